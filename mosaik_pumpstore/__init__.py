@@ -1,0 +1,1 @@
+"""Micro pumped-hydro storage for the mosaik co-simulation framework."""

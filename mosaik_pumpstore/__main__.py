@@ -1,0 +1,4 @@
+from mosaik_pumpstore.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""Time as users write it and as the project holds it: seconds since 1970 in UTC."""
+
+import re
+from datetime import UTC, date, datetime
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BeforeValidator
+
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.spec import nearest
+
+HOUR_S = 3600.0
+DAY_S = 24 * HOUR_S
+
+_SECONDS_PER_UNIT = {"s": 1.0, "min": 60.0, "h": HOUR_S, "d": DAY_S}
+
+
+def duration_s(text: str) -> float:
+    """Read a duration such as "15min", "1h" or "30s"."""
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(s|min|h|d)", text.strip().lower())
+    if not match or float(match[1]) == 0:
+        raise InputError(f'{text!r} is no duration: write it like "30s", "15min", "1h" or "1d"')
+    return float(match[1]) * _SECONDS_PER_UNIT[match[2]]
+
+
+def moment_s(text: str, timezone: str) -> float:
+    """Read an ISO date or time. Without an offset it is clock time in `timezone`."""
+    moment = datetime.fromisoformat(text)
+    if moment.tzinfo is not None:
+        return moment.timestamp()
+    early, late = (moment.replace(tzinfo=ZoneInfo(timezone), fold=fold) for fold in (0, 1))
+    if early.utcoffset() != late.utcoffset():
+        raise InputError(
+            f"{text} falls into a clock change in {timezone}: "
+            f"add the offset, as in {early.isoformat()}"
+        )
+    return early.timestamp()
+
+
+def utc_text(time_s: float) -> str:
+    """Write a time as in 2016-01-01T00:00:00Z."""
+    return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def local_time(time_s: float, timezone: str) -> datetime:
+    """Return the clock time in `timezone`."""
+    return datetime.fromtimestamp(time_s, ZoneInfo(timezone))
+
+
+def _iso_text(value: Any) -> Any:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, str):
+        try:
+            datetime.fromisoformat(value)
+        except ValueError:
+            raise ValueError(
+                f'{value!r} is no date: write it like "2016-01-31" or "2016-01-31 06:00"'
+            ) from None
+    return value
+
+
+def _duration_text(value: Any) -> str:
+    text = f"{value:g}s" if type(value) in (int, float) else str(value)
+    duration_s(text)
+    return text
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = nearest(name, sorted(available_timezones()))
+        hint = 'write it like "Europe/Berlin"' if hint.startswith("known") else hint
+        raise ValueError(f"unknown time zone {name!r}; {hint}") from None
+    return name
+
+
+Moment = Annotated[str, BeforeValidator(_iso_text)]
+Duration = Annotated[str, BeforeValidator(_duration_text)]
+Zone = Annotated[str, AfterValidator(_known_zone)]

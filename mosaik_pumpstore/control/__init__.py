@@ -1,0 +1,1 @@
+"""Strategies: what power to ask of a store."""

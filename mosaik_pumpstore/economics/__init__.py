@@ -1,0 +1,1 @@
+"""Bills, annuity and levelised cost: pure functions of flows and prices."""

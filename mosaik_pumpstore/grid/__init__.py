@@ -1,0 +1,1 @@
+"""A pandapower network, solved fast."""

@@ -1,0 +1,1 @@
+"""The physics: machine, penstock, reservoirs, drive, battery, meter and the stepping kernel."""

@@ -1,0 +1,1 @@
+"""The flow log, the summary and the report."""

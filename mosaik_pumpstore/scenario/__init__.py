@@ -1,0 +1,1 @@
+"""The scenario file's schema and loader."""

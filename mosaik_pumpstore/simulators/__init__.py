@@ -1,0 +1,1 @@
+"""Thin mosaik adapters, and the wiring of a scenario into a World."""

@@ -1,0 +1,105 @@
+"""The base of every table of settings, and errors that list all that is wrong with one."""
+
+import difflib
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+)
+from pydantic_core import ErrorDetails
+
+from mosaik_pumpstore.errors import InputError
+
+
+class Spec(BaseModel):
+    """Settings as a scenario file or a mosaik model takes them. Validation opens no file."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    def plain(self) -> dict[str, Any]:
+        """Return JSON values that parse back to an equal spec, with defaults filled in."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+SpecT = TypeVar("SpecT", bound=Spec)
+
+
+def resolve_file(name: str, info: ValidationInfo) -> str:
+    """Make a file name absolute, from the folder of the scenario file if there is one."""
+    if any(ord(character) < 32 for character in name):
+        raise ValueError(
+            f"the path {name!r} holds a control character: between double quotes a backslash "
+            "starts an escape, so write the path with / or between single quotes"
+        )
+    folder = (info.context or {}).get("folder") or Path.cwd()
+    return os.path.normpath(Path(folder, Path(name.replace("\\", "/")).expanduser()).absolute())
+
+
+def _path_as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+FileName = Annotated[str, BeforeValidator(_path_as_text), AfterValidator(resolve_file)]
+
+
+def parse(
+    model: type[SpecT], values: Mapping[str, Any], where: str, folder: Path | None = None
+) -> SpecT:
+    """Check `values` against `model`, or raise one InputError that lists every fault."""
+    try:
+        return model.model_validate(values, context={"folder": folder})
+    except ValidationError as error:
+        faults = dict.fromkeys(_explain(model, values, fault) for fault in error.errors())
+        raise InputError(f"{where}:\n" + "\n".join(f"  {fault}" for fault in faults)) from None
+
+
+def nearest(word: str, known: list[str]) -> str:
+    """Return a hint at the known word that was probably meant, or at all of them."""
+    close = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.55)
+    return f"did you mean '{close[0]}'?" if close else f"known: {', '.join(known)}"
+
+
+def specs_in(annotation: Any) -> Iterator[type[Spec]]:
+    """Yield the spec classes that a field's type can hold."""
+    if isinstance(annotation, type) and issubclass(annotation, Spec):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from specs_in(argument)
+
+
+def _explain(model: type[Spec], values: Any, fault: ErrorDetails) -> str:
+    keys: list[str] = []
+    models = [model]
+    *parents, last = fault["loc"] or ("",)
+    for part in parents:
+        # Pydantic puts the names of union members in the path: keep only what the user wrote.
+        in_table = isinstance(values, Mapping) and part in values
+        if in_table or (isinstance(values, list) and isinstance(part, int)):
+            keys.append(str(part))
+            values = values[part]
+        fields = [m.model_fields[part] for m in models if part in m.model_fields]
+        models = [spec for field in fields for spec in specs_in(field.annotation)] or models
+    written = isinstance(values, list) or (isinstance(values, Mapping) and last in values)
+    if written or fault["type"] == "missing":
+        keys.append(str(last))
+
+    if fault["type"] == "extra_forbidden":
+        known = list(dict.fromkeys(key for m in models for key in m.model_fields))
+        problem = f"unknown key; {nearest(str(last), known)}"
+    elif fault["type"] == "missing":
+        problem = "is required"
+    elif fault["type"] == "value_error":
+        problem = fault["msg"].removeprefix("Value error, ")
+    else:
+        problem = f"{fault['msg'].replace('Input should', 'should')}, not {fault['input']!r:.60}"
+    return f"{'.'.join(keys)}: {problem}" if keys else problem

@@ -1,0 +1,1 @@
+"""Sizing, sweeps, sensitivity, risk and hosting capacity."""

@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_files():
+    folder = os.environ.get("PUMPSTORE_REAL_FILES")
+    if not folder:
+        pytest.skip("PUMPSTORE_REAL_FILES is not set")
+    return Path(folder)
