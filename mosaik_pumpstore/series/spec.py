@@ -1,0 +1,198 @@
+"""Settings of the time series that enter a run: prices, loads, PV and wind."""
+
+import codecs
+import re
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
+
+from mosaik_pumpstore.clock import Duration, Moment, Zone
+from mosaik_pumpstore.series.units import checked_unit
+from mosaik_pumpstore.spec import FileName, Spec
+
+_ZONE = TypeAdapter(Zone)
+FIXED_OFFSET = re.compile(r"(?:UTC|GMT) ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
+
+
+def _zone_or_offset(name: str) -> str:
+    return name if FIXED_OFFSET.fullmatch(name) else _ZONE.validate_python(name)
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise ValueError(f'unknown encoding {name!r}; write it like "cp1250"') from None
+    return codecs.lookup(name).name
+
+
+def _number_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _lower_case(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+Label = Annotated[str, BeforeValidator(_number_as_text), Field(min_length=1)]
+Profile = Literal[
+    "h0", "g0", "g1", "g2", "g3", "g4", "g5", "g6", "l0", "l1", "l2", "h25", "g25", "l25"
+]
+
+
+class FileOptions(Spec):
+    """How a file is read. Each is needed only where the file does not settle it."""
+
+    column: Label | None = None
+    """The column of values: its name, a unique part of its name, or its number counted from 1."""
+    unit: Annotated[str, AfterValidator(checked_unit)] | None = None
+    """Unit of the values: W, kW, MW; Wh, kWh, MWh per interval; one of these per kWp, as in
+    kW/kWp; EUR/MWh, EUR/kWh, ct/kWh; m/s, km/h. It overrides the file's."""
+    timezone: Annotated[str, AfterValidator(_zone_or_offset)] | None = None
+    """Zone of the file's clock, such as "Europe/Berlin", "UTC", or "UTC+1" for a clock that never
+    changes. Default: what the file or its source says, else the zone of the run."""
+    stamp: Literal["start", "end"] | None = None
+    """Whether a stamp marks the start or the end of its interval. Default: what the file shows,
+    else the start."""
+    gaps: Literal["error", "interpolate", "hold", "zero"] = "error"
+    """What fills missing values: nothing, a straight line, the last value, or zero."""
+    map_year: bool = False
+    """Lay one year of the file onto every year of the run: loads and prices keep weekdays and
+    clock time, PV and wind keep dates and solar time. A typical year is always mapped."""
+    scale: float = 1.0
+    """Factor on every value; -1 turns the sign."""
+    cumulative: bool | None = None
+    """The values are readings of an energy counter. Default: what the file shows."""
+    start: Moment | None = None
+    """Start of the first interval of a file without stamps."""
+    step: Duration | None = None
+    """Length of an interval of a file without stamps, such as "15min"."""
+    time_column: Label | None = None
+    """The column of stamps, where the file has several that disagree."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Order of day, month and year, where the whole file leaves it open."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the whole file leaves it open, as in 2,177."""
+    sheet: Label | None = None
+    """The sheet of a workbook in which several hold data."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """Encoding of a text file that is neither Unicode nor Windows-1252."""
+
+    @model_validator(mode="after")
+    def _start_and_step(self) -> Self:
+        if (self.start is None) != (self.step is None):
+            raise ValueError("start and step go together: a file without stamps needs both")
+        return self
+
+
+class SeriesSpec(FileOptions):
+    """A price or a signed power, from a file."""
+
+    file: FileName
+    """A CSV, TSV, xlsx, Parquet or JSON file; text may be packed as .gz."""
+
+
+class PowerOptions(FileOptions):
+    """What loads and generators share."""
+
+    annual_kwh: float | None = Field(None, gt=0)
+    """Scale the series so that a year of it has this energy."""
+    negative: Literal["zero"] | None = None
+    """With "zero", all negative readings become zero. Without it only traces do (up to 1 % of the
+    energy, such as an inverter's draw at night), and more is an error."""
+
+
+class LoadSpec(PowerOptions):
+    """A consumer: a file, a standard load profile or a constant power."""
+
+    file: FileName | None = None
+    """A file of power, energy per interval or counter readings."""
+    profile: Annotated[Profile, BeforeValidator(_lower_case)] | None = None
+    """A BDEW standard load profile, with annual_kwh: h0 households, g0 to g6 trade, l0 farms,
+    l1 dairy farms, l2 other farms, or h25, g25, l25 from the 2025 revision."""
+    constant_kw: float | None = Field(None, ge=0)
+    """A power that never changes."""
+    cos_phi: float = Field(1.0, gt=0, le=1)
+    """Power factor, inductive. The default, no reactive power, is assumed."""
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        given = [k for k in ("file", "profile", "constant_kw") if getattr(self, k) is not None]
+        if len(given) != 1:
+            found = f", not {' and '.join(given)}" if given else ""
+            raise ValueError(f"give one of file, profile and constant_kw{found}")
+        if self.profile and self.annual_kwh is None:
+            raise ValueError("a standard profile needs annual_kwh")
+        if self.constant_kw is not None and self.annual_kwh is not None:
+            raise ValueError("give constant_kw or annual_kwh, not both")
+        idle = [
+            key
+            for key, field in PowerOptions.model_fields.items()
+            if key not in ("annual_kwh", "scale", "map_year")
+            and getattr(self, key) != field.default
+        ]
+        if self.file is None and idle:
+            raise ValueError(f"{', '.join(idle)}: only for a file, not for {given[0]}")
+        return self
+
+
+class PVSpec(PowerOptions):
+    """A PV array: its power from a file, or computed from a file of weather."""
+
+    file: FileName
+    """A file of power, or of weather with irradiance (PVGIS, EPW, or a table with GHI)."""
+    kwp: float | None = Field(None, gt=0)
+    """Peak power, for weather, a series per kWp, or a file that states its own peak power."""
+    tilt_deg: float | None = Field(None, ge=0, le=90)
+    """Tilt from the horizontal, for weather. Assumed if absent: 30."""
+    azimuth_deg: float | None = Field(None, ge=0, le=360)
+    """Compass direction that the array faces, for weather: 90 east, 180 south, 270 west.
+    Assumed if absent: towards the equator."""
+    losses: float | None = Field(None, ge=0, lt=1)
+    """Share lost to soiling, wiring, mismatch and the inverter, for weather. If absent: 0.14,
+    the default of PVGIS."""
+    latitude_deg: float | None = Field(None, ge=-90, le=90)
+    """Latitude, north positive, for weather that does not state it."""
+    longitude_deg: float | None = Field(None, ge=-180, le=180)
+    """Longitude, east positive, for weather that does not state it."""
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if self.kwp is not None and self.annual_kwh is not None:
+            raise ValueError("give kwp or annual_kwh, not both: each sets the array's size")
+        return self
+
+
+class WindSpec(PowerOptions):
+    """A wind turbine: its power from a file, or computed from a file of wind speed."""
+
+    file: FileName
+    """A file of power, or of wind speed if power_curve or rated_kw is given."""
+    power_curve: tuple[tuple[float, float], ...] | None = None
+    """Pairs of wind speed at the hub in m/s and power in kW; no power outside their range."""
+    rated_kw: float | None = Field(None, gt=0)
+    """Rating of a turbine with an assumed curve: cubic from 3 to 12 m/s, cut out at 25 m/s."""
+    hub_height_m: float | None = Field(None, gt=0, le=300)
+    """Height of the hub. If absent, the file's speed is taken as the speed at the hub."""
+    measured_height_m: float | None = Field(None, gt=0, le=300)
+    """Height of the file's wind speed, where the column's name does not state it."""
+    shear_exponent: float = Field(1 / 7, ge=0, le=1)
+    """Exponent of the power law of speed over height. The default assumes open land."""
+
+    @model_validator(mode="after")
+    def _usable_curve(self) -> Self:
+        curve = self.power_curve
+        if curve is None and self.rated_kw is None:
+            if self.hub_height_m or self.measured_height_m:
+                raise ValueError("heights apply to wind speed: add power_curve or rated_kw")
+        elif curve is not None:
+            if self.rated_kw is not None:
+                raise ValueError("give power_curve or rated_kw, not both")
+            if len(curve) < 2 or any(b[0] <= a[0] for a, b in pairwise(curve)):
+                raise ValueError("power_curve needs two or more [m/s, kW] pairs, speeds rising")
+            if min(min(pair) for pair in curve) < 0:
+                raise ValueError("power_curve must not hold negative numbers")
+        if self.measured_height_m and not self.hub_height_m:
+            raise ValueError("measured_height_m needs hub_height_m")
+        return self
