@@ -1,0 +1,151 @@
+"""Compiled look-ups in the table of operating points that `table.py` lays out.
+
+A place on the head axis is a `row` and the `weight` of the next row; a place in a band is a
+`node` and the `share` of the next node.
+"""
+
+import math
+
+from numba import njit
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.plant.command import AT_LEAST, NEAREST
+from mosaik_pumpstore.plant.table import FLOW_M3S, POWER_KW, PUMP
+
+# Calls between compiled functions that take arrays cost more than the look-ups themselves.
+inlined = njit(cache=True, error_model="numpy", inline="always")
+compiled = njit(cache=True, error_model="numpy")
+
+
+@inlined
+def locate_head(heads_m: Floats, head_m: float) -> tuple[int, float]:
+    """Return the row below a static head, and the weight of the row above."""
+    cells = len(heads_m) - 1
+    if cells == 0:
+        return 0, 0.0
+    position = min(max((head_m - heads_m[0]) / (heads_m[cells] - heads_m[0]), 0.0), 1.0) * cells
+    row = min(int(position), cells - 1)
+    return row, position - row
+
+
+@inlined
+def band_kw(
+    points: Floats, direction: int, stage: int, row: int, weight: float
+) -> tuple[float, float]:
+    """Return the least and the most power of a stage, or zeros if it cannot run."""
+    top = points.shape[3] - 1
+    least_kw = points[direction, stage, row, 0, POWER_KW]
+    most_kw = points[direction, stage, row, top, POWER_KW]
+    if weight == 0.0:
+        return least_kw, most_kw
+    next_least_kw = points[direction, stage, row + 1, 0, POWER_KW]
+    next_most_kw = points[direction, stage, row + 1, top, POWER_KW]
+    if most_kw == 0.0 or next_most_kw == 0.0:
+        return 0.0, 0.0
+    return (
+        least_kw + weight * (next_least_kw - least_kw),
+        most_kw + weight * (next_most_kw - most_kw),
+    )
+
+
+@inlined
+def locate_power(nodes: int, least_kw: float, most_kw: float, power_kw: float) -> tuple[int, float]:
+    """Return the node below a power in its band, and the share of the node above."""
+    cells = nodes - 1
+    if power_kw >= most_kw:
+        return cells - 1, 1.0
+    # In these units node k lies (cells - k)² below the top of the band.
+    below_top = (most_kw - power_kw) / (most_kw - least_kw) * cells * cells
+    above = min(int(math.sqrt(below_top)), cells - 1)
+    return cells - 1 - above, ((above + 1) ** 2 - below_top) / (2 * above + 1)
+
+
+@inlined
+def value_at(
+    points: Floats,
+    direction: int,
+    stage: int,
+    row: int,
+    weight: float,
+    node: int,
+    share: float,
+    column: int,
+) -> float:
+    """Interpolate one column."""
+    value = points[direction, stage, row, node, column]
+    value += share * (points[direction, stage, row, node + 1, column] - value)
+    if weight == 0.0:
+        return value
+    upper = points[direction, stage, row + 1, node, column]
+    upper += share * (points[direction, stage, row + 1, node + 1, column] - upper)
+    return value + weight * (upper - value)
+
+
+@inlined
+def flow_m3s(
+    points: Floats, direction: int, stage: int, row: int, weight: float, power_kw: float
+) -> float:
+    """Return the flow at a power inside the stage's band."""
+    least_kw, most_kw = band_kw(points, direction, stage, row, weight)
+    node, share = locate_power(points.shape[3], least_kw, most_kw, power_kw)
+    return value_at(points, direction, stage, row, weight, node, share, FLOW_M3S)
+
+
+@inlined
+def whole_band_kw(points: Floats, direction: int, row: int, weight: float) -> tuple[float, float]:
+    """Return the least and the most power of any stage, or zeros if none can run."""
+    lowest_kw, highest_kw = 0.0, 0.0
+    for stage in range(points.shape[1]):
+        least_kw, most_kw = band_kw(points, direction, stage, row, weight)
+        if most_kw > 0.0:
+            lowest_kw = least_kw if highest_kw == 0.0 else min(lowest_kw, least_kw)
+            highest_kw = max(highest_kw, most_kw)
+    return lowest_kw, highest_kw
+
+
+@inlined
+def choose(
+    points: Floats, direction: int, row: int, weight: float, wanted_kw: float, rounding: int
+) -> tuple[int, float]:
+    """Return the stage and power that answer a wish; stage -1 means standing still.
+
+    Where several stages can run at the wanted power, the one that makes most of the water wins.
+    """
+    below_stage, below_kw = -1, 0.0
+    above_stage, above_kw = -1, math.inf
+    for stage in range(points.shape[1]):
+        least_kw, most_kw = band_kw(points, direction, stage, row, weight)
+        if most_kw == 0.0:
+            continue
+        if least_kw > wanted_kw:
+            if least_kw < above_kw:
+                above_stage, above_kw = stage, least_kw
+            continue
+        power_kw = min(wanted_kw, most_kw)
+        better = power_kw > below_kw
+        if power_kw == below_kw:
+            more_m3s = flow_m3s(points, direction, stage, row, weight, power_kw)
+            more_m3s -= flow_m3s(points, direction, below_stage, row, weight, power_kw)
+            better = (more_m3s > 0.0) == (direction == PUMP)
+        if better:
+            below_stage, below_kw = stage, power_kw
+    round_up = (rounding == AT_LEAST and below_kw < wanted_kw) or (
+        rounding == NEAREST and above_kw - wanted_kw < wanted_kw - below_kw
+    )
+    if round_up and above_stage >= 0:
+        return above_stage, above_kw
+    return below_stage, below_kw
+
+
+@compiled
+def look_up(
+    points: Floats, heads_m: Floats, direction: int, head_m: float, wanted_kw: float, column: int
+) -> float:
+    """Return a column at the feasible power nearest to `wanted_kw`, or zero if that is none."""
+    row, weight = locate_head(heads_m, head_m)
+    stage, power_kw = choose(points, direction, row, weight, wanted_kw, NEAREST)
+    if stage < 0:
+        return 0.0
+    least_kw, most_kw = band_kw(points, direction, stage, row, weight)
+    node, share = locate_power(points.shape[3], least_kw, most_kw, power_kw)
+    return value_at(points, direction, stage, row, weight, node, share, column)
