@@ -186,7 +186,7 @@ class StoreCosts(Spec):
 
 
 class PumpStoreCosts(StoreCosts):
-    """Costs of a pumped store. The defaults are German list prices of 2020 with VAT."""
+    """Costs of a pumped store. The defaults are German list prices with VAT (Lugauer 2021)."""
 
     reservoir_eur_per_m3: Money = 40.0
     """For one basin; the other is taken to exist (Lugauer 2021, table 2)."""
