@@ -1,0 +1,142 @@
+"""Numbers as files spell them: decimal and thousands marks, and signs for a missing value."""
+
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.series.messages import option, quoted
+
+MISSING = frozenset(
+    {"", "-", "--", "---", "–", "—", "?", "nan", "na", "n/a", "n/e", "n.a.", "n.v.", "k.a."}
+    | {"null", "none", "#n/a", "#nv", "<na>"}
+)
+_SPACES = "[ '’\u00a0\u202f\u2009]"
+_SUFFIX = r"(?:[kKMG]?[wW][hH]?|(?:€|EUR|ct|Cent) ?/ ?[kM]Wh|€|EUR|m/s)"
+_LOOKS_LIKE = re.compile(
+    rf"[-+−–]?(?:\d[\d.,]*(?:{_SPACES}\d{{3}}[\d.,]*)*|[.,]\d+)(?:[eE][-+]?\d+)?(?:\s?{_SUFFIX})?"
+)
+_TYPED = r"^-?\d+\.\d+e0$"
+
+
+def typed_text(value: float) -> str:
+    """Write a number from a typed cell so that it reads the same under either decimal mark."""
+    text = str(value) if isinstance(value, int) else np.format_float_positional(value, trim="-")
+    return f"{text}e0" if "." in text else text
+
+
+def looks_like_number(cell: str) -> bool:
+    """Whether a cell holds a number in any spelling."""
+    return len(cell) < 64 and bool(_LOOKS_LIKE.fullmatch(cell)) and not _is_dotted_date(cell)
+
+
+def _is_dotted_date(cell: str) -> bool:
+    return bool(re.fullmatch(r"\d+\.\d\d?\.\d*", cell))
+
+
+def unit_suffix(cell: str) -> str:
+    """Return the unit that follows the number in a cell such as "1,5 kWh"."""
+    match = re.search(rf"\d\s?({_SUFFIX})$", cell[-64:])
+    return match[1] if match else ""
+
+
+def _pattern(decimal: str) -> str:
+    mark, group = (r"\.", ",") if decimal == "." else (",", r"\.")
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
+    plain = rf"(?:\d+(?:{mark}\d*)?|{mark}\d+)[eE][-+]?\d+"
+    return rf"^[-+]?(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+|{plain})$"
+
+
+def marks_that_fit(cells: Iterable[str]) -> set[str]:
+    """Return the decimal marks under which all numbers among `cells` can be read."""
+    numbers = [cell for cell in cells if looks_like_number(cell) and not re.match(_TYPED, cell)]
+    texts = _without_ornaments(pa.array(numbers, pa.string()), rf"\s?{_SUFFIX}$")
+    return {mark for mark in ".," if _fits(texts, mark).all()}
+
+
+def _fits(texts: pa.Array, decimal: str) -> np.ndarray:
+    return _matches(texts, _pattern(decimal))
+
+
+def _matches(texts: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def _without_ornaments(texts: pa.Array, suffix: str) -> pa.Array:
+    texts = pc.replace_substring_regex(texts, "^[−–]", "-")
+    texts = pc.replace_substring_regex(texts, _SPACES + r"(\d{3})", r"\1")
+    return pc.replace_substring_regex(texts, suffix, "") if suffix else texts
+
+
+def column_numbers(
+    column: pa.Array,
+    place: Callable[[int], str],
+    decimal: str | None = None,
+    hint: Callable[[], str | None] = lambda: None,
+) -> Floats:
+    """Read a column, with NaN for a missing value.
+
+    `place` names a row in messages. `hint` is asked for the decimal mark only if the column
+    itself reads both ways.
+    """
+    if pa.types.is_string(column.type):
+        values = _text_numbers(column, place, decimal, hint)
+    else:
+        values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    if (absurd := np.abs(values) > 1e19).any():
+        row = int(absurd.argmax())
+        raise InputError(f"{place(row)}: {values[row]} is no usable value; correct or empty it")
+    return values
+
+
+def _text_numbers(
+    column: pa.Array,
+    place: Callable[[int], str],
+    decimal: str | None,
+    hint: Callable[[], str | None],
+) -> Floats:
+    values = np.full(len(column), np.nan)
+    missing = pc.is_in(pc.ascii_lower(column), pa.array(sorted(MISSING)))
+    rows = np.flatnonzero(~missing.to_numpy(zero_copy_only=False))
+    texts = column.take(rows)
+    if pc.any(pc.ends_with(texts, "e0")).as_py():
+        typed = _matches(texts, _TYPED)
+        values[rows[typed]] = pc.cast(texts.filter(typed), pa.float64()).to_numpy()
+        rows, texts = rows[~typed], texts.filter(~typed)
+    if not len(rows):
+        return values
+
+    marks = [decimal] if decimal else [".", ","]
+    fits = {mark: _fits(texts, mark) for mark in marks}
+    if not any(fit.all() for fit in fits.values()):
+        suffix = unit_suffix(texts[0].as_py())
+        texts = _without_ornaments(texts, suffix and f"[ \u00a0]?{suffix}$")
+        fits = {mark: _fits(texts, mark) for mark in marks}
+    mark = max(marks, key=lambda mark: fits[mark].sum())
+    if not fits[mark].all():
+        row = int(rows[fits[mark].argmin()])
+        raise InputError(
+            f"{place(row)}: {quoted(column[row].as_py())} is not a number with the decimal mark "
+            f"'{mark}'{'' if decimal else ' that the other rows have'}; "
+            "correct it, or empty the cell to make it a gap"
+        )
+    both_ways = len(marks) == 2 and all(fit.all() for fit in fits.values())
+    if both_ways and (marked := _matches(texts, "[.,]")).any():
+        mark = hint() or _ask_for_mark(column, int(rows[marked.argmax()]), place)
+    texts = pc.replace_substring(texts, "," if mark == "." else ".", "")
+    if mark == ",":
+        texts = pc.replace_substring(texts, ",", ".")
+    values[rows] = pc.cast(texts, pa.float64()).to_numpy()
+    return values
+
+
+def _ask_for_mark(column: pa.Array, row: int, place: Callable[[int], str]) -> str:
+    cell = column[row].as_py()
+    raise InputError(
+        f"{place(row)}: {quoted(cell)} can be {re.sub('[.,]', '', cell)} or a thousandth of that, "
+        f"and nothing in the file settles it; set {option('decimal')} to '.' or ','"
+    )
