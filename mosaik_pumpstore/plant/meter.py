@@ -1,9 +1,9 @@
-"""A site's connection point: what of its net demand the grid takes, and what becomes of the rest."""
+"""A site's connection point: what the grid takes, and what becomes of the rest."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mosaik_pumpstore.spec import Spec
 
@@ -17,6 +17,14 @@ class MeterSpec(Spec):
     """The site has no grid: a surplus is curtailed, a deficit goes to the backup or unserved."""
     backup_kw: float = Field(0.0, ge=0)
     """Rating of an island's backup generator."""
+
+    @model_validator(mode="after")
+    def _fits_the_site(self) -> Self:
+        if self.backup_kw and not self.island:
+            raise ValueError("backup_kw is for a site without a grid: add island = true")
+        if self.island and self.export_limit_kw:
+            raise ValueError("an island exports nothing: remove export_limit_kw")
+        return self
 
 
 class Settlement(NamedTuple):
@@ -44,3 +52,51 @@ def settle(spec: MeterSpec, net_demand_mw: Any, generation_mw: Any) -> Settlemen
         return Settlement(deficit, surplus, nothing, nothing, nothing)
     curtailed = smaller(larger(surplus - spec.export_limit_kw / 1000, 0.0), generation_mw)
     return Settlement(deficit, surplus - curtailed, curtailed, nothing, nothing)
+
+
+METER_COLUMNS = (
+    "P_load[MW]",
+    "P_gen[MW]",
+    "Q_load[MVar]",
+    "P_demand[MW]",
+    "P_generation[MW]",
+    "P_curtailed[MW]",
+    "P_unserved[MW]",
+    "P_backup[MW]",
+)
+
+
+def meter_row(
+    spec: MeterSpec,
+    demand_mw: Any,
+    generation_mw: Any,
+    store_mw: Any,
+    load_mvar: Any,
+    store_mvar: Any,
+) -> list[Any]:
+    """Return `METER_COLUMNS`, then the P and Q that storage adds to the import."""
+    flows = settle(spec, demand_mw - generation_mw + store_mw, generation_mw)
+    added_mw = store_mw
+    if spec.island:
+        added_mw = load_mvar = store_mvar = flows.imported
+    elif spec.export_limit_kw is not None:
+        without = settle(spec, demand_mw - generation_mw, generation_mw)
+        added_mw = flows.imported - flows.exported - (without.imported - without.exported)
+    return [
+        flows.imported,
+        flows.exported,
+        load_mvar + store_mvar,
+        demand_mw,
+        generation_mw,
+        flows.curtailed,
+        flows.unserved,
+        flows.backup,
+        added_mw,
+        store_mvar,
+    ]
+
+
+def meter_about(spec: MeterSpec, site: str) -> dict[str, Any]:
+    """Describe a meter to the log."""
+    columns = list(METER_COLUMNS)
+    return {"site": site, "device": "meter", "columns": columns, "spec": spec.plain(), "facts": {}}

@@ -1,0 +1,100 @@
+"""An entity's inputs: checked, summed over their sources, and held until they change."""
+
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from numbers import Real
+from typing import Any, NamedTuple
+
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning
+from mosaik_pumpstore.simulators.base import Simulator
+
+
+class Plausible(NamedTuple):
+    """The range outside which a value is probably in the wrong unit or has the wrong sign."""
+
+    low: float
+    high: float
+    hint: str
+    refuse: bool = False
+
+
+ANY_NUMBER = Plausible(-1e300, 1e300, "")
+
+
+def power_mw(most_mw: float, signed: bool = False) -> Plausible:
+    """Return the range of a power. Traces below zero, as from an inverter at night, pass."""
+    sign = "" if signed else ", and never negative"
+    hint = f"powers are in MW{sign}; is this one in kW or W, or is its sign turned?"
+    return Plausible(-most_mw if signed else -1e-4, most_mw, hint)
+
+
+@cache
+def is_store(source: str) -> bool:
+    """Whether a source's full id is that of a PumpStore or a Battery."""
+    return re.search(r"\.(PumpStore|Battery)-\d+$", source) is not None
+
+
+class Inputs:
+    """`totals` has the sum over all sources of each attribute that has arrived so far."""
+
+    def __init__(self, simulator: Simulator, eid: str, ranges: Mapping[str, Plausible]) -> None:
+        self.totals: dict[str, float] = {}
+        self.by_source: dict[str, dict[str, float]] = {attribute: {} for attribute in ranges}
+        self._simulator = simulator
+        self._name = f"{simulator.sid}.{eid}"
+        self._ranges = ranges
+        self._warned: set[tuple[str, str]] = set()
+
+    def update(self, arrived: Mapping[str, Mapping[str, Any]]) -> bool:
+        """Take in one step's inputs, and return whether any value changed."""
+        changed = False
+        for attribute, values in arrived.items():
+            held = self.by_source.get(attribute)
+            if held is None:
+                raise InputError(
+                    f"{self._name} puts out {attribute} and does not take it; "
+                    f"its inputs are: {', '.join(self._ranges) or 'none'}"
+                )
+            if values == held:
+                continue
+            low, high, _, _ = self._ranges[attribute]
+            for source, value in values.items():
+                if type(value) is float and low <= value <= high:
+                    held[source] = value
+                else:
+                    held[source] = self._examine(attribute, source, value)
+            # fsum is exact, so the order in which sources were started does not matter.
+            self.totals[attribute] = math.fsum(held.values())
+            changed = True
+        return changed
+
+    def split(self, attribute: str) -> tuple[float, float]:
+        """Return an attribute's sum over other devices, and over stores."""
+        others = stores = 0.0
+        for source, value in sorted(self.by_source[attribute].items()):
+            if is_store(source):
+                stores += value
+            else:
+                others += value
+        return others, stores
+
+    def _examine(self, attribute: str, source: str, value: Any) -> float:
+        low, high, hint, refuse = self._ranges[attribute]
+        is_number = isinstance(value, Real) and math.isfinite(value)
+        if is_number and low <= value <= high:
+            return float(value)
+        fact = (
+            f"{self._name} got {attribute} = {value if is_number else repr(value)} "
+            f"from {source} at {self._simulator.when()}"
+        )
+        if not is_number:
+            raise InputError(f"{fact}: it needs a finite number")
+        if refuse:
+            raise InputError(f"{fact}: {hint}")
+        if (attribute, source) not in self._warned:
+            self._warned.add((attribute, source))
+            warnings.warn(f"{fact}: {hint}", PumpstoreWarning, stacklevel=2)
+        return float(value)
