@@ -1,0 +1,250 @@
+"""The feeder of a run: power flows with and without the storage, and the worst values so far."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mosaik_pumpstore.arrays import Complexes, Floats
+from mosaik_pumpstore.clock import local_time, utc_text
+from mosaik_pumpstore.errors import RunError
+from mosaik_pumpstore.grid.facts import network_facts
+from mosaik_pumpstore.grid.flows import FIGURES, Flows, raise_worst
+from mosaik_pumpstore.grid.quiet import quietly
+from mosaik_pumpstore.grid.spec import GridSpec
+
+CASES = ("with_storage", "without_storage")
+Draws = Mapping[int, Any]
+"""P + jQ drawn in MVA, by bus position: an array with one value for each step, or a number."""
+
+
+class Step(NamedTuple):
+    """A finished step."""
+
+    values: list[float]
+    """The log's row, in the order of `Feeder.columns`."""
+    flows: Flows
+    """The case with storage, as one row."""
+
+
+class Feeder:
+    """A network with devices at its buses. Arrays by bus have the length `buses`."""
+
+    def __init__(self, spec: GridSpec, timezone: str, generator_buses: Sequence[int] = ()) -> None:
+        with quietly():
+            from mosaik_pumpstore.grid.model import GridModel
+
+        self.spec, self._timezone = spec, timezone
+        self.model = GridModel(spec, timezone, generator_buses)
+        self.topology = self.model.topology
+        self.buses = len(self.topology.buses)
+        self.site_buses: dict[str, int] = {}
+        self._watched: dict[int, None] = {}
+        self._draw_mva, self._solve = self.model.background.draw_mva, self.model.solver.solve
+        self._tried: tuple[bytes, Flows] | None = None
+        self.forget_worst()
+
+    def bus(self, name_or_index: str | int) -> int:
+        """Return the position of a bus in the arrays."""
+        return self.topology.find(name_or_index)
+
+    def watch(self, position: int, site: str | None = None) -> None:
+        """Log the voltage of a bus, and note the site that it supplies."""
+        self._watched[position] = None
+        if site is not None:
+            self.site_buses[site] = self.topology.buses[position]
+
+    @property
+    def columns(self) -> list[str]:
+        """The attributes that the feeder logs."""
+        names = [*FIGURES, *(f"Vm[pu].{self.topology.buses[bus]}" for bus in self._watched)]
+        return [*(f"{case}.{name}" for case in CASES for name in names), "relief"]
+
+    def check_covers(self, start_s: float, end_s: float) -> None:
+        """Raise InputError unless the profiles cover that span."""
+        self.model.background.draws_mva(np.array([start_s]), np.array([end_s]))
+
+    def trial(self, time_s: float, duration_s: float, load_mva: Complexes) -> Flows:
+        """Solve the case with storage for `Feedback`, leaving no mark on the worst values."""
+        return self._solved(time_s, self._draw_mva(time_s, duration_s) + load_mva, CASES[0])
+
+    def step(
+        self,
+        time_s: float,
+        duration_s: float,
+        load_mva: Complexes,
+        store_mva: Complexes | None = None,
+        relief: float = 0.0,
+    ) -> Step:
+        """Solve a step. `store_mva` is the part of the draw `load_mva` that is due to storage.
+
+        A second call for the same time replaces the first.
+        """
+        draw_mva = self._draw_mva(time_s, duration_s) + load_mva
+        flows = without = self._solved(time_s, draw_mva, CASES[0])
+        if store_mva is not None and np.count_nonzero(store_mva):
+            without = self._solved(time_s, draw_mva - store_mva, CASES[1])
+        if time_s != self._last_s:
+            self._keep_last()
+        self._last_s, self._last = time_s, (flows, without)
+
+        values: list[float] = []
+        for case in self._last:
+            vm_pu = case.vm_pu[0].tolist()
+            values += case.figures[0].tolist()
+            values += [vm_pu[position] for position in self._watched]
+        values.append(relief)
+        return Step(values, flows)
+
+    def run(
+        self,
+        edges_s: Floats,
+        load_mva: Draws,
+        store_mva: Draws | None = None,
+        relief: ArrayLike = 0.0,
+    ) -> dict[str, Floats]:
+        """Do what `step` does for every interval, and return the log's columns."""
+        self._keep_last()
+        count, watched = len(edges_s) - 1, list(self._watched)
+        table = np.empty((len(CASES), len(FIGURES) + len(watched), count))
+        for steps, draw_mva in self._blocks(edges_s, load_mva, np.arange(count)):
+            stored_mva = self._spread(store_mva or {}, steps)
+            differs = stored_mva.any(axis=1)
+            for case, rows in enumerate((slice(None), differs)):
+                draws = (draw_mva - stored_mva)[rows] if case else draw_mva
+                solved = self._solve(draws)
+                for row in np.flatnonzero(np.isnan(solved.figures[:, 0]))[:1]:
+                    raise self._failure(edges_s[steps[rows][row]], draws[row], CASES[case])
+                if case == 0:
+                    flows = solved
+                else:
+                    for whole, part in zip(flows, solved, strict=True):
+                        whole[rows] = part
+                raise_worst(self._worst[case], flows.vm_pu, flows.loading_percent)
+                table[case][:, steps] = np.hstack([flows.figures, flows.vm_pu[:, watched]]).T
+        columns = [*table[0], *table[1], np.zeros(count) + np.asarray(relief, dtype=float)]
+        return dict(zip(self.columns, columns, strict=True))
+
+    def scan(
+        self, edges_s: Floats, load_mva: Draws, steps: ArrayLike | None = None
+    ) -> dict[str, NDArray[Any]]:
+        """Solve one case for the chosen step numbers, or for all, without keeping anything.
+
+        `load_mva` covers all intervals. The result has one value for each chosen step under each
+        name in FIGURES (NaN where it did not converge), "converged" and "within_limits".
+        """
+        chosen = np.arange(len(edges_s) - 1)[
+            slice(None) if steps is None else np.asarray(steps, int)
+        ]
+        blocks = [
+            self._solve(draws).figures for _, draws in self._blocks(edges_s, load_mva, chosen)
+        ]
+        figures = np.vstack([np.empty((0, len(FIGURES))), *blocks]).T
+        lowest, highest, trafo, line, *_ = figures
+        spec = self.spec
+        overloaded = (trafo > spec.trafo_loading_max_percent) | (
+            line > spec.line_loading_max_percent
+        )
+        return dict(zip(FIGURES, figures, strict=True)) | {
+            "converged": ~np.isnan(lowest),
+            "within_limits": (lowest >= spec.vm_min_pu) & (highest <= spec.vm_max_pu) & ~overloaded,
+        }
+
+    def about(self) -> dict[str, Any]:
+        """Describe the feeder for the log."""
+        facts = network_facts(self.spec, self.model, self._watched)
+        facts["site_buses"] = dict(self.site_buses)
+        if worst := self.worst():
+            facts["worst"] = worst
+        return {
+            "site": "grid",
+            "device": "feeder",
+            "columns": self.columns,
+            "spec": self.spec.plain(),
+            "facts": facts,
+        }
+
+    def worst(self) -> dict[str, Any]:
+        """Return the extremes so far by case, bus and branch; nothing before the first step."""
+        worst, buses = self._worst_with_last(), self.buses
+        if math.isinf(worst[0, 0]):
+            return {}
+        return {
+            case: {
+                "vm_min_pu": (-row[:buses]).tolist(),
+                "vm_max_pu": row[buses : 2 * buses].tolist(),
+                "loading_max_percent": self.topology.by_branch(row[2 * buses :].tolist()),
+            }
+            for case, row in zip(CASES, worst, strict=True)
+        }
+
+    def changed_worst(self) -> dict[str, Any] | None:
+        """Return `worst()` if it is not what this method last returned."""
+        current = self._worst_with_last().tobytes()
+        if current == self._reported:
+            return None
+        self._reported = current
+        return self.worst()
+
+    def forget_worst(self) -> None:
+        """Start afresh, to use the feeder for another run."""
+        self._worst = np.full((len(CASES), 2 * self.buses + len(self.topology.rated)), -np.inf)
+        self._last: tuple[Flows, ...] = ()
+        self._last_s = math.nan
+        self._reported = self._worst.tobytes()
+
+    def _worst_with_last(self) -> Floats:
+        # The last step stays apart until time moves on, because it may yet be replaced.
+        worst = self._worst.copy()
+        for case, flows in enumerate(self._last):
+            raise_worst(worst[case], flows.vm_pu, flows.loading_percent)
+        return worst
+
+    def _keep_last(self) -> None:
+        self._worst, self._last = self._worst_with_last(), ()
+
+    def _solved(self, time_s: float, draw_mva: Complexes, case: str) -> Flows:
+        key = draw_mva.tobytes()
+        if self._tried is None or self._tried[0] != key:
+            flows = self._solve(draw_mva)
+            if math.isnan(flows.figures[0, 0]):
+                raise self._failure(time_s, draw_mva[0], case)
+            self._tried = key, flows
+        return self._tried[1]
+
+    def _blocks(
+        self, edges_s: Floats, load_mva: Draws, chosen: NDArray[Any]
+    ) -> Iterator[tuple[NDArray[Any], Complexes]]:
+        for position, values in load_mva.items():
+            if np.ndim(values) and len(values) != len(edges_s) - 1:
+                raise ValueError(f"bus position {position} needs one value for each interval")
+        background = self.model.background
+        for first in range(0, len(chosen), background.block_steps):
+            steps = chosen[first : first + background.block_steps]
+            draws = background.draws_mva(edges_s[steps], edges_s[steps + 1])
+            yield steps, draws + self._spread(load_mva, steps)
+
+    def _spread(self, draws: Draws, steps: NDArray[Any]) -> Complexes:
+        table = np.zeros((len(steps), self.buses), dtype=np.complex128)
+        for position, values in draws.items():
+            table[:, position] = np.asarray(values)[steps] if np.ndim(values) else values
+        return table
+
+    def _failure(self, time_s: float, draw_mva: Complexes, case: str) -> RunError:
+        topology = self.topology
+        size = np.nan_to_num(abs(draw_mva), nan=np.inf)
+        largest = "; ".join(
+            f"{topology.names[topology.buses[bus]]!r} (bus {topology.buses[bus]}) "
+            f"{'feeds in' if draw_mva[bus].real < 0 else 'draws'} {abs(draw_mva[bus].real):.4g} MW "
+            f"with Q = {draw_mva[bus].imag:.4g} Mvar"
+            for bus in np.argsort(-size, kind="stable")[:3]
+            if size[bus] > 0
+        )
+        return RunError(
+            f"The power flow {case.replace('_', ' ')} did not converge at {utc_text(time_s)} "
+            f"({local_time(time_s, self._timezone):%Y-%m-%d %H:%M} in {self._timezone}). "
+            f"Largest injections: {largest}. The feeder takes MW and Mvar: check for kW or W sent "
+            "as MW, and the unit of each series. If they are right, the network cannot carry this."
+        )

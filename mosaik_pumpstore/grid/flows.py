@@ -1,0 +1,58 @@
+"""Power-flow results, and the compiled loops that reduce them, for one step or for many."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+
+FIGURES = (
+    "vm_min[pu]",
+    "vm_max[pu]",
+    "trafo_loading_max[%]",
+    "line_loading_max[%]",
+    "losses[MW]",
+    "P_import[MW]",
+)
+VM_MIN, VM_MAX, TRAFO_LOADING, LINE_LOADING, LOSSES, IMPORT = range(len(FIGURES))
+
+
+class Flows(NamedTuple):
+    """One row for each power flow. A row that did not converge is NaN throughout."""
+
+    figures: Floats
+    """The columns of FIGURES."""
+    vm_pu: Floats
+    """By bus position."""
+    loading_percent: Floats
+    """By rated branch; negative where the power flows towards its from or high-voltage end."""
+
+
+def unsolved(rows: int, buses: int, branches: int) -> Flows:
+    """Return flows for a solver to fill."""
+    return Flows._make(np.full((rows, n), np.nan) for n in (len(FIGURES), buses, branches))
+
+
+@numba.njit(cache=True)
+def find_extremes(figures: Floats, vm_pu: Floats, loading: Floats, transformers: int) -> None:
+    """Fill in one row's lowest and highest voltage and its highest loadings."""
+    figures[VM_MIN] = vm_pu.min()
+    figures[VM_MAX] = vm_pu.max()
+    figures[TRAFO_LOADING] = figures[LINE_LOADING] = np.nan
+    for slot in range(len(loading)):
+        column = TRAFO_LOADING if slot < transformers else LINE_LOADING
+        if not figures[column] >= abs(loading[slot]):
+            figures[column] = abs(loading[slot])
+
+
+@numba.njit(cache=True)
+def raise_worst(worst: Floats, vm_pu: Floats, loading: Floats) -> None:
+    """Take rows into `worst`, which holds the highest -vm and vm by bus, then the loadings."""
+    buses = vm_pu.shape[1]
+    for row in range(len(vm_pu)):
+        for bus in range(buses):
+            worst[bus] = max(worst[bus], -vm_pu[row, bus])
+            worst[buses + bus] = max(worst[buses + bus], vm_pu[row, bus])
+        for slot in range(loading.shape[1]):
+            worst[2 * buses + slot] = max(worst[2 * buses + slot], abs(loading[row, slot]))

@@ -1,0 +1,195 @@
+"""Loading a pandapower network from a file, from pandapower's collection or from SimBench."""
+
+import copy
+import functools
+import hashlib
+import inspect
+import json
+import zipfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.grid.quiet import quietly
+from mosaik_pumpstore.grid.topology import hint
+
+MAX_FILE_MB = 200
+_PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
+_DATA_PACKAGES = ("pandapower", "pandas", "numpy", "builtins", "geopandas", "shapely", "networkx")
+_SAVE_AS_JSON = "save the network with pandapower.to_json"
+
+
+class Network(NamedTuple):
+    """A network that the caller may change."""
+
+    net: Any
+    sha256: str | None
+    has_controllers: bool
+
+
+def load_network(name: str) -> Network:
+    """Load a JSON or Excel file, `pandapower:<builder>` or `simbench:<code>`."""
+    kind, _, code = name.partition(":")
+    with quietly():
+        if kind == "pandapower":
+            net = _built_in(code)
+        elif kind == "simbench":
+            net = copy.deepcopy(_simbench(code))
+        else:
+            return _from_file(Path(name))
+    return Network(net, None, len(net.controller) > 0)
+
+
+def _built_in(name: str) -> Any:
+    import pandapower.networks
+
+    # The module also re-exports file readers and writers, which a scenario must not reach.
+    builders = {
+        key: function
+        for key, function in vars(pandapower.networks).items()
+        if inspect.isfunction(function)
+        and function.__module__.startswith("pandapower.networks")
+        and not key.startswith("_")
+        and all(
+            parameter.default is not parameter.empty or parameter.kind is parameter.VAR_KEYWORD
+            for parameter in inspect.signature(function).parameters.values()
+        )
+    }
+    if name not in builders:
+        raise InputError(
+            f"grid.network: pandapower has no network {name!r}; {hint(name, list(builders))}"
+        )
+    try:
+        net = builders[name]()
+    except Exception as error:
+        raise InputError(f"grid.network: pandapower could not build {name!r}: {error}") from error
+    if not isinstance(net, pandapower.pandapowerNet):
+        raise InputError(f"grid.network: pandapower's {name!r} does not give a network")
+    return net
+
+
+@functools.lru_cache(maxsize=1)
+def _simbench(code: str) -> Any:
+    import pandas as pd
+
+    try:
+        import simbench
+    except ImportError:
+        raise InputError(
+            f"grid.network: simbench:{code} needs the simbench package; "
+            "install it with: pip install 'mosaik-pumpstore[simbench]'"
+        ) from None
+    codes = simbench.collect_all_simbench_codes()
+    if code not in codes:
+        raise InputError(f"grid.network: SimBench has no code {code!r}; {hint(code, codes)}")
+    option = "future.no_silent_downcasting"  # simbench sets it and leaves it set.
+    with pd.option_context(option, pd.get_option(option)):
+        return simbench.get_simbench_net(code)
+
+
+def _from_file(path: Path) -> Network:
+    import pandapower
+
+    content = _read(path)
+    try:
+        if content.startswith(b"PK"):
+            net = _from_excel(path)
+            has_controllers = len(net.controller) > 0
+        else:
+            net, has_controllers = _from_json(path, content)
+    except InputError:
+        raise
+    except Exception as error:  # pandapower raises many kinds, among them UserWarning.
+        raise InputError(
+            f"{path}: pandapower {pandapower.__version__} cannot read this as a network "
+            f"({type(error).__name__}: {error!s:.300}); {_SAVE_AS_JSON}"
+        ) from error
+    if not isinstance(net, pandapower.pandapowerNet) or not len(net.bus):
+        raise InputError(f"{path}: holds no pandapower network with buses; {_SAVE_AS_JSON}")
+    return Network(net, hashlib.sha256(content).hexdigest(), has_controllers)
+
+
+def _read(path: Path) -> bytes:
+    if not path.is_file():
+        raise InputError(
+            f"grid.network: there is no file {path}; name a pandapower JSON or Excel file, "
+            '"pandapower:<builder>" or "simbench:<code>"'
+        )
+    _check_size(path, path.stat().st_size)
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if path.suffix.lower() in _PICKLE_SUFFIXES or content.startswith(b"\x80"):
+        raise InputError(
+            f"{path}: pickles are refused, because loading one can run any code; "
+            f"if you trust it, load it yourself and {_SAVE_AS_JSON}"
+        )
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: is in the old .xls format; save it as .xlsx")
+    return content
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > MAX_FILE_MB * 1e6:
+        raise InputError(
+            f"{path}: holds {size / 1e6:.0f} MB, and the limit for a network is {MAX_FILE_MB} MB; "
+            "save it without results and profiles"
+        )
+
+
+def _from_json(path: Path, content: bytes) -> tuple[Any, bool]:
+    import pandapower
+
+    try:
+        try:
+            document = json.loads(content)  # Settles UTF-8, -16 and -32, with or without BOM.
+        except UnicodeDecodeError:
+            document = json.loads(content.decode("cp1252", errors="replace"))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: neither valid JSON ({error.msg}) nor an Excel "
+            f"workbook; {_SAVE_AS_JSON}"
+        ) from None
+    tables = document.get("_object", document) if isinstance(document, dict) else None
+    if not isinstance(tables, dict | str) or "bus" not in tables:
+        raise InputError(f"{path}: holds no pandapower network with buses; {_SAVE_AS_JSON}")
+    # Controllers are never run, so a network may hold ones whose classes are not installed.
+    controllers = tables.pop("controller", {}) if isinstance(tables, dict) else {}
+    _refuse_code(path, document)
+    net = pandapower.from_json_string(json.dumps(document), convert=True)
+    return net, "_module" in str(controllers.get("_object"))
+
+
+def _from_excel(path: Path) -> Any:
+    import pandapower
+    import pandas as pd
+
+    with zipfile.ZipFile(path) as archive:
+        _check_size(path, sum(member.file_size for member in archive.infolist()))
+    sheets = pd.read_excel(path, sheet_name=None, engine="openpyxl")
+    if "bus" not in sheets:
+        raise InputError(f"{path}: has no sheet 'bus'; save the network with pandapower.to_excel")
+    for sheet in sheets.values():
+        _refuse_code(path, sheet.to_numpy().tolist())
+    return pandapower.from_excel(str(path))
+
+
+def _refuse_code(path: Path, value: Any) -> None:
+    """Refuse other packages' objects: pandapower imports a module before it checks the class."""
+    if isinstance(value, str) and value.lstrip()[:1] in ("{", "["):
+        try:
+            value = json.loads(value)
+        except ValueError:
+            return
+    if isinstance(value, dict):
+        module = str(value.get("_module", "builtins"))
+        if module.partition(".")[0] not in _DATA_PACKAGES or value.get("_class") == "function":
+            raise InputError(
+                f"{path}: asks for code from the module {module!r}, and a network file may hold "
+                f"only data; remove that object and {_SAVE_AS_JSON}"
+            )
+        value = list(value.values())
+    if isinstance(value, list):
+        for item in value:
+            _refuse_code(path, item)
