@@ -1,0 +1,1 @@
+"""Pumps and turbines: the catalogue, predictions, curve files and the maps made of them."""
