@@ -60,7 +60,7 @@ def battery_throughput(
 ) -> Floats:
     """Return the capacity in each year over that simulated: it fades linearly until replaced."""
     fade_per_year = (1 - end_of_life_capacity) / life_years
-    ages = np.arange(float(years)) % life_years
+    ages = np.floor(np.arange(float(years)) % life_years)
     return (1 - fade_per_year * ages) / (1 - fade_per_year * min(simulated_age_years, life_years))
 
 

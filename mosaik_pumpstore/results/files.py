@@ -75,6 +75,13 @@ def read_run(folder: str | os.PathLike[str]) -> dict[str, Any]:
     return run
 
 
+def check_is_folder(folder: Path) -> None:
+    """Refuse a path at which no folder is and none can be made."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file: the results need a folder")
+
+
 def holds_run(folder: Path) -> bool:
     """Whether the folder holds results that this package wrote."""
     return _our_json(folder / RUN) is not None

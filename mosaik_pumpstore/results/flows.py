@@ -83,6 +83,8 @@ def read_chunks(path: Path, columns: list[str] | None = None) -> Iterator[Chunk]
     for part in parts(path):
         try:
             with pq.ParquetFile(part) as file:
+                if missing := set(wanted or ()) - set(file.schema_arrow.names):
+                    raise KeyError(f"no column {min(missing)}")
                 for group in range(file.num_row_groups):
                     table = file.read_row_group(group, wanted, use_threads=False)
                     if len(table):

@@ -29,9 +29,7 @@ _SAVE_EVERY_S = 2.0
 def check_folder(folder: str | os.PathLike[str], overwrite: bool = False) -> None:
     """Refuse a folder in which a run would replace something that it must not."""
     folder = Path(folder)
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir():
-        raise InputError(f"{existing} is a file: the results need a folder")
+    files.check_is_folder(folder)
     taken = [name for name in _OWN_FILES if os.path.lexists(folder / name)]
     if taken and not files.holds_run(folder):
         raise InputError(
@@ -189,7 +187,7 @@ class LogWriter:
             "generator": files.GENERATOR,
             "complete": complete,
             "steps": self._saved,
-            "hand_built": self._scenario is None,
+            "scenario": self._scenario and self._scenario.plain(),
             "versions": self._versions,
             "inputs": _input_hashes(self.devices),
             "devices": self.devices,

@@ -3,6 +3,19 @@
 import math
 
 UNDEFINED = "–"
+# The title and the decimals of the summary's figures for the feeder.
+FEEDER_FIGURES = {
+    "vm_min_pu": ("Lowest voltage (pu)", 4),
+    "vm_max_pu": ("Highest voltage (pu)", 4),
+    "voltage_violation_hours": ("Hours outside the voltage band", 2),
+    "trafo_loading_max_percent": ("Highest transformer loading (%)", 1),
+    "line_loading_max_percent": ("Highest line loading (%)", 1),
+    "overload_hours": ("Hours of overload", 2),
+    "peak_import_kw": ("Peak import (kW)", 1),
+    "peak_export_kw": ("Peak export (kW)", 1),
+    "losses_kwh": ("Losses (kWh)", 1),
+    "curtailed_kwh": ("Curtailed at the sites (kWh)", 1),
+}
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -37,3 +50,8 @@ def span(duration_s: float) -> str:
     unit, seconds = next((pair for pair in units if duration_s >= pair[1]), units[-1])
     count = number(duration_s / seconds)
     return f"{count} {unit}" + "s" * (count != "1")
+
+
+def store_noun(name: str) -> str:
+    """Write a store's key, such as "pumpstore", as a word."""
+    return name.replace("pumpstore", "pumped store")

@@ -1,0 +1,44 @@
+"""`pumpstore report`: the economics and the report again, from a results folder alone."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mosaik_pumpstore.cli.common import (
+    JsonOption,
+    OverwriteOption,
+    SetOption,
+    print_json,
+    stdout,
+    warn,
+)
+
+app = typer.Typer()
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    settings: SetOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the summary and report here instead."),
+    ] = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Price a run again and rewrite its report, without simulating."""
+    from mosaik_pumpstore.cli.tables import print_summary
+    from mosaik_pumpstore.results.files import REPORT
+    from mosaik_pumpstore.results.folder import write_report
+    from mosaik_pumpstore.scenario.loader import parse_overrides
+
+    summary = write_report(folder, parse_overrides(settings or []), out, overwrite)
+    if as_json:
+        print_json(summary)
+        for message in summary["warnings"]:
+            warn(message)
+    else:
+        print_summary(summary)
+        stdout.print(f"Report: {(out or folder) / REPORT}", soft_wrap=True)

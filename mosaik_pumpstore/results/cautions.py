@@ -1,0 +1,100 @@
+"""What a reader must know before trusting a summary: its `warnings`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mosaik_pumpstore.economics.demand import QUARTER_HOUR_S
+from mosaik_pumpstore.results.investments import store_spec
+from mosaik_pumpstore.results.store_figures import BORROWED_SHARE
+from mosaik_pumpstore.results.totals import Totals
+from mosaik_pumpstore.results.wording import number, span
+from mosaik_pumpstore.scenario.schema import Scenario
+
+_MOST_NAMES = 4
+
+
+def cautions(scenario: Scenario, totals: Totals, summary: Mapping[str, Any]) -> list[str]:
+    """Return the warnings. One that holds for several sites is given once."""
+    found = [
+        caution
+        for name, site in summary["sites"].items()
+        for caution in _of_site(scenario, totals, name, site)
+    ]
+    return [*_of_run(totals, summary), *grouped(found)]
+
+
+def grouped(remarks: list[tuple[str, str]]) -> list[str]:
+    """Join (name, remark) pairs into one line for each remark."""
+    names: dict[str, dict[str, None]] = {}
+    for name, remark in remarks:
+        names.setdefault(remark, {})[name] = None
+    return [f"{listed(list(named))}: {remark}" for remark, named in names.items()]
+
+
+def listed(names: list[str]) -> str:
+    if len(names) <= _MOST_NAMES:
+        return ", ".join(names)
+    return f"{', '.join(names[: _MOST_NAMES - 1])} and {len(names) - _MOST_NAMES + 1} more"
+
+
+def _of_run(totals: Totals, summary: Mapping[str, Any]) -> Iterator[str]:
+    if not summary["complete"]:
+        reached = f"at {summary['end']}" if totals.steps else "before its first step"
+        yield f"The run is incomplete: it stopped {reached}."
+    years = summary["years"]
+    if 0 < years < 1:
+        yield (
+            f"The run covers {span(totals.duration_s)}, less than a year. The economics are "
+            f"scaled up to a year by a factor of {number(1 / years)} and ignore the seasons."
+        )
+    elif years % 1:
+        yield (
+            f"The run covers {number(years)} years. The economics use the yearly mean, in which "
+            "some seasons count more than others."
+        )
+
+
+def _of_site(
+    scenario: Scenario, totals: Totals, name: str, site: Mapping[str, Any]
+) -> Iterator[tuple[str, str]]:
+    tariff, stores = scenario.sites[name].tariff, totals.sites[name].stores
+    coarse = min(totals.longest_step_s, scenario.time.step_s) > QUARTER_HOUR_S
+    if tariff.demand_charge_eur_per_kw and coarse:
+        yield name, "steps longer than 15 minutes hide peaks, so the demand charge may be too low."
+    if stores and site["unserved_without_storage_kwh"] > 1e-6 and not tariff.unserved_eur_per_kwh:
+        remedy = "set tariff.unserved_eur_per_kwh"
+        yield name, f"unserved energy has no price, so storage earns nothing for it; {remedy}."
+    for store, flows in stores.items():
+        about = totals.devices[flows.prefix]
+        spec = store_spec(scenario.sites[name], store, about)
+        for remark in _of_store(site[store], about["facts"]):
+            yield flows.prefix, remark
+        if scenario.economics.currency not in ("EUR", "€") and _has_euro_prices(spec.costs):
+            yield flows.prefix, "some of its costs are defaults in EUR, and are not converted."
+
+
+def _of_store(store: Mapping[str, Any], facts: Mapping[str, Any]) -> Iterator[str]:
+    yield from facts.get("warnings", ())
+    for check in facts.get("checks", ()):
+        if check["ok"] is False:
+            yield f"the design check '{check['name']}' fails."
+    if store["out_kwh"] <= 0:
+        yield "it gave out no energy."
+    elif store["round_trip_efficiency"] is None:
+        source = "from natural inflow or " if store.get("inflow_m3") else ""
+        yield (
+            f"some of its output came {source}from what it held at the start, so it has no round "
+            "trip efficiency, and its saving counts that energy as free."
+        )
+    elif store["stored_kwh"] > (1 + BORROWED_SHARE) * store["released_kwh"] and not (
+        store.get("evaporation_m3") or store.get("leakage_m3") or store.get("spill_m3")
+    ):
+        yield "it ends fuller than it began, which lowers its round trip efficiency and its saving."
+
+
+def _has_euro_prices(costs: Any) -> bool:
+    prices = (key for key in type(costs).model_fields if "_eur" in key and "upkeep" not in key)
+    defaults = type(costs).model_fields
+    return not costs.only_items and any(
+        getattr(costs, key) == defaults[key].default for key in prices
+    )

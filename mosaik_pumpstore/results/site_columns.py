@@ -1,0 +1,65 @@
+"""Finds a site's powers among the columns of the log."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.plant.meter import Settlement
+from mosaik_pumpstore.results.files import Chunk, Devices
+
+STORE_KINDS = ("pumpstore", "battery")
+_SITE_KINDS = ("load", "pv", "wind", "price", "meter", *STORE_KINDS)
+_SETTLED = ("P_load", "P_gen", "P_curtailed", "P_unserved", "P_backup")
+
+
+def by_site(devices: Devices) -> dict[str, dict[str, Any]]:
+    """Group the devices that belong to a site."""
+    sites: dict[str, dict[str, Any]] = {}
+    for prefix, about in devices.items():
+        if about["device"] in _SITE_KINDS:
+            sites.setdefault(about["site"], {})[prefix] = about
+    return sites
+
+
+def of_kind(devices: Devices, *kinds: str) -> list[str]:
+    return [prefix for prefix, about in devices.items() if about["device"] in kinds]
+
+
+def first_of_kind(devices: Devices, kind: str) -> str | None:
+    return next(iter(of_kind(devices, kind)), None)
+
+
+class SiteColumns:
+    """Reads one site's powers from its meter, or else sums them from its devices."""
+
+    def __init__(self, site: str, devices: Devices, priority: Sequence[str]) -> None:
+        self._meter = first_of_kind(devices, "meter")
+        self._loads = [f"{prefix}.P_load[MW]" for prefix in of_kind(devices, "load")]
+        self._generators = [f"{prefix}.P_gen[MW]" for prefix in of_kind(devices, "pv", "wind")]
+        if self._meter:
+            self._loads = [f"{self._meter}.P_demand[MW]"]
+            self._generators = [f"{self._meter}.P_generation[MW]"]
+        logged = {prefix[len(site) + 1 :]: prefix for prefix in of_kind(devices, *STORE_KINDS)}
+        self.stores = {name: logged[name] for name in priority if name in logged} | logged
+
+    def demand_mw(self, chunk: Chunk) -> Floats:
+        return _sum(chunk, self._loads)
+
+    def generation_mw(self, chunk: Chunk) -> Floats:
+        return _sum(chunk, self._generators)
+
+    def charging_mw(self, chunk: Chunk, prefix: str) -> Floats:
+        """Return a store's power, positive when it charges."""
+        return np.subtract(chunk[f"{prefix}.P_load[MW]"], chunk[f"{prefix}.P_gen[MW]"])
+
+    def metered(self, chunk: Chunk) -> Settlement | None:
+        if self._meter is None:
+            return None
+        return Settlement(*(chunk[f"{self._meter}.{name}[MW]"] for name in _SETTLED))
+
+
+def _sum(chunk: Chunk, columns: list[str]) -> Floats:
+    first, *others = [chunk[column] for column in columns] or [0.0]
+    return np.broadcast_to(sum(others, first), len(chunk["time_s"]))

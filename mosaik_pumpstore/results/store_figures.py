@@ -1,0 +1,82 @@
+"""A store's technical figures in the summary."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mosaik_pumpstore.grid.inrush import voltage_dip_pu
+from mosaik_pumpstore.plant.machines.spec import DriveSpec
+from mosaik_pumpstore.results.totals import StoreTotals
+
+# Output and input are compared only while no more than this share was not put in during the run.
+BORROWED_SHARE = 0.05
+
+# Assumed for the way of starting that a plant does not have: current over rated, and cos φ.
+_STARTS = {"direct": (7.0, 0.35), "soft": (1.0, 1.0)}
+
+
+def ratio(part: float, whole: float | None) -> float | None:
+    return part / whole if whole and whole > 1e-12 else None
+
+
+def store_figures(store: StoreTotals, facts: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the energies, efficiencies and cycles."""
+    kwh = store.kwh
+    borrowed = kwh["released"] > (1 + BORROWED_SHARE) * kwh["stored"] or kwh["out"] > kwh["in"]
+    figures: dict[str, Any] = {
+        "in_kwh": kwh["in"],
+        "out_kwh": kwh["out"],
+        "round_trip_efficiency": None if borrowed else ratio(kwh["out"], kwh["in"]),
+        "equivalent_cycles": ratio(kwh["released"], facts["capacity_kwh"]),
+        "capacity_kwh": facts["capacity_kwh"],
+        "stored_kwh": kwh["stored"],
+        "released_kwh": kwh["released"],
+        "losses_kwh": dict(store.losses_kwh),
+    }
+    if store.kind != "pumpstore":
+        return figures
+    m3 = store.m3
+    # The logged volume is that at the start of a step, so the end follows from the balance.
+    gain_m3 = m3["pumped"] + m3["inflow"]
+    gain_m3 -= m3["released"] + m3["evaporation"] + m3["leakage"] + m3["spill"]
+    return figures | {
+        "equivalent_cycles": ratio(m3["released"], facts["volume_m3"]),
+        "pump_efficiency": ratio(kwh["stored"], kwh["in"]),
+        "turbine_efficiency": ratio(kwh["out"], kwh["released"]),
+        "pump_starts": store.starts["pump"],
+        "turbine_starts": store.starts["turbine"],
+        "most_starts_in_an_hour": store.most_starts_in_an_hour,
+        "running_hours": store.hours["running"],
+        "outage_hours": store.hours["outage"],
+        **{f"{name}_m3": volume for name, volume in m3.items()},
+        "volume_start_m3": facts["volume_start_m3"],
+        "volume_end_m3": _on_the_brim(facts["volume_start_m3"] + gain_m3, facts, m3["pumped"]),
+    }
+
+
+def _on_the_brim(volume_m3: float, facts: Mapping[str, Any], moved_m3: float) -> float:
+    """Take the rounding of a long sum off a basin that ends full or empty."""
+    for limit_m3 in (0.0, facts["volume_m3"]):
+        if abs(volume_m3 - limit_m3) <= 1e-11 * max(moved_m3, facts["volume_m3"]):
+            return float(limit_m3)
+    return volume_m3
+
+
+def start_figures(
+    drive: DriveSpec, facts: Mapping[str, Any], bus: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the inrush and voltage dip of one unit, started direct on line and by a converter."""
+    own = "soft" if facts["regulation"] == "speed" else "direct"
+    figures: dict[str, Any] = {"start": own}
+    kva_per_kw = {"direct": 1 / drive.cos_phi, "soft": 1.0}
+    rated_kw = facts["start_kva"] / (drive.start_current_ratio or _STARTS[own][0]) / kva_per_kw[own]
+    for way, (current_ratio, cos_phi) in _STARTS.items():
+        kva = current_ratio * rated_kw * kva_per_kw[way]
+        if way == own:
+            kva, cos_phi = facts["start_kva"], facts["start_cos_phi"]
+        figures[f"{way}_start_kva"] = kva
+        figures[f"{way}_start_dip_pu"] = (
+            voltage_dip_pu(kva, cos_phi, bus["short_circuit_mva"], bus["r_over_x"])
+            if bus.get("short_circuit_mva")
+            else None
+        )
+    return figures

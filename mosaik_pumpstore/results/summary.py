@@ -1,0 +1,157 @@
+"""summary.json: `tally` sums the flows, and `summarise_totals` prices the sums."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from mosaik_pumpstore.clock import utc_text
+from mosaik_pumpstore.economics import appraisal
+from mosaik_pumpstore.economics.appraisal import Investment, appraise
+from mosaik_pumpstore.economics.bill import Case, bill
+from mosaik_pumpstore.economics.calendar import years_covered
+from mosaik_pumpstore.results.cautions import cautions
+from mosaik_pumpstore.results.files import FORMAT, Chunk, Devices, strict
+from mosaik_pumpstore.results.investments import GENERATION, investments, store_spec
+from mosaik_pumpstore.results.store_figures import ratio, start_figures, store_figures
+from mosaik_pumpstore.results.totals import Totals, tally
+from mosaik_pumpstore.scenario.schema import Scenario
+
+
+def summarise(
+    scenario: Scenario, devices: Devices, chunks: Iterable[Chunk], complete: bool = True
+) -> dict[str, Any]:
+    """Return the summary of a run from its flows."""
+    return summarise_totals(scenario, tally(scenario, devices, chunks), complete)
+
+
+def summarise_totals(scenario: Scenario, totals: Totals, complete: bool = True) -> dict[str, Any]:
+    """Return the summary at the scenario's costs and prices, for which `totals.can_price`."""
+    if not totals.can_price(scenario):
+        raise ValueError("these totals were summed for other prices: tally the flows again")
+    start_s = totals.start_s
+    summary: dict[str, Any] = {
+        "format": FORMAT,
+        "complete": complete,
+        "steps": totals.steps,
+        "name": scenario.name,
+        "start": None if start_s is None else utc_text(start_s),
+        "end": None if start_s is None else utc_text(start_s + totals.duration_s),
+        "years": years_covered(totals.duration_s),
+        "currency": scenario.economics.currency,
+        "warnings": [],
+        "sites": {},
+    }
+    if totals.steps:
+        buses = _site_buses(totals)
+        for name in totals.sites:
+            summary["sites"][name] = _site(scenario, totals, name, buses.get(name, {}))
+        if totals.feeder:
+            summary["grid"] = _grid(totals.feeder.cases, summary["sites"].values())
+    summary["warnings"] = cautions(scenario, totals, summary)
+    return dict(strict(summary))
+
+
+def _site(scenario: Scenario, totals: Totals, name: str, bus: Mapping[str, Any]) -> dict[str, Any]:
+    sums, tariff, terms = totals.sites[name], scenario.sites[name].tariff, scenario.economics
+    run_years = years_covered(totals.duration_s)
+    actual, without = sums.ledger.cases[-1], sums.ledger.cases[sums.with_load_alone]
+    actual_bill, bill_without = bill(actual, tariff), bill(without, tariff)
+    owned = investments(scenario, totals, name)
+    stores = {
+        store: _store(scenario, totals, name, store, owned[store], bus) for store in sums.stores
+    }
+    generation_eur = 0.0
+    if GENERATION in owned:
+        generation_eur = appraise([owned[GENERATION]], terms)["present_cost_eur"]
+    bills_eur = appraisal.present_bill_eur(bill_without.total_eur / run_years, terms)
+    site = {
+        "load_kwh": sums.load_kwh,
+        "generation_kwh": sums.generation_kwh,
+        **_exchange(actual, sums.load_kwh, ""),
+        **_exchange(without, sums.load_kwh, "_without_storage"),
+        "curtailment_avoided_kwh": without.curtailed_kwh - actual.curtailed_kwh,
+        "bill_eur": actual_bill.total_eur,
+        "bill_without_storage_eur": bill_without.total_eur,
+        "demand_charge_eur": actual_bill.demand_charge_eur,
+        "demand_charge_without_storage_eur": bill_without.demand_charge_eur,
+        "present_cost_eur": bills_eur + generation_eur - sum(s["npv_eur"] for s in stores.values()),
+        "present_cost_without_storage_eur": bills_eur + generation_eur,
+        **stores,
+    }
+    if GENERATION in owned:
+        site["system"] = appraise(list(owned.values()), terms)
+        site["system"]["bill_without_system_eur"] = bill(sums.ledger.cases[0], tariff).total_eur
+    return site
+
+
+def _exchange(case: Case, load_kwh: float, which: str) -> dict[str, Any]:
+    uncovered = ratio(case.bought.kwh + case.backup_kwh + case.unserved_kwh, load_kwh)
+    return {
+        f"import{which}_kwh": case.bought.kwh,
+        f"export{which}_kwh": case.sold.kwh,
+        f"curtailed{which}_kwh": case.curtailed_kwh,
+        f"unserved{which}_kwh": case.unserved_kwh,
+        f"backup{which}_kwh": case.backup_kwh,
+        f"peak_import{which}_kw": case.peak_import_kw,
+        f"peak_export{which}_kw": case.peak_export_kw,
+        f"self_sufficiency{which}": None
+        if uncovered is None
+        else min(max(1 - uncovered, 0.0), 1.0),
+    }
+
+
+def _store(
+    scenario: Scenario,
+    totals: Totals,
+    site: str,
+    name: str,
+    investment: Investment,
+    bus: Mapping[str, Any],
+) -> dict[str, Any]:
+    sums, tariff, terms = totals.sites[site], scenario.sites[site].tariff, scenario.economics
+    flows = sums.stores[name]
+    facts = totals.devices[flows.prefix]["facts"]
+    run_years = years_covered(totals.duration_s)
+    saving_eur = investment.effect.saving_eur * run_years
+    figures = store_figures(flows, facts) | {"saving_eur": saving_eur}
+    figures |= appraise([investment], terms)
+    basis, price = appraisal.break_even(
+        investment,
+        figures["npv_eur"],
+        terms,
+        sums.ledger.mean_buy_eur_per_kwh(tariff),
+        tariff.is_flat,
+    )
+    figures |= {
+        "lcoe_eur_per_kwh": appraisal.lcoe_eur_per_kwh(investment, terms),
+        "break_even_price_eur_per_kwh": price,
+        "break_even_basis": basis,
+    }
+    if flows.kind == "pumpstore":
+        spec = store_spec(scenario.sites[site], name, totals.devices[flows.prefix])
+        figures |= start_figures(spec.drive, facts, bus)
+    # These comparisons were simulated at the prices of the run, and hold at no others.
+    if tariff == sums.ledger.tariff:
+        if (bound_eur := facts.get("optimal_saving_eur")) is not None:
+            figures["optimal_saving_eur"] = bound_eur
+            figures["optimal_grid_error"] = facts.get("optimal_grid_error")
+            figures["share_of_optimal"] = ratio(saving_eur, bound_eur)
+        if (plain_eur := facts.get("self_consumption_saving_eur")) is not None:
+            figures["grid_relief_cost_eur_per_year"] = (plain_eur - saving_eur) / run_years
+    return figures
+
+
+def _site_buses(totals: Totals) -> dict[str, Mapping[str, Any]]:
+    facts = totals.devices[totals.feeder.prefix]["facts"] if totals.feeder else {}
+    buses = {bus["index"]: bus for bus in facts.get("buses", ())}
+    return {site: buses.get(index, {}) for site, index in facts.get("site_buses", {}).items()}
+
+
+def _grid(cases: Mapping[str, Mapping[str, float]], sites: Iterable[Any]) -> dict[str, Any]:
+    sites = list(sites)
+    with_kwh = float(sum(site["curtailed_kwh"] for site in sites))
+    without_kwh = float(sum(site["curtailed_without_storage_kwh"] for site in sites))
+    return {
+        "with_storage": {**cases["with_storage"], "curtailed_kwh": with_kwh},
+        "without_storage": {**cases["without_storage"], "curtailed_kwh": without_kwh},
+        "curtailment_avoided_kwh": without_kwh - with_kwh,
+    }

@@ -1,0 +1,184 @@
+"""From the flows to totals over the run, a chunk at a time. `summary` turns them into money."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.clock import HOUR_S
+from mosaik_pumpstore.economics.bill import Ledger, energy_kwh, integral
+from mosaik_pumpstore.economics.tariff import prices
+from mosaik_pumpstore.plant.meter import Settlement, settle
+from mosaik_pumpstore.results.feeder_totals import FeederTotals
+from mosaik_pumpstore.results.files import Chunk, Devices
+from mosaik_pumpstore.results.site_columns import SiteColumns, by_site, first_of_kind
+from mosaik_pumpstore.scenario.schema import Scenario
+
+LOSSES = {
+    "pumpstore": ("pipe", "valve", "machine", "drive", "startup", "standby"),
+    "battery": ("drive", "standby"),
+}
+_ENERGIES = {"in": "P_load", "out": "P_gen", "stored": "P_stored", "released": "P_released"}
+_WATER = {
+    "pumped": "pump_flow",
+    "released": "turbine_flow",
+    **{name: name for name in ("inflow", "evaporation", "leakage", "spill")},
+}
+
+
+class StoreTotals:
+    """One store's energies in kWh, and a pumped store's water in m³, hours and starts."""
+
+    def __init__(self, prefix: str, kind: str) -> None:
+        self.prefix, self.kind = prefix, kind
+        self.kwh = dict.fromkeys(_ENERGIES, 0.0)
+        self.losses_kwh = dict.fromkeys(LOSSES[kind], 0.0)
+        self.m3 = dict.fromkeys(_WATER, 0.0)
+        self.hours = {"running": 0.0, "outage": 0.0}
+        self.starts = {"pump": 0, "turbine": 0}
+        self.most_starts_in_an_hour: int | None = 0
+        self._recent_starts_s = np.empty(0)
+
+    def add(self, chunk: Chunk) -> None:
+        prefix, durations_s = self.prefix, chunk["duration_s"]
+        for name, attribute in _ENERGIES.items():
+            self.kwh[name] += energy_kwh(chunk[f"{prefix}.{attribute}[MW]"], durations_s)
+        for name in self.losses_kwh:
+            self.losses_kwh[name] += energy_kwh(chunk[f"{prefix}.loss_{name}[MW]"], durations_s)
+        if self.kind != "pumpstore":
+            return
+        for name, attribute in _WATER.items():
+            self.m3[name] += integral(chunk[f"{prefix}.{attribute}[m3_per_s]"], durations_s)
+        for name in self.hours:
+            self.hours[name] += integral(chunk[f"{prefix}.{name}"], durations_s) / HOUR_S
+        counts = {name: chunk[f"{prefix}.{name}_starts"] for name in self.starts}
+        self._count_starts(chunk["time_s"], counts["pump"] + counts["turbine"])
+        self.starts = {name: round(np.ravel(count)[-1]) for name, count in counts.items()}
+
+    def _count_starts(self, times_s: Floats, counts: Any) -> None:
+        if np.ndim(counts) == 0 or self.most_starts_in_an_hour is None:
+            self.most_starts_in_an_hour = None
+            return
+        new = np.diff(counts, prepend=sum(self.starts.values()))
+        rows = np.flatnonzero(new > 0)
+        starts_s = np.repeat(times_s[rows], np.rint(new[rows]).astype(int))
+        starts_s = np.append(self._recent_starts_s, starts_s)
+        in_an_hour = np.searchsorted(starts_s, starts_s + HOUR_S) - np.arange(len(starts_s))
+        self.most_starts_in_an_hour = int(in_an_hour.max(initial=self.most_starts_in_an_hour))
+        self._recent_starts_s = starts_s[starts_s > times_s[-1] - HOUR_S]
+
+
+class SiteTotals:
+    """A site's totals. Its ledger's cases add one investment each, in this order:
+
+    the load alone (if generation has a cost), the site without storage, then each store.
+    """
+
+    def __init__(self, name: str, scenario: Scenario, devices: Devices) -> None:
+        site = scenario.sites[name]
+        self.columns = SiteColumns(name, devices, [store for store, _ in site.stores()])
+        self.stores = {
+            store: StoreTotals(prefix, devices[prefix]["device"])
+            for store, prefix in self.columns.stores.items()
+        }
+        self.with_load_alone = name in scenario.economics.generation_costs
+        cases = self.with_load_alone + 1 + max(len(self.stores), 1)
+        self.ledger = Ledger(site.tariff, scenario.time.timezone, cases)
+        self.load_kwh = self.generation_kwh = 0.0
+        self._meter, self._timezone = site.meter, scenario.time.timezone
+        self._price = first_of_kind(devices, "price")
+        self._logged_tariff = devices[self._price]["spec"] if self._price else {}
+        self._spot: Any = None
+
+    def add(self, chunk: Chunk) -> None:
+        durations_s = chunk["duration_s"]
+        demand, generation = self.columns.demand_mw(chunk), self.columns.generation_mw(chunk)
+        self.load_kwh += energy_kwh(demand, durations_s)
+        self.generation_kwh += energy_kwh(generation, durations_s)
+        cases = self._cases(chunk, demand, generation)
+        self.ledger.add(chunk["time_s"], durations_s, cases, self._prices(chunk))
+        for store in self.stores.values():
+            store.add(chunk)
+
+    def _cases(self, chunk: Chunk, demand: Floats, generation: Floats) -> list[Settlement]:
+        cases = [settle(self._meter, demand, 0.0)] if self.with_load_alone else []
+        net_demand = demand - generation
+        cases.append(settle(self._meter, net_demand, generation))
+        metered = self.columns.metered(chunk)
+        stores = list(self.columns.stores.values())
+        for prefix in stores[:-1] if metered else stores:
+            net_demand = net_demand + self.columns.charging_mw(chunk, prefix)
+            cases.append(settle(self._meter, net_demand, generation))
+        if metered or not stores:
+            cases.append(metered or cases[-1])
+        return cases
+
+    def _prices(self, chunk: Chunk) -> tuple[Floats, Floats] | None:
+        tariff = self.ledger.tariff
+        if tariff.is_flat:
+            return None
+        if tariff.plain() == self._logged_tariff:
+            buy, sell = (chunk[f"{self._price}.{side}[EUR_per_MWh]"] for side in ("buy", "sell"))
+            return buy, sell
+        if tariff.spot is not None and tariff.spot.plain() == self._logged_tariff.get("spot"):
+            self._spot = chunk[f"{self._price}.spot[EUR_per_MWh]"]
+        elif tariff.spot is not None and self._spot is None:
+            from mosaik_pumpstore.series.sources import open_price
+
+            self._spot = open_price(tariff.spot, self._timezone)
+        edges_s = np.append(chunk["time_s"], chunk["time_s"][-1] + chunk["duration_s"][-1])
+        return prices(tariff, edges_s, self._timezone, self._spot)
+
+
+@dataclass
+class Totals:
+    """All that the summary needs from the flows."""
+
+    devices: Devices
+    sites: Mapping[str, SiteTotals] = field(default_factory=dict)
+    feeder: FeederTotals | None = None
+    steps: int = 0
+    start_s: float | None = None
+    duration_s: float = 0.0
+    longest_step_s: float = 0.0
+
+    def can_price(self, scenario: Scenario) -> bool:
+        """Whether these totals are enough for a scenario with other costs and prices.
+
+        They are for any costs and any flat tariff. Other varying prices, a first demand charge
+        and a first cost of generation need the flows again.
+        """
+        return all(
+            site.ledger.can_price(scenario.sites[name].tariff)
+            and (site.with_load_alone or name not in scenario.economics.generation_costs)
+            for name, site in self.sites.items()
+        )
+
+
+def tally(scenario: Scenario, devices: Devices, chunks: Iterable[Chunk]) -> Totals:
+    """Sum the flows, holding one chunk at a time."""
+    grouped = by_site(devices)
+    sites = {
+        name: SiteTotals(name, scenario, grouped[name])
+        for name in scenario.sites
+        if name in grouped
+    }
+    feeder = first_of_kind(devices, "feeder")
+    totals = Totals(devices, sites)
+    if feeder and scenario.grid:
+        totals.feeder = FeederTotals(feeder, scenario.grid)
+    for chunk in chunks:
+        if not len(chunk["time_s"]):
+            continue
+        if totals.start_s is None:
+            totals.start_s = float(chunk["time_s"][0])
+        totals.steps += len(chunk["time_s"])
+        totals.duration_s += float(chunk["duration_s"].sum())
+        totals.longest_step_s = max(totals.longest_step_s, float(chunk["duration_s"].max()))
+        for site in sites.values():
+            site.add(chunk)
+        if totals.feeder:
+            totals.feeder.add(chunk)
+    return totals

@@ -1,0 +1,82 @@
+"""Whether a store pays, in plain words, from the summary alone."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mosaik_pumpstore.results.wording import fixed, percent, store_noun, years
+
+SYSTEM = "whole system, with its generation,"
+_PRICE_NAMES = {
+    "buy": "a mean buying price of",
+    "sell": "a mean selling price of",
+    "island": "a cost of backup or unserved energy of",
+}
+
+
+def stores_of(summary: Mapping[str, Any]) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
+    """Yield the site's name, the store's name and its figures."""
+    for site, figures in summary["sites"].items():
+        for name, store in figures.items():
+            if name.startswith(("pumpstore", "battery")):
+                yield site, name, store
+
+
+def pays(figures: Mapping[str, Any]) -> bool:
+    return bool(figures["npv_eur"] > 0)
+
+
+def headline(site: str, name: str, figures: Mapping[str, Any]) -> str:
+    return f"{site}: the {store_noun(name)} {'pays' if pays(figures) else 'does not pay'}"
+
+
+def money_text(figures: Mapping[str, Any], currency: str) -> str:
+    """Say what an investment costs, what it saves, and what is left."""
+    saving, annuity = figures["yearly_saving_eur"], figures["annuity_eur"]
+    return (
+        f"It costs {fixed(figures['investment_eur'], 0, currency)} and "
+        f"{'lowers' if saving >= 0 else 'raises'} the bill by {fixed(abs(saving), 0, currency)} "
+        f"a year. After interest, upkeep and replacements it "
+        f"{'gains' if annuity > 0 else 'loses'} {fixed(abs(annuity), 0, currency)} a year."
+    )
+
+
+def break_even_text(store: Mapping[str, Any], currency: str) -> str:
+    price = store["break_even_price_eur_per_kwh"]
+    if price is None:
+        return "" if pays(store) else "Run this way, a higher price would not make it pay."
+    if price == 0:
+        return "It would pay even if the energy it gives out were worth nothing."
+    at = f"{_PRICE_NAMES[store['break_even_basis']]} {fixed(price, 3, currency)}/kWh"
+    return f"It pays down to {at}." if pays(store) else f"It would pay at {at}."
+
+
+def comparison_text(store: Mapping[str, Any], currency: str) -> str:
+    """Say how the strategy compares with the best possible one, and with self-consumption."""
+    sentences = []
+    if store.get("share_of_optimal") is not None:
+        error = store.get("optimal_grid_error")
+        within = f", a bound known to within {percent(error, 1)}" if error else ""
+        sentences.append(
+            f"Its strategy reaches {percent(store['share_of_optimal'])} of the saving that "
+            f"perfect foresight would bring{within}."
+        )
+    if (cost := store.get("grid_relief_cost_eur_per_year")) is not None:
+        sentences.append(
+            f"Against plain self-consumption, relieving the grid "
+            f"{'costs' if cost >= 0 else 'earns'} the owner {fixed(abs(cost), 0, currency)} a year."
+        )
+    return " ".join(sentences)
+
+
+def key_figures(figures: Mapping[str, Any], currency: str) -> list[tuple[str, str]]:
+    shown = [
+        ("Net present value", fixed(figures["npv_eur"], 0, currency)),
+        ("Simple payback", years(figures["payback_years"])),
+        ("Rate of return", percent(figures["irr"], 1)),
+    ]
+    if "lcoe_eur_per_kwh" in figures:
+        shown += [
+            ("Cost of its output", fixed(figures["lcoe_eur_per_kwh"], 3, f"{currency}/kWh")),
+            ("Round trip", percent(figures["round_trip_efficiency"])),
+        ]
+    return shown
