@@ -76,7 +76,7 @@ def _panel(machine: Machine, direction: int, top_rpm: float) -> dict[str, Any]:
     step_rpm = next(
         step
         for step in (5, 10, 20, 50, 100, 200, 250, 500, 1000, 2000, 5000)
-        if (top_rpm - low_rpm) / step <= 7
+        if (top_rpm - low_rpm) / step <= 8
     )
     speeds_rpm = step_rpm * np.arange(np.ceil(low_rpm / step_rpm), top_rpm // step_rpm + 1)
     unit_m3s = np.linspace(curves.unit_flows_m3s[0], curves.unit_flows_m3s[-1], _SAMPLES)
@@ -86,7 +86,7 @@ def _panel(machine: Machine, direction: int, top_rpm: float) -> dict[str, Any]:
         line["efficiency"] = _short(curves.efficiency(flows_m3s, speed_rpm))
         line["shaft_kw"] = _short(curves.shaft_kw(flows_m3s, speed_rpm))
         panel["speeds"].append(line)
-    panel["contours"] = _contours(curves, np.linspace(low_rpm, top_rpm, 25))
+    panel["contours"] = _contours(curves, np.linspace(low_rpm, top_rpm, 17))
     if direction == TURBINE and (runaway := curves.runaway()):
         ratios = np.linspace(0, top_rpm / best.speed_rpm, _SAMPLES)
         panel["runaway"] = _line(runaway[0] * ratios, runaway[1] * ratios**2)
@@ -94,19 +94,22 @@ def _panel(machine: Machine, direction: int, top_rpm: float) -> dict[str, Any]:
 
 
 def _contours(curves: Map, speeds_rpm: Floats) -> list[dict[str, Any]]:
-    """Outline where the efficiency exceeds each level: up the left side and down the right."""
+    """Outline where the efficiency exceeds each level, clockwise in four sides of equal length."""
     flows_m3s = np.outer(speeds_rpm / curves.best.speed_rpm, curves.unit_flows_m3s)
     efficiencies = curves.efficiency(flows_m3s, speeds_rpm[:, None])
     top = np.floor(100 * efficiencies.max(axis=1).min())
-    tens = np.arange(30, top - 5, 10)
+    levels = np.append(np.arange(30, top - 5, 10), [top - 4, top - 1]) / 100
+    rows = np.arange(len(speeds_rpm))
+    around = np.concatenate([rows, np.full_like(rows, -1), rows[::-1], np.zeros_like(rows)])
     outlines = []
-    for level in np.append(tens, [top - 4, top - 1]) / 100:
+    for level in levels[levels > efficiencies.min()]:
         inside = efficiencies >= level
-        left = inside.argmax(axis=1)
-        right = inside.shape[1] - 1 - inside[:, ::-1].argmax(axis=1)
-        rows = np.arange(len(speeds_rpm))
-        edge_m3s = np.append(flows_m3s[rows, left], flows_m3s[rows, right][::-1])
-        edge_m = curves.head_m(edge_m3s, np.append(speeds_rpm, speeds_rpm[::-1]))
+        left = flows_m3s[rows, inside.argmax(axis=1)]
+        right = flows_m3s[rows, -1 - inside[:, ::-1].argmax(axis=1)]
+        fastest = np.linspace(left[-1], right[-1], len(rows))
+        slowest = np.linspace(right[0], left[0], len(rows))
+        edge_m3s = np.concatenate([left, fastest, right[::-1], slowest])
+        edge_m = curves.head_m(edge_m3s, speeds_rpm[around])
         outlines.append(_line(edge_m3s, edge_m, efficiency=round(float(level), 2)))
     return outlines
 

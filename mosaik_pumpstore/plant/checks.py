@@ -60,6 +60,14 @@ def design_checks(
     ]
 
 
+def failure(check: Check) -> str:
+    """Put a check that failed into words."""
+    return (
+        f"{check['name']} of {check['value']:.4g} {check['unit']}, against {check['limit']:.4g} "
+        f"{check['unit']} {check['note']}"
+    )
+
+
 def _check(
     name: str, value: float | None, limit: float, unit: str, note: str, least: bool = False
 ) -> Check:

@@ -24,10 +24,10 @@ MAGNETISING_SHARE = 0.6
 SERVICE_FACTOR = 1.15
 START_COS_PHI = 0.35
 
-LossMap = Callable[[int, Any, Any], Any]
+LossMap = tuple[Callable[[Any, Any], Any], ...]  # by direction, over load and speed
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Drive:
     """One unit's drive. The two losses are those at rated load, as shares of the rating."""
 
@@ -66,7 +66,7 @@ class Drive:
         """Iron and friction losses go with the speed, copper losses with the torque squared."""
         load = abs(shaft_kw) / self.rated_kw
         if self.loss_map:
-            return self.rated_kw * self.loss_map(direction, load, speed_rpm)
+            return self.rated_kw * self.loss_map[direction](load, speed_rpm)
         speed = speed_rpm / self.rated_rpm if self.has_converter else 1.0
         torque = load / speed
         motor = MOTOR_FIXED_SHARE * speed + (1 - MOTOR_FIXED_SHARE) * torque**2
@@ -90,7 +90,7 @@ class Drive:
 
 def build_drive(spec: DriveSpec, machine: Machine, regulation: str) -> Drive:
     has_converter = regulation == "speed"
-    rated_kw = spec.rated_kw or machine.motor_kw
+    rated_kw = float(spec.rated_kw or machine.motor_kw)
     motor_loss = INDUCTION_LOSS_AT_30_KW * (rated_kw / 30) ** SIZE_EXPONENT
     if has_converter and spec.motor != "induction":
         motor_loss *= SYNCHRONOUS_LOSS_RATIO

@@ -96,10 +96,10 @@ def build_hydraulics(spec: HydraulicSpec) -> Hydraulics:
 
 def solve(spec: HydraulicSpec, site: Site, choices: list[Duties]) -> Hydraulics | None:
     """Return the first choice that pumps and generates at a common head, without a word."""
-    penstock = penstock_for(spec, choices[0], spec.head_m)
+    penstock = penstock_for(spec, choices[0])
     for duties in choices:
         heads_m, points = tabulate(duties, penstock, site.head_min_m, site.head_max_m)
-        both_ways = (points[:, 0, :, 0, POWER_KW] > 0).all(axis=0)
+        both_ways = points[:, 0, :, 0, POWER_KW].min(axis=0) > 0
         if both_ways.all() or (both_ways[1:] & both_ways[:-1]).any():
             doubts = _doubts(duties, penstock, heads_m, points)
             return Hydraulics(spec, site, penstock, duties, heads_m, points, doubts)

@@ -45,6 +45,13 @@ def duty_choices(spec: HydraulicSpec) -> list[Duties]:
         units = spec.turbine_units or 1
         generating = Duty(TURBINE, turbine, generator, regulation, units, spec.min_efficiency, 0.0)
         speeds = list(product(_speeds_rpm(pumping), _speeds_rpm(generating)))
+    for duty, speed_rpm in zip((pumping, generating), speeds[0], strict=True):
+        if speed_rpm > duty.machine.max_speed_rpm:
+            raise InputError(
+                f"a synchronous speed of {speed_rpm:g} rpm is more than the "
+                f"{duty.machine.max_speed_rpm:g} rpm that '{duty.machine.name}' may run at: lower "
+                "drive.synchronous_rpm, or raise machine.max_speed_rpm if its maker allows it"
+            )
     return [
         (replace(pumping, synchronous_rpm=first), replace(generating, synchronous_rpm=second))
         for first, second in speeds
@@ -59,8 +66,11 @@ def _speeds_rpm(duty: Duty) -> list[float]:
     return synchronous_speeds_rpm(duty.drive.spec, duty.machine)
 
 
-def penstock_for(spec: HydraulicSpec, duties: Duties, head_m: float) -> Penstock:
+def penstock_for(spec: HydraulicSpec, duties: Duties) -> Penstock:
+    return build_penstock(spec.penstock, spec.head_m, rated_flow_m3s(spec, duties))
+
+
+def rated_flow_m3s(spec: HydraulicSpec, duties: Duties) -> float:
     """A reversible machine's pipe is sized for pumping; with a separate turbine, for either."""
     sizing = duties if spec.turbine else duties[:1]
-    flow_m3s = max(duty.units * duty.machine.best(duty.direction).flow_m3s for duty in sizing)
-    return build_penstock(spec.penstock, head_m, flow_m3s)
+    return max(duty.units * duty.machine.best(duty.direction).flow_m3s for duty in sizing)

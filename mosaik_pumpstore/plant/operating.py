@@ -24,7 +24,7 @@ DISPLACEMENT_MAX_HEAD = 1.25  # of the rated head (assumed)
 LIMITS = ("valve", "efficiency", "drive", "min_speed", "max_speed", "pressure")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Duty:
     """The machines that work in one direction, and how they are run."""
 

@@ -2,25 +2,29 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
 
 from mosaik_pumpstore.plant import table
 from mosaik_pumpstore.plant.bands import SURVEY, band, open_valve_point, running_units
-from mosaik_pumpstore.plant.layout import Duties, penstock_for
+from mosaik_pumpstore.plant.layout import Duties, penstock_for, rated_flow_m3s
 from mosaik_pumpstore.plant.operating import DISPLACEMENT_MAX_HEAD, LIMITS, Duty, trace
-from mosaik_pumpstore.plant.penstock import Penstock
-from mosaik_pumpstore.plant.spec import HydraulicSpec
+from mosaik_pumpstore.plant.penstock import Penstock, build_penstock
+from mosaik_pumpstore.plant.spec import HydraulicSpec, PenstockSpec
 
 VERBS = ("pump", "generate")
 
 
-def working_heads_m(spec: HydraulicSpec, duties: Duties) -> list[tuple[float, float]]:
+@lru_cache(maxsize=64)
+def working_heads_m(
+    pipes: PenstockSpec, rated_m3s: float, duties: Duties
+) -> list[tuple[float, float]]:
     """Return the ranges of static head in which the plant both pumps and generates."""
 
     def works(head_m: float) -> bool:
-        penstock = penstock_for(spec, duties, head_m)
+        penstock = build_penstock(pipes, head_m, rated_m3s)
         return all(
             band(duty, penstock, head_m, running_units(duty.units)[0]) is not None
             for duty in duties
@@ -37,8 +41,8 @@ def working_heads_m(spec: HydraulicSpec, duties: Duties) -> list[tuple[float, fl
     top_m = 2 * pump.machine.rated.at_speed(top_rpm).head_m
     if pump.map is None:
         top_m = 2 * pump.machine.rated.head_m
-    step = 1.04
-    heads_m = top_m / step ** np.arange(60 if pump.regulation == "fixed" else 150)[::-1]
+    step = 1.1 if all(duty.regulation == "speed" for duty in duties) else 1.04
+    heads_m = top_m / step ** np.arange(64)[::-1]
     runs = [list(run) for working, run in groupby(heads_m.tolist(), works) if working]
     ranges = [(edge(run[0], run[0] / step), edge(run[-1], run[-1] * step)) for run in runs]
     return [(_rounded(low, math.ceil), _rounded(high, math.floor)) for low, high in ranges]
@@ -64,10 +68,10 @@ def obstacle(duty: Duty, penstock: Penstock, static_m: float) -> str:
             "(drive.turbine_synchronous_rpm sets a slower speed)"
         )
     if duty.regulation == "fixed":
-        point = open_valve_point(duty, penstock, static_m, running)
-        if point is None:
+        only = open_valve_point(duty, penstock, static_m, running)
+        if only is None:
             return f"{at_speed} its flow would run off the end of its curve"
-        line = point
+        line = only
 
     # Apply the limits one by one, and name the one that leaves nothing.
     machine = duty.machine
@@ -84,8 +88,8 @@ def obstacle(duty: Duty, penstock: Penstock, static_m: float) -> str:
         if not allowed.any():
             return reason
     best = int(np.argmax(np.where(allowed, line.efficiency, -np.inf)))
-    point_kw = line.points[:, best]
-    pipe_m = point_kw[table.PIPE_LOSS_KW] / (table.KW_PER_M3S_AND_M * point_kw[table.FLOW_M3S])
+    point = line.points[:, best]
+    pipe_m = point[table.PIPE_LOSS_KW] / (table.KW_PER_M3S_AND_M * point[table.FLOW_M3S])
     return (
         f"within its limits its efficiency is {max(line.efficiency[best], 0):.2f} at best, under "
         f"min_efficiency = {duty.min_efficiency:g} (the penstock loses {pipe_m:.2g} m)"
@@ -107,12 +111,12 @@ def obstacles(duties: Duties, penstock: Penstock, low_m: float, high_m: float) -
 def refusal(spec: HydraulicSpec, choices: list[Duties], low_m: float, high_m: float) -> str:
     """Return the message for a plant that works at none of its heads."""
     duties = choices[0]
-    reasons = obstacles(duties, penstock_for(spec, duties, spec.head_m), low_m, high_m)
+    reasons = obstacles(duties, penstock_for(spec, duties), low_m, high_m)
     ranges = [
         f"{low:g} to {high:g} m"
         + (f" at {choice[0].synchronous_rpm:.0f} rpm" if choice[0].synchronous_rpm else "")
         for choice in choices[:4]
-        for low, high in working_heads_m(spec, choice)
+        for low, high in working_heads_m(spec.penstock, rated_flow_m3s(spec, choice), choice)
         if low <= high
     ]
     remedy = (

@@ -83,8 +83,8 @@ def _reservoir(spec: ReservoirSpec, volume_m3: float | None, floor_m: float, key
     if volume_m3 is not None:
         if volume_m3 > volumes_m3[-1] * (1 + 1e-9):
             raise InputError(
-                f"{key} = {volume_m3:g} is more than the {volumes_m3[-1]:g} m3 that the basin holds "
-                "between its levels: lower it or leave it out"
+                f"{key} = {volume_m3:g} is more than the {volumes_m3[-1]:g} m3 that the basin "
+                "holds between its levels: lower it or leave it out"
             )
         kept_m3 = np.append(volumes_m3[volumes_m3 < volume_m3 * (1 - 1e-9)], volume_m3)
         volumes_m3, depths_m = kept_m3, np.interp(kept_m3, volumes_m3, depths_m)

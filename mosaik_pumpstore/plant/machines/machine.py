@@ -7,7 +7,7 @@ from typing import Any
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.plant.machines import shapes
-from mosaik_pumpstore.plant.machines.accuracy import error_sentence
+from mosaik_pumpstore.plant.machines.accuracy import QUANTITIES, error_sentence
 from mosaik_pumpstore.plant.machines.catalogue import CATALOGUE, Entry
 from mosaik_pumpstore.plant.machines.maps import Map, reynolds_step_up
 from mosaik_pumpstore.plant.machines.prediction import (
@@ -57,6 +57,22 @@ class Machine:
     def best(self, direction: int) -> BestPoint:
         curves = self.pump if direction == PUMP else self.turbine
         return curves.best if curves else self.rated
+
+    def describe(self) -> dict[str, Any]:
+        """Return the best points, sources and assumptions as JSON values."""
+        return {
+            "machine": self.name,
+            "title": self.entry.title if self.entry else self.name,
+            "kind": self.kind,
+            "pump": self.best(PUMP).plain() if self.runs(PUMP) else None,
+            "turbine": self.best(TURBINE).plain() if self.runs(TURBINE) else None,
+            "turbine_data": self.turbine_data,
+            "stages": self.rated.stages,
+            "motor_kw": self.motor_kw,
+            "source": self.entry.source if self.entry else "the user's data",
+            "assumptions": list(self.assumptions),
+            "warnings": list(self.warnings),
+        }
 
     def with_turbine_times(self, flow: float, head: float, efficiency: float) -> "Machine":
         if flow == head == efficiency == 1:
@@ -211,20 +227,20 @@ def _pump_map(spec: MachineSpec, assumptions: list[str], warnings: list[str]) ->
 def _turbine_map(
     spec: MachineSpec, pump: Map | None, assumptions: list[str], warnings: list[str]
 ) -> tuple[Map, str | None]:
-    """Return the map, and the method if its flow or head is predicted."""
+    """Return the map, and the method if any of its best point is predicted."""
     if spec.turbine_curve:
         return _read(spec.turbine_curve, TURBINE, spec, warnings), None
     assert pump is not None
     method = spec.method or DEFAULT_METHOD
-    known = {
-        "flow_m3s": spec.turbine_flow_m3h and spec.turbine_flow_m3h / 3600,
-        "head_m": spec.turbine_head_m,
-        "efficiency": spec.turbine_efficiency,
-    }
-    unknown = [key.split("_")[0] for key, value in known.items() if not value]
+    known = (spec.turbine_flow_m3h, spec.turbine_head_m, spec.turbine_efficiency)
+    unknown = [name for name, value in zip(QUANTITIES, known, strict=True) if value is None]
     best = predict(pump.best, method) if unknown else pump.best
     best = best.at_speed(spec.turbine_speed_rpm or best.speed_rpm)
-    best = best._replace(**{key: value for key, value in known.items() if value})  # type: ignore[arg-type]
+    best = best._replace(
+        flow_m3s=spec.turbine_flow_m3h / 3600 if spec.turbine_flow_m3h else best.flow_m3s,
+        head_m=spec.turbine_head_m or best.head_m,
+        efficiency=spec.turbine_efficiency or best.efficiency,
+    )
     if unknown:
         warnings += range_warnings(pump.best, method)
         assumptions.append(

@@ -21,6 +21,15 @@ class BestPoint(NamedTuple):
         """Return n_q of one stage, in rpm, m3/s and m."""
         return self.speed_rpm * self.flow_m3s**0.5 / (self.head_m / self.stages) ** 0.75
 
+    def plain(self) -> dict[str, float]:
+        return {
+            "flow_m3h": round(self.flow_m3s * 3600, 9),
+            "head_m": self.head_m,
+            "efficiency": self.efficiency,
+            "speed_rpm": self.speed_rpm,
+            "specific_speed": self.specific_speed,
+        }
+
     def at_speed(self, speed_rpm: float) -> "BestPoint":
         ratio = speed_rpm / self.speed_rpm
         return self.times(ratio, ratio**2)._replace(speed_rpm=speed_rpm)

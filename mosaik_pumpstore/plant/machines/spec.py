@@ -52,8 +52,10 @@ class TableFileSpec(Spec):
 class CurveSpec(TableFileSpec):
     """A file of flow, head, and power or efficiency, with NPSH and speed if known."""
 
-    curve: str | None = None
-    """Text that picks one machine's data sets in a plot digitiser's file, such as "261"."""
+    curve: str | None = Field(None, coerce_numbers_to_str=True)
+    """Text that picks one machine from several in the file, such as an impeller's "261"."""
+    ignore: Literal["power", "efficiency"] | None = None
+    """Which of the two to leave out, if they contradict each other."""
     speed_rpm: Speed | None = None
     """Speed of the curve if the file has no speed column. Default: the machine's."""
     flow_unit: str | None = None

@@ -1,0 +1,256 @@
+"""`pumpstore machine`: the catalogue, a machine's maps, turbine prediction and selection."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mosaik_pumpstore.cli.common import JsonOption, OverwriteOption, print_json, stdout, warn
+from mosaik_pumpstore.errors import InputError
+
+app = typer.Typer(help="List, draw, predict and select machines.", no_args_is_help=True)
+
+_HEAD_HELP = "The site's static head, or its range."
+Machines = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Your own machines: a TOML, CSV or xlsx list.")
+]
+Diameter = Annotated[
+    float | None, typer.Option(help="The penstock's inner diameter [default: for 2 m/s].")
+]
+Length = Annotated[float | None, typer.Option(help="The penstock's length.")]
+Slope = Annotated[
+    float | None, typer.Option(help="Head over length, in place of a length [default: 0.15].")
+]
+Regulation = Annotated[str, typer.Option(help="speed, throttle or fixed.")]
+Units = Annotated[int, typer.Option(help="Equal machines in parallel.")]
+Submergence = Annotated[float, typer.Option(help="Depth of the machine under the lower water.")]
+
+
+@app.command("list")
+def list_machines(machines: Machines = None, as_json: JsonOption = False) -> None:
+    """List the catalogue, with each machine's best efficiency points."""
+    from mosaik_pumpstore.plant.machines.machine import load_machine
+
+    described = [load_machine(choice).describe() for choice in _choices(machines).values()]
+    if as_json:
+        print_json({"machines": described})
+        return
+    rows = [
+        [about["machine"], *_point(about["pump"]), *_point(about["turbine"]), about["turbine_data"]]
+        for about in described
+    ]
+    pump, turbine = ([f"{mode}\nm3/h", "m", "eff."] for mode in ("Pump", "Turb."))
+    _print_table(["Machine", *pump, *turbine, "Turbine data"], rows)
+
+
+@app.command()
+def show(
+    name: Annotated[str, typer.Argument(help="A name from `pumpstore machine list`.")],
+    head_m: Annotated[str | None, typer.Option(metavar="H|LOW:HIGH", help=_HEAD_HELP)] = None,
+    diameter_m: Diameter = None,
+    length_m: Length = None,
+    slope: Slope = None,
+    regulation: Regulation = "speed",
+    units: Units = 1,
+    submergence_m: Submergence = 1.0,
+    machines: Machines = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The page [default: NAME.html; with --json, none].")
+    ] = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Draw a machine's hill charts as an offline page; with a head, on the site's system curve."""
+    from mosaik_pumpstore.plant.checks import failure
+    from mosaik_pumpstore.plant.hydraulics import build_hydraulics
+    from mosaik_pumpstore.plant.machines.machine import load_machine
+    from mosaik_pumpstore.plant.spec import HydraulicSpec
+    from mosaik_pumpstore.spec import nearest, parse
+
+    choices = _choices(machines)
+    if name not in choices:
+        raise InputError(f"there is no machine '{name}'; {nearest(name, list(choices))}")
+    if out is None and not as_json:
+        out = Path(re.sub(r"[^\w-]+", "_", name) + ".html")
+    if out and out.exists() and not overwrite:
+        raise InputError(f"{out} exists: pass --overwrite to replace it, or another --out")
+
+    machine, plant = load_machine(choices[name]), None
+    if head_m:
+        site = _site(head_m, diameter_m, length_m, slope, regulation, units, submergence_m)
+        plant = build_hydraulics(
+            parse(HydraulicSpec, site | {"machine": choices[name]}, "the site")
+        )
+    elif (diameter_m, length_m, slope, regulation, units) != (None, None, None, "speed", 1):
+        raise InputError("the options that describe a site need --head-m as well")
+    else:
+        for message in machine.warnings:
+            warn(message)
+
+    about = machine.describe()
+    if out:
+        from mosaik_pumpstore.results.machine_page import machine_sections
+        from mosaik_pumpstore.results.page import write_page
+
+        out.parent.mkdir(parents=True, exist_ok=True)
+        write_page(out, about["title"], machine_sections(machine, plant), name)
+    checks = plant.design_checks() if plant else []
+    if as_json:
+        at_site = None
+        if plant:
+            # Only heads are known, so the stand-in basin's size means nothing.
+            unknown = ("volume_m3", "cycle_volume_m3", "capacity_kwh")
+            at_site = {key: value for key, value in plant.facts().items() if key not in unknown}
+        print_json(about | {"site": at_site, "checks": checks, "page": out and str(out)})
+        return
+    rows = [[mode.capitalize(), *_point(about[mode])] for mode in ("pump", "turbine")]
+    _print_table([about["title"], "m3/h", "m", "eff."], rows)
+    stdout.print(f"Turbine data: {about['turbine_data']}. Source: {about['source']}.")
+    for check in checks:
+        if check["ok"] is False:
+            warn(failure(check))
+    stdout.print(f"Wrote {out}", soft_wrap=True)
+
+
+@app.command()
+def predict(
+    flow_m3h: Annotated[float, typer.Option(help="Flow at the pump's best efficiency point.")],
+    head_m: Annotated[float, typer.Option(help="Head there, over all stages.")],
+    efficiency: Annotated[float, typer.Option(help="Efficiency there, as a fraction.")],
+    speed_rpm: Annotated[float, typer.Option(help="Speed there.")],
+    method: Annotated[str, typer.Option(help="blend, gulich, yang or morabito.")] = "blend",
+    stages: Annotated[int, typer.Option(help="Impellers in series.")] = 1,
+    as_json: JsonOption = False,
+) -> None:
+    """Predict the turbine's best efficiency point from the pump's, at the same speed."""
+    from mosaik_pumpstore.plant.machines import accuracy
+    from mosaik_pumpstore.plant.machines.machine import load_machine
+    from mosaik_pumpstore.plant.machines.spec import MachineSpec
+    from mosaik_pumpstore.spec import parse
+
+    pump = {"flow_m3h": flow_m3h, "head_m": head_m, "efficiency": efficiency, "stages": stages}
+    spec = parse(MachineSpec, pump | {"speed_rpm": speed_rpm, "method": method}, "the pump")
+    about = load_machine(spec).describe()
+    turbine = about["turbine"]
+    for message in about["warnings"]:
+        warn(message)
+    if as_json:
+        errors = accuracy.error_summary(method)
+        print_json(turbine | {"method": method, "error": errors, "warnings": about["warnings"]})
+        return
+    stdout.print(
+        f"Turbine at {speed_rpm:g} rpm: {turbine['flow_m3h']:.4g} m3/h at "
+        f"{turbine['head_m']:.3g} m, efficiency {turbine['efficiency']:.3f}."
+    )
+    stdout.print(f"This is a prediction: {accuracy.error_sentence(method)}.")
+
+
+@app.command()
+def select(
+    head_m: Annotated[str, typer.Option(metavar="H|LOW:HIGH", help=_HEAD_HELP)],
+    power_kw: Annotated[
+        float | None, typer.Option(help="Electric power to pump with [default: any].")
+    ] = None,
+    diameter_m: Diameter = None,
+    length_m: Length = None,
+    slope: Slope = None,
+    regulation: Regulation = "speed",
+    units: Units = 1,
+    submergence_m: Submergence = 1.0,
+    machines: Machines = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Rank the catalogue and your own machines for a site, and say why the others fail."""
+    from mosaik_pumpstore.plant import selection
+
+    if power_kw is not None and not 0 < power_kw < math.inf:
+        raise InputError(f"--power-kw must be above 0, not {power_kw:g}")
+    site = _site(head_m, diameter_m, length_m, slope, regulation, units, submergence_m)
+    result = selection.select(_choices(machines), site, power_kw)
+    if as_json:
+        print_json(result)
+        return
+    rows = [
+        [
+            row["machine"],
+            f"{row['round_trip_efficiency']:.2f}",
+            f"{row['pump_kw']:.1f}, {row['pump_speed_rpm']:.0f}",
+            f"{row['turbine_kw']:.1f}, {row['turbine_speed_rpm']:.0f}",
+            row["turbine_data"],
+        ]
+        for row in result["ranked"]
+    ]
+    if rows:
+        _print_table(
+            ["Machine", "Round trip", "Pump kW, rpm", "Turb. kW, rpm", "Turbine data"], rows
+        )
+        stdout.print(
+            "Round trips are at steady load with the turbine at its best: a year has less."
+        )
+    else:
+        stdout.print("No machine suits this site.")
+    for row in result["ranked"]:
+        for message in row["warnings"]:
+            warn(message)
+    if result["rejected"]:
+        stdout.print("\nRejected:")
+    for row in result["rejected"]:
+        stdout.print(f"  {row['machine']}: {row['reason']}", soft_wrap=True)
+
+
+def _choices(own_list: Path | None) -> dict[str, Any]:
+    from mosaik_pumpstore.plant.machines.catalogue import CATALOGUE
+    from mosaik_pumpstore.plant.machines.own_list import read_machines
+
+    own = read_machines(own_list) if own_list else {}
+    if taken := [name for name in own if name in CATALOGUE]:
+        raise InputError(f"{own_list}: '{taken[0]}' is a name in the catalogue: choose another")
+    return {name: name for name in CATALOGUE} | own
+
+
+def _site(
+    head_m: str,
+    diameter_m: float | None,
+    length_m: float | None,
+    slope: float | None,
+    regulation: str,
+    units: int,
+    submergence_m: float,
+) -> dict[str, Any]:
+    from mosaik_pumpstore.plant.selection import head_range_keys
+
+    try:
+        heads_m = [float(part) for part in head_m.split(":", 1)]
+    except ValueError:
+        heads_m = [math.nan]
+    if not 0 < heads_m[0] <= heads_m[-1] <= 2000:
+        raise InputError(
+            f"--head-m takes a head such as 35, or a range such as 7:11, not '{head_m}'"
+        )
+    return head_range_keys(heads_m[0], heads_m[-1]) | {
+        "penstock": {"diameter_m": diameter_m, "length_m": length_m, "slope": slope},
+        "regulation": regulation,
+        "units": units,
+        "submergence_m": submergence_m,
+    }
+
+
+def _point(best: dict[str, float] | None) -> list[str]:
+    if best is None:
+        return ["-"] * 3
+    return [f"{best['flow_m3h']:.1f}", f"{best['head_m']:.1f}", f"{best['efficiency']:.2f}"]
+
+
+def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich.table import Table
+
+    table = Table(box=None, padding=(0, 1, 0, 0), pad_edge=False)
+    table.add_column(header[0], overflow="fold")
+    for title in header[1:]:
+        table.add_column(title, justify="right", no_wrap=True)
+    for row in rows:
+        table.add_row(*row)
+    stdout.print(table)
