@@ -1,0 +1,175 @@
+import json
+import re
+import tomllib
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.results.folder import write_report
+from mosaik_pumpstore.results.traces import MOST_SITES, Bins
+
+BUY = "sites.farm.tariff.buy_eur_per_kwh"
+
+
+class Page(HTMLParser):
+    """The report's visible text, its figures, and what it would load."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self.text, self.figures, self.scripts, self.links, self._inside = "", [], 0, [], None
+        self.feed((folder / "report.html").read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        attrs = dict(attrs)
+        self._inside = attrs.get("type", tag)
+        self.scripts += self._inside == "script"
+        self.links += [attrs[key] for key in ("src", "href") if key in attrs]
+
+    def handle_endtag(self, tag):
+        self._inside = None
+
+    def handle_data(self, data):
+        if self._inside == "application/json":
+            self.figures.append(json.loads(data))
+        elif self._inside not in ("script", "style"):
+            self.text += data
+
+
+def test_the_report_opens_with_the_verdict_and_needs_no_network(tmp_path, make_run, add_feeder):
+    summary = write_report(add_feeder(make_run(20)).save(tmp_path))
+    page = Page(tmp_path)
+    price = summary["sites"]["farm"]["pumpstore"]["break_even_price_eur_per_kwh"]
+    assert json.loads((tmp_path / "summary.json").read_text(encoding="utf-8")) == summary
+    assert "farm: the pumped store does not pay" in page.text[:400]
+    assert f"It would pay at a mean buying price of {price:.3f} EUR/kWh" in page.text
+    assert "household price of April 2019" in page.text
+    assert "scaled up to a year" in page.text
+    assert all(link.startswith(("#", "data:")) for link in page.links)
+    kinds = {trace["type"] for figure in page.figures for trace in figure["data"]}
+    assert kinds == {"scatter", "heatmap", "waterfall", "bar"}
+
+
+def test_names_stay_text(tmp_path, make_run, add_feeder):
+    names = ("</script><script>x()</script>", "=1+1", "a.b")
+    summary = write_report(add_feeder(make_run(names=names)).save(tmp_path))
+    page = Page(tmp_path)
+    assert tuple(summary["sites"]) == names
+    assert page.scripts == 2
+    assert f"{names[0]}: the pumped store" in page.text
+    assert not re.search("<script|<b>end", json.dumps(page.figures))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"stores": ()},
+        {"stores": ("pumpstore", "battery"), "sites.farm.meter.island": True},
+        {"economics.generation_costs.farm.price_eur": 9000, "economics.currency": "USD"},
+    ],
+)
+def test_other_kinds_of_site(tmp_path, make_run, options):
+    summary = write_report(make_run(**options).save(tmp_path))
+    text = Page(tmp_path).text
+    assert ("There is no store" in text) == ("pumpstore" not in summary["sites"]["farm"])
+    assert ("whole system" in text) == ("system" in summary["sites"]["farm"])
+    assert not re.search(r"\b(nan|None)\b", text)
+
+
+def test_many_sites_are_all_judged_but_not_all_plotted(tmp_path, make_run):
+    write_report(make_run(names=[f"site {n}" for n in range(30)]).save(tmp_path))
+    page = Page(tmp_path)
+    assert "0 of 30 stores pay" in page.text
+    assert "site 29" in page.text
+    assert len(page.figures) == 3 * MOST_SITES
+
+
+def test_thinning_keeps_the_energy_of_uneven_rows():
+    rng = np.random.default_rng(1)
+    edges_s, power = np.cumsum(rng.uniform(1, 500, 41)), rng.normal(size=40)
+    bins = Bins(0.0, 300.0, 80)
+    for first in range(0, 40, 8):
+        bins.add(edges_s[first : first + 9], {"power": power[first : first + 8]})
+    covered_s = np.diff(bins.edges_s.clip(edges_s[0], edges_s[-1]))
+    assert np.nansum(bins.means("power") * covered_s) == pytest.approx(power @ np.diff(edges_s))
+
+
+def test_repricing_leaves_the_run_as_it_was(tmp_path, make_run):
+    run = make_run()
+    run.devices["farm.pumpstore"]["facts"]["optimal_saving_eur"] = 5.0
+    original = write_report(run.save(tmp_path))
+    assert "reaches 73 % of the saving" in Page(tmp_path).text
+    scenario = (tmp_path / "scenario.toml").read_bytes()
+    dear = write_report(tmp_path, {BUY: 2.0})
+    assert dear["repriced"] == {BUY: 2.0}
+    assert "share_of_optimal" not in dear["sites"]["farm"]["pumpstore"]
+    assert "farm: the pumped store pays" in Page(tmp_path).text
+    assert (tmp_path / "scenario.toml").read_bytes() == scenario
+    assert write_report(tmp_path) == original
+
+
+def test_a_report_elsewhere_replaces_nothing_unasked(tmp_path, make_run):
+    folder, other = make_run().save(tmp_path / "run"), make_run().save(tmp_path / "other")
+    write_report(folder, {BUY: 2.0}, out=tmp_path / "dear")
+    assert not (folder / "report.html").exists()
+    with pytest.raises(InputError, match="--overwrite"):
+        write_report(folder, out=tmp_path / "dear")
+    with pytest.raises(InputError, match="another run"):
+        write_report(folder, out=other, overwrite=True)
+
+
+def test_what_would_change_the_flows_is_refused_by_name(tmp_path, make_run):
+    folder = make_run(stores=("pumpstore", "battery")).save(tmp_path)
+    for key in ("sites.farm.pumpstore.head_m", "sites.farm.meter.export_limit_kw"):
+        with pytest.raises(InputError, match=f"{key} would change the flows"):
+            write_report(folder, {key: 30})
+    lives = (write_report(folder, {"sites.farm.battery.life_years": life}) for life in (5, 20))
+    short, long = (summary["sites"]["farm"]["battery"]["lcoe_eur_per_kwh"] for summary in lives)
+    assert short > long
+    path = folder / "scenario.toml"
+    text = path.read_text(encoding="utf-8")
+    path.write_text(text.replace("head_m = 35", "head_m = 45"), encoding="utf-8")
+    with pytest.raises(InputError, match="head_m would change the flows"):
+        write_report(folder)
+
+
+def test_logged_spot_prices_are_used_without_their_file(tmp_path, make_run):
+    keys = {
+        "sites.farm.tariff": {"spot": {"file": "gone.csv"}},
+        "sites.farm.pumpstore.strategy": "external",
+    }
+    run = make_run(**keys)
+    spot = np.full(24, 100.0)
+    columns = {f"{name}[EUR_per_MWh]": spot for name in ("buy", "sell", "spot")}
+    run.add("farm", "price", columns, run.scenario.sites["farm"].tariff)
+    assert write_report(run.save(tmp_path))["sites"]["farm"]["bill_eur"] == pytest.approx(8.4)
+    taxed = write_report(tmp_path, {"sites.farm.tariff.vat": 0.5})
+    assert taxed["sites"]["farm"]["bill_eur"] == pytest.approx(12.6)
+    assert "steered by the old prices" in taxed["warnings"][-1]
+
+
+def test_a_hand_built_world_without_a_meter_gives_the_same_figures(tmp_path, make_run, add_feeder):
+    run = add_feeder(make_run(**{BUY: 0.5}))
+    expected = write_report(run.save(tmp_path / "scenario"))
+    del run.devices["farm.meter"]
+    run.add("farm", "price", {"buy[EUR_per_MWh]": 500.0}, run.scenario.sites["farm"].tariff)
+    run.add("weather", "other", {"T[C]": 4.0})
+    summary = write_report(run.save(tmp_path / "hand", hand_built=True))
+    assert (summary["sites"], summary["grid"]) == (expected["sites"], expected["grid"])
+    written = tomllib.loads((tmp_path / "hand" / "scenario.toml").read_text(encoding="utf-8"))
+    assert written["sites"]["farm"]["pumpstore"]["head_m"] == 35
+    assert write_report(tmp_path / "hand") == summary
+
+
+def test_folders_that_cannot_be_read_say_why(tmp_path, make_run):
+    with pytest.raises(InputError, match="holds no results"):
+        write_report(tmp_path)
+    make_run().save(tmp_path)
+    (tmp_path / "flows.parquet").write_bytes(b"cut short")
+    with pytest.raises(InputError, match=r"flows\.parquet cannot be read"):
+        write_report(tmp_path)
+    run = json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))
+    (tmp_path / "run.json").write_text(json.dumps(run | {"format": 2}), encoding="utf-8")
+    with pytest.raises(InputError, match=r"format 2.*update"):
+        write_report(tmp_path)
