@@ -1,6 +1,7 @@
 """The network's own loads and generators: which are taken out, and what the others draw."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,15 +50,16 @@ class Background:
             self._find(label, "grid.element_profiles"): open_power(series, timezone)
             for label, series in spec.element_profiles.items()
         }
-        wide = WideFile(spec.profiles, timezone) if spec.profiles else None
-        shapes = [SimbenchTables(net, spec.network)] if wide is None else [wide]
+        wanted = {*self._named, *(element.profile for element in everything if element.profile)}
+        wide = WideFile(spec.profiles, timezone, wanted) if spec.profiles else None
+        shapes = [*([wide] if wide else []), SimbenchTables(net, spec.network)]
         self.elements = {
             (e.table, e.number): e._replace(terms=self._terms(e, own.get(e), wide, shapes))
             for e in everything
             if net[e.table].in_service.at[e.number]
         }
         self._driven = [element for element in self.elements.values() if element.terms]
-        if wide and self.elements and not self._driven:
+        if wide and self.elements and not wide.is_used():
             names = sorted({e.profile or e.name for e in self.elements.values()})
             raise InputError(
                 f"grid.profiles: no column is named after an element of the network or after "
@@ -156,7 +158,7 @@ class Background:
         return ()
 
 
-def _elements(net: Any) -> Any:
+def _elements(net: Any) -> Iterator[Element]:
     for table in _DRAW_SIGN:
         for row in net[table].itertuples():
             yield Element(

@@ -32,6 +32,10 @@ class Step(NamedTuple):
 class Feeder:
     """A network with devices at its buses. Arrays by bus have the length `buses`."""
 
+    _last: tuple[Flows, ...]
+    _last_s: float
+    _reported: bytes
+
     def __init__(self, spec: GridSpec, timezone: str, generator_buses: Sequence[int] = ()) -> None:
         with quietly():
             from mosaik_pumpstore.grid.model import GridModel
@@ -82,21 +86,28 @@ class Feeder:
 
         A second call for the same time replaces the first.
         """
-        draw_mva = self._draw_mva(time_s, duration_s) + load_mva
+        flows = self.solve(time_s, self._draw_mva(time_s, duration_s) + load_mva, store_mva)
+        return Step(self.row(relief), flows)
+
+    def solve(self, time_s: float, draw_mva: Complexes, store_mva: Complexes | None) -> Flows:
+        """Solve both cases for one row of draws that includes the network's own elements."""
         flows = without = self._solved(time_s, draw_mva, CASES[0])
         if store_mva is not None and np.count_nonzero(store_mva):
             without = self._solved(time_s, draw_mva - store_mva, CASES[1])
         if time_s != self._last_s:
             self._keep_last()
         self._last_s, self._last = time_s, (flows, without)
+        return flows
 
+    def row(self, relief: float) -> list[float]:
+        """Return the log's row for the last step."""
         values: list[float] = []
         for case in self._last:
             vm_pu = case.vm_pu[0].tolist()
             values += case.figures[0].tolist()
             values += [vm_pu[position] for position in self._watched]
         values.append(relief)
-        return Step(values, flows)
+        return values
 
     def run(
         self,
@@ -191,7 +202,7 @@ class Feeder:
     def forget_worst(self) -> None:
         """Start afresh, to use the feeder for another run."""
         self._worst = np.full((len(CASES), 2 * self.buses + len(self.topology.rated)), -np.inf)
-        self._last: tuple[Flows, ...] = ()
+        self._last = ()
         self._last_s = math.nan
         self._reported = self._worst.tobytes()
 

@@ -1,5 +1,6 @@
 """A network made ready to solve: loaded, checked, and given the fastest solver that is right."""
 
+import copy
 import math
 import warnings
 from collections.abc import Sequence
@@ -40,7 +41,10 @@ class GridModel:
         solve_as_saved(net, spec.network)
         self.topology = Topology(net)
         self.background.place(self.topology.position)
-        self.saved = {table: net[f"res_{table}"].copy() for table in ("bus", "ext_grid", "gen")}
+        self.saved_mva = {
+            table: (net[f"res_{table}"].p_mw + 1j * net[f"res_{table}"].q_mvar).to_dict()
+            for table in ("bus", "ext_grid", "gen")
+        }
         self._note_doubts(has_controllers)
 
         self._upstream = upstream_strengths(net, self.topology, spec)
@@ -52,9 +56,10 @@ class GridModel:
         self._short_circuit: ShortCircuit | None = None
         self._matrix: matrix.Matrix | None = None
         fast, reason = self._fast_solver()
-        self.reference = ReferenceSolver(net, self.topology)
+        self.reference = ReferenceSolver(copy.deepcopy(net), self.topology)
         if fast and (differing := disagreement(fast, self.reference)):
             fast, reason = None, f"the fast solver's {differing} differ from pandapower's"
+        self.fast = fast
         self.solver: MatrixSolver | ReferenceSolver = fast or self.reference
         if not fast:
             self._warn(f"solved by pandapower.runpp, hundreds of times slower, because {reason}")

@@ -93,10 +93,10 @@ def _from_file(path: Path) -> Network:
     content = _read(path)
     try:
         if content.startswith(b"PK"):
-            net = _from_excel(path)
-            has_controllers = len(net.controller) > 0
+            net, has_controllers = _from_excel(path)
         else:
             net, has_controllers = _from_json(path, content)
+        has_buses = isinstance(net, pandapower.pandapowerNet) and not net.bus.empty
     except InputError:
         raise
     except Exception as error:  # pandapower raises many kinds, among them UserWarning.
@@ -104,7 +104,7 @@ def _from_file(path: Path) -> Network:
             f"{path}: pandapower {pandapower.__version__} cannot read this as a network "
             f"({type(error).__name__}: {error!s:.300}); {_SAVE_AS_JSON}"
         ) from error
-    if not isinstance(net, pandapower.pandapowerNet) or not len(net.bus):
+    if not has_buses:
         raise InputError(f"{path}: holds no pandapower network with buses; {_SAVE_AS_JSON}")
     return Network(net, hashlib.sha256(content).hexdigest(), has_controllers)
 
@@ -161,18 +161,36 @@ def _from_json(path: Path, content: bytes) -> tuple[Any, bool]:
     return net, "_module" in str(controllers.get("_object"))
 
 
-def _from_excel(path: Path) -> Any:
+def _from_excel(path: Path) -> tuple[Any, bool]:
     import pandapower
     import pandas as pd
+    from pandapower.io_utils import from_dict_of_dfs
 
     with zipfile.ZipFile(path) as archive:
         _check_size(path, sum(member.file_size for member in archive.infolist()))
-    sheets = pd.read_excel(path, sheet_name=None, engine="openpyxl")
-    if "bus" not in sheets:
-        raise InputError(f"{path}: has no sheet 'bus'; save the network with pandapower.to_excel")
+    sheets = pd.read_excel(path, sheet_name=None, index_col=0, engine="openpyxl")
+    if not {"bus", "parameters"} <= set(sheets):
+        raise InputError(
+            f"{path}: lacks the sheet 'bus' or 'parameters'; "
+            "save the network with pandapower.to_excel"
+        )
+    has_controllers = len(sheets.pop("controller", ())) > 0
     for sheet in sheets.values():
         _refuse_code(path, sheet.to_numpy().tolist())
-    return pandapower.from_excel(str(path))
+    if "parameter" in sheets["parameters"] and not has_controllers:  # The layout of version 1.
+        return pandapower.from_excel(str(path)), False
+
+    # pandapower 3.5 fails on the sheets of geodata that version 2 wrote.
+    points = sheets.pop("bus_geodata", None)
+    sheets.pop("line_geodata", None)
+    net = from_dict_of_dfs(sheets)
+    pandapower.convert_format(net)
+    if points is not None:
+        net.bus["geo"] = {
+            bus: json.dumps({"type": "Point", "coordinates": [x, y]})
+            for bus, x, y in points[["x", "y"]].itertuples()
+        }
+    return net, has_controllers
 
 
 def _refuse_code(path: Path, value: Any) -> None:

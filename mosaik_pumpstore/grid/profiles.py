@@ -1,45 +1,85 @@
 """The shapes that can drive a network's elements: columns of a wide file, or SimBench's tables."""
 
 import re
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.series import files
+from mosaik_pumpstore.series.cells import split_cells
 from mosaik_pumpstore.series.sources import Source, open_power
 from mosaik_pumpstore.series.spec import SeriesSpec
 
 REACTIVE = " Q"
-_TITLE = re.compile(r"(?P<name>.*?)\s*(?:\[(?P<unit>[^\[\]]*)\])?", re.DOTALL)
+_WITH_UNIT = re.compile(r"(?P<name>.*?) *[\[(](?P<unit>[^\[\]()]*)[\])]")
+_READ_AS = {"var": "W", "kvar": "kW", "mvar": "MW"}
+_TITLE_ROWS = 50
 _SIMBENCH_ZONE = "Europe/Berlin"
 
 
 class WideFile:
     """A file with one column for each element or profile, opened as they are asked for."""
 
-    def __init__(self, spec: SeriesSpec, timezone: str) -> None:
+    def __init__(self, spec: SeriesSpec, timezone: str, wanted: set[str]) -> None:
         if spec.column is not None:
             raise InputError(
                 "grid.profiles.column: columns are found by the elements' names, so leave it out; "
                 "for one element use grid.element_profiles"
             )
         self._spec, self._timezone = spec, timezone
-        self.titles: dict[str, tuple[str, str]] = {}
-        for title in pd.read_csv(spec.file, nrows=0).columns:
-            if match := _TITLE.fullmatch(title.strip()):
-                self.titles[match["name"]] = title, match["unit"] or ""
+        self._titles: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        header = next((row for row in _top_rows(spec) if wanted & _names_in(row)), [])
+        for number, title in enumerate(header, start=1):
+            column = str(number) if title.isdecimal() else title
+            name, unit = _split(title)
+            for key in {name, title}:
+                self._titles[key].append((column, unit.lower()))
         self._opened: dict[str, Source] = {}
 
     def get(self, name: str) -> Source | None:
         """Return the column of that name in kW or kvar, if there is one."""
-        if name in self.titles and name not in self._opened:
-            title, unit = self.titles[name]
-            update = {"column": title}
-            if unit.lower() in ("var", "kvar", "mvar"):
-                update["unit"] = {"v": "W", "k": "kW", "m": "MW"}[unit[0].lower()]
+        if name in self._titles and name not in self._opened:
+            (column, unit), *others = self._titles[name]
+            if others:
+                raise InputError(
+                    f"{self._spec.file}: several columns are named {name!r}; keep one, and name "
+                    f"one of reactive power {name + REACTIVE!r}"
+                )
+            update = {"column": column}
+            if name.endswith(REACTIVE) and unit in _READ_AS:
+                update["unit"] = _READ_AS[unit]
             self._opened[name] = open_power(self._spec.model_copy(update=update), self._timezone)
         return self._opened.get(name)
+
+    def is_used(self) -> bool:
+        """Whether any column has been opened."""
+        return bool(self._opened)
+
+
+def _split(title: str) -> tuple[str, str]:
+    match = _WITH_UNIT.fullmatch(title)
+    return (match["name"], match["unit"]) if match else (title, "")
+
+
+def _names_in(row: list[str]) -> set[str]:
+    return {*row, *(_split(title)[0] for title in row)}
+
+
+def _top_rows(spec: SeriesSpec) -> list[list[str]]:
+    data = files.unpack(spec.file, files.read_bytes(spec.file))
+    if data.startswith(b"PAR1"):
+        try:
+            return [pq.read_schema(pa.BufferReader(data)).names]
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(f"{spec.file}: is a damaged Parquet file ({error})") from None
+    columns, _ = split_cells(spec.file, data, spec.sheet, spec.encoding)
+    tops = [column[:_TITLE_ROWS].to_pylist() for column in columns]
+    return [list(row) for row in zip(*tops, strict=True)]
 
 
 class SimbenchTables:
@@ -74,6 +114,6 @@ class SimbenchTables:
             return np.append(starts_s, 2 * starts_s[-1] - starts_s[-2]).astype(float)
         except Exception as error:  # Errors of the clock change are pytz's own.
             raise InputError(
-                f"{self._network}: its profile tables lack SimBench's time column ({error!s:.100}); "
+                f"{self._network}: its profiles lack SimBench's time column ({error!s:.100}); "
                 "give the profiles as a file in grid.profiles"
             ) from error

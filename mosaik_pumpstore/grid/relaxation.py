@@ -1,20 +1,22 @@
 """Finding the voltages at which what the stores are told and what they cause agree."""
 
+import math
+
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 
 TOLERANCE_PU = 1e-5
-_MEMORY = 3
-_FIRST_REACH_PU = 0.2
+_SECANTS = 2
+_ROUNDS_WITHOUT_GAIN = 12
 
 
 class Relaxation:
     """Wegstein's secant method, taken over all buses together (Anderson mixing).
 
-    The stores on a feeder move each other's voltages, so secants taken bus by bus mislead. As a
-    safeguard each bus has a reach that shrinks whenever it overshoots without gain. At a jump in a
-    store's response, where no solution exists, the reach shrinks to nothing and the search ends.
+    The stores on a feeder move each other's voltages, so secants taken bus by bus would mislead.
+    As a safeguard, the longest move allowed is halved whenever one overshoots without gain. A jump
+    in a store's response can leave no solution: the search then ends beside the jump.
     """
 
     def __init__(self) -> None:
@@ -24,28 +26,37 @@ class Relaxation:
         """Forget the earlier rounds, because the stores now answer differently."""
         self._told: list[Floats] = []
         self._residuals: list[Floats] = []
+        self._reach_pu = self._least_gap_pu = math.inf
+        self._idle_rounds = 0
 
     def next(self, told: Floats, residual: Floats) -> Floats | None:
-        """Return the voltages to tell next, or None if nothing is to be gained.
+        """Return the voltages to tell next, or None if nothing more is to be gained.
 
-        `residual` is the solved voltage less the one told.
+        `residual` is the solved voltage less the one told, and is not zero.
         """
-        if not self._told:
-            self._reach = np.full(len(told), _FIRST_REACH_PU)
-            move = residual
-        else:
-            last, moved = self._residuals[-1], abs(told - self._told[-1])
-            overshot = (residual * last < 0) & (abs(residual) > 0.5 * abs(last))
-            self._reach = np.where(overshot, 0.5 * moved, 1.2 * np.maximum(self._reach, moved))
+        gap_pu = math.hypot(*residual)
+        self._idle_rounds += 1
+        if gap_pu < 0.7 * self._least_gap_pu:
+            self._least_gap_pu, self._idle_rounds = gap_pu, 0
+        if self._idle_rounds >= _ROUNDS_WITHOUT_GAIN:
+            return None
+
+        move = residual
+        if self._told:
+            moved = told - self._told[-1]
+            if residual @ moved < 0 and gap_pu > 0.5 * math.hypot(*self._residuals[-1]):
+                self._reach_pu = 0.5 * math.hypot(*moved)
+            else:
+                self._reach_pu *= 1.2
             move = self._secant(told, residual)
-        self._told = [*self._told[1 - _MEMORY :], told]
-        self._residuals = [*self._residuals[1 - _MEMORY :], residual]
-        return told + np.clip(move, -self._reach, self._reach)
+        kept = min(_SECANTS, len(told))
+        self._told = [*self._told, told][-kept:]
+        self._residuals = [*self._residuals, residual][-kept:]
+        return told + move * min(1.0, self._reach_pu / math.hypot(*move))
 
     def _secant(self, told: Floats, residual: Floats) -> Floats:
-        count = min(len(self._told), len(told))
-        moves = told - np.array(self._told[-count:])
-        changes = residual - np.array(self._residuals[-count:])
+        moves = told - np.array(self._told)
+        changes = residual - np.array(self._residuals)
         weights = np.linalg.lstsq(changes.T, residual, rcond=1e-4)[0]
         move = residual - weights @ (moves + changes)
         return move if move @ residual > 0 else residual

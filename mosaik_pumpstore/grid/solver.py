@@ -1,6 +1,6 @@
 """Power flows on a fixed admittance matrix, by lightsim2grid's Newton-Raphson solver."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -8,10 +8,20 @@ from lightsim2grid.algorithm import NRSing_KLU
 
 from mosaik_pumpstore.arrays import Complexes, Floats
 from mosaik_pumpstore.grid.flows import FIGURES, IMPORT, LOSSES, Flows, find_extremes
-from mosaik_pumpstore.grid.matrix import Matrix
+from mosaik_pumpstore.grid.matrix import Ends, Matrix
 from mosaik_pumpstore.grid.reference import MAX_ITERATIONS, ReferenceSolver
 
 _TOLERANCE_MVA = 1e-8  # As runpp's.
+
+
+class _Slack(NamedTuple):
+    """The slacks' entries in the admittance matrix, and what is drawn at the slacks themselves."""
+
+    node: Any
+    far: Any
+    admittance: Complexes
+    buses: Any
+    saved_draw_mw: float
 
 
 class MatrixSolver:
@@ -30,10 +40,9 @@ class MatrixSolver:
         weights[matrix.slack] = 1 / len(matrix.slack)
         tolerance = _TOLERANCE_MVA / matrix.base_mva
         self._settings = matrix.slack, weights, matrix.pv, matrix.pq, MAX_ITERATIONS, tolerance
-        self._ends = tuple(matrix.ends)
         self._rows = matrix.admittance.tocsr()
         at_slack = self._rows[matrix.slack].tocoo()
-        self._slack = (
+        self._slack = _Slack(
             matrix.slack[at_slack.row].astype(np.int64),
             at_slack.col.astype(np.int64),
             at_slack.data,
@@ -52,8 +61,8 @@ class MatrixSolver:
                 matrix.base_mva,
                 self._branches,
                 self._transformers,
-                *self._ends,
-                *self._slack,
+                matrix.ends,
+                self._slack,
             )
         )
 
@@ -110,19 +119,10 @@ def _flows(
     base_mva: float,
     branches: int,
     transformers: int,
-    node: Any,
-    far: Any,
-    own: Complexes,
-    other: Complexes,
-    slot: Any,
-    percent_per_pu: Floats,
-    first: Any,
-    slack_node: Any,
-    slack_far: Any,
-    slack_admittance: Complexes,
-    slack_buses: Any,
-    slack_draw_mw: float,
+    ends: Ends,
+    slack: _Slack,
 ) -> tuple[Floats, Floats, Floats]:
+    node, far, own, other, slot, percent_per_pu, first = ends
     rows = len(voltages)
     figures = np.full((rows, len(FIGURES)), np.nan)
     vm_pu = np.full((rows, len(node_of_bus)), np.nan)
@@ -149,11 +149,11 @@ def _flows(
         for branch in range(branches):
             loading[row, branch] *= direction[branch]
 
-        imported = slack_draw_mw
-        for k in range(len(slack_node)):
-            current = slack_admittance[k] * voltage[slack_far[k]]
-            imported += (voltage[slack_node[k]] * np.conj(current)).real * base_mva
-        for bus in slack_buses:
+        imported = slack.saved_draw_mw
+        for k in range(len(slack.node)):
+            current = slack.admittance[k] * voltage[slack.far[k]]
+            imported += (voltage[slack.node[k]] * np.conj(current)).real * base_mva
+        for bus in slack.buses:
             imported += draw_mva[row, bus].real
         figures[row, LOSSES], figures[row, IMPORT] = losses * base_mva, imported
         find_extremes(figures[row], vm_pu[row], loading[row], transformers)

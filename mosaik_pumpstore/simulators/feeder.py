@@ -1,0 +1,242 @@
+"""The Feeder simulator: a pandapower network that follows its inputs."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.grid.feedback import Feedback, Signals
+from mosaik_pumpstore.grid.feeder import Feeder
+from mosaik_pumpstore.grid.readings import Readings
+from mosaik_pumpstore.grid.spec import GridSpec
+from mosaik_pumpstore.simulators import feeder_models
+from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs, Simulator
+from mosaik_pumpstore.simulators.feeder_models import RESULT_COLUMNS, TABLES, ControlledGenSpec
+from mosaik_pumpstore.simulators.inputs import Inputs, power_mw
+from mosaik_pumpstore.spec import parse
+
+# About 2.9 kA, or 2 MW at 0.4 kV: more than one connection carries, so probably a wrong unit.
+_MOST_MW_PER_KV = 5.0
+# What one unit of each input adds to the complex draw at its bus.
+_DRAWS = {"P_load[MW]": 1, "P_gen[MW]": -1, "Q_load[MVar]": 1j, "Q_gen[MVar]": -1j, "P[MW]": -1}
+_DECLARED = {"P_store[MW]": 1, "Q_store[MVar]": 1j}
+
+
+class FeederSimulator(Simulator):
+    """Solves a network whenever an input arrives or its own profiles change."""
+
+    MODELS = feeder_models.MODELS
+    SETTINGS = Following
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._spec: GridSpec | None = None
+        self._generators: dict[str, int] = {}
+        self._inputs: dict[str, tuple[Inputs, int]] = {}
+        self._at_bus: dict[int, list[Inputs]] = {}
+        self._wired = False
+        self._begun_tick = self._worst_tick = -1
+        self._trial: Signals | None = None
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"extra_methods": ["get_extra_info", "disable_elements"]}
+
+    def create(self, num: int, model: str, **params: Any) -> Any:
+        if model == "Grid":
+            if num != 1 or self._spec is not None:
+                raise InputError(f"{self.sid} holds one Grid: start another Feeder for a second")
+            return [self._create_grid(params.pop("sites", None) or {}, params)]
+        if self._spec is None:
+            raise InputError(f"{self.sid}: create the Grid before a {model}")
+        bus = parse(ControlledGenSpec, params, f"{self.sid}.{model}").bus
+        index = self._feeder.topology.buses[self._feeder.bus(bus)]
+        first = max(self._feeder.model.net.gen.index, default=-1) + 1 + len(self._generators)
+        eids = [f"{model}-{first + k}" for k in range(num)]
+        self._generators |= dict.fromkeys(eids, index)
+        return [{"eid": eid, "type": model, "rel": [f"Bus-{index}"]} for eid in eids]
+
+    def _create_grid(self, sites: Mapping[str, str | int], params: dict[str, Any]) -> Any:
+        spec = parse(GridSpec, params, f"{self.sid}.Grid")
+        self._feeder = feeder = Feeder(spec, self.timezone)
+        if feeder.model.background.sources:
+            self.need_start("the profiles of the network's loads and generators")
+        if not isinstance(sites, Mapping):
+            raise InputError(f'{self.sid}.Grid: write sites like {{"farm": "Bus 5"}}')
+        for site, bus in sites.items():
+            try:
+                feeder.watch(feeder.bus(bus), site)
+            except InputError as error:
+                raise InputError(f"sites.{site}.bus: {error}") from None
+        self._spec = spec
+        children = feeder_models.children(feeder.model)
+        self._extra_info = {child["eid"]: child["extra_info"] for child in children}
+        info = {"sites": {site: f"Bus-{index}" for site, index in feeder.site_buses.items()}}
+        return {"eid": "Grid", "type": "Grid", "children": children, "extra_info": info}
+
+    def get_extra_info(self) -> dict[str, Any]:
+        """Return each child's extra info by its eid."""
+        return self._extra_info
+
+    def disable_elements(self, elements: list[str]) -> None:
+        """Take out Load, StaticGen and Gen entities by eid, before the run."""
+        labels = []
+        for eid in elements:
+            kind, _, index = eid.partition("-")
+            known = self._spec is not None and eid in self._extra_info
+            if not known or kind not in ("Load", "StaticGen", "Gen"):
+                raise InputError(f"{self.sid} has no Load, StaticGen or Gen with the eid {eid!r}")
+            labels.append(f"{TABLES[kind][0]}:{index}")
+        if self._spec:
+            self._spec = self._spec.model_copy(update={"remove": (*self._spec.remove, *labels)})
+
+    def setup_done(self) -> None:
+        if self._spec is None:
+            raise InputError(f"{self.sid} has no network: create its Grid(network=...)")
+        if self._generators or self._spec != self._feeder.spec:
+            sites = self._feeder.site_buses
+            self._feeder = Feeder(self._spec, self.timezone, list(self._generators.values()))
+            for site, index in sites.items():
+                self._feeder.watch(self._feeder.bus(index), site)
+        self._readings = Readings(self._feeder.model)
+        self._load_mva = np.zeros(self._feeder.buses, dtype=np.complex128)
+        self._store_mva = self._load_mva.copy()
+
+        # The network's own elements are held at their mean over cells of this length.
+        self._origin_s, self._cell_s = self.start_s, (self.step_ticks or 1) * self.tick_s
+        sources = self._feeder.model.background.sources
+        finest = min(sources, key=lambda source: source.step_s, default=None)
+        if finest and not self.step_ticks and finest.step_s > self.tick_s:
+            self._origin_s = finest.start_s if math.isfinite(finest.start_s) else 0.0
+            self._cell_s = finest.step_s
+        self._self_stepping = bool(self.step_ticks or finest)
+
+    def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
+        self.tick = time
+        for eid, arrived in inputs.items():
+            held, position = self._inputs.get(eid) or self._connect(eid)
+            if held.update(arrived):
+                self._sum_up(position)
+
+        # The nudge keeps rounding in sub-second ticks from picking the cell before.
+        cell = (self.time_s(time) - self._origin_s + 1e-3 * self.tick_s) // self._cell_s
+        start_s = self._origin_s + cell * self._cell_s
+        draw_mva = self._feeder.model.background.draw_mva(start_s, self._cell_s) + self._load_mva
+        self._flows = self._feeder.solve(self.time_s(time), draw_mva, self._store_mva)
+        self._readings.move_to(start_s, self._cell_s, draw_mva[0], self._flows)
+        if self.step_ticks or not self._self_stepping:
+            return self.next_regular_tick(time)
+        return math.ceil((start_s + self._cell_s - self.start_s) / self.tick_s - 1e-3)
+
+    def _connect(self, eid: str) -> tuple[Inputs, int]:
+        kind, _, number = eid.partition("-")
+        if kind not in ("Bus", "ControlledGen"):
+            raise InputError(f"{self.sid}.{eid} takes no inputs: connect the device to its Bus")
+        index = self._generators.get(eid, int(number))
+        try:
+            position = self._feeder.bus(index)
+        except InputError as error:
+            raise InputError(f"{self.sid}.{eid} has a device, but {error}") from None
+        most_mw = _MOST_MW_PER_KV * self._extra_info[f"Bus-{index}"]["nominal voltage [kV]"]
+        names = next(model for model in self.MODELS if model.name == kind).names("in")
+        ranges = {
+            name: power_mw(most_mw, signed=name not in ("P_load[MW]", "P_gen[MW]"))
+            for name in names
+        }
+        self._inputs[eid] = Inputs(self, eid, ranges), position
+        self._at_bus.setdefault(position, []).append(self._inputs[eid][0])
+        return self._inputs[eid]
+
+    def _sum_up(self, position: int) -> None:
+        load_mva = store_mva = 0j
+        for held in self._at_bus[position]:
+            for name, total in held.totals.items():
+                if name in _DECLARED:
+                    store_mva += _DECLARED[name] * total
+                else:
+                    load_mva += _DRAWS[name] * total
+                    store_mva += _DRAWS[name] * held.split(name)[1]
+        self._load_mva[position], self._store_mva[position] = load_mva, store_mva
+
+    def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
+        if not self._wired:
+            self._wire(outputs)
+        self._feed_back()
+        data: MosaikOutputs = {}
+        for eid, name, read in self._outputs:
+            data.setdefault(eid, {})[name] = read()
+        if self._trial is not None:
+            vm_pu = self._trial.vm_pu.tolist()
+            for eid, place in self._voltage_trials.items():
+                data.setdefault(eid, {})["Vm_trial[pu]"] = vm_pu[place]
+            for eid in self._relief_trials:
+                data.setdefault(eid, {})["relief_trial"] = self._trial.relief
+        return data
+
+    def _wire(self, request: dict[str, list[str]]) -> None:
+        """Set up from the outputs that are connected, which mosaik asks for at every step."""
+        self._wired, feeder = True, self._feeder
+        for position in sorted(self._at_bus):
+            feeder.watch(position)
+
+        def asking(name: str) -> list[str]:
+            return [eid for eid, names in request.items() if name in names]
+
+        positions = {eid: feeder.bus(int(eid[4:])) for eid in asking("Vm_trial[pu]")}
+        ordered = sorted(positions, key=positions.__getitem__)
+        self._voltage_trials = {eid: place for place, eid in enumerate(ordered)}
+        self._relief_trials = asking("relief_trial")
+        self._settling = self._shifting = None
+        if positions or self._relief_trials:
+            self._settling = Feedback(feeder, sorted(positions.values()), bool(self._relief_trials))
+        if asking("relief") and not self._relief_trials:
+            self._shifting = Feedback(feeder, [], relief=True)
+        self._relief = self._next_relief = 0.0
+        self._outputs = [
+            (eid, name, self._reader(eid, name))
+            for eid, names in request.items()
+            for name in dict.fromkeys(names)
+            if name not in ("Vm_trial[pu]", "relief_trial")
+        ]
+
+    def _reader(self, eid: str, name: str) -> Callable[[], Any]:
+        if name == "record":
+            return self._record
+        if name == "relief":
+            return lambda: self._next_relief
+        kind, _, index = eid.partition("-")
+        if kind not in TABLES or name not in RESULT_COLUMNS:
+            raise InputError(f"{self.sid}.{eid} takes {name} and does not put it out")
+        return partial(self._readings.read, TABLES[kind][0], int(index), RESULT_COLUMNS[name])
+
+    def _feed_back(self) -> None:
+        first_round, self._begun_tick = self.tick != self._begun_tick, self.tick
+        flows = self._flows
+        if settling := self._settling:
+            lingering = first_round and settling.signals.relief != 0
+            if first_round:
+                settling.begin(self.time_s(self.tick))
+            if lingering and not (self.step_ticks and self.tick % self.step_ticks == 0):
+                # Stores that sleep through this time still give the last step's relief.
+                self._trial = settling.signals
+            else:
+                self._trial = settling.settle(flows)
+            if self._relief_trials:
+                self._relief = self._next_relief = settling.signals.relief
+        if shifting := self._shifting:
+            if first_round:
+                self._relief = self._next_relief
+            shifting.signals = shifting.signals._replace(relief=self._relief)
+            self._next_relief = shifting.shift(flows).relief
+
+    def _record(self) -> dict[str, Any]:
+        feeder = self._feeder
+        record = self.record(feeder.row(self._relief), feeder.about)
+        worst = feeder.changed_worst()
+        # A later round's record replaces an earlier one's, which the log may not have seen.
+        if worst or self._worst_tick == self.tick:
+            record["facts"] = {"worst": worst or feeder.worst()}
+            self._worst_tick = self.tick
+        return record

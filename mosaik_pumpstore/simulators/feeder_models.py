@@ -1,0 +1,111 @@
+"""The Feeder's models and entities, named as in mosaik-pandapower-2."""
+
+from typing import TYPE_CHECKING, Any
+
+from mosaik_pumpstore.grid.spec import GridSpec
+from mosaik_pumpstore.simulators.attributes import RECORD, Attribute, Model
+from mosaik_pumpstore.spec import Spec
+
+if TYPE_CHECKING:
+    from mosaik_pumpstore.grid.model import GridModel
+
+
+class ControlledGenSpec(Spec):
+    """A generator that is added to the network."""
+
+    bus: int | str
+    """Index or name of its bus."""
+
+
+def _powers(what: str) -> list[Attribute]:
+    return [
+        Attribute("P[MW]", "out", f"Active power {what}."),
+        Attribute("Q[MVar]", "out", f"Reactive power {what}."),
+    ]
+
+
+_VOLTAGE = [
+    Attribute("Vm[pu]", "out", "Voltage magnitude."),
+    Attribute("Va[deg]", "out", "Voltage angle."),
+]
+_LOADING = Attribute("loading[%]", "out", "Highest current as a share of the rated current.")
+
+MODELS = (
+    Model(
+        "Grid",
+        "A pandapower network, one for each simulator. Its elements are its children.",
+        [RECORD],
+        GridSpec,
+        {"sites": "The name or index of each site's bus, by the site's name, for the report."},
+    ),
+    Model(
+        "Bus",
+        "A bus. Power from PumpStore and Battery entities counts as storage by itself.",
+        [
+            Attribute("P_load[MW]", "in", "Power drawn; sources are summed."),
+            Attribute("P_gen[MW]", "in", "Power fed in; sources are summed."),
+            Attribute("Q_load[MVar]", "in", "Reactive power drawn; sources are summed."),
+            Attribute("Q_gen[MVar]", "in", "Reactive power fed in; sources are summed."),
+            Attribute("P_store[MW]", "in", "The part of the net draw that is due to storage."),
+            Attribute("Q_store[MVar]", "in", "The same for reactive power."),
+            *_powers("drawn by everything at the bus"),
+            *_VOLTAGE,
+            Attribute("relief", "out", "Relief for the next step, for a time-shifted connection."),
+            Attribute("Vm_trial[pu]", "event", "Voltage to try while a step is unsettled."),
+            Attribute("relief_trial", "event", "Relief to try while a step is unsettled."),
+        ],
+    ),
+    Model("Load", "One of the network's own loads.", _powers("drawn")),
+    Model("StaticGen", "One of the network's own static generators.", _powers("fed in")),
+    Model("Gen", "A generator that holds its bus's voltage.", [*_powers("fed in"), *_VOLTAGE]),
+    Model("ExternalGrid", "The grid behind a slack bus.", _powers("that it supplies")),
+    Model(
+        "ControlledGen",
+        "A further generator that holds its bus at 1 pu.",
+        [Attribute("P[MW]", "in", "Power fed in; sources are summed.")],
+        ControlledGenSpec,
+    ),
+    Model("Line", "A line or cable.", [Attribute("I[kA]", "out", "Highest current."), _LOADING]),
+    Model("Transformer", "A transformer with two windings.", [_LOADING]),
+    Model("Transformer3w", "A transformer with three windings.", [_LOADING]),
+)
+
+# Each child model's table in pandapower, and the columns that name its buses.
+TABLES = {
+    "Bus": ("bus", []),
+    "Load": ("load", ["bus"]),
+    "StaticGen": ("sgen", ["bus"]),
+    "Gen": ("gen", ["bus"]),
+    "ExternalGrid": ("ext_grid", ["bus"]),
+    "Line": ("line", ["from_bus", "to_bus"]),
+    "Transformer": ("trafo", ["hv_bus", "lv_bus"]),
+    "Transformer3w": ("trafo3w", ["hv_bus", "mv_bus", "lv_bus"]),
+}
+RESULT_COLUMNS = {
+    "P[MW]": "p_mw",
+    "Q[MVar]": "q_mvar",
+    "Vm[pu]": "vm_pu",
+    "Va[deg]": "va_degree",
+    "I[kA]": "i_ka",
+    "loading[%]": "loading_percent",
+}
+
+
+def children(model: "GridModel") -> list[dict[str, Any]]:
+    """Return an entity for every element of the network."""
+    from mosaik_pumpstore.grid.topology import name_of
+
+    entities = []
+    for kind, (table, bus_columns) in TABLES.items():
+        for row in model.net[table].itertuples():
+            info: dict[str, Any] = {"name": name_of(row.name) or None, "index": int(row.Index)}
+            if table == "bus":
+                info["nominal voltage [kV]"] = float(row.vn_kv)
+            elif table in ("load", "sgen", "gen"):
+                info["bus"] = int(row.bus)
+                if hasattr(row, "profile"):
+                    info["profile"] = name_of(row.profile) or None
+            buses = [f"Bus-{getattr(row, column)}" for column in bus_columns]
+            eid = f"{kind}-{row.Index}"
+            entities.append({"type": kind, "eid": eid, "rel": buses, "extra_info": info})
+    return entities

@@ -1,0 +1,157 @@
+"""Both solvers against a plain runpp of the same network with real loads added."""
+
+import copy
+
+import numpy as np
+import pandapower as pp
+import pytest
+
+from mosaik_pumpstore.errors import PumpstoreWarning
+from mosaik_pumpstore.grid import matrix
+from mosaik_pumpstore.grid.network import load_network
+from mosaik_pumpstore.grid.readings import Readings
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+
+
+def assert_equals_runpp(feeder, net, most_mw):
+    random = np.random.default_rng(1)
+    draw = most_mw * (random.uniform(-1, 1, feeder.buses) + 0.3j * random.random(feeder.buses))
+    net = copy.deepcopy(net)
+    own = {table: net[table].index for table in ("load", "sgen")}
+    pp.create_sgens(net, feeder.topology.buses, -draw.real, -draw.imag)
+    pp.runpp(net, numba=False, lightsim2grid=False)
+
+    step = feeder.step(0.0, 900.0, draw)
+    row = dict(zip(feeder.columns, step.values, strict=True))
+    assert step.flows.vm_pu[0] == pytest.approx(net.res_bus.vm_pu.dropna().to_numpy(), abs=1e-6)
+    branches = [net[f"res_{table}"] for table in ("line", "trafo", "trafo3w", "impedance")]
+    trafos = np.append(net.res_trafo.loading_percent, net.res_trafo3w.loading_percent)
+    for name, expected, tolerance in [
+        ("vm_min[pu]", net.res_bus.vm_pu.min(), 1e-6),
+        ("vm_max[pu]", net.res_bus.vm_pu.max(), 1e-6),
+        ("line_loading_max[%]", net.res_line.loading_percent.max(), 0.01),
+        ("trafo_loading_max[%]", trafos.max() if len(trafos) else np.nan, 0.01),
+        ("losses[MW]", sum(table.pl_mw.sum() for table in branches), 1e-5),
+        ("P_import[MW]", net.res_ext_grid.p_mw.sum(), 1e-5),
+    ]:
+        assert row[f"with_storage.{name}"] == pytest.approx(expected, abs=tolerance, nan_ok=True)
+
+    readings = Readings(feeder.model)
+    readings.move_to(0.0, 900.0, draw, step.flows)
+    for table, columns in {
+        "bus": ["p_mw", "q_mvar", "vm_pu", "va_degree"],
+        "gen": ["p_mw", "q_mvar", "vm_pu"],
+        "ext_grid": ["p_mw", "q_mvar"],
+        "sgen": ["p_mw", "q_mvar"],
+        "line": ["i_ka", "loading_percent"],
+        "trafo": ["loading_percent"],
+        "trafo3w": ["loading_percent"],
+    }.items():
+        results = net[f"res_{table}"].loc[own.get(table, net[table].index)]
+        for column in columns:
+            read = [readings.read(table, index, column) for index in results.index]
+            tolerance = 0.01 if column == "loading_percent" else 1e-5
+            expected = pytest.approx(results[column].tolist(), abs=tolerance, nan_ok=True)
+            assert read == expected, (table, column)
+
+
+@pytest.mark.parametrize(
+    ("builder", "most_mw"),
+    [
+        ("create_cigre_network_lv", 0.01),
+        ("create_cigre_network_mv", 0.5),
+        ("example_multivoltage", 0.003),
+        ("mv_oberrhein", 0.2),
+        ("case14", 5.0),
+    ],
+)
+def test_built_in_networks(feeder_of, builder, most_mw):
+    feeder = feeder_of(f"pandapower:{builder}")
+    assert feeder.model.solver.name == "lightsim2grid"
+    assert_equals_runpp(feeder, load_network(f"pandapower:{builder}").net, most_mw)
+
+
+def test_simbench_feeder(feeder_of, rural):
+    assert_equals_runpp(feeder_of(rural["network"]), pp.from_json(rural["network"]), 0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "lowest_pu"),
+    [
+        ("erigrid2_lv_feeder.json", 0.77191),
+        ("dercosimul_cigre_lv.json", 0.91227),
+        ("pandapower_example_1.6.1_kW-units.json", 0.94496),
+    ],
+)
+def test_real_networks(feeder_of, real_files, name, lowest_pu):
+    path = real_files / "networks" / name
+    feeder = feeder_of(path)
+    assert feeder.model.solver.name == "lightsim2grid"
+    as_saved = feeder.trial(0.0, 900.0, np.zeros(feeder.buses, complex))
+    assert as_saved.vm_pu.min() == pytest.approx(lowest_pu, abs=5e-6)
+    assert_equals_runpp(feeder, pp.from_json(str(path)), 0.005)
+
+
+def test_switches_dead_buses_and_derated_branches(feeder_of, village):
+    joined = pp.create_bus(village, 0.4, index=70)
+    pp.create_switch(village, 3, joined, "b")
+    pp.create_line(village, 3, joined, 0.01, "NAYY 4x50 SE")
+    pp.create_bus(village, 0.4, index=9, in_service=False)
+    pp.create_line(village, 1, 3, 0.3, "NAYY 4x50 SE", in_service=False)
+    ring = pp.create_line(village, 1, 3, 0.3, "NAYY 4x50 SE")
+    pp.create_switch(village, 3, ring, "l", closed=False)
+    pp.create_load(village, 0, 0.2, scaling=0.5)
+    village.line.loc[0, ["parallel", "df"]] = 2, 0.8
+    village.trafo.loc[0, ["parallel", "df", "tap_pos"]] = 2, 0.9, -1
+    village.bus = village.bus.sort_index()
+    feeder = feeder_of(village)
+    assert feeder.model.solver.name == "lightsim2grid"
+    assert_equals_runpp(feeder, village, 0.02)
+
+
+def test_slack_at_low_voltage_without_a_transformer(feeder_of, village):
+    village.ext_grid["bus"] = 1
+    village.trafo = village.trafo.iloc[:0]
+    assert_equals_runpp(feeder_of(village), village, 0.02)
+
+
+def voltage_dependent(net):
+    net.load["const_z_p_percent"] = 60.0
+
+
+def limited_generator(net):
+    pp.create_gen(net, 3, 0.001, vm_pu=1.02, min_q_mvar=-0.002, max_q_mvar=0.002)
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [(voltage_dependent, "voltage-dependent loads"), (limited_generator, "reactive power limits")],
+)
+def test_falls_back_to_runpp_and_says_why(feeder_of, village, change, reason):
+    change(village)
+    with pytest.warns(PumpstoreWarning, match=f"runpp.*{reason}"):
+        feeder = feeder_of(village)
+    assert feeder.about()["facts"]["solver"] == "pandapower.runpp"
+    assert_equals_runpp(feeder, village, 0.02)
+    scanned = feeder.scan(np.arange(3.0), {3: np.array([50, 0.01])})
+    assert scanned["converged"].tolist() == [False, True]
+
+
+def test_a_wrong_matrix_is_caught_at_set_up(feeder_of, village, monkeypatch):
+    def with_buses_swapped(net, topology, extract=matrix.extract):
+        return extract(net, topology)._replace(node_of_bus=np.array([0, 1, 3, 2]))
+
+    monkeypatch.setattr(matrix, "extract", with_buses_swapped)
+    with pytest.warns(PumpstoreWarning, match="voltages.* differ from pandapower's"):
+        feeder = feeder_of(village)
+    assert_equals_runpp(feeder, village, 0.02)
+
+
+def test_both_solvers_agree_on_the_direction_of_flow(feeder_of, village):
+    model = feeder_of(village).model
+    draws = np.array([[0, 0, 0, 0.05], [0, 0, 0, -0.05]], dtype=complex)
+    for solver in (model.solver, model.reference):
+        outward = solver.solve(draws).loading_percent * model.topology.outward
+        assert np.sign(outward).tolist() == [[1, 1, 1], [-1, -1, -1]]

@@ -1,0 +1,265 @@
+"""The Feeder in real mosaik worlds, with small stand-ins for the devices."""
+
+import mosaik
+import mosaik_api_v3
+import numpy as np
+import pandapower as pp
+import pytest
+
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
+from mosaik_pumpstore.grid.feedback import Feedback
+from mosaik_pumpstore.grid.feeder import Feeder
+from mosaik_pumpstore.grid.spec import GridSpec
+from mosaik_pumpstore.simulators.feeder import FeederSimulator
+from mosaik_pumpstore.simulators.feeder_models import MODELS
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+
+
+class Device(mosaik_api_v3.Simulator):
+    """Puts out `power(time, vm_pu, relief)`. Relief lasts until its next own step."""
+
+    def __init__(self):
+        model = {"public": True, "params": ["power"], "attrs": ["P", "vm", "relief", "shifted"]}
+        model |= {"trigger": ["vm", "relief"]}
+        super().__init__({"type": "hybrid", "models": {"Battery": model, "Other": model}})
+
+    def init(self, sid, time_resolution, step_size=900):
+        self.step_size, self.vm_pu, self.time = step_size, 1.0, None
+        return self.meta
+
+    def create(self, num, model, power):
+        self.power, self.eid = power, f"{model}-0"
+        return [{"eid": self.eid, "type": model}]
+
+    def step(self, time, inputs, max_advance):
+        got = {name: sum(values.values()) for name, values in inputs.get(self.eid, {}).items()}
+        self.time, self.vm_pu = time, got.get("vm", self.vm_pu)
+        self.relief = got.get("relief", got.get("shifted", 0.0))
+        return (time // self.step_size + 1) * self.step_size
+
+    def get_data(self, outputs):
+        return {self.eid: {"P": self.power(self.time, self.vm_pu, self.relief)}}
+
+
+class Sink(mosaik_api_v3.Simulator):
+    def __init__(self):
+        model = {"public": True, "params": ["seen"], "attrs": [], "any_inputs": True}
+        super().__init__({"type": "event-based", "models": {"Sink": model}})
+
+    def create(self, num, model, seen):
+        self.seen = seen
+        return [{"eid": "Sink", "type": model}]
+
+    def step(self, time, inputs, max_advance):
+        self.seen[time] = {
+            (source.partition(".")[2], name): value
+            for name, values in inputs["Sink"].items()
+            for source, value in values.items()
+        }
+
+
+@pytest.fixture
+def world():
+    config = {
+        "Feeder": mosaik.starters.PythonStarter(FeederSimulator),
+        "Device": mosaik.starters.PythonStarter(Device),
+        "Sink": mosaik.starters.PythonStarter(Sink),
+        "Adapter": {"python": "mosaik_components.pandapower:Simulator"},
+    }
+    with mosaik.World(config, skip_greetings=True, configure_logging=False) as world:
+        yield world
+
+
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, [20, 0.4, 0.4, 0.4], name=["mains", "station", "farm", "ruin"])
+    pp.create_ext_grid(net, 0)
+    pp.create_transformer(net, 0, 1, "0.25 MVA 20/0.4 kV")
+    pp.create_line(net, 1, 2, 0.3, "NAYY 4x150 SE")
+    pp.create_load(net, 1, 0.01, 0.002, name="Mill")
+    path = tmp_path_factory.mktemp("network") / "net.json"
+    pp.to_json(net, str(path))
+    return str(path)
+
+
+def listen(world, *ports):
+    seen = {}
+    sink = world.start("Sink").Sink(seen=seen)
+    for entity, *names in ports:
+        world.connect(entity, sink, *names)
+    return seen
+
+
+def supply(world, bus, name, power, model="Other", step_size=900):
+    device = getattr(world.start("Device", step_size=step_size), model)(power=power)
+    world.connect(device, bus, ("P", name))
+    return device
+
+
+def rows(seen):
+    columns = seen[0]["Grid", "record"]["about"]["columns"]
+    return {
+        time: dict(zip(columns, got["Grid", "record"]["values"], strict=True))
+        for time, got in seen.items()
+    }
+
+
+def test_every_output_delivers_and_equals_mosaik_pandapower(world):
+    pytest.importorskip("mosaik_components.pandapower")
+    simulators = world.start("Feeder"), world.start("Adapter")
+    ours = simulators[0].Grid(network="pandapower:example_multivoltage")
+    theirs = simulators[1].Grid(network_function="example_multivoltage")
+    outputs = {model.name: model.names("out") for model in MODELS}
+    seen = []
+    for simulator, grid in zip(simulators, (ours, theirs), strict=True):
+        simulator.disable_elements(["Load-20"])
+        bus = grid.children_dict["Bus-50"]
+        for name, mw in [("P_load[MW]", 0.02), ("P_gen[MW]", 0.05), ("Q_gen[MVar]", 0.01)]:
+            supply(world, bus, name, lambda *_, mw=mw: mw)
+        supply(world, bus, "Q_load[MVar]", lambda *_: 0.004)
+        supply(world, simulator.ControlledGen(bus=41), "P[MW]", lambda *_: 0.3)
+        ports = [
+            (
+                child,
+                *(name for name in outputs[child.type] if name in child.model_mock.output_attrs),
+            )
+            for child in grid.children
+        ]
+        seen.append(listen(world, *ports))
+    world.run(1, print_progress=False)
+
+    assert len(seen[0][0]) == sum(len(outputs[child.type]) for child in ours.children)
+    assert all(type(value) is float for value in seen[0][0].values())
+    for port, value in seen[1][0].items():
+        tolerance = 1e-6 if port[1] == "Vm[pu]" else 1e-4
+        assert seen[0][0][port] == pytest.approx(value, abs=tolerance), port
+    for eid, info in simulators[1].get_extra_info().items():
+        assert ours.children_dict[eid].extra_info == info
+
+
+def test_follows_its_inputs_and_knows_the_share_of_storage(world, network):
+    grid = world.start("Feeder").Grid(network=network, sites={"hill farm": "farm"})
+    bus = grid.children_dict[grid.extra_info["sites"]["hill farm"]]
+    supply(world, bus, "P_gen[MW]", lambda *_: 0.05)
+    supply(world, bus, "P_load[MW]", lambda time, *_: 0.01 * bool(time), "Battery", step_size=700)
+    for name in ("P_load[MW]", "P_store[MW]", "Q_load[MVar]", "Q_store[MVar]"):
+        supply(world, bus, name, lambda time, *_: 0.02 * bool(time))
+    seen = listen(world, (grid, "record"))
+    world.run(1000, print_progress=False)
+
+    logged = rows(seen)
+    net_mw = [
+        row["with_storage.P_import[MW]"] - row["with_storage.losses[MW]"] for row in logged.values()
+    ]
+    assert list(logged) == [0, 700, 900]
+    assert net_mw == pytest.approx([-0.04, -0.03, -0.01], abs=1e-7)
+    for row in logged.values():
+        assert row["without_storage.Vm[pu].2"] == pytest.approx(logged[0]["with_storage.Vm[pu].2"])
+    assert seen[0]["Grid", "record"]["about"]["facts"]["site_buses"] == {"hill farm": 2}
+
+
+@pytest.mark.parametrize(
+    ("step_size", "expected_kw"),
+    [(None, {0: 2, 600: 4, 1500: 8, 2400: 6}), ("30min", {0: 4, 1800: 6})],
+)
+def test_steps_by_itself_with_its_profiles(world, network, tmp_path, step_size, expected_kw):
+    stamps = [f"2016-01-01T{k // 4:02}:{k % 4 * 15:02}:00Z" for k in range(6)]
+    lines = [f"{stamp},{kw}" for stamp, kw in zip(stamps, [2, 4, 8, 6, 2, 0], strict=True)]
+    (tmp_path / "p.csv").write_text("\n".join(["time,Mill [kW]", *lines]), encoding="utf-8")
+    keys = {"network": network, "profiles": {"file": str(tmp_path / "p.csv")}}
+    with pytest.raises(InputError, match="needs the date of time 0"):
+        started().create(1, "Grid", **keys)
+    grid = world.start("Feeder", start="2016-01-01 00:05", step_size=step_size).Grid(**keys)
+    seen = listen(world, (grid.children_dict["Load-0"], "P[MW]"))
+    world.run(3000, print_progress=False)
+    got_kw = {time: 1000 * got["Load-0", "P[MW]"] for time, got in seen.items()}
+    assert got_kw == pytest.approx(expected_kw)
+
+
+def started():
+    simulator = FeederSimulator()
+    simulator.init("Feeder-0")
+    return simulator
+
+
+def net_feed_in(time, vm_pu, relief):
+    pv_mw = {0: 0.02, 900: 0.16, 1800: 0.14}.get(time // 900 * 900, 0.01)
+    return pv_mw - 0.1 * relief - 0.01 * min(max((vm_pu - 1.02) / 0.03, 0), 1)
+
+
+def test_same_time_loop_gives_what_the_plain_loop_gives(world, network):
+    with world.group():
+        grid = world.start("Feeder", step_size=900).Grid(network=network, vm_max_pu=1.04)
+        bus = grid.children_dict["Bus-2"]
+        store = supply(world, bus, "P_gen[MW]", net_feed_in, "Battery")
+    world.connect(bus, store, ("Vm_trial[pu]", "vm"), ("relief_trial", "relief"), weak=True)
+    seen = listen(world, (grid, "record"))
+    world.run(3600, print_progress=False)
+
+    feeder = Feeder(GridSpec(network=network, vm_max_pu=1.04), "UTC")
+    feeder.watch(2)
+    feedback = Feedback(feeder, [2], relief=True)
+    facts = {}
+    for time, got in seen.items():
+        signals = feedback.begin(time)
+        while signals is not None:
+            draw = np.array([0, 0, -net_feed_in(time, signals.vm_pu[0], signals.relief)], complex)
+            signals = feedback.settle(feeder.trial(time, 900, draw))
+        expected = feeder.step(time, 900, draw, draw, feedback.signals.relief).values
+        assert got["Grid", "record"]["values"] == expected
+        facts |= got["Grid", "record"].get("facts", {})
+        assert facts["worst"] == feeder.worst()
+    assert [row["relief"] > 0 for row in rows(seen).values()] == [False, True, True, False]
+
+
+def test_a_sleeping_store_is_released_from_relief(world, network):
+    with world.group():
+        grid = world.start("Feeder").Grid(network=network, vm_max_pu=1.04)
+        bus = grid.children_dict["Bus-2"]
+        store = supply(world, bus, "P_load[MW]", lambda *got: 0.1 * got[2], "Battery", 10**6)
+    supply(world, bus, "P_gen[MW]", lambda time, *_: 0.05 if time else 0.15)
+    world.connect(bus, store, ("relief_trial", "relief"), weak=True)
+    seen = listen(world, (grid, "record"))
+    world.run(1800, print_progress=False)
+    first, second = rows(seen).values()
+    assert first["relief"] > 0 and first["with_storage.vm_max[pu]"] <= 1.04
+    assert second["with_storage.Vm[pu].2"] == second["without_storage.Vm[pu].2"]
+
+
+def test_time_shifted_relief_acts_a_step_later(world, network):
+    grid = world.start("Feeder").Grid(network=network, vm_max_pu=1.04, feedback="time-shifted")
+    bus = grid.children_dict["Bus-2"]
+    store = supply(world, bus, "P_gen[MW]", lambda *got: 0.15 - 0.1 * got[2], "Battery")
+    world.connect(bus, store, ("relief", "shifted"), time_shifted=True, initial_data={"relief": 0})
+    seen = listen(world, (grid, "record"), (store, "P"))
+    world.run(15 * 900, print_progress=False)
+    logged = rows(seen)
+    for time, row in logged.items():
+        assert seen[time]["Battery-0", "P"] == pytest.approx(0.15 - 0.1 * row["relief"])
+    assert logged[0]["with_storage.vm_max[pu]"] > 1.05
+    assert logged[14 * 900]["with_storage.vm_max[pu]"] == pytest.approx(1.04, abs=3e-4)
+
+
+def test_bad_inputs_are_named(network):
+    simulator = started()
+    with pytest.raises(InputError, match=r"sites\.a\.bus: .*did you mean 'farm'"):
+        simulator.create(1, "Grid", network=network, sites={"a": "fram"})
+    simulator.create(1, "Grid", network=network)
+    with pytest.raises(InputError, match="holds one Grid"):
+        simulator.create(1, "Grid", network=network)
+    simulator.setup_done()
+
+    def send(eid, value):
+        simulator.step(900, {eid: {"P_load[MW]": {"CSV-0.house": value}}}, 900)
+
+    with pytest.raises(InputError, match=r"Bus-2 got .*None from CSV-0.house at time 900"):
+        send("Bus-2", None)
+    with pytest.raises(InputError, match=r"Bus-3 has a device, but .* cut off"):
+        send("Bus-3", 0.001)
+    with (
+        pytest.warns(PumpstoreWarning, match=r"CSV-0.house.*in kW"),
+        pytest.raises(RunError, match=r"'farm' \(bus 2\) draws 12 MW"),
+    ):
+        send("Bus-2", 12.0)
