@@ -13,7 +13,7 @@ from mosaik_pumpstore.plant.command import AT_LEAST, NEAREST
 from mosaik_pumpstore.plant.table import FLOW_M3S, POWER_KW, PUMP
 
 # Calls between compiled functions that take arrays cost more than the look-ups themselves.
-inlined = njit(cache=True, error_model="numpy", inline="always")
+inlined = njit(cache=True, error_model="numpy", forceinline=True)
 compiled = njit(cache=True, error_model="numpy")
 
 

@@ -1,0 +1,126 @@
+"""The plant kernel's entry points: one step for mosaik, a loop over steps for the direct engine.
+
+`states` holds two records: the committed state, and the one that a trial of the step led to.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.plant.basins import TRACE_M3, movable_m3, static_head_m
+from mosaik_pumpstore.plant.kernel import advance
+from mosaik_pumpstore.plant.kernel_records import (
+    PLANT_COLUMNS,
+    PLANT_POWER_COUNT,
+    PLANT_ROW,
+    PLANT_SUM_COUNT,
+    Wish,
+    Wishes,
+    wish_at,
+)
+from mosaik_pumpstore.plant.lookup import compiled, inlined, locate_head, whole_band_kw
+from mosaik_pumpstore.plant.table import PUMP, TURBINE
+
+COMMITTED, TRIAL = range(2)
+
+
+@inlined
+def _finish_row(
+    values: Floats, row: Any, state: Any, duration_s: float, drawn_kws: float, given_kws: float
+) -> None:
+    """Turn the sums of `row`, which `values` views as numbers, into means with powers in MW."""
+    row.load_kw, row.gen_kw = drawn_kws, given_kws
+    for index in range(PLANT_SUM_COUNT):
+        values[index] /= duration_s * (1000.0 if index < PLANT_POWER_COUNT else 1.0)
+    row.pump_starts, row.turbine_starts = state.pump_starts, state.turbine_starts
+
+
+@compiled
+def try_step(
+    tables: Any,
+    states: Any,
+    outages: Floats,
+    month: int,
+    time_s: float,
+    duration_s: float,
+    wish: Wish,
+    values: Floats,
+    to_first_event: bool,
+) -> float:
+    """Fill `values` with one step from the committed state, and return the time it covers."""
+    plant = tables[0][0]
+    states[TRIAL] = states[COMMITTED]
+    state = states[TRIAL]
+    values[:] = 0.0
+    row = values.view(PLANT_ROW)[0]
+    row.volume_m3, row.soc = state.volume_m3, state.volume_m3 / plant.capacity_m3
+    model = (plant, tables[1], tables[2], tables[3], tables[4])
+    passed_s, drawn_kws, given_kws = advance(
+        model, state, outages, month, time_s, duration_s, wish, row, True, to_first_event
+    )
+    _finish_row(values, row, state, passed_s, drawn_kws, given_kws)
+    return passed_s
+
+
+@compiled
+def log_steps(
+    tables: Any,
+    states: Any,
+    outages: Floats,
+    months: Any,
+    time_s: float,
+    step_s: float,
+    wishes: Wishes,
+) -> Floats:
+    """Commit many steps and return their rows."""
+    rows = np.empty((len(wishes[0]), len(PLANT_COLUMNS)))
+    for step in range(len(rows)):
+        month, wish = months[min(step, len(months) - 1)], wish_at(wishes, step)
+        start_s = time_s + step * step_s
+        try_step(tables, states, outages, month, start_s, step_s, wish, rows[step], False)
+        states[COMMITTED] = states[TRIAL]
+    return rows
+
+
+@compiled
+def sum_steps(
+    tables: Any,
+    states: Any,
+    outages: Floats,
+    months: Any,
+    time_s: float,
+    step_s: float,
+    wishes: Wishes,
+) -> tuple[Floats, Floats]:
+    """Commit many steps. Return P_load and P_gen of each, and one row for all the rest."""
+    plant, state = tables[0][0], states[COMMITTED]
+    steps = len(wishes[0])
+    powers_mw = np.empty((2, steps))
+    values = np.zeros(len(PLANT_COLUMNS))
+    row = values.view(PLANT_ROW)[0]
+    row.volume_m3, row.soc = state.volume_m3, state.volume_m3 / plant.capacity_m3
+    model = (plant, tables[1], tables[2], tables[3], tables[4])
+    mw_per_kws = 1 / (1000.0 * step_s)
+    for step in range(steps):
+        month, wish = months[min(step, len(months) - 1)], wish_at(wishes, step)
+        _, drawn_kws, given_kws = advance(
+            model, state, outages, month, time_s + step * step_s, step_s, wish, row, False, False
+        )
+        powers_mw[0, step], powers_mw[1, step] = drawn_kws * mw_per_kws, given_kws * mw_per_kws
+    _finish_row(values, row, state, steps * step_s, 0.0, 0.0)
+    return powers_mw, values
+
+
+@compiled
+def bands_kw(tables: Any, states: Any) -> tuple[float, float, float, float]:
+    """Return the pump's and the turbine's least and most power in the committed state."""
+    plant, state = tables[0][0], states[COMMITTED]
+    head_m = static_head_m(tables[3], state.volume_m3, state.lower_volume_m3)
+    row, weight = locate_head(tables[2], head_m)
+    pump_kw = turbine_kw = (0.0, 0.0)
+    if movable_m3(plant, state, PUMP, 0.0, 1.0) > TRACE_M3:
+        pump_kw = whole_band_kw(tables[1], PUMP, row, weight)
+    if movable_m3(plant, state, TURBINE, 0.0, 1.0) > TRACE_M3:
+        turbine_kw = whole_band_kw(tables[1], TURBINE, row, weight)
+    return pump_kw[0], pump_kw[1], turbine_kw[0], turbine_kw[1]
