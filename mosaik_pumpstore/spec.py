@@ -4,13 +4,15 @@ import difflib
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeAlias, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
+    Tag,
     ValidationError,
     ValidationInfo,
 )
@@ -32,6 +34,12 @@ class Spec(BaseModel):
 
 
 SpecT = TypeVar("SpecT", bound=Spec)
+
+# Told apart by their form, so that a fault is reported once and not for both alternatives.
+OneOrMany: TypeAlias = Annotated[
+    Annotated[SpecT, Tag("<one>")] | Annotated[list[SpecT], Tag("<many>")],
+    Discriminator(lambda value: "<many>" if isinstance(value, list | tuple) else "<one>"),
+]
 
 
 def resolve_file(name: str, info: ValidationInfo) -> str:

@@ -1,0 +1,47 @@
+"""The settings of a store's support for the grid."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from mosaik_pumpstore.spec import Spec
+
+
+def _rising_voltages(voltages: tuple[float, ...]) -> tuple[float, ...]:
+    a, b, c, d = voltages
+    if not 0.5 <= a < b <= c < d <= 1.5:
+        raise ValueError(
+            f"needs four rising voltages in pu from 0.5 to 1.5, such as [0.93, 0.97, 1.03, 1.07], "
+            f"not {list(voltages)}"
+        )
+    return voltages
+
+
+Voltages = Annotated[tuple[float, float, float, float], AfterValidator(_rising_voltages)]
+
+
+class ReactiveSpec(Spec):
+    """Reactive power from the converter, always within its apparent power."""
+
+    mode: Literal["cos-phi", "cos-phi-p", "q-u"]
+    """A fixed power factor; one that falls from 1 at half power to `cos_phi` at full power;
+    or reactive power by the bus voltage."""
+    cos_phi: float = Field(0.9, gt=0, le=1)
+    """The power factor, or for "q-u" the one that the most reactive power gives at full load."""
+    direction: Literal["support", "inductive", "capacitive"] = "support"
+    """For the two power-factor modes. "support" draws reactive power while it feeds in and gives
+    it while it charges, which offsets the store's own effect on the voltage."""
+    voltages_pu: Voltages = (0.93, 0.97, 1.03, 1.07)
+    """For "q-u": it gives the most below the first, none between the middle two, and draws the
+    most above the last. Assumed: ask the grid operator."""
+
+
+class VoltWattSpec(Spec):
+    """P(U): the voltage overrules the strategy."""
+
+    voltages_pu: Voltages = (0.9, 0.93, 1.07, 1.1)
+    """It discharges fully below the first, follows its strategy between the middle two, and
+    charges fully above the last. Assumed."""
+    hysteresis_pu: float = Field(0.02, ge=0, le=0.2)
+    """With time-shifted feedback, a machine that the voltage started runs until the voltage is
+    this far back inside. Make it larger than the step in voltage that the machine causes."""
