@@ -1,0 +1,121 @@
+"""Builds a scenario's parts, and finds what would stop a run before it starts."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mosaik_pumpstore.control.outlook import OPENERS, Outlook
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.plant.hydraulics import Hydraulics
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.series.sources import open_price
+from mosaik_pumpstore.stores.pumped import PumpedBody
+from mosaik_pumpstore.stores.store import Store
+
+if TYPE_CHECKING:
+    from mosaik_pumpstore.grid.feeder import Feeder
+
+
+def site_outlook(scenario: Scenario, name: str) -> Outlook:
+    return Outlook(scenario.sites[name], scenario.time.timezone, scenario.time.end_s)
+
+
+def site_stores(scenario: Scenario, name: str, outlook: Outlook) -> list[Store]:
+    """Return a site's stores in order of priority."""
+    time = scenario.time
+    same_time = scenario.grid is not None and scenario.grid.feedback == "same-time"
+    stores = []
+    for device, spec in scenario.sites[name].stores():
+        try:
+            stores.append(Store(spec, name, time.start_s, time.timezone, outlook, same_time))
+        except InputError as error:
+            raise InputError(f"sites.{name}.{device}: {error}") from None
+    return stores
+
+
+def site_buses(scenario: Scenario, feeder: "Feeder") -> dict[str, int]:
+    """Attach the sites to the feeder, and return the position of each one's bus."""
+    positions = {}
+    for name, site in scenario.sites.items():
+        if site.bus is not None and not site.meter.island:
+            positions[name] = feeder.bus(site.bus)
+            feeder.watch(positions[name], name)
+    return positions
+
+
+class _Faults(list[str]):
+    @contextmanager
+    def at(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.append(str(error) if str(error).startswith(key) else f"{key}: {error}")
+
+
+def check(scenario: Scenario, where: str) -> dict[str, Hydraulics]:
+    """Open every file and build every plant. Return the plants, or list all faults in one error."""
+    faults = _Faults()
+    with faults.at("time"):
+        scenario.time.check_steps()
+    if not scenario.sites:
+        faults.append("sites: there is none; add a table such as [sites.farm.load]")
+    stores = [store for name in scenario.sites for store in _check_site(scenario, name, faults)]
+    _check_grid(scenario, faults)
+    if faults:
+        raise InputError(f"{where}:\n" + "\n".join(f"  {fault}" for fault in faults))
+    return {s.site: s.body.hydraulics for s in stores if isinstance(s.body, PumpedBody)}
+
+
+def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
+    site, time = scenario.sites[name], scenario.time
+    ends_s = (time.start_s + np.array([0, 1.0]), time.end_s - np.array([1.0, 0]))
+    found = len(faults)
+    series = [(kind, OPENERS[kind], spec) for kind, spec in site.devices()]
+    series += [("tariff.spot", open_price, site.tariff.spot)] if site.tariff.spot else []
+    for key, opener, spec in series:
+        with faults.at(f"sites.{name}.{key}"):
+            source = opener(spec, time.timezone)
+            for edges_s in ends_s:
+                source.means(edges_s)
+    stores: list[Store] = []
+    try:
+        stores = site_stores(scenario, name, site_outlook(scenario, name))
+    except InputError as error:
+        # A planner fails again on a series that is listed already.
+        if not any(fault.partition(": ")[2] in str(error) for fault in faults[found:]):
+            faults.append(str(error))
+    for store in stores:
+        key, needs = f"sites.{name}.{store.body.device}", store.strategy.needs
+        if "setpoint" in needs:
+            faults.append(
+                f"{key}.strategy: {store.spec.strategy!r} needs a controller that sends P_set[MW], "
+                "and a scenario file has none; use it in a mosaik script of your own"
+            )
+        if "buffer" in needs and (len(stores) < 2 or time.events):
+            faults.append(
+                f"{key}.strategy: {store.spec.strategy!r} needs both a pumpstore and a battery on "
+                "the site, and fixed steps"
+            )
+        if store.listens_to_grid and (scenario.grid is None or site.meter.island):
+            faults.append(f"{key}: relief and control by the voltage need a [grid] and a bus")
+    return stores
+
+
+def _check_grid(scenario: Scenario, faults: _Faults) -> None:
+    feeder = None
+    if scenario.grid is not None:
+        from mosaik_pumpstore.grid.feeder import Feeder
+
+        with faults.at("grid"):
+            feeder = Feeder(scenario.grid, scenario.time.timezone)
+            feeder.check_covers(scenario.time.start_s, scenario.time.end_s)
+    for name, site in scenario.sites.items():
+        with faults.at(f"sites.{name}.bus"):
+            if site.bus is not None and site.meter.island:
+                raise InputError("an island has no bus: remove one of bus and meter.island")
+            if scenario.grid is not None and site.bus is None and not site.meter.island:
+                raise InputError("is required with a [grid]: give the bus's name or index")
+            if feeder is not None and site.bus is not None:
+                feeder.bus(site.bus)

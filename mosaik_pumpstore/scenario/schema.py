@@ -1,0 +1,131 @@
+"""The scenario file's keys."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from mosaik_pumpstore.clock import DAY_S, Duration, Moment, Zone, duration_s, moment_s
+from mosaik_pumpstore.control.surroundings import SurroundingsSpec
+from mosaik_pumpstore.economics.spec import EconomicsSpec
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.grid.spec import GridSpec
+from mosaik_pumpstore.spec import Spec, nearest
+from mosaik_pumpstore.stores.spec import BatterySpec, PumpStoreSpec
+
+FORMAT = 1
+MOST_STEPS = 50_000_000
+MOST_YEARS = 100
+MOST_SITES = 10_000
+
+
+class TimeSpec(Spec):
+    """The span and the step of the run."""
+
+    start: Moment
+    """First moment, such as "2016-01-01" or "2016-01-01 06:00"."""
+    end: Moment
+    """The moment at which the run ends; it is not included."""
+    step: Duration = "15min"
+    """Length of a step, in whole seconds up to a day, such as "60s", "15min" or "1h"."""
+    timezone: Zone = "UTC"
+    """Zone of `start`, `end`, tariffs' clock times, and files that do not state one."""
+    events: bool = False
+    """Step the stores only when an input changes and at their own events, to the second."""
+
+    @property
+    def start_s(self) -> float:
+        return moment_s(self.start, self.timezone)
+
+    @property
+    def end_s(self) -> float:
+        return moment_s(self.end, self.timezone)
+
+    @property
+    def step_s(self) -> float:
+        return duration_s(self.step)
+
+    @property
+    def steps(self) -> int:
+        return round((self.end_s - self.start_s) / self.step_s)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        span_s = self.end_s - self.start_s
+        if span_s <= 0:
+            raise ValueError(f"end ({self.end}) must be later than start ({self.start})")
+        if span_s > MOST_YEARS * 366 * DAY_S:
+            raise ValueError(f"a run may last {MOST_YEARS} years at most")
+        return self
+
+    def check_steps(self) -> None:
+        """Refuse what cannot be stepped. The log of a hand-built world need not pass this."""
+        if self.step_s % 1 or self.step_s > DAY_S:
+            raise InputError(f"time.step: {self.step} should be whole seconds, from 1s to 1d")
+        if self.steps > MOST_STEPS:
+            raise InputError(
+                f"time: {self.steps:,} steps are more than the limit of {MOST_STEPS:,}; "
+                "take a longer step or a shorter run"
+            )
+        if rest_s := (self.end_s - self.start_s) % self.step_s:
+            raise InputError(
+                f"time: the run is no whole number of steps of {self.step} ({rest_s:g} s are left "
+                "over; a clock change counts); move the end or take another step"
+            )
+
+
+def _bus(value: Any) -> Any:
+    if type(value) not in (str, int):
+        raise ValueError(f"should be a bus's name or its index, not {value!r}")
+    return value
+
+
+class SiteSpec(SurroundingsSpec):
+    """All that stands behind one meter."""
+
+    bus: Annotated[int | str, BeforeValidator(_bus)] | None = None
+    """Name or index of the site's bus. Required with a grid, unless the site is an island."""
+    pumpstore: PumpStoreSpec | None = None
+    """A pumped store."""
+    battery: BatterySpec | None = None
+    """A battery."""
+    priority: Literal["pumpstore", "battery"] = "pumpstore"
+    """With both stores, the one that acts first; the other sees what it leaves."""
+
+    def stores(self) -> list[tuple[str, Any]]:
+        """Return the name and the spec of each store, in order of priority."""
+        both = [("pumpstore", self.pumpstore), ("battery", self.battery)]
+        ordered = both if self.priority == "pumpstore" else both[::-1]
+        return [(name, spec) for name, spec in ordered if spec is not None]
+
+
+def _known_format(number: int) -> int:
+    if number != FORMAT:
+        raise ValueError(f"this release reads format {FORMAT}; for {number}, install a newer one")
+    return number
+
+
+class Scenario(Spec):
+    """A study: its time, its sites, their feeder and the terms of the appraisal."""
+
+    format: Annotated[int, AfterValidator(_known_format)] = FORMAT
+    """Version of the file's format."""
+    name: str = "Scenario"
+    """The title of the report."""
+    description: str | None = None
+    """A line on what the scenario shows."""
+    time: TimeSpec
+    """The span and the step."""
+    grid: GridSpec | None = None
+    """The feeder; without one, sites are only metered."""
+    sites: dict[Annotated[str, Field(min_length=1)], SiteSpec] = Field(max_length=MOST_SITES)
+    """The sites, by name."""
+    economics: EconomicsSpec = EconomicsSpec()
+    """The terms of the appraisal."""
+
+    @model_validator(mode="after")
+    def _costs_have_a_site(self) -> Self:
+        for name in self.economics.generation_costs:
+            if name not in self.sites:
+                hint = nearest(name, list(self.sites))
+                raise ValueError(f"economics.generation_costs: no site is called {name!r}; {hint}")
+        return self
