@@ -1,0 +1,96 @@
+"""A whole scenario on the direct engine, block by block."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.direct.site import SiteRun
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.results.summary import summarise
+from mosaik_pumpstore.scenario.assembly import site_buses
+from mosaik_pumpstore.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from mosaik_pumpstore.grid.feeder import Feeder
+
+# A block holds at most this many steps, and this many steps times sites, so memory stays flat.
+_BLOCK_STEPS = 36_000
+_BLOCK_SITE_STEPS = 150_000
+# Short blocks keep the progress bar moving, and lose little when a run is interrupted.
+_LOGGED_BLOCK_STEPS = 3_000
+
+
+def refusal(scenario: Scenario) -> str | None:
+    """Name what in a scenario only mosaik can run, if anything."""
+    if scenario.time.events:
+        return "time.events: only mosaik runs stores on events; use --engine mosaik"
+    return None
+
+
+class DirectRun:
+    """`devices` describes what `chunks` yields. Without detail, that is only fit for a summary."""
+
+    def __init__(
+        self, scenario: Scenario, in_detail: bool = True, feeder: "Feeder | None" = None
+    ) -> None:
+        """`feeder` may be one of the same grid, time zone and buses that an earlier run built."""
+        if reason := refusal(scenario):
+            raise InputError(reason)
+        self.scenario, self._in_detail = scenario, in_detail
+        # The feeder needs each step's reactive power, which only the detailed loop gives.
+        detailed = in_detail or scenario.grid is not None
+        self.sites = [SiteRun(scenario, name, detailed) for name in scenario.sites]
+        self.devices: dict[str, dict[str, Any]] = {}
+        for site in self.sites:
+            for about in site.abouts():
+                self.devices[self._prefix(about)] = about
+        self.feeder, self._loop = None, None
+        if scenario.grid is not None:
+            from mosaik_pumpstore.direct.grid_loop import GridLoop
+            from mosaik_pumpstore.grid.feeder import Feeder
+
+            self.feeder = feeder or Feeder(scenario.grid, scenario.time.timezone)
+            self.feeder.forget_worst()
+            self._loop = GridLoop(self.feeder, self.sites, site_buses(scenario, self.feeder))
+            self.devices["grid.feeder"] = self.feeder.about()
+
+    def _prefix(self, about: dict[str, Any]) -> str:
+        stem = f"{about['site']}.{about['device']}"
+        numbers = ("", *range(2, len(self.devices) + 2))
+        return next(f"{stem}{n}" for n in numbers if f"{stem}{n}" not in self.devices)
+
+    def blocks(self) -> Iterator[Floats]:
+        """Yield the edges of each block's steps."""
+        time = self.scenario.time
+        start_s, step_s, steps = time.start_s, time.step_s, time.steps
+        most = _LOGGED_BLOCK_STEPS if self._in_detail else _BLOCK_STEPS
+        size = max(min(most, _BLOCK_SITE_STEPS // max(len(self.sites), 1)), 1)
+        for first in range(0, steps, size):
+            yield start_s + step_s * np.arange(first, min(first + size, steps) + 1, dtype=float)
+
+    def chunks(self) -> Iterator[dict[str, Any]]:
+        """Run, and yield the log's rows in blocks."""
+        names = [
+            f"{key}.{name}" for key, about in self.devices.items() for name in about["columns"]
+        ]
+        for edges_s in self.blocks():
+            for site in self.sites:
+                site.begin(edges_s)
+            columns = []
+            if self._loop is None:
+                for site in self.sites:
+                    site.run_alone()
+                    columns += site.finish()
+            else:
+                columns = self._loop.run(edges_s)
+                self.devices["grid.feeder"]["facts"]["worst"] = self._loop.feeder.worst()
+            chunk = dict(zip(names, (c for device in columns for c in device), strict=True))
+            yield chunk | {"time_s": edges_s[:-1], "duration_s": np.diff(edges_s)}
+
+
+def direct_summary(scenario: Scenario, feeder: "Feeder | None" = None) -> dict[str, Any]:
+    """Run a scenario in memory and return its summary."""
+    run = DirectRun(scenario, in_detail=False, feeder=feeder)
+    return summarise(scenario, run.devices, run.chunks())
