@@ -33,18 +33,19 @@ RECORD = Attribute("record", "out", "All that a FlowLog keeps of this device, in
 
 
 def build_meta(
-    models: Sequence[Model], hybrid: bool, non_trigger: Collection[str] = ()
+    models: Sequence[Model], hybrid: bool, non_trigger: Collection[str] = (), events: bool = True
 ) -> dict[str, Any]:
     """Return META. In a hybrid simulator every input but `non_trigger` starts a step."""
     described: dict[str, Any] = {}
     for model in models:
+        event_names = model.names("event") if hybrid and events else []
         entry: dict[str, Any] = {
             "public": model.spec is not None,
             "params": [*model.spec.model_fields, *model.more_params] if model.spec else [],
-            "attrs": model.names("in", "out", "event") if hybrid else model.names("in", "out"),
+            "attrs": model.names("in", "out") + event_names,
         }
         if hybrid:
-            entry["non-persistent"] = model.names("event")
+            entry["non-persistent"] = event_names
             if model.any_inputs:
                 entry["non-trigger"] = list(non_trigger)
             else:

@@ -21,9 +21,6 @@ class Plausible(NamedTuple):
     refuse: bool = False
 
 
-ANY_NUMBER = Plausible(-1e300, 1e300, "")
-
-
 def power_mw(most_mw: float, signed: bool = False) -> Plausible:
     """Return the range of a power. Traces below zero, as from an inverter at night, pass."""
     sign = "" if signed else ", and never negative"
@@ -70,6 +67,11 @@ class Inputs:
             self.totals[attribute] = math.fsum(held.values())
             changed = True
         return changed
+
+    def forget(self, attribute: str) -> None:
+        """Drop an input that does not hold beyond its step."""
+        self.by_source[attribute].clear()
+        self.totals.pop(attribute, None)
 
     def split(self, attribute: str) -> tuple[float, float]:
         """Return an attribute's sum over other devices, and over stores."""

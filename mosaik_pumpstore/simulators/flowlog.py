@@ -1,0 +1,181 @@
+"""The FlowLog simulator: writes what it is sent into a results folder."""
+
+import warnings
+from numbers import Real
+from typing import Any
+
+from pydantic import Field
+
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning
+from mosaik_pumpstore.results.log import LogWriter
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.simulators.attributes import Attribute, Model
+from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs, Simulator
+from mosaik_pumpstore.spec import FileName, Spec, parse
+
+
+class FlowLogSpec(Spec):
+    """A log."""
+
+    folder: FileName
+    """The results folder."""
+    until: int = Field(gt=0)
+    """The `until` of `world.run`. mosaik tells no simulator where a run ends, and the log is
+    marked complete only if it gets there."""
+    overwrite: bool = False
+    """Replace earlier results in the folder."""
+    scenario: dict[str, Any] | None = None
+    """The scenario that the world stands for, as a table. If absent, it is put together from the
+    devices."""
+
+
+FLOW_LOG = Model(
+    "FlowLog",
+    "A results folder. It starts a row whenever an input arrives, so it is exact with uneven "
+    "steps. Any other attribute with numbers is logged too, as `<source>.other.<attribute>`.",
+    [Attribute("record", "in", "A device's `record`; connect any number of them.")],
+    FlowLogSpec,
+    any_inputs=True,
+)
+
+
+class _Log:
+    """Holds a row back until the next one starts, since only then is its length known."""
+
+    def __init__(self, simulator: Simulator, name: str, spec: FlowLogSpec) -> None:
+        self._simulator, self._name, self.until = simulator, name, spec.until
+        scenario = spec.scenario and parse(Scenario, spec.scenario, f"{name}, scenario")
+        self.writer = LogWriter(spec.folder, spec.overwrite, scenario or None)
+        self._records: dict[str, tuple[str, slice]] = {}
+        self._others: dict[tuple[str, str], int] = {}
+        self._row: list[float] = []
+        self._row_tick = -1
+        self.finished = False
+
+    def step(self, tick: int, arrived: dict[str, dict[str, Any]]) -> None:
+        if self._row_tick < 0:
+            self._describe(arrived)
+        row = self._row.copy()
+        for attribute, values in arrived.items():
+            if attribute == "record":
+                self._take_records(values, row)
+            else:
+                for source, value in values.items():
+                    row[self._place(source, attribute)] = self._number(source, attribute, value)
+        last = tick == self.until - 1
+        # The log steps in the last tick only to see that every source has come that far.
+        regular = tick % (self._simulator.step_ticks or self.until) == 0
+        if tick > self._row_tick and (row != self._row or regular or not last):
+            self._write(tick)
+            self._row_tick = tick
+        self._row = row
+        if last:
+            self._write(self.until)
+            self.writer.close(complete=True)
+            self.finished = True
+
+    def _write(self, end_tick: int) -> None:
+        if self._row_tick >= 0:
+            duration_s = (end_tick - self._row_tick) * self._simulator.tick_s
+            self.writer.append(self._simulator.time_s(self._row_tick), duration_s, self._row)
+
+    def _take_records(self, records: dict[str, Any], row: list[float]) -> None:
+        for source, record in records.items():
+            if source not in self._records:
+                raise self._too_late(source, "record")
+            prefix, places = self._records[source]
+            row[places] = record["values"]
+            if "facts" in record:
+                self.writer.update_facts(prefix, record["facts"])
+
+    def _describe(self, arrived: dict[str, dict[str, Any]]) -> None:
+        records = arrived.get("record", {})
+        for source, record in records.items():
+            if not (isinstance(record, dict) and "about" in record):
+                raise InputError(
+                    f"{self._name} got record = {record!r:.40} from {source}: only the `record` "
+                    "of a mosaik-pumpstore device goes there, and not time-shifted"
+                )
+        # Sorted, so that the columns do not depend on the order in which simulators step.
+        for source in sorted(records, key=lambda source: _order(source, records[source]["about"])):
+            about, first = records[source]["about"], len(self._row)
+            prefix = self.writer.describe(about)
+            if prefix != f"{about['site']}.{about['device']}" and about["device"] not in _SUMMED:
+                raise InputError(
+                    f"{self._name}: {source} is a second {about['device']} at the site "
+                    f'{about["site"]!r}; create the devices of each site with site="its name"'
+                )
+            self._row += [0.0] * len(about["columns"])
+            self._records[source] = prefix, slice(first, len(self._row))
+        others = sorted((s, a) for a, values in arrived.items() if a != "record" for s in values)
+        for source in dict.fromkeys(source for source, _ in others):
+            columns = [attribute for sender, attribute in others if sender == source]
+            self.writer.describe({"site": source, "device": "other", "columns": columns})
+            for attribute in columns:
+                self._others[source, attribute] = len(self._row)
+                self._row.append(0.0)
+
+    def _place(self, source: str, attribute: str) -> int:
+        if (source, attribute) not in self._others:
+            raise self._too_late(source, attribute)
+        return self._others[source, attribute]
+
+    def _number(self, source: str, attribute: str, value: Any) -> float:
+        if not isinstance(value, Real):
+            raise InputError(
+                f"{self._name} got {attribute} = {value!r:.40} from {source} at "
+                f"{self._simulator.when()}: the log takes numbers"
+            )
+        return float(value)
+
+    def _too_late(self, source: str, attribute: str) -> InputError:
+        return InputError(
+            f"{self._name} got its first {attribute} from {source} at {self._simulator.when()}: "
+            "every column of the log needs a value at time 0"
+        )
+
+
+_SUMMED = ("load", "pv", "wind")
+
+
+def _order(source: str, about: dict[str, Any]) -> tuple[str, str, int, str]:
+    return about["site"], about["device"], len(source), source
+
+
+class FlowLogSimulator(Simulator):
+    """Logs devices' records, for `mosaik_pumpstore.report`."""
+
+    MODELS = (FLOW_LOG,)
+    SETTINGS = Following
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._logs: dict[str, _Log] = {}
+
+    def create(self, num: int, model: str, **params: Any) -> Any:
+        spec = parse(FlowLogSpec, params, f"{self.sid}.{model}")
+        if num != 1 or self._logs:
+            raise InputError(f"{self.sid} keeps one log: start another FlowLog for a second")
+        self.need_start("the stamps of the log")
+        eid = self.new_eid(model)
+        self._logs[eid] = _Log(self, f"{self.sid}.{eid}", spec)
+        return [{"eid": eid, "type": model}]
+
+    def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
+        self.tick = time
+        for eid, log in self._logs.items():
+            if not log.finished:
+                log.step(time, inputs.get(eid, {}))
+            if not log.finished:
+                return min(self.next_regular_tick(time) or log.until, log.until - 1)
+            if time >= log.until:
+                message = f"{self.sid}.{eid} ended at until = {log.until}, but the run goes on"
+                warnings.warn(message, PumpstoreWarning, stacklevel=1)
+        return None
+
+    def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
+        raise InputError(f"{self.sid} has no outputs")
+
+    def finalize(self) -> None:
+        for log in self._logs.values():
+            log.writer.close(complete=False)

@@ -1,0 +1,86 @@
+"""Runs a scenario through mosaik, whether or not the caller has an event loop running."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import mosaik
+
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.simulators.config import SIM_CONFIG
+from mosaik_pumpstore.simulators.wiring import Wiring, until_ticks
+
+_PROGRESS_EVERY_S = 0.25
+
+
+def run_world(
+    scenario: Scenario,
+    folder: Path,
+    overwrite: bool = False,
+    progress: Callable[[float], None] | None = None,
+    sim_config: Any = SIM_CONFIG,
+) -> None:
+    """Log a scenario's flows into `folder`. The log says whether the run reached its end."""
+    _run_on_own_loop(_simulate(scenario, folder, overwrite, progress, sim_config))
+
+
+async def _simulate(
+    scenario: Scenario,
+    folder: Path,
+    overwrite: bool,
+    progress: Callable[[float], None] | None,
+    sim_config: Any,
+) -> None:
+    # mosaik's cache grows, and is searched at every step, while any simulator sleeps.
+    world = mosaik.AsyncWorld(sim_config, cache=False, configure_logging=False, skip_greetings=True)
+    try:
+        await Wiring(world, scenario).build(folder, overwrite)
+        run = asyncio.create_task(world.run(until_ticks(scenario), print_progress=False))
+        while (await asyncio.wait([run], timeout=_PROGRESS_EVERY_S))[1]:
+            if progress:
+                progress(world.sim_progress / 100)
+        run.result()
+    finally:
+        for task in asyncio.all_tasks() - {asyncio.current_task()}:
+            if task.get_name().startswith("Runner for"):
+                task.cancel()
+        await world.shutdown()
+
+
+def _run_on_own_loop(work: Coroutine[Any, Any, None]) -> None:
+    # With a loop factory, the runner leaves the thread's current event loop as it is.
+    runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
+
+    def run(coroutine: Coroutine[Any, Any, None]) -> None:
+        with runner:
+            runner.run(coroutine)
+
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        _run_in_thread(run, work)
+        return
+    run(work)
+
+
+def _run_in_thread(run: Callable[[Any], None], work: Coroutine[Any, Any, None]) -> None:
+    """Jupyter's loop is busy with the cell, so mosaik gets a thread; interrupts are passed on."""
+    started: list[Any] = []
+
+    async def cancellable() -> None:
+        started.append(asyncio.current_task())
+        await work
+
+    with ThreadPoolExecutor(1) as pool:
+        finished = pool.submit(run, cancellable())
+        try:
+            finished.result()
+        except KeyboardInterrupt:
+            for task in started:
+                if not task.done():
+                    task.get_loop().call_soon_threadsafe(task.cancel)
+            raise
