@@ -1,1 +1,55 @@
-"""Micro pumped-hydro storage for the mosaik co-simulation framework."""
+"""Micro pumped-hydro storage for the mosaik co-simulation framework.
+
+The names here are the public API. They are imported when first used, so importing the package
+costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
+from mosaik_pumpstore.simulators.config import MODULES as _SIMULATORS
+from mosaik_pumpstore.simulators.config import SIM_CONFIG
+
+if TYPE_CHECKING:
+    from mosaik_pumpstore.runner import Result, report, run
+    from mosaik_pumpstore.simulators.feeder import FeederSimulator
+    from mosaik_pumpstore.simulators.flowlog import FlowLogSimulator
+    from mosaik_pumpstore.simulators.meter import MeterSimulator
+    from mosaik_pumpstore.simulators.price import PriceSimulator
+    from mosaik_pumpstore.simulators.sources import LoadSimulator, PVSimulator, WindSimulator
+    from mosaik_pumpstore.simulators.stores import BatterySimulator, PumpStoreSimulator
+
+__all__ = [
+    "SIM_CONFIG",
+    "BatterySimulator",
+    "FeederSimulator",
+    "FlowLogSimulator",
+    "InputError",
+    "LoadSimulator",
+    "MeterSimulator",
+    "PVSimulator",
+    "PriceSimulator",
+    "PumpStoreSimulator",
+    "PumpstoreWarning",
+    "Result",
+    "RunError",
+    "WindSimulator",
+    "report",
+    "run",
+]
+
+_HOMES = {
+    **{f"{name}Simulator": f"simulators.{module}" for name, module in _SIMULATORS.items()},
+    **dict.fromkeys(("Result", "report", "run"), "runner"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,34 @@
+"""The `pumpstore` command. Each command imports its numerical libraries only when it runs."""
+
+import sys
+import warnings
+
+import typer
+
+from mosaik_pumpstore.cli import inspect, machine, report, scenarios, serve, studies
+from mosaik_pumpstore.cli.common import stderr, warn
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
+
+app = typer.Typer(
+    help="Micro pumped-hydro storage: simulate a site or a feeder, and see whether the plant pays.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (scenarios, report, inspect, studies, serve):
+    app.add_typer(module.app)
+app.add_typer(machine.app, name="machine")
+
+
+def main() -> None:
+    """Run a command: exit 2 on bad input and 1 on a failed run, without a traceback."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("once", PumpstoreWarning)
+        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        try:
+            app()
+        except (InputError, RunError, OSError) as error:
+            stderr.print(f"Error: {error}", style="red", soft_wrap=True)
+            sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,145 @@
+"""The commands run, check, examples and init."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mosaik_pumpstore.cli.common import (
+    JsonOption,
+    OverwriteOption,
+    ScenarioArgument,
+    SetOption,
+    print_json,
+    progress_bar,
+    stderr,
+    stdout,
+)
+
+app = typer.Typer()
+
+
+class Engine(StrEnum):
+    mosaik = "mosaik"
+    direct = "direct"
+
+
+@app.command()
+def run(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")],
+    engine: Annotated[
+        Engine, typer.Option(help="direct gives the same results without mosaik, much faster.")
+    ] = Engine.mosaik,
+    assignments: SetOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Simulate a scenario and write its flows, summary and report."""
+    from mosaik_pumpstore import runner
+    from mosaik_pumpstore.cli.tables import print_summary
+    from mosaik_pumpstore.scenario.loader import parse_overrides
+
+    overrides = parse_overrides(assignments)
+    try:
+        with progress_bar("Simulating") as progress:
+            result = runner.run(
+                scenario,
+                out,
+                set=overrides,
+                engine=engine.value,
+                overwrite=overwrite,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        stderr.print(
+            f"Interrupted. What was logged is in {out}, marked incomplete.", soft_wrap=True
+        )
+        raise typer.Exit(130) from None
+    if as_json:
+        print_json(result.summary)
+    else:
+        print_summary(result.summary)
+        stdout.print(f"Report: {out / 'report.html'}", soft_wrap=True)
+
+
+@app.command()
+def check(
+    scenario: ScenarioArgument, assignments: SetOption = None, as_json: JsonOption = False
+) -> None:
+    """Validate a scenario, its files and its machines, and check each plant's design."""
+    from mosaik_pumpstore.scenario import assembly
+    from mosaik_pumpstore.scenario.loader import load_scenario, parse_overrides
+
+    loaded = load_scenario(scenario, parse_overrides(assignments))
+    plants = assembly.check(loaded, scenario)
+    designs = {
+        site: {"facts": hydraulics.facts(), "checks": hydraulics.design_checks()}
+        for site, hydraulics in plants.items()
+    }
+    if as_json:
+        print_json({"valid": True, "steps": loaded.time.steps, "plants": designs})
+        return
+    for site, design in designs.items():
+        _print_design(site, design["facts"], design["checks"])
+    count = len(loaded.sites)
+    stdout.print(
+        f"{scenario} can run: {count} site{'s' * (count != 1)}, {loaded.time.steps:,} steps.",
+        soft_wrap=True,
+    )
+
+
+def _print_design(site: str, facts: dict[str, Any], checks: list[dict[str, Any]]) -> None:
+    stdout.print(
+        f"{site}: {facts['machine']} pumps at {facts['pump_min_kw']:.1f} to "
+        f"{facts['pump_max_kw']:.1f} kW and generates {facts['turbine_min_kw']:.1f} to "
+        f"{facts['turbine_max_kw']:.1f} kW; the water holds {facts['capacity_kwh']:.1f} kWh.",
+        soft_wrap=True,
+    )
+    for found in checks:
+        mark, style = {True: ("ok", ""), False: ("FAILS", "red"), None: ("open", "")}[found["ok"]]
+        value, limit = found["value"], found["limit"]
+        figures = "" if value is None else f" {value:.3g} {found['unit']}"
+        figures += "" if limit is None else f" (limit {limit:.3g})"
+        line = f"  {mark:5} {found['name']}:{figures}. {found['note']}"
+        stdout.print(line, style=style, soft_wrap=True)
+    stdout.print()
+
+
+@app.command()
+def examples(as_json: JsonOption = False) -> None:
+    """List the bundled examples."""
+    import tomllib
+
+    from mosaik_pumpstore.scenario.examples import examples
+
+    described = {
+        name: tomllib.loads(path.read_text(encoding="utf-8"))["description"]
+        for name, path in examples().items()
+    }
+    if as_json:
+        print_json([{"name": name, "description": text} for name, text in described.items()])
+        return
+    width = max(map(len, described))
+    for name, text in described.items():
+        stdout.print(f"{name:{width}}  {text}", soft_wrap=True)
+
+
+@app.command()
+def init(
+    name: Annotated[str, typer.Argument(help="A bundled example.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the copy goes.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Copy an example and its data for editing."""
+    from mosaik_pumpstore.scenario.copying import copy_example
+
+    scenario = copy_example(name, folder)
+    if as_json:
+        print_json({"scenario": str(scenario)})
+    else:
+        stdout.print(
+            f"Edit {scenario}, then: pumpstore run {scenario} --out {folder / 'results'}",
+            soft_wrap=True,
+        )

@@ -1,0 +1,135 @@
+"""Running a scenario and evaluating a results folder: what the command line and Python share."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from operator import itemgetter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from mosaik_pumpstore.errors import InputError, RunError
+from mosaik_pumpstore.results import files
+from mosaik_pumpstore.results.folder import read_flows, write_report
+from mosaik_pumpstore.results.log import LogWriter, check_folder
+from mosaik_pumpstore.scenario.assembly import check
+from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario
+from mosaik_pumpstore.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Progress = Callable[[float], None]
+
+
+@dataclass
+class Result:
+    """A run's results."""
+
+    summary: dict[str, Any]
+    """What summary.json holds."""
+    folder: Path | None
+    """The results folder, or None if the run kept none."""
+
+    @cached_property
+    def flows(self) -> "pd.DataFrame":
+        """The log, indexed by UTC time, with the columns `<site>.<device>.<attribute>`."""
+        assert self.folder is not None
+        return read_flows(self.folder)
+
+    @property
+    def sites(self) -> "pd.DataFrame":
+        """The summary's figures with a row for each site; a store's are `pumpstore.in_kwh` etc."""
+        import pandas as pd
+
+        sites = self.summary["sites"]
+        return pd.json_normalize(list(sites.values())).set_axis(pd.Index(list(sites), name="site"))
+
+
+def run(
+    scenario: ScenarioLike,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    set: Mapping[str, Any] | None = None,
+    engine: Literal["mosaik", "direct"] = "mosaik",
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Simulate a scenario: a file, a bundled example's name, or a dict with a file's keys.
+
+    `set` overrides keys by their dotted paths. A pandas object may stand for any series' `file`.
+    With `out`, the results folder is written there. `progress` is called with the share done.
+    """
+    if engine not in ("mosaik", "direct"):
+        raise InputError(f'engine should be "mosaik" or "direct", not {engine!r}')
+    with _folder(out) as folder:
+        check_folder(folder, overwrite)
+        loaded, where = given_scenario(scenario, set or {}, folder / "inputs")
+        check(loaded, where)
+        simulate(loaded, folder, engine, overwrite, progress)
+        result = Result(write_report(folder), folder)
+        if out is None:
+            result.flows, result.folder = read_flows(folder), None
+    return result
+
+
+def report(
+    folder: str | os.PathLike[str],
+    *,
+    set: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Write summary.json and report.html from a folder's log alone, into `out` if it is given.
+
+    `set` overrides prices and costs by their dotted paths.
+    """
+    return Result(write_report(folder, set, out, overwrite), Path(folder))
+
+
+def simulate(
+    scenario: Scenario, folder: Path, engine: str, overwrite: bool, progress: Progress | None
+) -> None:
+    """Log the flows of a checked scenario, or raise if the run does not reach its end."""
+    if engine == "direct":
+        _run_direct(scenario, folder, overwrite, progress)
+    else:
+        from mosaik_pumpstore.simulators.world import run_world
+
+        run_world(scenario, folder, overwrite, progress)
+    if not (files.holds_run(folder) and files.read_run(folder)["complete"]):
+        raise RunError(f"the run stopped before its end; what it logged is in {folder}")
+    if progress:
+        progress(1.0)
+
+
+def _run_direct(
+    scenario: Scenario, folder: Path, overwrite: bool, progress: Progress | None
+) -> None:
+    from mosaik_pumpstore.direct.engine import DirectRun
+
+    direct, time = DirectRun(scenario), scenario.time
+    log = LogWriter(folder, overwrite, scenario)
+    for about in sorted(direct.devices.values(), key=itemgetter("site", "device")):
+        log.describe(about)
+    try:
+        for chunk in direct.chunks():
+            log.extend(chunk)
+            if direct.feeder is not None:
+                log.update_facts("grid.feeder", {"worst": direct.feeder.worst()})
+            if progress:
+                progress((chunk["time_s"][-1] - time.start_s) / (time.end_s - time.start_s))
+        log.close(complete=True)
+    finally:
+        log.close(complete=False)
+
+
+@contextmanager
+def _folder(out: str | os.PathLike[str] | None) -> Iterator[Path]:
+    if out is not None:
+        yield Path(out).expanduser()
+        return
+    with tempfile.TemporaryDirectory(prefix="pumpstore-") as folder:
+        yield Path(folder)
