@@ -30,7 +30,7 @@ def split_text(path: str, data: bytes, unwrap: bool = True) -> tuple[list[pa.Arr
     if max(map(len, head)) > limits.MAX_LINE_BYTES:
         raise _too_long(path)
     lines = [line.decode(errors="ignore") for line in head]
-    separator = _find_separator(path, lines)
+    separator = _find_separator(lines)
     if separator == " ":
         data = _BLANKS.sub(b"\t", data)
         lines = [_BLANKS.sub(b"\t", line).decode(errors="ignore") for line in head]
@@ -44,7 +44,7 @@ def split_text(path: str, data: bytes, unwrap: bool = True) -> tuple[list[pa.Arr
 
     # A spreadsheet that did not know the separator saves each whole line as its first cell.
     if unwrap and len(columns) == 1:
-        inner = _find_separator(path, columns[0][:_SAMPLE_LINES].to_pylist())
+        inner = _find_separator(columns[0][:_SAMPLE_LINES].to_pylist())
         if inner in _SEPARATORS:
             return split_text(path, "\n".join(columns[0].to_pylist()).encode(), unwrap=False)
     return columns, separator
@@ -64,15 +64,17 @@ def _split(path: str, line: str, separator: str) -> list[str]:
         raise _too_long(path) from None
 
 
-def _find_separator(path: str, lines: list[str]) -> str:
+def _find_separator(lines: list[str]) -> str:
     stated = re.findall(r'^"?sep=([;,|\t])', lines[0], re.IGNORECASE)
     text = [line for line in lines if line.strip() and not line.startswith("#")]
     # Rows of data hold many digits; titles and footnotes must not outvote them.
     rows = [line for line in text if _is_mostly_digits(line)] or text
     if not rows:
         return _NO_SEPARATOR
+    # Neither quoted text nor an area code such as BZN|FI parts cells.
+    bare = [re.sub(r'"[^"]*"|\b[A-Z]{3}\|', "", line) for line in rows]
     for separator in (*stated, *_SEPARATORS):
-        parted = sum(len(_split(path, line, separator)) > 1 for line in rows)
+        parted = sum(separator in line for line in bare)
         if parted > 0.6 * len(rows):
             if separator == "," and _is_one_column(text, rows):
                 return _NO_SEPARATOR

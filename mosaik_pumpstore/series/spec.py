@@ -12,7 +12,7 @@ from mosaik_pumpstore.series.units import checked_unit
 from mosaik_pumpstore.spec import FileName, Spec
 
 _ZONE = TypeAdapter(Zone)
-FIXED_OFFSET = re.compile(r"(?:UTC|GMT) ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
+FIXED_OFFSET = re.compile(r"(?:UTC|GMT) ?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", re.IGNORECASE)
 
 
 def _zone_or_offset(name: str) -> str:
@@ -70,6 +70,8 @@ class FileOptions(Spec):
     """Length of an interval of a file without stamps, such as "15min"."""
     time_column: Label | None = None
     """The column of stamps, where the file has several that disagree."""
+    select: Label | None = None
+    """Keep only the rows with this text in a cell, where a file stacks several series."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Order of day, month and year, where the whole file leaves it open."""
     decimal: Literal[".", ","] | None = None

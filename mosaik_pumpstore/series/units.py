@@ -1,13 +1,13 @@
-"""Units of power, energy, price and wind speed, and how column names spell them."""
+"""Units of power, energy, price and weather, and how column names spell them."""
 
 import re
 from typing import Literal, NamedTuple
 
-Quantity = Literal["power", "energy", "price", "speed"]
+Quantity = Literal["power", "energy", "price", "speed", "irradiance", "irradiation", "other"]
 
 
 class Unit(NamedTuple):
-    """A unit, and the factor that takes it to kW, kWh, EUR/MWh or m/s."""
+    """A unit, and the factor that takes it to kW, kWh, EUR/MWh, m/s, W/m2 or Wh/m2."""
 
     name: str
     quantity: Quantity
@@ -28,16 +28,38 @@ _ALL = [
     Unit("ct/kWh", "price", 10.0),
     Unit("m/s", "speed", 1.0),
     Unit("km/h", "speed", 1 / 3.6),
+    Unit("W/m2", "irradiance", 1.0),
+    Unit("kW/m2", "irradiance", 1000.0),
+    Unit("Wh/m2", "irradiation", 1.0),
+    Unit("kWh/m2", "irradiation", 1000.0),
+    Unit("J/cm2", "irradiation", 1e4 / 3600),
 ]
 UNITS = {unit.name.lower(): unit for unit in _ALL}
 USUAL = "W, kW, MW, Wh, kWh, MWh, kW/kWp, EUR/MWh, EUR/kWh, ct/kWh, m/s"
 
+_KNOWN = "|".join(re.escape(name) for name in sorted(UNITS, key=len, reverse=True))
+_KNOWN_IN_TEXT = re.compile(rf"(?<![^\W\d])(?<![/.])({_KNOWN})(?![\w/]|\.\w)")
+# A price in another currency must never pass for energy, nor kWh/a for kWh.
+_RATIO = re.compile(r"[^\s\[(,;]*/[km]wh\b|\b[km]?wh?/(?:a|d|day|tag|year|jahr|m3)\b")
+_OTHER = re.compile(
+    r"[km]?(?:v|a|varh?|vah?|hz|ohm)|%|°.?|deg.*|k|c|f|[hk]?pa|m?bar|m3.*|[mc]?m|l|s|h|min|eur.*|kg.*"
+)
+
+
+def _symbol(word: re.Match[str]) -> str:
+    return f"{(word[1] or '')[:1]}w{'h' if word[2] else ''}"
+
 
 def _plain(text: str) -> str:
-    text = re.sub(r"[\s_]+", " ", text.lower()).strip()
+    text = re.sub(r"[\s_]+", " ", text[:600].lower()).strip()
     text = re.sub(r" ?/ ?| (?:per|pro|je) ", "/", text)
+    text = re.sub(r"\^2|²", "2", text).replace("³", "3")
+    text = re.sub(r"wh/h\b", "w", text)
+    text = re.sub(r"(?<=wh)/(?:\d+ ?min\w*|interval+|1/4 ?h)|(?<=[km]w)(?:el|ac)\b", "", text)
+    text = re.sub(r"\b(eur|euro|ct|cents?) ?([km]wh)\b", r"\1/\2", text)
+    text = re.sub(r"\b(kilo|mega)?watts?( ?hours?|stunden?)?\b", _symbol, text)
     text = re.sub(r"(?:\b(?:euro ?)?cents?|€ ?ct|€ ?c|\bc€|\bc|\bsnt|¢)(?=/kwh)", "ct", text)
-    return re.sub(r"€|\beuros?\b", " eur", text).strip()
+    return re.sub(r"€|â‚¬|\beuros?\b", " eur", text).strip()
 
 
 def parse_unit(text: str) -> Unit | None:
@@ -51,3 +73,45 @@ def checked_unit(text: str) -> str:
     if unit is None:
         raise ValueError(f"unknown unit {text!r}; use one like {USUAL}")
     return unit.name
+
+
+def _spelled(text: str) -> Unit | None:
+    if "mW" in re.findall(r"\w+", text):
+        return Unit("mW", "other", 1.0)
+    return parse_unit(text)
+
+
+def unit_in(name: str) -> Unit | None:
+    """Return the unit that a column's name states. One in brackets goes first."""
+    brackets = re.findall(r"[\[({]([^\[\](){}]+)[\])}]", name)[::-1]
+    for text in [*brackets, name]:
+        if unit := _spelled(text):
+            return unit
+        plain = _plain(text)
+        # "Power / kW" names a unit; "GBP/MWh" does not name MWh.
+        plain = re.sub(r"(?<=[^\W\d]{4})/(?=[km]?wh?$)", " ", plain) if _per_label(text) else plain
+        found = _KNOWN_IN_TEXT.findall(plain)
+        if found and (ratio := _RATIO.search(plain)) and ratio[0] not in found:
+            found = []
+        if found and not (found[-1] == "w" and not plain.endswith(" w")):
+            return UNITS[found[-1]]
+        if ratio := _RATIO.search(plain):
+            return Unit(ratio[0], "other", 1.0)
+    other = next((text for text in brackets if _OTHER.fullmatch(_plain(text))), None)
+    return Unit(other, "other", 1.0) if other and not re.fullmatch(r"\w\(\w\)", name) else None
+
+
+def _per_label(text: str) -> bool:
+    return not re.search(r"(?i)pri[cxj]|preis|cost|kosten|curren|tarif|rappen", text)
+
+
+def is_only_a_unit(cell: str) -> bool:
+    """Whether a header cell gives a unit or a kind of value, and names nothing."""
+    kind = r"(?i)(?:power|leistung|price|preis|energy|energie) \(.*\)|analog|counter|status|-"
+    bare = cell.strip("[]()").removeprefix("in ")
+    return bool(
+        parse_unit(bare)
+        or re.fullmatch(r"\[.*\]|\(.*\)", cell)
+        or _OTHER.fullmatch(_plain(bare))
+        or re.fullmatch(kind, cell)
+    )

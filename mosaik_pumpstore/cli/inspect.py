@@ -1,0 +1,168 @@
+"""`pumpstore inspect`: how a file of prices, power or weather is read."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mosaik_pumpstore.cli.common import JsonOption, print_json, stdout, warn
+
+if TYPE_CHECKING:
+    from mosaik_pumpstore.series.steps import Steps
+
+app = typer.Typer()
+
+_PLOT_COLUMNS, _PLOT_ROWS = 64, 6
+_PV_KEYS = {"kwp", "tilt_deg", "azimuth_deg", "latitude_deg", "longitude_deg"}
+
+
+def _flag(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, show_default=False)
+
+
+@app.command()
+def inspect(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A table of values over time.")],
+    column: Annotated[str | None, _flag("Name, part of the name, or number.", "C")] = None,
+    unit: Annotated[str | None, _flag("Such as kW, kWh, kW/kWp or ct/kWh.", "U")] = None,
+    timezone: Annotated[str | None, _flag("Such as Europe/Berlin, UTC or UTC+1.", "Z")] = None,
+    stamp: Annotated[str | None, _flag("What of its interval a stamp marks.", "start|end")] = None,
+    gaps: Annotated[str | None, _flag("How to fill gaps.", "interpolate|hold|zero")] = None,
+    start: Annotated[str | None, _flag("Start of a file without stamps.", "TIME")] = None,
+    step: Annotated[str | None, _flag("Step of a file without stamps, as 15min.", "D")] = None,
+    cumulative: Annotated[
+        bool | None, typer.Option(help="Whether the values are a counter's.", show_default=False)
+    ] = None,
+    scale: Annotated[float | None, _flag("Factor on every value.", "X")] = None,
+    decimal: Annotated[str | None, _flag("The decimal mark.", ".|,")] = None,
+    date_order: Annotated[str | None, _flag("Order of day, month, year.", "dmy|mdy|ymd")] = None,
+    time_column: Annotated[str | None, _flag("The column of stamps.", "C")] = None,
+    select: Annotated[str | None, _flag("Keep the rows with this text in a cell.", "TEXT")] = None,
+    sheet: Annotated[str | None, _flag("The sheet of a workbook.", "NAME")] = None,
+    encoding: Annotated[str | None, _flag("Such as cp1250.", "NAME")] = None,
+    annual_kwh: Annotated[float | None, _flag("Scale a power to this energy a year.", "X")] = None,
+    negative: Annotated[str | None, _flag("Set negative powers to zero.", "zero")] = None,
+    kwp: Annotated[float | None, _flag("Show the power of a PV array of this size.", "X")] = None,
+    tilt_deg: Annotated[float | None, _flag("Tilt of the array, for weather.", "X")] = None,
+    azimuth_deg: Annotated[float | None, _flag("Its direction; 180 is south.", "X")] = None,
+    latitude_deg: Annotated[float | None, _flag("Latitude of the weather.", "X")] = None,
+    longitude_deg: Annotated[float | None, _flag("Longitude of the weather.", "X")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show how a series is read, and the scenario lines that read it so."""
+    flags = dict(locals())
+    from mosaik_pumpstore.series.sources import open_any
+    from mosaik_pumpstore.series.spec import PVSpec, SeriesSpec
+    from mosaik_pumpstore.spec import parse
+
+    given = {key: value for key, value in flags.items() if value is not None and key != "as_json"}
+    where = f"options for {file}"
+    is_device = (_PV_KEYS | {"annual_kwh", "negative"}) & given.keys()
+    spec = parse(PVSpec, given, where) if is_device else parse(SeriesSpec, given, where)
+    source = open_any(spec, None)
+    facts = source.describe()
+    if facts["missing"] > facts["filled"]:
+        warn(
+            f"{file}: {facts['missing']} values are missing, and a run that needs them stops; "
+            "set gaps (--gaps) to interpolate, hold or zero"
+        )
+    lines = scenario_lines(given, facts)
+    if as_json:
+        print_json(facts | {"scenario": lines})
+        return
+    text = [*_summary(facts), "", *plot(source.steps, facts["unit"], _can_show_blocks())]
+    text += ["", "For the scenario file (the path is relative to it):", "", lines]
+    for line in "\n".join(text).splitlines():
+        printable = "".join(letter if letter.isprintable() else " " for letter in line)
+        stdout.print(
+            printable.encode(stdout.encoding, "replace").decode(stdout.encoding), soft_wrap=True
+        )
+
+
+def _can_show_blocks() -> bool:
+    return stdout.encoding.lower().startswith("utf")
+
+
+def _summary(facts: dict[str, Any]) -> list[str]:
+    from mosaik_pumpstore.series.messages import step_text
+
+    unit = facts["unit"]
+    own = facts.get("file_unit", "not stated")
+    converted = unit if own == unit else f"{own}, shown as {unit}"
+    stamps = f", stamped at the {facts['stamp']}" if "stamp" in facts else ""
+    rows = [
+        ("File", facts["file"]),
+        ("Source", facts["source"]),
+        ("Column", facts["column"]),
+        ("Unit", converted),
+        ("Zone", facts["timezone"] + (" (assumed)" if facts["timezone_assumed"] else "")),
+        ("Span", f"{facts['start']} to {facts['end']}"),
+        ("Step", f"{step_text(facts['step_s'])}{stamps}, {facts['rows']:,} rows"),
+        (
+            "Gaps",
+            f"{facts['missing']} missing, {facts['filled']} filled" if facts["missing"] else "none",
+        ),
+        (
+            "Values",
+            f"mean {facts['mean']:.6g}, from {facts['min']:.6g} to {facts['max']:.6g} {unit}",
+        ),
+    ]
+    for key, name in (("energy_kwh", "kWh"), ("irradiation_kwh_per_m2", "kWh/m2")):
+        if key in facts:
+            rows.append(("Total", f"{facts[key]:,.3f} {name}"))
+    rows += [("Note", note) for note in facts["notes"]]
+    return [f"{label:<8}{text}" for label, text in rows]
+
+
+def plot(steps: "Steps", unit: str, blocks: bool = True) -> list[str]:
+    """Draw means over time as bars, with ? under each column that has a gap."""
+    import numpy as np
+
+    from mosaik_pumpstore.clock import utc_text
+
+    edges_s = np.linspace(steps.edges_s[0], steps.edges_s[-1], _PLOT_COLUMNS + 1)
+    has_gap = np.isnan(steps.means(edges_s))
+    means = steps.filled("interpolate").means(edges_s)
+    low, high = min(means.min(), 0.0), max(means.max(), 0.0)
+    eighths = ((means - low) / (high - low or 1) * 8 * _PLOT_ROWS).round().astype(int)
+    marks = " ▁▂▃▄▅▆▇█" if blocks else " ...:::##"
+    labels = {_PLOT_ROWS - 1: f"{high:.4g}", _PLOT_ROWS - 2: unit, 0: f"{low:.4g}"}
+    lines = [
+        f"{labels.get(row, ''):>10} |" + "".join(marks[n] for n in np.clip(eighths - 8 * row, 0, 8))
+        for row in reversed(range(_PLOT_ROWS))
+    ]
+    lines.append(f"{'+':>12}" + "".join("?" if gap else "-" for gap in has_gap))
+    first, last = (utc_text(time_s) for time_s in edges_s[[0, -1]])
+    return [*lines, f"{'':12}{first}{last:>{_PLOT_COLUMNS - len(first)}}"]
+
+
+def scenario_lines(given: dict[str, Any], facts: dict[str, Any]) -> str:
+    """Return a TOML table with which a run reads the file just as it was shown."""
+    import re
+
+    import tomli_w
+
+    keys = given | {"file": Path(given["file"]).as_posix()}
+    names = f"{facts['source']} {facts['column']}".lower()
+    needs_size = facts.get("file_unit", "").endswith(("kWp", "m2"))
+    is_pv = needs_size or _PV_KEYS & given.keys()
+    if facts["unit"] == "EUR/MWh":
+        table = "tariff.spot"
+    elif facts["unit"] == "m/s" or (not is_pv and re.search(r"\bwind", names)):
+        table = "wind"
+    elif is_pv or re.search(r"pv|solar|ninja|inverter|generation|erzeugung|einspeis", names):
+        table = "pv"
+    else:
+        table = "load"
+    lines = [f"[sites.NAME.{table}]", tomli_w.dumps(keys).rstrip()]
+    if facts["timezone_assumed"]:
+        lines.append(f'timezone = "{facts["timezone"]}"  # assumed: put in the zone of the file')
+    if facts["missing"] > facts["filled"]:
+        lines.append('# gaps = "interpolate"  # or "hold" or "zero"')
+    if needs_size and not {"kwp", "annual_kwh"} & given.keys():
+        lines.append("kwp = 1  # put in the size of the array")
+    if facts["unit"] == "m/s":
+        lines.append("rated_kw = 1  # put in the rating of the turbine, or a power_curve")
+    if table != "tariff.spot" and facts["min"] < 0:
+        lines.append('# negative = "zero"  # a load or a generator is never negative')
+    return "\n".join(lines)

@@ -1,0 +1,200 @@
+"""What is known about the files of particular sources. Everything else is read from the file."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Literal
+from zoneinfo import available_timezones
+
+from mosaik_pumpstore.series.spec import FIXED_OFFSET
+from mosaik_pumpstore.series.table import Table
+from mosaik_pumpstore.series.zones import fixed_zone
+
+CENTRAL_EUROPE = "Europe/Berlin"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A source: how to recognise its files, and what they leave unsaid."""
+
+    name: str
+    signs: tuple[str, ...] = ()
+    """Patterns that all match the names, joined by |, followed by the lines around the data."""
+    timezone: str | None = None
+    zone_is_presumed: bool = False
+    """The zone follows only from the file's language."""
+    stamp: Literal["start", "end"] | None = None
+    date_order: str | None = None
+    columns: tuple[str, ...] = ()
+    """Patterns of the column that is meant if none is asked for, best first."""
+    units: tuple[tuple[str, str], ...] = ()
+    """Patterns of columns, each with the unit that their names leave out."""
+    on_the_hour: bool = False
+    """A stamp is a moment inside the hour that its row stands for."""
+    typical_year: bool = False
+    blank_is_zero: bool = False
+    """An inverter reports nothing while it sleeps."""
+
+
+_PVGIS_UNITS = (("^p$", "W"), (r"^g[bdr]?\([hni]\)$", "W/m2"), ("^ws10m$", "m/s"))
+_METER = Origin("", timezone=CENTRAL_EUROPE, date_order="dmy")
+_GERMAN = (
+    r"\A.*\b(\w*datum|zeit\w*|uhrzeit|\w+zeitpunkt|\w+zeitraum|beginn|ende|von|bis|\w*verbrauch"
+    r"|\w*leistung|\w*bezug)\b"
+)
+
+ORIGINS = (
+    Origin(
+        "PVGIS typical year", (r"\Atime\(utc\)\|", r"\|g\(h\)"), "UTC",
+        stamp="start", units=_PVGIS_UNITS, on_the_hour=True, typical_year=True,
+    ),
+    Origin(
+        "PVGIS hourly", (r"\Atime\|", r"\|(h_sun|gb?\(i\))"), "UTC",
+        stamp="start", columns=("^p$",), units=_PVGIS_UNITS, on_the_hour=True,
+    ),
+    Origin(
+        "EnergyPlus weather", (r"\Ayear\|.*\|ghi ", r"^location "),
+        stamp="end", typical_year=True,
+    ),
+    Origin(
+        "TMY3", (r"\Adate \(mm/dd/yyyy\)\|time \(hh:mm\)\|etr",),
+        stamp="end", date_order="mdy", typical_year=True,
+    ),
+    Origin("Open-Meteo", (r"\butc_offset_seconds\b",), stamp="end"),
+    Origin(
+        "renewables.ninja", (r"renewables\.ninja|\Atime\|(local_time\|)?electricity\b",), "UTC",
+        stamp="start", columns=("^electricity",),
+        units=(("^electricity$", "kW"), ("^wind_speed$", "m/s"), ("^irradiance_", "kW/m2")),
+    ),
+    Origin(
+        "ENTSO-E", (r"\A(.*\|)?(mtu|time) \((cet|eet|wet|utc)[^)]*\)\|", r"mtu|bzn|day-ahead"),
+        stamp="start", date_order="dmy", columns=("^day-ahead.*price", "^actual total load"),
+    ),
+    Origin(
+        "SMARD",
+        (
+            r"\A(datum( von)?|(start )?date)\|(datum bis|end date|anfang|uhrzeit|start|time of)",
+            r"aufl\S+sung|resolution|luxemb|50hertz|biomass|residual",
+        ),
+        CENTRAL_EUROPE, stamp="start",
+    ),
+    Origin(
+        "Energy-Charts",
+        (r"\A(date|datum) \((gmt[+-]\d|mez|mesz|cet|cest|utc[^)]*)\)|\bunix_seconds\|",),
+        stamp="start",
+    ),
+    Origin("aWATTar", (r"\A.*start_timestamp", r"\A.*marketprice"), columns=("^marketprice",)),
+    Origin(
+        "SMA inverter", (r"version csv\d",), stamp="end", blank_is_zero=True,
+        columns=(r"gridms\.totw\b", r"\b(power|leistung)\b", "total ?yield|gesamtertrag|totwhout"),
+    ),
+    Origin(
+        "SMA Sunny Portal",
+        (r"\A(time period|zeitraum)\|.*\[k?w\]|/ (mittelwerte|mean values) ",), stamp="end",
+    ),
+    replace(_METER, name="Netz NÖ meter", signs=(r"\Amesszeitpunkt\|.*\(kwh\)",), stamp="end"),
+    replace(_METER, name="Netz OÖ meter", signs=(r"\Adatum\|kwh\|kw\|status",), columns=("^kwh$",)),
+    replace(
+        _METER, name="Stromnetz Graz meter", signs=(r"\Aablesezeitpunkt\|zaehlerstand",),
+        stamp="end", columns=("^verbrauch (gesamt|einheitstarif)",),
+        units=(("^(verbrauch|zaehlerstand) ", "kWh"),),
+    ),
+    replace(_METER, name="IKB meter", signs=(r"\Adatum\|at0051",), stamp="end"),
+    replace(
+        _METER, name="German or Austrian export", signs=(_GERMAN,), zone_is_presumed=True,
+        columns=("^vorschub",),
+    ),
+)  # fmt: skip
+
+# Columns of an EnergyPlus weather file, which has no header.
+_EPW_NAMES = {0: "year", 1: "month", 2: "day", 3: "hour", 6: "temp_air", 13: "ghi [Wh/m2]"}
+_EPW_NAMES |= {14: "dni [Wh/m2]", 15: "dhi [Wh/m2]", 21: "wind_speed_10m [m/s]"}
+
+_LABELLED_ZONES = {
+    r"\b(cet|cest|mez|mesz)\b": CENTRAL_EUROPE,
+    r"\b(eet|eest)\b": "Europe/Helsinki",
+    r"\b(wet/west|gmt/bst)\b": "Europe/London",
+    r"\b(utc|gmt)\b": "UTC",
+}
+
+
+def recognise(table: Table) -> Origin:
+    """Return the source whose signs a table shows."""
+    text = "\n".join(["|".join(table.names), *table.words]).lower()
+    for origin in ORIGINS:
+        if all(re.search(sign, text, re.MULTILINE) for sign in origin.signs):
+            return origin
+    is_mosaik = len(table.words) == 1 and re.fullmatch(r"\w+", table.words[0]) and table.separator
+    return Origin("mosaik-csv" if is_mosaik and re.match(r"(date|time)\|", text) else "table")
+
+
+def with_epw_names(table: Table) -> Table:
+    """Name the columns of an EnergyPlus weather file."""
+    if not any(row and row[0] == "LOCATION" for row in table.around) or len(table.names) < 22:
+        return table
+    names = [_EPW_NAMES.get(index, "") for index in range(len(table.names))]
+    return replace(table, names=names)
+
+
+def stated_number(table: Table, key: str) -> float | None:
+    """Return the number that a label around the data gives."""
+    stated = re.match(r"-?\d+([.,]\d+)?", table.fact(key) or "")
+    return float(stated[0].replace(",", ".")) if stated else None
+
+
+def station(table: Table, origin: Origin) -> tuple[float, float, float] | None:
+    """Return latitude, longitude and hours from UTC from the first line of an EPW or TMY3 file."""
+    places = {"EnergyPlus weather": (6, 7, 8), "TMY3": (4, 5, 3)}.get(origin.name)
+    if not places:
+        return None
+    try:
+        latitude, longitude, hours = (float(table.around[0][index]) for index in places)
+    except (IndexError, ValueError):
+        return None
+    return (latitude, longitude, hours) if abs(hours) <= 14 else None
+
+
+def zone_in(text: str) -> str | None:
+    """Return the zone that a label names. CET is commonly written for CET with summer time."""
+    for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/-]+", text):
+        if name in available_timezones():
+            return name
+    text = text.lower().replace("_", " ")
+    if fixed := FIXED_OFFSET.search(text):
+        return fixed_zone(float(f"{fixed[1]}1") * (int(fixed[2]) * 3600 + int(fixed[3] or 0) * 60))
+    return next((zone for label, zone in _LABELLED_ZONES.items() if re.search(label, text)), None)
+
+
+def stated_zone(table: Table, origin: Origin, time_name: str) -> str | None:
+    """Return the zone that the file states for its stamps."""
+    if place := station(table, origin):
+        return fixed_zone(place[2] * 3600)
+    if (offset_s := stated_number(table, "utc_offset_seconds")) is not None:
+        return fixed_zone(offset_s) if abs(offset_s) <= 14 * 3600 else None
+    zone = zone_in(time_name)
+    if origin.name == "Energy-Charts" and zone in ("UTC+1", "UTC+2"):
+        return CENTRAL_EUROPE  # The label gives the offset of the first row only.
+    said = re.findall(
+        rf"(?i)\b(?:{re.escape(time_name or 'time')}|times|timestamps?|zeiten) (?:are )?in (\S+)",
+        "\n".join(table.words),
+    )
+    label = table.fact(r"time ?zone|zeitzone|tz") or next(iter(said), "")
+    return zone or zone_in(label)
+
+
+def stated_decimal(table: Table) -> str | None:
+    """Return the decimal mark that the file declares, itself or by its language."""
+    if declared := re.search(r"(?i)decimalpoint (comma|dot|point)", "\n".join(table.words)):
+        return "," if declared[1].lower() == "comma" else "."
+    language = (table.fact("language|sprache") or "").lower()
+    if re.fullmatch("en(-us|-gb|-au)?|de-ch", language):
+        return "."
+    return "," if re.fullmatch("de(-de|-at)?|fr-fr|it-it|es-es|nl-nl|pt-pt", language) else None
+
+
+def stated_date_order(table: Table, time_name: str) -> str | None:
+    """Return the order of day and month that a format in the header or the language gives."""
+    for pattern, order in (("(dd|tt)[-/.]mm", "dmy"), ("mm[-/.]dd[-/.]y", "mdy")):
+        if re.search(pattern, time_name.lower()):
+            return order
+    language = (table.fact("language|sprache") or "").lower()
+    return {"en-us": "mdy", "en-gb": "dmy"}.get(language)

@@ -1,0 +1,211 @@
+"""PV power from weather, through pvlib."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.clock import HOUR_S
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.series import columns, origins
+from mosaik_pumpstore.series.messages import Remarks, option
+from mosaik_pumpstore.series.reading import Reading, read_column
+from mosaik_pumpstore.series.spec import FileOptions, PVSpec
+from mosaik_pumpstore.series.table import Table
+
+IRRADIANCE = ("irradiance", "irradiation")
+_COLUMNS = {
+    "ghi": r"g\(h\)|ghi\b|global.?(horizontal|strahlung|irradiance|radiation)|shortwave_radiation",
+    "dni": r"gb\(n\)|dni\b|direct.?normal",
+    "dhi": r"gd\(h\)|dhi\b|diffuse.?(horizontal|radiation)|diffusstrahlung",
+    "plane": r"g\(i\)|gti\b|poa(_global)?\b|global_tilted",
+    "plane_beam": r"gb\(i\)",
+    "plane_sky": r"gd\(i\)",
+    "plane_ground": r"gr\(i\)",
+    "air": r"t2m|temp(_air|erature?(_2m)?)?\b|air.?temp|dry.?bulb|lufttemp|t_?amb",
+    "wind": r"ws10m|wind.?speed|wspd|windgeschw",
+}
+_LOSSES = 0.14  # The default of PVGIS; the rest are assumed.
+_TILT_DEG, _ALBEDO, _AIR_C, _WIND_MS = 30.0, 0.2, 15.0, 1.0
+_BRIGHTEST_W_M2 = 1600.0
+_DIFFUSE_ANGLE_DEG = 60.0  # Light from the whole sky acts like a beam at about this angle.
+
+
+def weather_columns(table: Table) -> dict[str, int]:
+    """Return the first column of numbers for each kind of weather."""
+    numeric = [index for index, kind in enumerate(table.contents) if kind == "number"]
+    return {
+        kind: index
+        for kind, pattern in _COLUMNS.items()
+        for index in reversed(numeric)
+        if re.match(pattern, table.names[index].lower())
+    }
+
+
+def irradiance_column(table: Table, options: FileOptions) -> int | None:
+    """Return the column of irradiance to work from, or None if the table is read as power."""
+    origin = origins.recognise(table)
+    numeric = [index for index, kind in enumerate(table.contents) if kind == "number"]
+    units = {index: columns.own_unit(table, index, origin) for index in numeric}
+    found = weather_columns(table)
+    sunny = [found[kind] for kind in ("ghi", "plane", "plane_beam") if kind in found]
+    sunny += [index for index, unit in units.items() if unit and unit.quantity in IRRADIANCE]
+    if options.unit and not options.unit.endswith("m2"):
+        return None
+    if options.column:
+        index = columns.named_column(table, options.column, list(range(len(table.names))))
+        return index if index in sunny or options.unit else None
+    if not options.unit and any(unit and unit.quantity in columns.POWER for unit in units.values()):
+        return None
+    return next(iter(sunny or (numeric[-1:] if options.unit else [])), None)
+
+
+def read_weather(
+    table: Table, index: int, options: FileOptions, zone: str | None, usual_unit: str | None
+) -> Reading:
+    """Read one column of weather, in `usual_unit` unless the file states another."""
+    stated = columns.own_unit(table, index, origins.recognise(table))
+    unit = None if stated and stated.quantity != "other" else usual_unit
+    if usual_unit == "W/m2":
+        unit = options.unit or (None if stated else usual_unit)
+    options = options.model_copy(
+        update={"column": str(index + 1), "unit": unit, "cumulative": False}
+    )
+    return read_column(table, options, zone, (*IRRADIANCE, "speed", "other"), needs_unit=False)
+
+
+def _location(table: Table, spec: PVSpec) -> tuple[float, float]:
+    stated = origins.station(table, origins.recognise(table)) or (
+        origins.stated_number(table, r"lat(?:itude)?(?: \(.*\))?"),
+        origins.stated_number(table, r"lon(?:gitude)?(?: \(.*\))?"),
+    )
+    latitude = stated[0] if spec.latitude_deg is None else spec.latitude_deg
+    longitude = stated[1] if spec.longitude_deg is None else spec.longitude_deg
+    if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 180:
+        raise InputError(
+            f"{table.path}: does not say where the weather is from; "
+            f"set {option('latitude_deg')} and {option('longitude_deg')}"
+        )
+    return latitude, longitude
+
+
+def pv_per_kwp(table: Table, index: int, spec: PVSpec, zone: str | None) -> Reading:
+    """Return the power of 1 kWp in kW: Hay-Davies sky, Faiman temperature, Huld silicon module."""
+    import pvlib
+
+    light = read_weather(table, index, spec, zone, "W/m2")
+    remarks = light.remarks.copy()
+    found = weather_columns(table)
+    edges_s, given = light.steps
+    if not 50 < np.nanmax(given) <= _BRIGHTEST_W_M2 and np.ptp(edges_s) > 72 * HOUR_S:
+        raise InputError(
+            f"{table.path}: the irradiance peaks at {np.nanmax(given):g} W/m2, which no sky "
+            f"gives; check {option('unit')} and numbers that mark a missing value"
+        )
+    if np.diff(edges_s).max() > HOUR_S:
+        raise InputError(f"{table.path}: PV from weather needs steps of an hour or less")
+
+    def also(kind: str, usual_unit: str | None) -> Floats:
+        other = read_weather(table, found[kind], spec, zone, usual_unit).steps
+        if not np.array_equal(other.edges_s, edges_s):
+            raise InputError(
+                f"{table.path}: the column {table.label(found[kind])} covers another span than "
+                f"{table.label(index)}; fill or remove it"
+            )
+        return other.values
+
+    if index in (found.get("plane"), found.get("plane_beam")):
+        if spec.tilt_deg is not None or spec.azimuth_deg is not None:
+            raise InputError(
+                f"{table.path}: the irradiance is already that on a tilted plane; leave out "
+                "tilt_deg and azimuth_deg, or use horizontal irradiance such as a typical year"
+            )
+        remarks.note("reflection at the glass, a few per cent, is not taken off")
+        parts = ("plane_sky", "plane_ground") if index == found.get("plane_beam") else ()
+        plane = given + sum(also(kind, "W/m2") for kind in parts if kind in found)
+    else:
+        split = [also(kind, "W/m2") for kind in ("dni", "dhi") if {"dni", "dhi"} <= found.keys()]
+        plane = _on_plane(table, light, split, spec, remarks)
+
+    air_c = also("air", None) if "air" in found else np.full(len(given), _AIR_C)
+    if "air" not in found:
+        remarks.note(f"the file has no air temperature; {_AIR_C:g} °C is assumed")
+    elif np.nanmax(np.abs(air_c)) > 70 or re.search(r"°F|\bF\b", table.names[found["air"]]):
+        raise InputError(f"{table.path}: {table.label(found['air'])} must be in °C; convert it")
+    wind_ms = also("wind", "m/s") if "wind" in found else _WIND_MS
+    plane = np.maximum(plane, 0)
+    cell_c = pvlib.temperature.faiman(plane, air_c, np.clip(wind_ms, 0, 30))
+    losses = _LOSSES if spec.losses is None else spec.losses
+    remarks.note(f"power is computed from weather, with {losses:.0%} losses")
+    module_kw = pvlib.pvarray.huld(plane, cell_c, 1.0, cell_type="csi")
+    power_kw = np.maximum(module_kw, 0) * (1 - losses)
+    return replace(light.with_values(power_kw), remarks=remarks)
+
+
+def _sun_times(table: Table, light: Reading) -> Floats:
+    """Return the instants for which the irradiance holds."""
+    edges_s = light.steps.edges_s
+    if not light.origin.on_the_hour:
+        return (edges_s[:-1] + edges_s[1:]) / 2
+    hours = origins.stated_number(table, r"irradiance.time.offset(?: \(h\))?") or 0.0
+    return edges_s[:-1] + light.stamp_offset_s + hours * HOUR_S
+
+
+def _on_plane(
+    table: Table, light: Reading, split: list[Floats], spec: PVSpec, remarks: Remarks
+) -> Floats:
+    """Return the irradiance that passes the glass, from global, and direct and diffuse if known."""
+    import pandas as pd
+    import pvlib
+
+    latitude, longitude = _location(table, spec)
+    tilt = _TILT_DEG if spec.tilt_deg is None else spec.tilt_deg
+    azimuth = spec.azimuth_deg if spec.azimuth_deg is not None else 180.0 * (latitude >= 0)
+    assumed = " (assumed where not given)" if None in (spec.tilt_deg, spec.azimuth_deg) else ""
+    remarks.note(f"the array is tilted {tilt:g}° and faces {azimuth:g}°{assumed}")
+    if tilt > 10 and np.cos(np.radians(azimuth)) * np.sign(latitude) > 0.5 and abs(latitude) > 23:
+        remarks.doubt(f"azimuth_deg = {azimuth:g} faces away from the sun: 0 is north, 180 south")
+
+    times = pd.to_datetime(_sun_times(table, light), unit="s", utc=True)
+    sun = pvlib.solarposition.ephemeris(times, latitude, longitude)
+    zenith, bearing = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
+    ghi = np.maximum(light.steps.values, 0)
+    _check_solar_time(table, light, ghi, sun)
+    if not split:
+        parts = pvlib.irradiance.erbs(ghi, zenith, times.dayofyear.to_numpy())
+        split = [parts["dni"], parts["dhi"]]
+        remarks.note("direct and diffuse light are estimated from the global irradiance (Erbs)")
+    dni, dhi = (np.maximum(part, 0) for part in split)
+    plane = pvlib.irradiance.get_total_irradiance(
+        tilt, azimuth, zenith, bearing, np.where(zenith < 88, dni, 0 * dni), ghi, dhi,
+        dni_extra=pvlib.irradiance.get_extra_radiation(times).to_numpy(),
+        albedo=_ALBEDO, model="haydavies",
+    )  # fmt: skip
+    direct = pvlib.iam.martin_ruiz(pvlib.irradiance.aoi(tilt, azimuth, zenith, bearing))
+    # One factor for sky and ground: the ground's share of the light is small.
+    diffuse = pvlib.iam.martin_ruiz(_DIFFUSE_ANGLE_DEG)
+    return plane["poa_direct"] * direct + plane["poa_diffuse"] * diffuse
+
+
+def _check_solar_time(table: Table, light: Reading, ghi: Floats, sun: Any) -> None:
+    """Refuse weather whose daylight is not centred on solar noon: its zone or place is wrong."""
+    if np.ptp(light.steps.edges_s) < 28 * 24 * HOUR_S:
+        return  # Too short for clouds to average out.
+    angles = sun["solar_time"].to_numpy() * np.pi / 12
+    late_h = np.angle(-np.nansum(ghi * np.exp(1j * angles))) * 12 / np.pi
+    if abs(late_h) > 0.75:
+        raise InputError(
+            f"{table.path}: read in {light.facts['timezone']}, the daylight comes "
+            f"{abs(late_h):.1f} h {'after' if late_h > 0 else 'before'} the sun; check "
+            f"{option('timezone')}, {option('stamp')} and {option('longitude_deg')}"
+        )
+
+
+def stated_kwp(table: Table) -> float | None:
+    """Return the peak power for which a file of PV power was computed."""
+    capacity = re.search(r'capacity"*: "*(\d+\.?\d*)', " ".join(table.words))
+    stated = origins.stated_number(table, r"nominal power of the pv system.*\)|peak_power|capacity")
+    is_model = origins.recognise(table).name.startswith(("PVGIS", "renewables"))
+    return (stated or (float(capacity[1]) if capacity else None)) if is_model else None

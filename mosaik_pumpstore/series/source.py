@@ -1,0 +1,110 @@
+"""A series as a run uses it: means over any intervals, and what was understood."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.clock import DAY_S, utc_text
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.series import zones
+from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR
+from mosaik_pumpstore.series.messages import option
+from mosaik_pumpstore.series.steps import Steps, joined
+
+_YEARS_KEPT = 40
+
+
+def gap_error(name: str, gap: Floats, count: int) -> InputError:
+    """Word the error for values that are needed and missing."""
+    more = f" (the first of {count} gaps)" if count > 1 else ""
+    return InputError(
+        f"{name}: values are missing from {utc_text(gap[0])} to {utc_text(gap[1])}{more}; "
+        f'fill them in, or set {option("gaps")} to "interpolate", "hold" or "zero"'
+    )
+
+
+class Source:
+    """A power in kW or a price in EUR/MWh over time.
+
+    `start_s` and `end_s` bound what it covers and are infinite if it fits any year.
+    `step_s` is its finest step.
+    """
+
+    def __init__(self, edges_s: Floats, values: Floats, facts: dict[str, Any]) -> None:
+        self.steps = Steps(edges_s, values)
+        self.start_s, self.end_s = float(edges_s[0]), float(edges_s[-1])
+        self.step_s = float(facts.get("step_s") or np.diff(edges_s).min())
+        self._facts = facts
+        self._gaps = self.steps.gaps()
+
+    def means(self, edges_s: Floats) -> Floats:
+        """Return the mean over each interval. Raise InputError as `require` does."""
+        edges_s = np.asarray(edges_s, float)
+        if len(edges_s) < 2:
+            return np.empty(0)
+        self.require(edges_s[0], edges_s[-1])
+        return self._steps_for(edges_s[0], edges_s[-1]).means(edges_s)
+
+    def require(self, start_s: float, end_s: float) -> None:
+        """Raise InputError unless there is a value for every moment of a span."""
+        name = self._facts.get("file", "the series")
+        if start_s < self.start_s or end_s > self.end_s:
+            fault = (
+                f"starts at {utc_text(self.start_s)}, but is needed from {utc_text(start_s)}"
+                if start_s < self.start_s
+                else f"ends at {utc_text(self.end_s)}, but is needed until {utc_text(end_s)}"
+            )
+            remedy = "use a longer file"
+            if self.end_s - self.start_s >= 364 * DAY_S:
+                remedy = "set map_year = true to lay its year onto the run"
+            raise InputError(
+                f"{name}: the series {fault}; keep the run between {utc_text(self.start_s)} and "
+                f"{utc_text(self.end_s)}, or {remedy}"
+            )
+        if len(self._gaps):
+            gaps = self._gaps[(self._gaps[:, 0] < end_s) & (self._gaps[:, 1] > start_s)]
+            if len(gaps):
+                raise gap_error(name, gaps[0], len(gaps))
+
+    def describe(self) -> dict[str, Any]:
+        """Return what was understood, as JSON values."""
+        return copy.deepcopy(self._facts)
+
+    def _steps_for(self, start_s: float, end_s: float) -> Steps:
+        return self.steps
+
+
+class YearlySource(Source):
+    """A source that has values for every calendar year of `zone`, made when they are needed."""
+
+    def __init__(
+        self,
+        steps: Steps,
+        facts: dict[str, Any],
+        make_year: Callable[[int], Steps],
+        zone: str,
+    ) -> None:
+        super().__init__(*steps, facts)
+        self.start_s, self.end_s = -np.inf, np.inf
+        self._make_year, self._zone = make_year, zone
+        self._years: dict[int, Steps] = {}
+        self._bounds_s = zones.new_year_s(FIRST_YEAR, zone), zones.new_year_s(LAST_YEAR + 1, zone)
+
+    def require(self, start_s: float, end_s: float) -> None:
+        if start_s < self._bounds_s[0] or end_s > self._bounds_s[1]:
+            raise InputError(f"series are laid only onto the years {FIRST_YEAR} to {LAST_YEAR}")
+
+    def _year(self, year: int) -> Steps:
+        steps = self._years.get(year)
+        if steps is None:
+            if len(self._years) >= _YEARS_KEPT:
+                self._years = {}
+            steps = self._years[year] = self._make_year(year)
+        return steps
+
+    def _steps_for(self, start_s: float, end_s: float) -> Steps:
+        first, last = (zones.year_of(t, self._zone) for t in (start_s, max(end_s - 1e-3, start_s)))
+        return joined([self._year(year).between(start_s, end_s) for year in range(first, last + 1)])

@@ -1,0 +1,242 @@
+"""Which columns of a table tell the time, and their stamps."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.clock import DAY_S, HOUR_S
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.series import origins, zones
+from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR
+from mosaik_pumpstore.series.messages import option
+from mosaik_pumpstore.series.numerals import column_numbers
+from mosaik_pumpstore.series.spec import FileOptions
+from mosaik_pumpstore.series.stamps import Stamps, parse_stamps
+from mosaik_pumpstore.series.table import Table
+from mosaik_pumpstore.series.units import unit_in
+
+TYPICAL_YEAR = 2001
+_TIME_NAME = r"time|zeit|dat[eu]|stamp|epoch|unix|start|begin|\b(end|ende|ts|t|utc|index|from|to)\b"
+_END_NAME = r"\b(end|ende|ending|bis|to|until|till|fin)\b|\bend(e?dat|e?zeit|uhr|time)|\wende\b"
+_START_NAME = r"start|begin|anfang|\b(von|ab|from)\b"
+_PARTS = {
+    "year": "year|jahr|yyyy|yr",
+    "month": "month|monat|mo|mon",
+    "day": "day|tag|dy|dd",
+    "hour": "hour|stunde|hr|hh|h|he|hour ending|ora|hora",
+    "minute": "minute|min|mi|mn",
+}
+_EXCEL_DAYS_TO_1970 = 25569
+
+
+@dataclass(frozen=True)
+class TimeColumn:
+    """The columns that make up one stamp: a whole stamp, or a date and a time, or more parts."""
+
+    indices: tuple[int, ...]
+    name: str
+
+    @property
+    def marks(self) -> str | None:
+        """Whether the name speaks of the "start" or the "end" of intervals."""
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", self.name).lower()
+        start, end = re.search(_START_NAME, words), re.search(_END_NAME, words)
+        return "start" if start else "end" if end else None
+
+
+def _part(table: Table, index: int) -> str | None:
+    name = table.names[index].lower()
+    found = (part for part, names in _PARTS.items() if re.fullmatch(names, name))
+    return next(found, None) if table.contents[index] == "number" else None
+
+
+def _numbers(table: Table, index: int) -> Floats:
+    return column_numbers(table.columns[index], table.place, hint=lambda: ".")
+
+
+def _number_form(table: Table, index: int) -> str | None:
+    """Say how a column of numbers tells the time, if it does."""
+    name = table.names[index].lower().replace("_", " ")
+    named = re.search(_TIME_NAME, name) and not unit_in(name)
+    leads = index == 0 and len(table.names) > 1 and name in ("", "1", "x")
+    if table.contents[index] != "number" or not (named or leads):
+        return None
+    column = table.columns[index]
+    cells = table.sample(index) or [f"{v:.0f}" for v in column.drop_null()[:50].to_pylist()]
+    compact = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?"
+    for form, pattern in (
+        ("compact", compact),
+        ("epoch", r"[1-4]?\d{9}(\d{3}){0,3}([.,]\d+(e0)?)?"),
+        ("serial", r"[2-6]\d{4}([.,]\d+(e0)?)?"),
+    ):
+        if sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.8 * len(cells):
+            return form
+    return None
+
+
+def find_time_columns(table: Table) -> list[TimeColumn]:
+    """Return every stamp that a row of the table holds, from left to right."""
+    count = len(table.names)
+    parts = {_part(table, index): index for index in reversed(range(count))}
+    dates = [i for i in range(count) if table.contents[i] == "date"]
+    dates = dates or [i for i in range(count) if _number_form(table, i)]
+    times = [i for i in range(count) if table.contents[i] == "time" or _is_dotted_time(table, i)]
+    clock = [parts[part] for part in ("hour", "minute") if part in parts and "hour" in parts]
+    groups: list[tuple[int, ...]] = []
+    if not dates and {"year", "month", "day"} <= parts.keys():
+        groups.append((parts["year"], parts["month"], parts["day"], *(times[:1] or clock)))
+    plain = [index for index in dates if not _has_time_of_day(table, index)]
+    for index in dates:
+        own = [t for t in times if index == max([d for d in plain if d < t] or plain[:1] or [-1])]
+        if len(plain) == len(times) and index in plain:
+            own = [times[plain.index(index)]]
+        groups += [(index, time) for time in own] or [(index, *(clock if index in plain else ()))]
+    # A date alone beside a full stamp only repeats it.
+    timed = [group for group in groups if len(group) > 1 or group[0] not in plain]
+    return [
+        TimeColumn(group, " ".join(filter(None, (table.names[i] for i in group))))
+        for group in timed or groups
+    ]
+
+
+def _is_dotted_time(table: Table, index: int) -> bool:
+    sample = table.sample(index)
+    named = re.search(r"time|zeit", table.names[index].lower())
+    return bool(named and sample and all(re.fullmatch(r"[0-2]?\d\.[0-5]\d", c) for c in sample))
+
+
+def _has_time_of_day(table: Table, index: int) -> bool:
+    column = table.columns[index]
+    if pa.types.is_timestamp(column.type):
+        return bool(column.type.tz) or bool(np.nanmax(_typed_stamps(column).clock_s % DAY_S))
+    if table.contents[index] == "number":
+        form = _number_form(table, index)
+        values = _numbers(table, index)
+        return bool(np.nanmax(values) > 1e8 or (form == "serial" and np.nanmax(values % 1)))
+    head = pa.concat_arrays([column[:50], pa.array(table.sample(index), pa.string())])
+    stamps = parse_stamps(head, table.place, order_hint="dmy")
+    return stamps.end_clock_s is not None or bool(np.any(stamps.clock_s % DAY_S > 0))
+
+
+def _typed_stamps(column: pa.Array) -> Stamps:
+    per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[column.type.unit]
+    counts = pc.cast(pc.cast(column, pa.int64()), pa.float64(), safe=False)
+    return _from_seconds(counts.to_numpy(zero_copy_only=False) / per_second, bool(column.type.tz))
+
+
+def _from_seconds(seconds: Floats, is_utc: bool) -> Stamps:
+    inside = (seconds >= zones.new_year_s(FIRST_YEAR)) & (seconds < zones.new_year_s(LAST_YEAR + 1))
+    offsets = np.full(len(seconds), 0.0 if is_utc else np.nan)
+    return Stamps(np.where(inside, seconds.round(), np.nan), offsets)
+
+
+def _texts(table: Table, index: int) -> pa.Array:
+    return pc.cast(table.columns[index], pa.string()).fill_null("")
+
+
+def _stamp_texts(table: Table, indices: tuple[int, ...]) -> pa.Array:
+    """Join a date with its time of day."""
+    if _part(table, indices[0]):
+        date = pc.binary_join_element_wise(*(_texts(table, i) for i in indices[:3]), "-")
+    else:
+        date = _texts(table, indices[0])
+    if len(indices) == 1:
+        return date
+    if _number_form(table, indices[0]) == "serial":
+        days = pa.array(_numbers(table, indices[0]) - _EXCEL_DAYS_TO_1970, from_pandas=True)
+        date = days.cast(pa.int32()).cast(pa.date32()).cast(pa.string()).fill_null("")
+    if re.search(r"[ T]0?0:00", date[len(date) // 2].as_py()):
+        date = pc.replace_substring_regex(date, r"[ T]0?0:00(:00(\.0+)?)?$", "")
+    if _part(table, indices[-1]):
+        return date
+    # Some tables write the date only in the first row of each day.
+    date = pc.fill_null_forward(pc.if_else(pc.equal(date, ""), None, date)).fill_null("")
+    time = _texts(table, indices[-1])
+    return pc.if_else(pc.equal(time, ""), "", pc.binary_join_element_wise(date, time, " "))
+
+
+def read_stamps(
+    table: Table, column: TimeColumn, options: FileOptions, origin: origins.Origin
+) -> Stamps:
+    """Read the stamps of all rows."""
+    first, *rest = column.indices
+    if not rest and pa.types.is_timestamp(table.columns[first].type):
+        return _typed_stamps(table.columns[first])
+    form = None if rest else _number_form(table, first)
+    if form == "serial":
+        return _from_seconds((_numbers(table, first) - _EXCEL_DAYS_TO_1970) * DAY_S, False)
+    if form == "epoch":
+        counts = _numbers(table, first)
+        thousands = (np.log10(np.nanmedian(counts)) - 8) // 3
+        return _from_seconds(counts / 1000**thousands, True)
+    hint = origins.stated_date_order(table, column.name) or origin.date_order
+    year = TYPICAL_YEAR if origin.typical_year else None
+    texts = _stamp_texts(table, column.indices)
+    if form == "compact" and not pa.types.is_string(table.columns[first].type):
+        texts = table.columns[first].cast(pa.int64()).cast(pa.string()).fill_null("")
+    stamps = parse_stamps(texts, table.place, options.date_order, hint, year)
+    parts = {_part(table, index): index for index in rest}
+    if "hour" not in parts:
+        return stamps
+    seconds = _numbers(table, parts["hour"]) * HOUR_S
+    if "minute" in parts:
+        seconds += _numbers(table, parts["minute"]) * 60
+    seconds[(seconds < 0) | (seconds > DAY_S)] = np.nan
+    return replace(stamps, clock_s=stamps.clock_s + seconds, has_hour_24=DAY_S in seconds)
+
+
+def choose_stamps(
+    table: Table,
+    found: list[TimeColumn],
+    value_index: int,
+    options: FileOptions,
+    origin: origins.Origin,
+) -> tuple[TimeColumn, Stamps]:
+    """Return the stamps that belong to a column of values, with their ends if the table has any."""
+    read = {c: read_stamps(table, c, options, origin) for c in _beside(table, found, value_index)}
+    # The date of the export, repeated in every row, is no stamp.
+    read = {c: s for c, s in read.items() if np.ptp(np.nan_to_num(s.clock_s[:2000]))} or read
+    ends = [column for column in read if column.marks == "end"]
+    starts = [column for column in read if column not in ends] or ends[:]
+    if len(starts) == 2 and not ends and _follows(*(read[column] for column in starts)):
+        ends = [starts.pop()]
+    zoned = [
+        column
+        for column in starts
+        if np.isfinite(read[column].offset_s).mean() > 0.9 or origins.zone_in(column.name) == "UTC"
+    ]
+    starts = zoned[:1] or starts
+    same = all(np.array_equal(read[starts[0]].clock_s, read[c].clock_s, True) for c in starts[1:])
+    if not same and origin.name != "renewables.ninja":
+        raise InputError(
+            f"{table.path}: several columns could hold the stamps; set {option('time_column')} "
+            f"to one of:{table.listing([column.indices[-1] for column in starts])}"
+        )
+    start = starts[0]
+    zone = origins.zone_in(start.name)
+    ends = [end for end in ends if end != start and origins.zone_in(end.name) in (zone, None)]
+    if not ends or read[start].end_clock_s is not None:
+        return start, read[start]
+    end = read[ends[0]]
+    return start, replace(read[start], end_clock_s=end.clock_s, end_offset_s=end.offset_s)
+
+
+def _follows(first: Stamps, second: Stamps) -> bool:
+    """Whether each row's second stamp is the next row's first."""
+    meets = first.clock_s[1:] == second.clock_s[:-1]
+    return len(meets) > 0 and bool(meets.mean() > 0.9)
+
+
+def _beside(table: Table, found: list[TimeColumn], value_index: int) -> list[TimeColumn]:
+    """Of tables that stand side by side, keep the stamps of the one with the values."""
+    timed = {index for column in found for index in column.indices}
+    values = [i for i, kind in enumerate(table.contents) if kind == "number" and i not in timed]
+    blocks: dict[int, list[TimeColumn]] = {}
+    for column in found:
+        blocks.setdefault(sum(i < min(column.indices) for i in values), []).append(column)
+    before = [block for block in blocks.values() if min(block[0].indices) < value_index]
+    return before[-1] if before else next(iter(blocks.values()))

@@ -1,0 +1,252 @@
+"""Put a column's values on a line of time in UTC."""
+
+import re
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.clock import DAY_S, HOUR_S, duration_s, utc_text
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.series import intervals, origins, zones
+from mosaik_pumpstore.series.instants import Clock, ClockContradicted, Rows, to_instants
+from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR
+from mosaik_pumpstore.series.messages import Remarks, clock_text, listed, option, quoted
+from mosaik_pumpstore.series.spec import FileOptions
+from mosaik_pumpstore.series.stamps import Stamps
+from mosaik_pumpstore.series.table import Table
+from mosaik_pumpstore.series.timecolumns import TimeColumn
+
+
+class Timeline(NamedTuple):
+    """Intervals, and for each the row of the table that fills it, or -1."""
+
+    edges_s: Floats
+    rows: NDArray[np.intp]
+    clock: Clock
+    stamp: str
+    stamp_offset_s: float = 0.0
+    """How far into its hour a stamp lay, for sources that stamp a moment inside it."""
+
+
+def choose_clock(
+    table: Table, origin: origins.Origin, time_name: str, options: FileOptions, zone: str | None
+) -> Clock:
+    """Return the zone for stamps without an offset. `zone` is that of the run, if there is one."""
+    if options.timezone:
+        return Clock(options.timezone, "option")
+    if stated := origins.stated_zone(table, origin, time_name):
+        return Clock(stated, "file")
+    if origin.timezone:
+        return Clock(origin.timezone, "language" if origin.zone_is_presumed else "file")
+    return Clock(zone, "run") if zone else Clock("UTC", "nobody")
+
+
+def counted_timeline(count: int, start: str, step: str, clock: Clock) -> Timeline:
+    """Lay out rows without stamps, evenly from a start."""
+    moment = datetime.fromisoformat(start)
+    if (offset := moment.utcoffset()) is not None:
+        clock = Clock(zones.fixed_zone(offset.total_seconds()), "option")
+    step_s = duration_s(step)
+    if moment.year < FIRST_YEAR or moment.year + count * step_s / (365 * DAY_S) > LAST_YEAR + 1:
+        raise InputError(f"start and step must keep the series within {FIRST_YEAR} to {LAST_YEAR}")
+    start_s = moment.replace(tzinfo=moment.tzinfo or zones.zone_info(clock.zone)).timestamp()
+    return Timeline(start_s + step_s * np.arange(count + 1), np.arange(count), clock, "start")
+
+
+def stamped_timeline(
+    table: Table,
+    column: TimeColumn,
+    stamps: Stamps,
+    values: Floats,
+    clock: Clock,
+    options: FileOptions,
+    origin: origins.Origin,
+    remarks: Remarks,
+) -> Timeline:
+    """Lay out rows that all have a readable stamp."""
+    rows = np.arange(len(values))
+    if np.sign(np.diff(stamps.clock_s)).sum() < 0:
+        rows = rows[::-1]
+        stamps = stamps.take(rows)
+    clock_s = intervals.without_jitter(_midnight_of_next_day(stamps.clock_s), remarks)
+    inside_s = 0.0
+    if origin.on_the_hour and (inside_s := float(clock_s[0] % HOUR_S)):
+        clock_s = clock_s - inside_s
+        remarks.note(f"stamps at minute {inside_s / 60:g} stand for the whole hour around them")
+    stamp = _stamp_meaning(column, stamps, clock_s, options, origin, remarks)
+    if np.isfinite(stamps.offset_s).all() and clock.is_assumed:
+        clock = Clock("UTC", "file")
+    elif np.isfinite(stamps.offset_s).all() and clock.by == "option":
+        remarks.note("the stamps state their own offsets from UTC, which go before timezone")
+    order = rows
+    ordered = Rows(
+        clock_s, stamps.offset_s, values[rows], stamp == "end", lambda row: table.place(order[row])
+    )
+
+    steps = np.diff(clock_s)
+    if len(steps) and steps.min() > HOUR_S and np.isnan(stamps.offset_s).any():
+        # Days and months are even on the clock, not in UTC.
+        edges_s, slots = intervals.month_grid(clock_s, ordered.mark_ends) or intervals.build_grid(
+            clock_s, _lengths(stamps, clock_s, "UTC"), ordered.mark_ends, table.path, ordered.place
+        )
+        edges_s = zones.to_utc(edges_s, clock.zone)
+    else:
+        times_s, clock = _instants(ordered, clock, column, remarks)
+        kept = _in_order(table, ordered, times_s, stamps, rows, remarks)
+        lengths_s = _lengths(stamps, clock_s, clock.zone)
+        rows = rows[kept]
+        edges_s, slots = _grid(table, rows, times_s[kept], clock_s[kept], lengths_s, kept, stamp)
+    filled_by = np.full(len(edges_s) - 1, -1)
+    filled_by[slots] = rows
+    return Timeline(edges_s, filled_by, clock, stamp, inside_s)
+
+
+def _grid(
+    table: Table,
+    rows: NDArray[np.intp],
+    times_s: Floats,
+    clock_s: Floats,
+    lengths_s: Floats | None,
+    kept: NDArray[np.intp],
+    stamp: str,
+) -> intervals.Grid:
+    def place(row: int) -> str:
+        return table.place(rows[row])
+
+    if len(rows) > 1 and not (clock_s % DAY_S).any() and (np.diff(clock_s) == DAY_S).all():
+        ends = stamp == "end"  # Days of 23 and 25 hours, each stamped with its own offset.
+        edges_s = (
+            np.r_[times_s[0] - DAY_S, times_s] if ends else np.r_[times_s, times_s[-1] + DAY_S]
+        )
+        return intervals.Grid(edges_s, np.arange(len(rows)))
+    lengths_s = None if lengths_s is None else lengths_s[kept]
+    return intervals.build_grid(times_s, lengths_s, stamp == "end", table.path, place)
+
+
+def _midnight_of_next_day(clock_s: Floats) -> Floats:
+    """Mend days that run from 00:15 to 00:00 under one date."""
+    back = np.flatnonzero((np.diff(clock_s) <= -23 * HOUR_S) & (np.diff(clock_s) > -DAY_S)) + 1
+    clock_s = clock_s.copy()
+    clock_s[back[clock_s[back] % DAY_S == 0]] += DAY_S
+    return clock_s
+
+
+def _stamp_meaning(
+    column: TimeColumn,
+    stamps: Stamps,
+    clock_s: Floats,
+    options: FileOptions,
+    origin: origins.Origin,
+    remarks: Remarks,
+) -> str:
+    if stamps.end_clock_s is not None:
+        if options.stamp == "end":
+            remarks.note("stamp is not used: the file gives both ends of each interval")
+        return "start"
+    step_s = intervals.commonest(np.diff(clock_s)) if len(clock_s) > 1 else DAY_S
+    if step_s >= 23 * HOUR_S:
+        return options.stamp or "start"
+    known = column.marks or origin.stamp
+    if options.stamp:
+        if known and known != options.stamp:
+            remarks.doubt(f"stamp is '{options.stamp}', but such a file stamps the {known}")
+        return options.stamp
+    if known:
+        return known
+    late = step_s > 0 and clock_s[0] % DAY_S == step_s
+    by_offset = np.isfinite(stamps.offset_s[0]) and not stamps.offset_s.any()
+    if stamps.has_hour_24 or (late and clock_s[-1] % DAY_S == 0 and not by_offset):
+        remarks.doubt(
+            f"the stamps run from {clock_text(clock_s[0])} to {clock_text(clock_s[-1])}, so they "
+            f"are taken as the ends of intervals; set {option('stamp')} to confirm or change that"
+        )
+        return "end"
+    if late and not by_offset:
+        remarks.doubt(
+            f"the first stamp is {clock_text(clock_s[0])} and is taken as the start of its "
+            f"interval; set {option('stamp')} to 'start', or to 'end' if it is the end"
+        )
+    return "start"
+
+
+def _instants(
+    rows: Rows, clock: Clock, column: TimeColumn, remarks: Remarks
+) -> tuple[Floats, Clock]:
+    try:
+        return to_instants(rows, clock, remarks), clock
+    except ClockContradicted:
+        if clock.by != "file" or not re.search(r"(?i)\b(cet|mez)\b(?!/)", column.name):
+            raise
+    remarks.note("the stamps show no clock change, so CET is read as UTC+1 all year")
+    clock = Clock("UTC+1", "file")
+    return to_instants(rows, clock, remarks), clock
+
+
+def _lengths(stamps: Stamps, clock_s: Floats, zone: str) -> Floats | None:
+    """Return the lengths that rows state, NaN where the clock changes or they make no sense."""
+    if stamps.end_clock_s is None or stamps.end_offset_s is None:
+        return None
+    lengths_s = intervals.stated_lengths(stamps.clock_s, stamps.end_clock_s)
+    lengths_s -= np.nan_to_num(stamps.end_offset_s - stamps.offset_s)
+    unsure = ~(lengths_s > 0)
+    for change in zones.changes(clock_s.min(), clock_s.max(), zone):
+        unsure |= (clock_s >= change.low_s - HOUR_S) & (clock_s < change.high_s)
+    return np.where(unsure, np.nan, lengths_s)
+
+
+def _in_order(
+    table: Table,
+    rows: Rows,
+    times_s: Floats,
+    stamps: Stamps,
+    table_rows: NDArray[np.intp],
+    remarks: Remarks,
+) -> NDArray[np.intp]:
+    """Return the rows to use, ascending in time, without fillers and exact copies."""
+    kept = np.flatnonzero(np.isfinite(times_s))
+    if not len(kept):
+        raise InputError(f"{rows.place(0)}: the only rows lie in an hour that the clock skips")
+    steps = np.diff(times_s[kept])
+    if (steps > 0).all():
+        return kept
+    if stamps.mixed_forms and (steps < 0).any():
+        raise InputError(
+            f"{rows.place(kept[(steps < 0).argmax() + 1])}: the dates are written in two ways and "
+            "are out of order, as when a spreadsheet swaps day and month; use the original file"
+        )
+    kept = kept[np.argsort(times_s[kept], kind="stable")]
+    again = np.flatnonzero(np.diff(times_s[kept]) == 0)
+    first, second = kept[again], kept[again + 1]
+    if not np.array_equal(rows.values[first], rows.values[second], equal_nan=True):
+        at = int((np.nan_to_num(rows.values[first] - rows.values[second], nan=1) != 0).argmax())
+        pair = table_rows[[first[at], second[at]]]
+        raise InputError(
+            f"{rows.place(second[at])}: {utc_text(times_s[second[at]])} is already in "
+            f"{table.row_word} {table.lines[pair[0]]} with another value; "
+            + _remedy(table, pair, rows, len(again) / len(kept))
+        )
+    if len(again):
+        remarks.doubt(f"{len(again)} rows repeat an earlier stamp and value and are dropped")
+    # The interleaved passes of a repeated hour are in order, as far as the file can know.
+    if (np.diff(rows.clock_s) < -HOUR_S).any() or (steps < 0).sum() > 4:
+        remarks.note("the rows are not in the order of time and were sorted")
+    return np.delete(kept, again + 1)
+
+
+def _remedy(table: Table, pair: NDArray[np.intp], rows: Rows, share: float) -> str:
+    for index, column in enumerate(table.columns):
+        if pa.types.is_string(column.type) and table.contents[index] == "text" and share > 0.1:
+            labels = pc.unique(column)
+            if column[pair[0]] != column[pair[1]] and len(labels) < 200:
+                names = listed(map(quoted, labels.to_pylist()))
+                return f"the file holds several series, so set {option('select')} to:{names}"
+    if np.isfinite(rows.offset_s).all():
+        return f"remove one, or set {option('timezone')} if the clock is right and offsets are not"
+    if not (rows.clock_s % DAY_S).any():
+        return "the stamps have no time of day: export them with it"
+    return f"remove one of them, or check {option('timezone')}"
