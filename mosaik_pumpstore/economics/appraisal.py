@@ -102,14 +102,14 @@ def lcoe_eur_per_kwh(store: Investment, terms: EconomicsSpec) -> float | None:
 
 def break_even(
     store: Investment, npv_eur: float, terms: EconomicsSpec, mean_buy_eur_per_kwh: float, flat: bool
-) -> tuple[str, float | None]:
-    """Return which price the store lives on, and the value of it at which its NPV is zero.
+) -> tuple[str, float | None, float | None]:
+    """Return which price the store lives on, its value now, and that at which the NPV is zero.
 
     - "buy": the mean buying price over time, with all buying prices scaled alike;
     - "sell": the mean price of each kWh that it feeds in, if most of its output goes there;
     - "island": the worth of each kWh of backup or unserved energy that it replaces.
 
-    The price is None if raising it does not help, and 0 if the store pays at any price.
+    Both are None if raising it does not help. The last is 0 if the store pays at any price.
     """
     effect = store.effect
     gained, spent = (
@@ -131,8 +131,8 @@ def break_even(
         else:
             slope_kwh = worth_eur / mean_buy_eur_per_kwh if mean_buy_eur_per_kwh > 0 else 0.0
     if slope_kwh < _LEAST_KWH:
-        return basis, None
-    return basis, max((worth_eur - npv_eur) / slope_kwh, 0.0)
+        return basis, None, None
+    return basis, worth_eur / slope_kwh, max((worth_eur - npv_eur) / slope_kwh, 0.0)
 
 
 def present_bill_eur(yearly_bill_eur: float, terms: EconomicsSpec) -> float:

@@ -1,8 +1,10 @@
 """Settings for prices, costs and the appraisal. Money is in the scenario's currency."""
 
+import math
 import re
 from collections.abc import Mapping
 from datetime import time
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -25,7 +27,8 @@ def _clock_text(value: Any) -> str:
 
 
 def _number_or_spot(value: Any) -> Any:
-    if isinstance(value, bool) or (isinstance(value, str) and value != "spot"):
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not is_number and value != "spot":
         raise ValueError(f'should be a number such as 0.32, or "spot", not {value!r:.60}')
     return value
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from mosaik_pumpstore.economics.demand import QUARTER_HOUR_S
 from mosaik_pumpstore.results.investments import store_spec
-from mosaik_pumpstore.results.store_figures import BORROWED_SHARE
+from mosaik_pumpstore.results.store_figures import BORROWED_SHARE, design_checks
 from mosaik_pumpstore.results.totals import Totals
 from mosaik_pumpstore.results.wording import number, span
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -20,15 +20,15 @@ def cautions(scenario: Scenario, totals: Totals, summary: Mapping[str, Any]) -> 
         for name, site in summary["sites"].items()
         for caution in _of_site(scenario, totals, name, site)
     ]
-    return [*_of_run(totals, summary), *grouped(found)]
+    return [*_of_run(totals, summary), *map(": ".join, grouped(found))]
 
 
-def grouped(remarks: list[tuple[str, str]]) -> list[str]:
-    """Join (name, remark) pairs into one line for each remark."""
+def grouped(remarks: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Join (name, remark) pairs into one for each remark."""
     names: dict[str, dict[str, None]] = {}
     for name, remark in remarks:
         names.setdefault(remark, {})[name] = None
-    return [f"{listed(list(named))}: {remark}" for remark, named in names.items()]
+    return [(listed(list(named)), remark) for remark, named in names.items()]
 
 
 def listed(names: list[str]) -> str:
@@ -67,6 +67,10 @@ def _of_site(
     for store, flows in stores.items():
         about = totals.devices[flows.prefix]
         spec = store_spec(scenario.sites[name], store, about)
+        for check in design_checks(flows, about["facts"]):
+            if check["ok"] is False:
+                value, limit = (f"{number(check[k])} {check['unit']}" for k in ("value", "limit"))
+                yield flows.prefix, f"fails the check on {check['name']}: {value}, limit {limit}."
         for remark in _of_store(site[store], about["facts"]):
             yield flows.prefix, remark
         if scenario.economics.currency not in ("EUR", "€") and _has_euro_prices(spec.costs):
@@ -75,9 +79,6 @@ def _of_site(
 
 def _of_store(store: Mapping[str, Any], facts: Mapping[str, Any]) -> Iterator[str]:
     yield from facts.get("warnings", ())
-    for check in facts.get("checks", ()):
-        if check["ok"] is False:
-            yield f"the design check '{check['name']}' fails."
     if store["out_kwh"] <= 0:
         yield "it gave out no energy."
     elif store["round_trip_efficiency"] is None:

@@ -86,9 +86,8 @@ def read_chunks(path: Path, columns: list[str] | None = None) -> Iterator[Chunk]
                 if missing := set(wanted or ()) - set(file.schema_arrow.names):
                     raise KeyError(f"no column {min(missing)}")
                 for group in range(file.num_row_groups):
-                    table = file.read_row_group(group, wanted, use_threads=False)
-                    if len(table):
-                        yield _chunk(table)
+                    if file.metadata.row_group(group).num_rows:
+                        yield _chunk(file.read_row_group(group, wanted, use_threads=False))
         except (OSError, KeyError, pa.ArrowException) as error:
             raise InputError(f"{part} cannot be read ({error}): run the scenario again") from None
 

@@ -11,7 +11,7 @@ from mosaik_pumpstore.results.flows import read_chunks
 from mosaik_pumpstore.results.hand_built import assemble_scenario
 from mosaik_pumpstore.results.report import Report
 from mosaik_pumpstore.results.summary import summarise_totals
-from mosaik_pumpstore.results.totals import tally
+from mosaik_pumpstore.results.totals import summed_columns, tally
 from mosaik_pumpstore.results.traces import Traces
 from mosaik_pumpstore.scenario.loader import read_toml, scenario_toml, with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -52,8 +52,7 @@ def write_report(
     changes = repricing.changes(ran, scenario)
     devices = repricing.devices_for(run["devices"], ran, scenario)
 
-    columns = [f"{prefix}.{name}" for prefix, about in devices.items() for name in about["columns"]]
-    totals = tally(scenario, devices, read_chunks(flows, columns))
+    totals = tally(scenario, devices, read_chunks(flows, summed_columns(devices)))
     if run["complete"] and totals.steps != run["steps"]:
         raise InputError(
             f"{flows} has {totals.steps:,} of the run's {run['steps']:,} rows: run it again"

@@ -24,6 +24,8 @@ _LIBRARIES = (
     "lightsim2grid fluids pvlib demandlib simbench"
 )
 _SAVE_EVERY_S = 2.0
+# A machine map takes 40 kB, and the report draws only the first few.
+_MOST_CHARTS = 50
 
 
 def check_folder(folder: str | os.PathLike[str], overwrite: bool = False) -> None:
@@ -63,7 +65,7 @@ class LogWriter:
         self._scenario = scenario
         self._columns: dict[str, None] = {}
         self._started = self._closed = self._facts_changed = False
-        self._held = self._saved = self._parts = 0
+        self._held = self._saved = self._parts = self._charts = 0
         self._save_at = 0.0
 
     def describe(self, about: Mapping[str, Any]) -> str:
@@ -80,6 +82,10 @@ class LogWriter:
                 raise InputError(f"two columns of the log are called {column!r}: rename a site")
             self._columns[column] = None
         self.devices[prefix] = {"spec": {}, **about, "facts": dict(about.get("facts") or {})}
+        if "chart" in self.devices[prefix]["facts"]:
+            self._charts += 1
+            if self._charts > _MOST_CHARTS:
+                del self.devices[prefix]["facts"]["chart"]
         return prefix
 
     def update_facts(self, prefix: str, facts: Mapping[str, Any]) -> None:
@@ -92,7 +98,7 @@ class LogWriter:
         if not self._started or self._closed:
             self._start()
         try:
-            self._pack(self._rows, self._held * self._row_bytes, time_s, duration_s, *values)
+            self._pack(self._rows.data, self._held * self._row_bytes, time_s, duration_s, *values)
         except struct.error as error:
             raise RunError(
                 f"a row of the log needs {len(self._columns)} numbers and got {len(values)} "

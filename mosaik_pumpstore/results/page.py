@@ -137,7 +137,9 @@ def _cell(value: Any) -> str:
 
 
 def _is_figure(cell: str) -> bool:
-    return cell in ("", "–", "never") or (len(cell) < 28 and cell.lstrip("+-−")[:1].isdigit())
+    return cell in ("", "–", "never", "over 100 years") or (
+        len(cell) < 28 and cell.lstrip("+-−")[:1].isdigit()
+    )
 
 
 def _figure(figure: Any) -> tuple[str, int]:

@@ -47,7 +47,8 @@ class Report:
         }
         zone, start_s = scenario.time.timezone, totals.start_s or 0.0
         start, end = (local_time(at_s, zone) for at_s in (start_s, start_s + totals.duration_s))
-        subtitle = (
+        subtitle = f"{scenario.description.rstrip('.')}. " if scenario.description else ""
+        subtitle += (
             f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({zone}), {totals.steps:,} steps"
         )
         return render_page(title, [Section(k, list(v)) for k, v in sections.items()], subtitle)
@@ -104,7 +105,7 @@ class Report:
             return
         text = f"Drag to zoom. Times are standard time, UTC{traces.offset_s / 3600:+g}."
         if traces.days > 14:
-            text += " Each plot opens on its busiest days; the strip below it spans the whole run."
+            text += " Each plot opens on its busiest days."
         if traces.thinned:
             text += f" Powers are means over {span(traces.step_s)}; flows.parquet has every step."
         if len(traces.sites) < len(self.totals.sites):
@@ -130,11 +131,11 @@ class Report:
                 text += (
                     f" in {number(store['running_hours'])} running hours, with "
                     f"{store['pump_starts']:,} pump and {store['turbine_starts']:,} turbine "
-                    f"starts. Efficiency from terminals to lifted water: "
-                    f"{percent(store['pump_efficiency'], 1)}, and back: "
+                    f"starts. The pump's efficiency is "
+                    f"{percent(store['pump_efficiency'], 1)}, the turbine's "
                     f"{percent(store['turbine_efficiency'], 1)}"
                 )
-            yield text + "."
+            yield text + (", pipe and drive included." if "pump_starts" in store else ".")
             if store["in_kwh"] or store["out_kwh"]:
                 yield site_charts.loss_figure(store, name.startswith("battery"))
 
@@ -185,7 +186,7 @@ class Report:
 def _store_table(stores: list[tuple[str, str, Mapping[str, Any]]], currency: str) -> Table:
     header = ["Site", "Store", "Pays", f"Investment ({currency})", f"Annuity ({currency})"]
     header += [f"Break-even price ({currency}/kWh)", "Simple payback", "Round trip"]
-    optional = {
+    optional: dict[str, tuple[str, Any]] = {
         "share_of_optimal": ("Share of the best saving", percent),
         "grid_relief_cost_eur_per_year": (f"Cost of grid relief ({currency} a year)", fixed),
     }

@@ -23,9 +23,11 @@ def feeder_blocks(
     yield (
         f"The limits are {limits.vm_min_pu:g} to {limits.vm_max_pu:g} pu, "
         f"{limits.trafo_loading_max_percent:g} % on transformers and "
-        f"{limits.line_loading_max_percent:g} % on lines. Storage avoids "
-        f"{fixed(summary['grid']['curtailment_avoided_kwh'], 0, 'kWh')} of curtailment."
+        f"{limits.line_loading_max_percent:g} % on lines."
     )
+    if before["curtailed_kwh"]:
+        avoided_kwh = summary["grid"]["curtailment_avoided_kwh"]
+        yield f"Storage avoids {fixed(avoided_kwh)} kWh of curtailment."
     rows = [
         [title, *(fixed(v, decimals) for v in (before[key], after[key], after[key] - before[key]))]
         for key, (title, decimals) in FEEDER_FIGURES.items()

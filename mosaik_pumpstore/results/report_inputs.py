@@ -12,17 +12,19 @@ from mosaik_pumpstore.economics.spec import (
 from mosaik_pumpstore.results.cautions import grouped, listed
 from mosaik_pumpstore.results.files import Devices
 from mosaik_pumpstore.results.investments import store_spec
-from mosaik_pumpstore.results.page import Bullets, Heading, Table
+from mosaik_pumpstore.results.page import Table
+from mosaik_pumpstore.results.store_figures import design_checks
 from mosaik_pumpstore.results.totals import Totals
-from mosaik_pumpstore.results.wording import number, percent, span
+from mosaik_pumpstore.results.wording import number, percent, span, store_noun
 from mosaik_pumpstore.scenario.schema import Scenario
 
 _MOST_OPEN_ROWS = 30
+_RESULTS = {True: "passes", False: "FAILS", None: "not judged"}
 _DEFAULT_COSTS = {
-    "pumpstore": "costs that the scenario does not give are German list prices with VAT "
-    "(Lugauer 2021, table 2; lives and upkeep from Lugauer 2024, table 16).",
-    "battery": "costs that the scenario does not give are German prices of 2022 with VAT "
-    "(Lugauer 2024, tables 13 and 14). Savings fade in proportion to the capacity.",
+    "pumpstore": "plant costs that the scenario does not give are German list prices with VAT "
+    "(Lugauer 2021, table 2; lives and upkeep from Lugauer 2024, table 16)",
+    "battery": "battery costs that the scenario does not give are German prices of 2022 with VAT "
+    "(Lugauer 2024, tables 13 and 14); its savings fade with its capacity",
 }
 
 
@@ -43,7 +45,7 @@ def price_remarks(scenario: Scenario, names: list[str]) -> Iterator[str]:
         if using := [n for n in on_grid if getattr(scenario.sites[n].tariff, key) == price]:
             where = "" if len(using) == len(names) else f" at {listed(using)}"
             sentences.append(
-                f"The {which} price{where} is the assumed default, {price} EUR/kWh: the German "
+                f"The {which} price{where} is the default, {price} EUR/kWh: the German "
                 f"{origin} (Lugauer 2021)."
             )
     if sentences:
@@ -54,51 +56,38 @@ def assumption_blocks(scenario: Scenario, totals: Totals) -> Iterator[Any]:
     checks, remarks = [], []
     for name, sums in totals.sites.items():
         site = scenario.sites[name]
-        remarks.append(
-            (name, _tariff_text(site.tariff, site.meter.island, scenario.economics.currency))
-        )
+        said = [_tariff_text(site.tariff, site.meter.island, scenario.economics.currency)]
         if len(sums.stores) > 1:
-            order = " before the ".join(sums.stores)
-            remarks.append((name, f"each store is credited with what it adds, the {order}."))
+            order = " before the ".join(map(store_noun, sums.stores))
+            said.append(f"each store is credited with what it adds, the {order}")
         for store, flows in sums.stores.items():
             about = totals.devices[flows.prefix]
-            facts, costs = about["facts"], store_spec(site, store, about).costs
-            said = list(facts.get("assumptions", ()))
-            if not costs.only_items:
-                said.append(_DEFAULT_COSTS[flows.kind])
-                if facts.get("price_source") and None in (costs.machine_eur, costs.drive_eur):
-                    said.append(f"prices of machine and drive: {facts['price_source']}")
-            if costs.degradation:
-                said.append(f"output falls by {percent(costs.degradation, 1)} a year.")
-            remarks += [(flows.prefix, remark) for remark in said]
-            checks += [_check_row(name, check) for check in facts.get("checks", ())]
-            if flows.kind == "pumpstore":
-                most = flows.most_starts_in_an_hour
-                checks.append(
-                    [name, "most starts in an hour", most, None, "", "measured", "In this run."]
-                )
+            said += _store_assumptions(about, store_spec(site, store, about).costs)
+            for check in design_checks(flows, about["facts"]):
+                figures = (check[key] for key in ("name", "value", "limit", "unit"))
+                checks.append([name, *figures, _RESULTS[check["ok"]], check["note"]])
+        remarks += [(name, remark) for remark in said]
     if checks:
         header = ["Site", "Check", "Value", "Limit", "Unit", "Result", "Note"]
         yield Table(header, checks, "Design checks", folded=len(checks) > _MOST_OPEN_ROWS)
-    lines = grouped(remarks)
-    if len(lines) > _MOST_OPEN_ROWS:
-        yield Table([""], [[line] for line in lines], "Assumptions", folded=True)
-    elif lines:
-        yield Heading("Assumptions")
-        yield Bullets(lines)
+    if remarks:
+        yield _remark_table(remarks, ["Site", "Assumption"], "Assumptions")
 
 
-def _check_row(site: str, check: Mapping[str, Any]) -> list[Any]:
-    result = {True: "passes", False: "FAILS", None: "not judged"}[check["ok"]]
-    return [
-        site,
-        check["name"],
-        check["value"],
-        check["limit"],
-        check["unit"],
-        result,
-        check["note"],
-    ]
+def _store_assumptions(about: Mapping[str, Any], costs: Any) -> Iterator[str]:
+    facts = about["facts"]
+    yield from facts.get("assumptions", ())
+    if not costs.only_items:
+        yield _DEFAULT_COSTS[about["device"]]
+        if facts.get("price_source") and None in (costs.machine_eur, costs.drive_eur):
+            yield f"prices of machine and drive: {facts['price_source']}"
+    if costs.degradation:
+        yield f"the store's output falls by {percent(costs.degradation, 1)} a year"
+
+
+def _remark_table(remarks: list[tuple[str, str]], header: list[str], caption: str) -> Table:
+    rows = grouped(remarks)
+    return Table(header, rows, caption, folded=len(rows) > _MOST_OPEN_ROWS)
 
 
 def _tariff_text(tariff: TariffSpec, island: bool, currency: str) -> str:
@@ -107,7 +96,7 @@ def _tariff_text(tariff: TariffSpec, island: bool, currency: str) -> str:
 
     if island:
         backup, unserved = price(tariff.backup_eur_per_kwh), price(tariff.unserved_eur_per_kwh)
-        return f"an island, with backup fuel at {backup} and unserved energy at {unserved}."
+        return f"an island, with backup fuel at {backup} and unserved energy at {unserved}"
     text = f"buys at {price(tariff.buy_eur_per_kwh)}"
     text += f" plus {price(tariff.surcharge_eur_per_kwh)}" if tariff.surcharge_eur_per_kwh else ""
     text += f" plus {number(100 * tariff.vat)} % VAT" if tariff.vat else ""
@@ -116,7 +105,7 @@ def _tariff_text(tariff: TariffSpec, island: bool, currency: str) -> str:
     text += f", outside its time-of-use periods ({len(tariff.periods)})" if tariff.periods else ""
     if charge := tariff.demand_charge_eur_per_kw:
         text += f"; demand charge {charge:g} {currency}/kW a {tariff.demand_period}"
-    return text + "."
+    return text
 
 
 def input_blocks(devices: Devices, versions: Mapping[str, str]) -> Iterator[Any]:
@@ -136,9 +125,7 @@ def input_blocks(devices: Devices, versions: Mapping[str, str]) -> Iterator[Any]
         header += ["Missing / filled", "Total or mean"]
         yield Table(header, rows, "What was understood of each series", len(rows) > _MOST_OPEN_ROWS)
     if notes:
-        yield Table(
-            [""], [[line] for line in grouped(notes)], "Notes", len(notes) > _MOST_OPEN_ROWS
-        )
+        yield _remark_table(notes, ["Used for", "Note"], "Notes on the series")
     if hashes:
         files = [[_file_name(name), digest] for name, digest in hashes.items()]
         yield Table(["File", "SHA-256"], files, "Checksums", folded=True)

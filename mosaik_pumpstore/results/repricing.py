@@ -60,7 +60,7 @@ def steering_warnings(ran: Scenario, wanted: Scenario) -> list[str]:
         for store, spec in site.stores()
         if site.tariff != wanted.sites[name].tariff and spec.strategy not in _PRICE_BLIND_STRATEGIES
     ]
-    return grouped(remarks)
+    return [": ".join(pair) for pair in grouped(remarks)]
 
 
 def devices_for(devices: Devices, ran: Scenario, wanted: Scenario) -> Devices:

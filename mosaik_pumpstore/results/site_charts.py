@@ -15,7 +15,18 @@ from mosaik_pumpstore.results.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 from mosaik_pumpstore.results.traces import SiteTraces, Traces
 from mosaik_pumpstore.results.wording import number, store_noun
 
-LEGEND_ON_TOP = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1.0, "yanchor": "bottom"}
+LEGEND_ON_TOP = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"}
+_ZOOM_BUTTONS = {
+    "buttons": [
+        {"step": "day", "count": 7, "label": "week"},
+        {"step": "month", "count": 1, "label": "month"},
+        {"step": "all", "label": "whole run"},
+    ],
+    "x": 1,
+    "xanchor": "right",
+    "y": 1.0,
+    "yanchor": "bottom",
+}
 _LOSS_NAMES = {"startup": "start-up"}
 
 
@@ -63,20 +74,19 @@ def power_figure(traces: Traces, site: SiteTraces) -> go.Figure:
     x_axis: dict[str, Any] = {"type": "date", "anchor": "y2" if site.levels else "y"}
     if traces.days > 14:
         window_s = max(7 * DAY_S, 150 * timeline.step_s)
-        first_s = _busiest_s(site, window_s) + traces.offset_s
+        first_s = (_busiest_s(site, window_s) + traces.offset_s) // DAY_S * DAY_S
         x_axis["range"] = [utc_text(first_s)[:-1], utc_text(first_s + window_s)[:-1]]
-        x_axis["rangeslider"] = {"visible": True, "thickness": 0.09}
+        x_axis["rangeselector"] = _ZOOM_BUTTONS
     figure.update_layout(
-        height=520 if site.levels else 360,
+        height=460 if site.levels else 340,
         hovermode="x unified",
         hoversubplots="axis",
         legend=LEGEND_ON_TOP,
-        margin={"t": 30, "b": 30},
+        margin={"t": 52, "b": 40},
         xaxis=x_axis,
         yaxis={
             "title": "Power (kW)",
             "domain": [0.32 if site.levels else 0, 1],
-            "fixedrange": False,
         },
         yaxis2={"title": "Level (%)", "domain": [0, 0.26], "range": [-4, 104]},
     )

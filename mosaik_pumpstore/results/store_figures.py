@@ -61,6 +61,17 @@ def _on_the_brim(volume_m3: float, facts: Mapping[str, Any], moved_m3: float) ->
     return volume_m3
 
 
+def design_checks(store: StoreTotals, facts: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """Return the plant's checks, with the starts per hour judged by those of the run."""
+    checks, most = [], store.most_starts_in_an_hour
+    for check in facts.get("checks", ()):
+        if check["name"] == "starts per hour" and most is not None:
+            note = f"the most in any hour of this run; {check['note']}"
+            check = {**check, "value": most, "ok": most <= check["limit"], "note": note}
+        checks.append(check)
+    return checks
+
+
 def start_figures(
     drive: DriveSpec, facts: Mapping[str, Any], bus: Mapping[str, Any]
 ) -> dict[str, Any]:

@@ -114,7 +114,7 @@ def _store(
     saving_eur = investment.effect.saving_eur * run_years
     figures = store_figures(flows, facts) | {"saving_eur": saving_eur}
     figures |= appraise([investment], terms)
-    basis, price = appraisal.break_even(
+    basis, current_price, price = appraisal.break_even(
         investment,
         figures["npv_eur"],
         terms,
@@ -125,6 +125,7 @@ def _store(
         "lcoe_eur_per_kwh": appraisal.lcoe_eur_per_kwh(investment, terms),
         "break_even_price_eur_per_kwh": price,
         "break_even_basis": basis,
+        "current_price_eur_per_kwh": current_price,
     }
     if flows.kind == "pumpstore":
         spec = store_spec(scenario.sites[site], name, totals.devices[flows.prefix])

@@ -21,6 +21,7 @@ LOSSES = {
     "battery": ("drive", "standby"),
 }
 _ENERGIES = {"in": "P_load", "out": "P_gen", "stored": "P_stored", "released": "P_released"}
+_NOT_SUMMED = ("Q_load", "soc", "mode_code", "volume", "head", "point_", "speed")
 _WATER = {
     "pumped": "pump_flow",
     "released": "turbine_flow",
@@ -155,6 +156,19 @@ class Totals:
             and (site.with_load_alone or name not in scenario.economics.generation_costs)
             for name, site in self.sites.items()
         )
+
+
+def summed_columns(devices: Devices) -> list[str]:
+    """Return the columns that `tally` may read. In a wide log, each one read takes time."""
+    metered = {about["site"] for about in devices.values() if about["device"] == "meter"}
+    return [
+        f"{prefix}.{attribute}"
+        for prefix, about in devices.items()
+        if about["device"] != "other"
+        and not (about["device"] in ("load", "pv", "wind") and about["site"] in metered)
+        for attribute in about["columns"]
+        if not attribute.startswith(_NOT_SUMMED)
+    ]
 
 
 def tally(scenario: Scenario, devices: Devices, chunks: Iterable[Chunk]) -> Totals:

@@ -47,6 +47,7 @@ def break_even_text(store: Mapping[str, Any], currency: str) -> str:
     if price == 0:
         return "It would pay even if the energy it gives out were worth nothing."
     at = f"{_PRICE_NAMES[store['break_even_basis']]} {fixed(price, 3, currency)}/kWh"
+    at += f" (now {fixed(store['current_price_eur_per_kwh'], 3)})"
     return f"It pays down to {at}." if pays(store) else f"It would pay at {at}."
 
 
@@ -76,7 +77,7 @@ def key_figures(figures: Mapping[str, Any], currency: str) -> list[tuple[str, st
     ]
     if "lcoe_eur_per_kwh" in figures:
         shown += [
-            ("Cost of its output", fixed(figures["lcoe_eur_per_kwh"], 3, f"{currency}/kWh")),
+            ("Cost of output (LCOE)", fixed(figures["lcoe_eur_per_kwh"], 3, f"{currency}/kWh")),
             ("Round trip", percent(figures["round_trip_efficiency"])),
         ]
     return shown

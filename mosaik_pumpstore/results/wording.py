@@ -41,7 +41,9 @@ def percent(share: float | None, decimals: int = 0) -> str:
 
 
 def years(value: float | None) -> str:
-    return "never" if value is None else fixed(value, 1 if value < 100 else 0, "years")
+    if value is None:
+        return "never"
+    return fixed(value, 1, "years") if value <= 100 else "over 100 years"
 
 
 def span(duration_s: float) -> str:

@@ -98,16 +98,18 @@ def test_paybacks_and_return_of_a_textbook_case():
 
 
 @given(saving=st.floats(400, 20_000), life=st.integers(3, 40))
-def test_npv_is_zero_at_the_rate_of_return(saving, life):
+def test_npv_changes_sign_at_the_rate_of_return(saving, life):
     store = Investment([Part("part", 10_000, life, 100)], Effect(bought_less_eur=saving))
     figures = appraise([store], EconomicsSpec())
     if figures["irr"] is None:
         assert figures["npv_eur"] < 0
     else:
-        flow = [store.costs(30, 0.02), cash_flow.yearly(store.savings_eur(30), 0.02)]
-        assert cash_flow.present_value(cash_flow.combined(flow), figures["irr"]) == pytest.approx(
-            0, abs=0.5
+        flows = [store.costs(30, 0.02), cash_flow.yearly(store.savings_eur(30), 0.02)]
+        below, above = (
+            cash_flow.present_value(cash_flow.combined(flows), figures["irr"] + step)
+            for step in (-1e-7, 1e-7)
         )
+        assert below > 0 > above
 
 
 def test_a_replacement_can_undo_the_payback():

@@ -209,3 +209,21 @@ def test_feeder_figures_and_start_dips(make_run, add_feeder):
     plant = summary["sites"]["farm"]["pumpstore"]
     assert plant["soft_start_dip_pu"] == voltage_dip_pu(17, 1, 2, 1)
     assert plant["direct_start_dip_pu"] > 7 * plant["soft_start_dip_pu"]
+
+
+@pytest.mark.parametrize(("limit", "fails"), [(0.5, True), (1, False)])
+def test_the_check_on_starts_is_judged_by_the_run(make_run, limit, fails):
+    run = make_run()
+    check = {"name": "starts per hour", "value": None, "limit": limit, "unit": "1/h", "ok": None}
+    run.devices["farm.pumpstore"]["facts"]["checks"] = [check | {"note": ""}]
+    assert any("starts per hour" in line for line in summary_of(run)["warnings"]) == fails
+
+
+def test_a_demand_charge_is_billed_and_saved(make_run):
+    run = make_run(365, 900, **{"sites.farm.tariff": {"demand_charge_eur_per_kw": 100, "vat": 0.2}})
+    del run.devices["farm.meter"]
+    run.chunk["farm.load.P_load[MW]"][19 * 4] = 0.030
+    site = farm(run)
+    assert_holds(site, demand_charge_without_storage_eur=3600, demand_charge_eur=26 * 120)
+    energy_eur = 365 * (16 * 0.319 * 1.2 - 40 * 0.0366)
+    assert_holds(site["pumpstore"], saving_eur=480 + energy_eur, current_price_eur_per_kwh=0.3828)
