@@ -119,7 +119,9 @@ def tabulate(
     points = _rows(duties, penstock, heads_m)
     for count in HEAD_COUNTS[1:] if high_m > low_m else ():
         # Halving the spacing quarters the error that dropping every second head would make.
-        if _error_of_every_second_head(points) / 4 < HEAD_TOLERANCE:
+        smooth = _error_of_every_second_head(points) / 4 < HEAD_TOLERANCE
+        # Where the plant stops working between two heads, that whole cell is lost.
+        if smooth and (points[:, 0, :, 0, POWER_KW].all() or len(heads_m) >= HEAD_COUNTS[-2]):
             break
         heads_m = np.linspace(low_m, high_m, count)
         between = _rows(duties, penstock, heads_m[1::2])

@@ -67,6 +67,9 @@ class Drive:
         load = abs(shaft_kw) / self.rated_kw
         if self.loss_map:
             return self.rated_kw * self.loss_map[direction](load, speed_rpm)
+        if self.spec.constant_efficiency:
+            loss = self.motor_loss + self.converter_loss
+            return abs(shaft_kw) * (loss if direction == PUMP else loss / (1 + loss))
         speed = speed_rpm / self.rated_rpm if self.has_converter else 1.0
         torque = load / speed
         motor = MOTOR_FIXED_SHARE * speed + (1 - MOTOR_FIXED_SHARE) * torque**2

@@ -104,7 +104,10 @@ def _assumptions(spec: HydraulicSpec, penstock: Penstock, duties: Duties) -> lis
     for duty in duties if spec.turbine else duties[:1]:
         drive, name = duty.drive, duty.machine.name
         notes += [f"{name}: {note}" for note in duty.machine.assumptions]
-        if drive.loss_map is None:
+        if drive.spec.constant_efficiency:
+            efficiency = drive.rated_kw / drive.rated_input_kw
+            notes.append(f"the drive's efficiency is taken as {efficiency:.3f} at every load")
+        elif drive.loss_map is None:
             what = "part-load losses are" if drive.spec.efficiency else "losses are"
             notes.append(
                 f"the {drive.rated_kw:g} kW drive's {what} assumed (efficiency "

@@ -24,8 +24,8 @@ Fitting = Literal[
 ]
 
 
-def _twelve(values: tuple[float, ...]) -> tuple[float, ...]:
-    if len(values) != 12:
+def _one_or_twelve(values: float | tuple[float, ...]) -> float | tuple[float, ...]:
+    if isinstance(values, tuple) and len(values) != 12:
         raise ValueError(f"needs one number, or twelve from January on, not {len(values)}")
     return values
 
@@ -36,9 +36,9 @@ def _no_lone_table(value: Any) -> Any:
 
 _Rate = Annotated[float, Field(ge=0)]
 Monthly = Annotated[
-    Annotated[_Rate, Tag("<one>")]
-    | Annotated[tuple[_Rate, ...], AfterValidator(_twelve), Tag("<twelve>")],
+    Annotated[_Rate, Tag("<one>")] | Annotated[tuple[_Rate, ...], Tag("<twelve>")],
     Discriminator(lambda value: "<twelve>" if isinstance(value, list | tuple) else "<one>"),
+    AfterValidator(_one_or_twelve),
 ]
 
 

@@ -91,6 +91,8 @@ def _from_digitiser(
     speed_rpm: float | None,
 ) -> Curves:
     sets = [(names[at], at) for at, axis in enumerate(axes[:-1]) if axis.lower() == "x"]
+    if "".join(axes).lower() != "xy" * len(sets):
+        raise InputError(f"{spec.file}, line {sheet.start}: each X should be followed by its Y")
     chosen = [(name, at) for name, at in sets if not spec.curve or _mentions(name, spec.curve)]
     offered = ", ".join(name for name, _ in sets)
     if not chosen:

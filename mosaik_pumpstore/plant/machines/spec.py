@@ -172,8 +172,10 @@ class DriveSpec(Spec):
     efficiency: Efficiency | None = None
     """Efficiency between terminals and shaft at rated load, converter included. Default: assumed
     from the rating."""
+    constant_efficiency: bool = False
+    """Keep that efficiency at every load, as simple studies do. It flatters part load."""
     efficiency_map: TableFileSpec | None = None
-    """A file of that efficiency over load, and over speed and mode if known."""
+    """A file of the efficiency over load, and over speed and mode if known."""
     frequency_hz: float = Field(50.0, ge=10, le=400)
     """The grid's frequency, which sets an induction machine's possible speeds."""
     synchronous_rpm: Speed | None = None
@@ -194,6 +196,6 @@ class DriveSpec(Spec):
 
     @model_validator(mode="after")
     def _has_one_efficiency(self) -> Self:
-        if self.efficiency and self.efficiency_map:
-            raise ValueError("give either efficiency or efficiency_map, not both")
+        if self.efficiency_map and (self.efficiency or self.constant_efficiency):
+            raise ValueError("efficiency_map replaces efficiency and constant_efficiency")
         return self
