@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.plant.kernel_records import Wish
 from mosaik_pumpstore.plant.lookup import inlined
 from mosaik_pumpstore.plant.table import PUMP
 
@@ -57,28 +58,58 @@ def _basin_flows_m3s(
 
 
 @inlined
-def net_flows_m3s(
-    plant: Any, state: Any, natural_m3s: Floats, lifted_m3s: float
-) -> tuple[float, float, float, float]:
-    """Return both basins' net gains, then the upper one's share of losses and its spill.
-
-    The upper basin spills into the lower one; all other losses leave the plant.
-    """
-    upper_m3s, wet_share, spill_m3s = _basin_flows_m3s(
-        natural_m3s, UPPER, state.volume_m3, plant.capacity_m3, lifted_m3s
-    )
-    if math.isinf(plant.lower_capacity_m3):
-        return upper_m3s, spill_m3s - lifted_m3s, wet_share, spill_m3s
-    lower_m3s, _, _ = _basin_flows_m3s(
-        natural_m3s, LOWER, state.lower_volume_m3, plant.lower_capacity_m3, spill_m3s - lifted_m3s
-    )
-    return upper_m3s, lower_m3s, wet_share, spill_m3s
-
-
-@inlined
-def time_to_s(volume_m3: float, gain_m3s: float, mark_m3: float) -> float:
+def _time_to_s(volume_m3: float, gain_m3s: float, mark_m3: float) -> float:
     """Return when a volume reaches a mark that lies ahead of it, or infinity."""
     ahead_m3 = mark_m3 - volume_m3
     if ahead_m3 * gain_m3s > 0.0 and abs(ahead_m3) > TRACE_M3:
         return ahead_m3 / gain_m3s
     return math.inf
+
+
+@inlined
+def fill(plant: Any, state: Any, upper_m3: float, lower_m3: float) -> None:
+    """Add water to both basins. The limits only catch rounding: segments end at them."""
+    state.volume_m3 = min(max(state.volume_m3 + upper_m3, 0.0), plant.capacity_m3)
+    state.lower_volume_m3 = min(max(state.lower_volume_m3 + lower_m3, 0.0), plant.lower_capacity_m3)
+
+
+@inlined
+def flow_naturally(
+    plant: Any,
+    state: Any,
+    natural_m3s: Floats,
+    lifted_m3s: float,
+    wish: Wish,
+    awaited_m3: float,
+    span_s: float,
+    sums: Any,
+) -> float:
+    """Move the machine's and the natural flows for at most `span_s`, and return for how long.
+
+    It ends when a basin runs dry or over, stops the machine, or has the water for a start.
+    The upper basin spills into the lower one; all other losses leave the plant.
+    """
+    upper_m3s, wet_share, spill_m3s = _basin_flows_m3s(
+        natural_m3s, UPPER, state.volume_m3, plant.capacity_m3, lifted_m3s
+    )
+    floor_m3 = max(wish[2] * plant.capacity_m3, plant.floor_m3)
+    ceiling_m3 = wish[3] * plant.capacity_m3
+    for mark_m3 in (0.0, floor_m3 + awaited_m3, ceiling_m3 - awaited_m3, plant.capacity_m3):
+        span_s = min(span_s, _time_to_s(state.volume_m3, upper_m3s, mark_m3))
+
+    lower_m3s = from_above_m3s = spill_m3s - lifted_m3s
+    if math.isfinite(plant.lower_capacity_m3):
+        lower_m3s, _, _ = _basin_flows_m3s(
+            natural_m3s, LOWER, state.lower_volume_m3, plant.lower_capacity_m3, from_above_m3s
+        )
+        for mark_m3 in (0.0, awaited_m3, plant.lower_capacity_m3):
+            span_s = min(span_s, _time_to_s(state.lower_volume_m3, lower_m3s, mark_m3))
+    span_s = min(span_s, plant.move_m3 / max(abs(upper_m3s), abs(lower_m3s), 1e-300))
+
+    fill(plant, state, upper_m3s * span_s, lower_m3s * span_s)
+    sums.inflow_m3s += natural_m3s[UPPER, 0] * span_s
+    sums.evaporation_m3s += natural_m3s[UPPER, 1] * wet_share * span_s
+    sums.leakage_m3s += natural_m3s[UPPER, 2] * wet_share * span_s
+    sums.spill_m3s += spill_m3s * span_s
+    sums.lower_gain_m3s += (lower_m3s - from_above_m3s) * span_s
+    return span_s

@@ -3,13 +3,15 @@
 `states` holds two records: the committed state, and the one that a trial of the step led to.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.plant.basins import TRACE_M3, movable_m3, static_head_m
-from mosaik_pumpstore.plant.kernel import advance
+from mosaik_pumpstore.plant.command import AT_MOST, STANDBY
+from mosaik_pumpstore.plant.kernel import Model, advance
 from mosaik_pumpstore.plant.kernel_records import (
     PLANT_COLUMNS,
     PLANT_POWER_COUNT,
@@ -55,9 +57,9 @@ def try_step(
     values[:] = 0.0
     row = values.view(PLANT_ROW)[0]
     row.volume_m3, row.soc = state.volume_m3, state.volume_m3 / plant.capacity_m3
-    model = (plant, tables[1], tables[2], tables[3], tables[4])
+    model = Model(plant, tables[1], tables[2], tables[3], tables[4], outages)
     passed_s, drawn_kws, given_kws = advance(
-        model, state, outages, month, time_s, duration_s, wish, row, True, to_first_event
+        model, state, month, time_s, duration_s, wish, row, True, to_first_event
     )
     _finish_row(values, row, state, passed_s, drawn_kws, given_kws)
     return passed_s
@@ -83,6 +85,62 @@ def log_steps(
     return rows
 
 
+@inlined
+def _sum_loop(
+    model: Model,
+    state: Any,
+    months: Any,
+    time_s: float,
+    step_s: float,
+    wishes: Wishes,
+    sums: Any,
+    powers_mw: Floats,
+) -> None:
+    plant, power_kw, steps = model.plant, wishes[0], len(wishes[0])
+    mw_per_kws = 1 / (1000.0 * step_s)
+    standby_mw = plant.standby_kw * step_s * mw_per_kws
+    # Most steps are spent in standby, where nothing changes unless water or time acts by itself.
+    can_skip = len(wishes[1]) == len(wishes[2]) == len(wishes[3]) == 1
+    can_skip = can_skip and not (plant.has_natural_flows or len(model.outages))
+    step = 0
+    while step < steps:
+        month, wish = months[min(step, len(months) - 1)], wish_at(wishes, step)
+        _, drawn_kws, given_kws = advance(
+            model, state, month, time_s + step * step_s, step_s, wish, sums, False, False
+        )
+        powers_mw[0, step], powers_mw[1, step] = drawn_kws * mw_per_kws, given_kws * mw_per_kws
+        step += 1
+        if can_skip and state.mode == STANDBY:
+            first = step
+            low_kw = -_no_start_below_kw(model, state, TURBINE, wish)
+            high_kw = _no_start_below_kw(model, state, PUMP, wish)
+            while step < steps and low_kw < power_kw[step] < high_kw:
+                powers_mw[0, step], powers_mw[1, step] = standby_mw, 0.0
+                step += 1
+            sums.standby_kw += plant.standby_kw * step_s * (step - first)
+
+
+@inlined
+def _no_start_below_kw(model: Model, state: Any, direction: int, wish: Wish) -> float:
+    if movable_m3(model.plant, state, direction, wish[2], wish[3]) <= TRACE_M3:
+        return math.inf
+    return (
+        _band_now_kw(model.points, model.heads_m, model.shapes, state, direction)[0]
+        if wish[1] == AT_MOST
+        else 0.0
+    )
+
+
+@inlined
+def _band_now_kw(
+    points: Floats, heads_m: Floats, shapes: Floats, state: Any, direction: int
+) -> tuple[float, float]:
+    row, weight = locate_head(
+        heads_m, static_head_m(shapes, state.volume_m3, state.lower_volume_m3)
+    )
+    return whole_band_kw(points, direction, row, weight)
+
+
 @compiled
 def sum_steps(
     tables: Any,
@@ -100,14 +158,8 @@ def sum_steps(
     values = np.zeros(len(PLANT_COLUMNS))
     row = values.view(PLANT_ROW)[0]
     row.volume_m3, row.soc = state.volume_m3, state.volume_m3 / plant.capacity_m3
-    model = (plant, tables[1], tables[2], tables[3], tables[4])
-    mw_per_kws = 1 / (1000.0 * step_s)
-    for step in range(steps):
-        month, wish = months[min(step, len(months) - 1)], wish_at(wishes, step)
-        _, drawn_kws, given_kws = advance(
-            model, state, outages, month, time_s + step * step_s, step_s, wish, row, False, False
-        )
-        powers_mw[0, step], powers_mw[1, step] = drawn_kws * mw_per_kws, given_kws * mw_per_kws
+    model = Model(plant, tables[1], tables[2], tables[3], tables[4], outages)
+    _sum_loop(model, state, months, time_s, step_s, wishes, row, powers_mw)
     _finish_row(values, row, state, steps * step_s, 0.0, 0.0)
     return powers_mw, values
 
@@ -116,11 +168,9 @@ def sum_steps(
 def bands_kw(tables: Any, states: Any) -> tuple[float, float, float, float]:
     """Return the pump's and the turbine's least and most power in the committed state."""
     plant, state = tables[0][0], states[COMMITTED]
-    head_m = static_head_m(tables[3], state.volume_m3, state.lower_volume_m3)
-    row, weight = locate_head(tables[2], head_m)
     pump_kw = turbine_kw = (0.0, 0.0)
     if movable_m3(plant, state, PUMP, 0.0, 1.0) > TRACE_M3:
-        pump_kw = whole_band_kw(tables[1], PUMP, row, weight)
+        pump_kw = _band_now_kw(tables[1], tables[2], tables[3], state, PUMP)
     if movable_m3(plant, state, TURBINE, 0.0, 1.0) > TRACE_M3:
-        turbine_kw = whole_band_kw(tables[1], TURBINE, row, weight)
+        turbine_kw = _band_now_kw(tables[1], tables[2], tables[3], state, TURBINE)
     return pump_kw[0], pump_kw[1], turbine_kw[0], turbine_kw[1]

@@ -1,20 +1,33 @@
 """Compiled look-ups in the table of operating points that `table.py` lays out.
 
-A place on the head axis is a `row` and the `weight` of the next row; a place in a band is a
-`node` and the `share` of the next node.
+A place on the head axis is a `row` and the `weight` of the next row.
 """
 
 import math
+from typing import NamedTuple
 
-from numba import njit
+from numba import njit, uint64
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.plant.command import AT_LEAST, NEAREST
 from mosaik_pumpstore.plant.table import FLOW_M3S, POWER_KW, PUMP
 
-# Calls between compiled functions that take arrays cost more than the look-ups themselves.
-inlined = njit(cache=True, error_model="numpy", forceinline=True)
+# Calls, and counting the references to arrays that they pass, cost more than the look-ups do.
+# Inlined functions therefore allocate nothing and go without numba's runtime.
+inlined = njit(cache=True, error_model="numpy", forceinline=True, _nrt=False)
 compiled = njit(cache=True, error_model="numpy")
+
+
+class Place(NamedTuple):
+    """An operating point's place in the table: between two rows, and between two nodes."""
+
+    direction: int
+    stage: int
+    row: int
+    weight: float
+    node: int
+    share: float
+    power_kw: float
 
 
 @inlined
@@ -49,36 +62,35 @@ def band_kw(
 
 
 @inlined
-def locate_power(nodes: int, least_kw: float, most_kw: float, power_kw: float) -> tuple[int, float]:
-    """Return the node below a power in its band, and the share of the node above."""
-    cells = nodes - 1
-    if power_kw >= most_kw:
-        return cells - 1, 1.0
+def locate(
+    points: Floats, direction: int, stage: int, row: int, weight: float, power_kw: float
+) -> Place:
+    """Return the place of the power in a stage's band that is nearest to `power_kw`."""
+    least_kw, most_kw = band_kw(points, direction, stage, row, weight)
+    cells = points.shape[3] - 1
+    if power_kw >= most_kw or least_kw == most_kw:
+        return Place(direction, stage, row, weight, cells - 1, 1.0, most_kw)
+    power_kw = max(power_kw, least_kw)
     # In these units node k lies (cells - k)² below the top of the band.
     below_top = (most_kw - power_kw) / (most_kw - least_kw) * cells * cells
     above = min(int(math.sqrt(below_top)), cells - 1)
-    return cells - 1 - above, ((above + 1) ** 2 - below_top) / (2 * above + 1)
+    share = ((above + 1) * (above + 1) - below_top) / (2 * above + 1)
+    return Place(direction, stage, row, weight, cells - 1 - above, share, power_kw)
 
 
 @inlined
-def value_at(
-    points: Floats,
-    direction: int,
-    stage: int,
-    row: int,
-    weight: float,
-    node: int,
-    share: float,
-    column: int,
-) -> float:
+def value_at(points: Floats, place: Place, column: int) -> float:
     """Interpolate one column."""
+    # Unsigned indices spare the checks for negative ones.
+    direction, stage = uint64(place.direction), uint64(place.stage)
+    row, node, one = uint64(place.row), uint64(place.node), uint64(1)
     value = points[direction, stage, row, node, column]
-    value += share * (points[direction, stage, row, node + 1, column] - value)
-    if weight == 0.0:
+    value += place.share * (points[direction, stage, row, node + one, column] - value)
+    if place.weight == 0.0:
         return value
-    upper = points[direction, stage, row + 1, node, column]
-    upper += share * (points[direction, stage, row + 1, node + 1, column] - upper)
-    return value + weight * (upper - value)
+    upper = points[direction, stage, row + one, node, column]
+    upper += place.share * (points[direction, stage, row + one, node + one, column] - upper)
+    return value + place.weight * (upper - value)
 
 
 @inlined
@@ -86,9 +98,7 @@ def flow_m3s(
     points: Floats, direction: int, stage: int, row: int, weight: float, power_kw: float
 ) -> float:
     """Return the flow at a power inside the stage's band."""
-    least_kw, most_kw = band_kw(points, direction, stage, row, weight)
-    node, share = locate_power(points.shape[3], least_kw, most_kw, power_kw)
-    return value_at(points, direction, stage, row, weight, node, share, FLOW_M3S)
+    return value_at(points, locate(points, direction, stage, row, weight, power_kw), FLOW_M3S)
 
 
 @inlined
@@ -146,6 +156,4 @@ def look_up(
     stage, power_kw = choose(points, direction, row, weight, wanted_kw, NEAREST)
     if stage < 0:
         return 0.0
-    least_kw, most_kw = band_kw(points, direction, stage, row, weight)
-    node, share = locate_power(points.shape[3], least_kw, most_kw, power_kw)
-    return value_at(points, direction, stage, row, weight, node, share, column)
+    return value_at(points, locate(points, direction, stage, row, weight, power_kw), column)
