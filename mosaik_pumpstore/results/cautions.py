@@ -74,7 +74,7 @@ def _of_site(
         for remark in _of_store(site[store], about["facts"]):
             yield flows.prefix, remark
         if scenario.economics.currency not in ("EUR", "€") and _has_euro_prices(spec.costs):
-            yield flows.prefix, "some of its costs are defaults in EUR, and are not converted."
+            yield flows.prefix, "some costs are defaults in EUR, and are not converted."
 
 
 def _of_store(store: Mapping[str, Any], facts: Mapping[str, Any]) -> Iterator[str]:

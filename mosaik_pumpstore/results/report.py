@@ -17,6 +17,15 @@ from mosaik_pumpstore.scenario.schema import Scenario
 
 _MOST_CARDS = 8
 _MOST_WARNINGS = 12
+_DUTY: dict[str, tuple[str, Any]] = {
+    "round_trip_efficiency": ("Round trip", percent),
+    "pump_efficiency": ("Terminals to water", percent),
+    "turbine_efficiency": ("Water to terminals", percent),
+    "equivalent_cycles": ("Full cycles", number),
+    "running_hours": ("Running hours", number),
+    "pump_starts": ("Pump starts", number),
+    "turbine_starts": ("Turbine starts", number),
+}
 
 
 @dataclass(frozen=True)
@@ -47,7 +56,7 @@ class Report:
         }
         zone, start_s = scenario.time.timezone, totals.start_s or 0.0
         start, end = (local_time(at_s, zone) for at_s in (start_s, start_s + totals.duration_s))
-        subtitle = f"{scenario.description.rstrip('.')}. " if scenario.description else ""
+        subtitle = f"{scenario.description.rstrip('.')}\n" if scenario.description else ""
         subtitle += (
             f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({zone}), {totals.steps:,} steps"
         )
@@ -76,7 +85,11 @@ class Report:
         if more := warnings[_MOST_WARNINGS:]:
             yield Table([""], [[line] for line in more], f"{len(more)} more warnings", folded=True)
         if len(stores) > _MOST_CARDS:
-            yield _store_table(stores, currency)
+            sites = summary["sites"].items()
+            systems = [
+                (name, "whole system", site["system"]) for name, site in sites if "system" in site
+            ]
+            yield _store_table([*stores, *systems], currency)
         if summary["sites"]:
             yield from price_remarks(self.scenario, list(summary["sites"]))
             yield _site_table(summary)
@@ -126,16 +139,12 @@ class Report:
     def _losses(self) -> Iterator[Any]:
         for _, name, store, heading in self._shown_stores():
             yield heading
-            text = f"{number(store['equivalent_cycles'])} full cycles"
-            if "pump_starts" in store:
-                text += (
-                    f" in {number(store['running_hours'])} running hours, with "
-                    f"{store['pump_starts']:,} pump and {store['turbine_starts']:,} turbine "
-                    f"starts. The pump's efficiency is "
-                    f"{percent(store['pump_efficiency'], 1)}, the turbine's "
-                    f"{percent(store['turbine_efficiency'], 1)}"
-                )
-            yield text + (", pipe and drive included." if "pump_starts" in store else ".")
+            figures = {
+                title: written(store[key])
+                for key, (title, written) in _DUTY.items()
+                if key in store
+            }
+            yield Table(list(figures), [list(figures.values())])
             if store["in_kwh"] or store["out_kwh"]:
                 yield site_charts.loss_figure(store, name.startswith("battery"))
 
@@ -198,9 +207,9 @@ def _store_table(stores: list[tuple[str, str, Mapping[str, Any]]], currency: str
             verdict.pays(store),
             fixed(store["investment_eur"]),
             fixed(store["annuity_eur"]),
-            fixed(store["break_even_price_eur_per_kwh"], 3),
+            fixed(store.get("break_even_price_eur_per_kwh"), 3),
             years(store["payback_years"]),
-            percent(store["round_trip_efficiency"]),
+            percent(store.get("round_trip_efficiency")),
             *(written(store.get(key)) for key, (_, written) in optional.items()),
         ]
         for site, name, store in sorted(stores, key=lambda each: -each[2]["annuity_eur"])

@@ -45,7 +45,7 @@ def price_remarks(scenario: Scenario, names: list[str]) -> Iterator[str]:
         if using := [n for n in on_grid if getattr(scenario.sites[n].tariff, key) == price]:
             where = "" if len(using) == len(names) else f" at {listed(using)}"
             sentences.append(
-                f"The {which} price{where} is the default, {price} EUR/kWh: the German "
+                f"The {which} price{where} is the assumed default, {price} EUR/kWh: the German "
                 f"{origin} (Lugauer 2021)."
             )
     if sentences:
@@ -139,7 +139,8 @@ def _input_row(read: Mapping[str, Any]) -> list[Any]:
         total = f"{number(read['energy_kwh'])} kWh"
     return [
         _file_name(read.get("file") or ""),
-        *(str(read.get(key) or "") for key in ("source", "column", "unit", "timezone")),
+        *(str(read.get(key) or "") for key in ("source", "column", "unit")),
+        (read.get("timezone") or "") + (" (assumed)" if read.get("timezone_assumed") else ""),
         " to ".join(ends),
         span(read["step_s"]) if read.get("step_s") else "",
         f"{read.get('missing', 0)} / {read.get('filled', 0)}",

@@ -9,7 +9,7 @@ SYSTEM = "whole system, with its generation,"
 _PRICE_NAMES = {
     "buy": "a mean buying price of",
     "sell": "a mean selling price of",
-    "island": "a cost of backup or unserved energy of",
+    "island": "a backup or outage cost of",
 }
 
 

@@ -78,10 +78,12 @@ def test_other_kinds_of_site(tmp_path, make_run, options):
 
 
 def test_many_sites_are_all_judged_but_not_all_plotted(tmp_path, make_run):
-    write_report(make_run(names=[f"site {n}" for n in range(30)]).save(tmp_path))
+    pv = {"economics.generation_costs.site 3.price_eur": 9000}
+    write_report(make_run(names=[f"site {n}" for n in range(30)], **pv).save(tmp_path))
     page = Page(tmp_path)
     assert "0 of 30 stores pay" in page.text
     assert "site 29" in page.text
+    assert "whole system" in page.text
     assert len(page.figures) == 3 * MOST_SITES
 
 
