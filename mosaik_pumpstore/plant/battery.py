@@ -8,6 +8,7 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import DAY_S, HOUR_S
 from mosaik_pumpstore.plant import command
+from mosaik_pumpstore.plant.compiling import compiled
 from mosaik_pumpstore.plant.kernel_records import (
     BATTERY_COLUMNS,
     BATTERY_ROW,
@@ -15,7 +16,6 @@ from mosaik_pumpstore.plant.kernel_records import (
     Wishes,
     wish_at,
 )
-from mosaik_pumpstore.plant.lookup import compiled
 
 YEAR_S = 365.25 * DAY_S
 TRACE_KWH = 1e-12

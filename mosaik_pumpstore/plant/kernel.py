@@ -11,8 +11,9 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.plant import command, table
 from mosaik_pumpstore.plant.basins import fill, flow_naturally, movable_m3, static_head_m
 from mosaik_pumpstore.plant.command import PUMP_RUN_UP, TURBINE_RUN_UP
+from mosaik_pumpstore.plant.compiling import inlined
 from mosaik_pumpstore.plant.kernel_records import Wish
-from mosaik_pumpstore.plant.lookup import Place, band_kw, inlined, locate, locate_head, value_at
+from mosaik_pumpstore.plant.lookup import Place, band_kw, locate, locate_head, value_at
 from mosaik_pumpstore.plant.sequence import Decision, decide, direction_of, follow_outages, standing
 from mosaik_pumpstore.plant.table import FLOW_M3S, KW_PER_M3S_AND_M, PUMP, TURBINE
 

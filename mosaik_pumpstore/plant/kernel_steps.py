@@ -11,6 +11,7 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.plant.basins import TRACE_M3, movable_m3, static_head_m
 from mosaik_pumpstore.plant.command import AT_MOST, STANDBY
+from mosaik_pumpstore.plant.compiling import compiled, inlined
 from mosaik_pumpstore.plant.kernel import Model, advance
 from mosaik_pumpstore.plant.kernel_records import (
     PLANT_COLUMNS,
@@ -21,7 +22,7 @@ from mosaik_pumpstore.plant.kernel_records import (
     Wishes,
     wish_at,
 )
-from mosaik_pumpstore.plant.lookup import compiled, inlined, locate_head, whole_band_kw
+from mosaik_pumpstore.plant.lookup import locate_head, whole_band_kw
 from mosaik_pumpstore.plant.table import PUMP, TURBINE
 
 COMMITTED, TRIAL = range(2)

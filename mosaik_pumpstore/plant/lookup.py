@@ -6,16 +6,12 @@ A place on the head axis is a `row` and the `weight` of the next row.
 import math
 from typing import NamedTuple
 
-from numba import njit, uint64
+from numba import uint64
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.plant.command import AT_LEAST, NEAREST
+from mosaik_pumpstore.plant.compiling import compiled, inlined
 from mosaik_pumpstore.plant.table import FLOW_M3S, POWER_KW, PUMP
-
-# Calls, and counting the references to arrays that they pass, cost more than the look-ups do.
-# Inlined functions therefore allocate nothing and go without numba's runtime.
-inlined = njit(cache=True, error_model="numpy", forceinline=True, _nrt=False)
-compiled = njit(cache=True, error_model="numpy")
 
 
 class Place(NamedTuple):

@@ -13,8 +13,9 @@ from mosaik_pumpstore.plant.command import (
     PUMPING,
     TURBINE_RUN_UP,
 )
+from mosaik_pumpstore.plant.compiling import inlined
 from mosaik_pumpstore.plant.kernel_records import Wish
-from mosaik_pumpstore.plant.lookup import choose, flow_m3s, inlined, whole_band_kw
+from mosaik_pumpstore.plant.lookup import choose, flow_m3s, whole_band_kw
 from mosaik_pumpstore.plant.table import PUMP, TURBINE
 
 TRACE_S = 1e-6
