@@ -127,7 +127,10 @@ def loss_figure(store: Mapping[str, Any], is_battery: bool) -> go.Figure:
     names = _LOSS_NAMES | ({"drive": "conversion"} if is_battery else {})
     steps = {names.get(name, name): -kwh for name, kwh in store["losses_kwh"].items()}
     kept_kwh = store["stored_kwh"] - store["released_kwh"]
-    steps["kept or spilt" if kept_kwh >= 0 else "held before, or inflow"] = -kept_kwh
+    kept, borrowed = (
+        ("kept", "held before") if is_battery else ("kept or spilt", "held or flowed in")
+    )
+    steps[kept if kept_kwh >= 0 else borrowed] = -kept_kwh
     least_kwh = 5e-4 * max(store["in_kwh"], store["out_kwh"])
     steps = {name: kwh for name, kwh in steps.items() if abs(kwh) > least_kwh}
     values = [store["in_kwh"], *steps.values(), store["out_kwh"]]
