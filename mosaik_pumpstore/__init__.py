@@ -12,6 +12,8 @@ from mosaik_pumpstore.simulators.config import MODULES as _SIMULATORS
 from mosaik_pumpstore.simulators.config import SIM_CONFIG
 
 if TYPE_CHECKING:
+    from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
+    from mosaik_pumpstore.plant.command import AT_LEAST, AT_MOST, NEAREST, Command
     from mosaik_pumpstore.runner import Result, report, run
     from mosaik_pumpstore.simulators.feeder import FeederSimulator
     from mosaik_pumpstore.simulators.flowlog import FlowLogSimulator
@@ -21,8 +23,13 @@ if TYPE_CHECKING:
     from mosaik_pumpstore.simulators.stores import BatterySimulator, PumpStoreSimulator
 
 __all__ = [
+    "AT_LEAST",
+    "AT_MOST",
+    "NEAREST",
     "SIM_CONFIG",
     "BatterySimulator",
+    "Command",
+    "Context",
     "FeederSimulator",
     "FlowLogSimulator",
     "InputError",
@@ -34,6 +41,8 @@ __all__ = [
     "PumpstoreWarning",
     "Result",
     "RunError",
+    "Situation",
+    "Strategy",
     "WindSimulator",
     "report",
     "run",
@@ -42,6 +51,8 @@ __all__ = [
 _HOMES = {
     **{f"{name}Simulator": f"simulators.{module}" for name, module in _SIMULATORS.items()},
     **dict.fromkeys(("Result", "report", "run"), "runner"),
+    **dict.fromkeys(("Context", "Situation", "Strategy"), "control.strategy"),
+    **dict.fromkeys(("AT_LEAST", "AT_MOST", "NEAREST", "Command"), "plant.command"),
 }
 
 

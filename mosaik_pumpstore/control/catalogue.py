@@ -1,27 +1,72 @@
-"""Strategies by name."""
+"""Strategies by name. Only `strategy_class` imports any of them."""
 
+import re
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from mosaik_pumpstore.spec import nearest
+from pydantic import ValidationInfo
+
+from mosaik_pumpstore.control.spec import ControlSpec
+from mosaik_pumpstore.spec import nearest, resolve_file
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.control.strategy import Strategy
 
+# Each one's class, and the keys of `control` that it reads.
 _BUILT_IN = {
-    "self-consumption": "rules:SelfConsumption",
-    "external": "rules:External",
-    "grid-relief": "grid_relief:GridRelief",
+    "self-consumption": ("rules:SelfConsumption", ""),
+    "price-threshold": (
+        "price_threshold:PriceThreshold",
+        "charge_below_eur_per_kwh discharge_above_eur_per_kwh cycles_per_day run_at",
+    ),
+    "time-of-use": (
+        "time_of_use:TimeOfUse",
+        "night_charging least_surplus run_at publication_hour",
+    ),
+    "peak-shaving": ("rules:PeakShaving", "peak_kw"),
+    "buffer-cycling": ("buffer_cycling:BufferCycling", "buffer_low_soc buffer_high_soc run_at"),
+    "optimal": (
+        "optimal:Optimal",
+        "foresight publication_hour forecast_days start_cost_eur peak_kw",
+    ),
+    "grid-relief": ("grid_relief:GridRelief", "reserve reserve_until_hour reserve_days"),
+    "external": ("rules:External", ""),
 }
+_DEFAULTS = ControlSpec()
 
 
-def checked_name(name: str) -> str:
-    """Refuse a name that is no strategy."""
-    if name not in _BUILT_IN:
-        raise ValueError(f"unknown strategy {name!r}; {nearest(name, list(_BUILT_IN))}")
-    return name
+def checked_name(name: str, info: ValidationInfo) -> str:
+    """Refuse a name that is no strategy, and make the path of a user's file absolute."""
+    if name in _BUILT_IN:
+        return name
+    home, _, attribute = name.rpartition(":")
+    if attribute.isidentifier() and home.endswith(".py"):
+        return f"{resolve_file(home, info)}:{attribute}"
+    if attribute.isidentifier() and all(part.isidentifier() for part in home.split(".")):
+        return name
+    hint = nearest(name, list(_BUILT_IN))
+    if re.search(r"[:./\\]", name):
+        hint = 'write one of your own as "my_file.py:MyClass" or "package.module:MyClass"'
+    raise ValueError(f"unknown strategy {name!r}; {hint}")
 
 
 def strategy_class(name: str) -> "type[Strategy]":
-    module, _, attribute = _BUILT_IN[name].partition(":")
+    """Return the class for a checked name. For a user's strategy, this runs the user's code."""
+    if name not in _BUILT_IN:
+        from mosaik_pumpstore.control.own import own_class
+
+        return own_class(name)
+    module, _, attribute = _BUILT_IN[name][0].partition(":")
     return getattr(import_module(f"mosaik_pumpstore.control.{module}"), attribute)
+
+
+def unread_keys(name: str, control: ControlSpec) -> list[str]:
+    """Return the keys that differ from their defaults and have no effect on a built-in strategy."""
+    if name not in _BUILT_IN:
+        return []
+    read = set(_BUILT_IN[name][1].split())
+    if control.charge_below_eur_per_kwh is not None:
+        read -= {"cycles_per_day"}
+    if name == "optimal" and control.foresight == "perfect":
+        read -= {"publication_hour", "forecast_days"}
+    return [key for key, value in control if key not in read and value != getattr(_DEFAULTS, key)]

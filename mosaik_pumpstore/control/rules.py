@@ -1,7 +1,10 @@
 """The strategies that need neither memory nor a forecast."""
 
-from mosaik_pumpstore.control.strategy import Situation, Strategy
-from mosaik_pumpstore.plant.command import NEAREST, Command
+import numpy as np
+
+from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.plant.command import AT_LEAST, AT_MOST, NEAREST, Command
 
 
 class SelfConsumption(Strategy):
@@ -20,3 +23,23 @@ class External(Strategy):
 
     def command(self, now: Situation) -> Command:
         return Command(now.setpoint_kw, NEAREST)
+
+
+class PeakShaving(Strategy):
+    """Covers the import above `peak_kw`, and refills with whatever room is left below it."""
+
+    elementwise = True
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        if context.control.peak_kw is None:
+            raise InputError(
+                'the strategy "peak-shaving" needs control.peak_kw, the import to keep the site '
+                "to: try the site's peak less the store's discharging power"
+            )
+        self._peak_kw = context.control.peak_kw
+
+    def command(self, now: Situation) -> Command:
+        room_kw = self._peak_kw + now.generation_kw - now.load_kw
+        # A small excess in the dead band would set the month's peak, so the turbine runs anyway.
+        return Command(room_kw, np.where(room_kw < 0, AT_LEAST, AT_MOST))

@@ -1,6 +1,8 @@
 """The settings of the strategies."""
 
-from pydantic import Field
+from typing import Literal, Self
+
+from pydantic import Field, JsonValue, model_validator
 
 from mosaik_pumpstore.spec import Spec
 
@@ -8,9 +10,58 @@ from mosaik_pumpstore.spec import Spec
 class ControlSpec(Spec):
     """Settings of the strategy. Each key names the strategies that read it."""
 
+    charge_below_eur_per_kwh: float | None = None
+    """price-threshold: it charges at this price and below. If absent, each day's prices set it."""
+    discharge_above_eur_per_kwh: float | None = None
+    """price-threshold: it discharges at this price and above. Give both thresholds or neither."""
+    cycles_per_day: int = Field(1, ge=1, le=4)
+    """price-threshold, if no thresholds are given: the day is cut into this many equal parts,
+    each with thresholds for one cycle."""
+    run_at: Literal["best", "full"] = "best"
+    """price-threshold, time-of-use, buffer-cycling: where the power is free to choose, a plant
+    runs at its best efficiency or at its most power."""
+    night_charging: bool = True
+    """time-of-use: also charge from the grid in the cheap hours, for the morning."""
+    least_surplus: float | None = Field(None, ge=0, le=1)
+    """time-of-use: the surplus from which it charges, as a share of its most charging power.
+    If absent, 0.5 for a plant (Kosmopoulos 2024, section 3.1.1) and 0 for a battery."""
+    peak_kw: float | None = Field(None, ge=0)
+    """peak-shaving (required), optimal: the import that the store tries to keep the site to."""
+    buffer_low_soc: float = Field(0.3, ge=0, le=1)
+    """buffer-cycling: the battery's state of charge at which the turbine starts. Assumed."""
+    buffer_high_soc: float = Field(0.9, ge=0, le=1)
+    """buffer-cycling: the battery's state of charge at which the turbine stops. Assumed."""
+    foresight: Literal["perfect", "day-ahead"] = "perfect"
+    """optimal: it knows the whole run, or only what would be known at the time."""
+    publication_hour: float = Field(13.0, ge=0, lt=24)
+    """optimal with day-ahead foresight, time-of-use: clock time from which the next day's spot
+    prices are known. Assumed."""
+    forecast_days: int = Field(7, ge=1, le=60)
+    """optimal with day-ahead foresight: load and generation are expected to be their mean at the
+    same time of day over this many past days. Assumed."""
+    start_cost_eur: float = Field(0.0, ge=0, le=1e6)
+    """optimal: wear put on each start of a plant, beyond the energy, water and time that the
+    start takes. It steers the schedule and is not on the bill."""
     reserve: float = Field(0.8, ge=0, le=1)
     """grid-relief: share of the store that is kept free for the midday peak. Assumed."""
     reserve_until_hour: float = Field(14.0, ge=0, le=24)
     """grid-relief: clock time until which the reserve is kept. Assumed."""
     reserve_days: float = Field(3.0, gt=0)
     """grid-relief: the reserve is kept only this long after the grid last needed it. Assumed."""
+    parameters: dict[str, JsonValue] = Field(default_factory=dict)
+    """A strategy of your own: any values that it reads."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        low, high = self.charge_below_eur_per_kwh, self.discharge_above_eur_per_kwh
+        if low is not None and high is not None and low >= high:
+            raise ValueError(
+                f"charge_below_eur_per_kwh ({low:g}) must be below discharge_above_eur_per_kwh "
+                f"({high:g})"
+            )
+        if self.buffer_low_soc >= self.buffer_high_soc:
+            raise ValueError(
+                f"buffer_low_soc ({self.buffer_low_soc:g}) must be below buffer_high_soc "
+                f"({self.buffer_high_soc:g})"
+            )
+        return self

@@ -1,10 +1,13 @@
 """What every strategy is given, and what it answers."""
 
 import math
+import warnings
 from typing import Any, ClassVar, NamedTuple
 
+from mosaik_pumpstore.control.catalogue import unread_keys
 from mosaik_pumpstore.control.outlook import Outlook
 from mosaik_pumpstore.control.spec import ControlSpec
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.plant.command import Command
 
 
@@ -37,6 +40,30 @@ class Context(NamedTuple):
     outlook: Outlook | None
     """The site's series, tariff and meter; None in a hand-built world that gives none."""
 
+    def required_outlook(self, purpose: str) -> Outlook:
+        """Return the outlook, or say what it is missing for."""
+        if self.outlook is None:
+            raise InputError(
+                f"the strategy {self.store.spec.strategy!r} needs the site's tariff and meter "
+                f'{purpose}: pass outlook={{"end": ..., "tariff": ...}} to the model'
+            )
+        return self.outlook
+
+    @property
+    def export_limit_kw(self) -> float:
+        """The most that the site may feed in: infinite without a limit, 0 on an island."""
+        if self.outlook is None:
+            return math.inf
+        meter = self.outlook.spec.meter
+        if meter.island:
+            return 0.0
+        return math.inf if meter.export_limit_kw is None else meter.export_limit_kw
+
+    @property
+    def is_island(self) -> bool:
+        """Whether the site has no grid."""
+        return self.outlook is not None and self.outlook.spec.meter.island
+
 
 class Strategy:
     """Decides what power to ask of a store. Subclasses implement `command`."""
@@ -50,6 +77,14 @@ class Strategy:
 
     def __init__(self, context: Context) -> None:
         self.context = context
+        name = context.store.spec.strategy
+        if unread := unread_keys(name, context.control):
+            warnings.warn(
+                f"the {context.store.device}'s strategy {name!r}, as it is set, does not read "
+                f"{', '.join(f'control.{key}' for key in unread)}: no effect on this run",
+                PumpstoreWarning,
+                stacklevel=1,
+            )
 
     def command(self, now: Situation) -> Command:
         """Return the wish for a step. It may be asked again for the same step, with new inputs."""

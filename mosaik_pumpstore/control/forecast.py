@@ -1,0 +1,108 @@
+"""What a controller can know ahead: published prices, and load and generation as they were."""
+
+import math
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.clock import DAY_S, local_time
+from mosaik_pumpstore.control.outlook import Outlook
+from mosaik_pumpstore.control.strategy import Situation
+from mosaik_pumpstore.economics.tariff import prices
+from mosaik_pumpstore.series.sources import Source
+
+SLOT_S = 900.0
+SLOTS_PER_DAY = round(DAY_S / SLOT_S)
+
+
+def day_number(time_s: float, timezone: str) -> int:
+    return local_time(time_s, timezone).toordinal()
+
+
+def clock_time_s(day: int, hour: float, timezone: str) -> float:
+    """Return when the clock shows an hour of a day, counted as by `day_number`."""
+    moment = datetime.fromordinal(day) + timedelta(hours=hour)
+    return moment.replace(tzinfo=ZoneInfo(timezone)).timestamp()
+
+
+def publication(time_s: float, hour: float, timezone: str) -> tuple[float, float]:
+    """Return the end of the spot prices that are published by now, and when more will be."""
+    day = day_number(time_s, timezone)
+    day += time_s >= clock_time_s(day, hour, timezone)
+    return clock_time_s(day + 1, 0, timezone), clock_time_s(day, hour, timezone)
+
+
+def expected_prices(outlook: Outlook, edges_s: Floats, published_s: float) -> tuple[Floats, Floats]:
+    """Return the buying and feed-in prices of even intervals in EUR/kWh.
+
+    The tariff's periods are known for ever. Past `published_s`, the last known day's spot prices
+    repeat.
+    """
+    spot, expected = outlook.spot, None
+    if spot is not None:
+        end_s = min(published_s, spot.end_s)
+        # Intervals that end after the known prices move back by whole days.
+        back_s = DAY_S * np.ceil(np.maximum(edges_s[1:] - end_s, 0.0) / DAY_S)
+        expected = np.empty(len(back_s))
+        for shift_s in np.unique(back_s):
+            (steps,) = np.nonzero(back_s == shift_s)
+            expected[steps] = _spot_means(spot, edges_s[steps[0] : steps[-1] + 2] - shift_s)
+    buy, sell = prices(outlook.spec.tariff, edges_s, outlook.timezone, expected)
+    return buy / 1000, sell / 1000
+
+
+def _spot_means(spot: Source, edges_s: Floats) -> Floats:
+    """The series' first price stands in for intervals that start before it."""
+    early = int(np.count_nonzero(edges_s[:-1] < spot.start_s))
+    means = np.empty(len(edges_s) - 1)
+    if early:
+        means[:early] = spot.means(spot.start_s + np.array([0.0, 1.0]))
+    if early < len(means):
+        means[early:] = spot.means(edges_s[early:])
+    return means
+
+
+class History:
+    """The generation and load that a store has seen in each quarter hour of the last days."""
+
+    def __init__(self, days: int) -> None:
+        self._means_kw = np.zeros((days, SLOTS_PER_DAY, 2))
+        self._days_seen = np.zeros(SLOTS_PER_DAY)
+        self._generation_kws = self._load_kws = self._seen_s = 0.0
+
+    @property
+    def has_a_day(self) -> bool:
+        return bool(self._days_seen.all())
+
+    def add(self, then: Situation) -> None:
+        time_s, end_s = then.time_s, then.time_s + then.duration_s
+        while time_s < end_s:
+            slot = math.floor(time_s / SLOT_S)
+            until_s = min((slot + 1) * SLOT_S, end_s)
+            self._generation_kws += then.generation_kw * (until_s - time_s)
+            self._load_kws += then.load_kw * (until_s - time_s)
+            self._seen_s += until_s - time_s
+            if until_s == (slot + 1) * SLOT_S:
+                day, slot = divmod(slot, SLOTS_PER_DAY)
+                means_kw = self._generation_kws / self._seen_s, self._load_kws / self._seen_s
+                self._means_kw[day % len(self._means_kw), slot] = means_kw
+                self._days_seen[slot] = min(self._days_seen[slot] + 1, len(self._means_kw))
+                self._generation_kws = self._load_kws = self._seen_s = 0.0
+            time_s = until_s
+
+    def day_kw(self, now: Situation) -> Floats:
+        """Return generation and load by quarter hour of the UTC day; as now where none was seen."""
+        seen = self._days_seen[:, None]
+        means_kw = self._means_kw.sum(axis=0) / np.maximum(seen, 1)
+        # Rounded, so that equal values stay equal however their quarter hours were cut.
+        return np.where(seen > 0, means_kw, (now.generation_kw, now.load_kw)).round(6).T
+
+    def expected_deficit_kw(self, now: Situation, edges_s: Floats) -> Floats:
+        """Return the mean of load less generation in each interval."""
+        generation_kw, load_kw = self.day_kw(now)
+        slots = np.arange(edges_s[0] // SLOT_S, edges_s[-1] // SLOT_S + 2).astype(int)
+        sums_kws = SLOT_S * np.cumsum((load_kw - generation_kw)[slots[:-1] % SLOTS_PER_DAY])
+        at_edges_kws = np.interp(edges_s, slots * SLOT_S, np.append(0.0, sums_kws))
+        return np.diff(at_edges_kws) / np.diff(edges_s)
