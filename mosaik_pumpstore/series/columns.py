@@ -92,7 +92,7 @@ def _is_bookkeeping(table: Table, index: int) -> bool:
     if name not in ("", "0", "time", "step", "t"):
         return bool(_NO_VALUES.fullmatch(name))
     cells = pc.cast(table.columns[index][:4], pa.string()).to_pylist()
-    return index == 0 and cells in (["0", "1", "2", "3"], ["1", "2", "3", "4"])
+    return index == 0 and cells in (list("0123")[: len(cells)], list("1234")[: len(cells)])
 
 
 def _refuse_split_numbers(table: Table, numeric: list[int]) -> None:
@@ -151,7 +151,7 @@ def _unit_around(table: Table, index: int) -> Unit | None:
     if stated := table.fact(
         r"units?|(?:ma(?:ß|ss))?einheit" + (f"|{re.escape(name)}" * bool(name))
     ):
-        return parse_unit(stated) or (unit_in(stated) if len(stated) < 60 else None)
+        return parse_unit(stated) or (None if re.match(r"\d", stated) else unit_in(stated))
     # "Load in kW" names a unit; "Connected load 30 kW" does not.
     ending = r"(?:\bin |[\[(]|^)([^\s\[(\d]+)[\])]?$"
     rows = [next(filter(None, row), "") for row in table.around if len(set(row) - {""}) == 1]

@@ -29,6 +29,8 @@ def is_counter(name: str, values: Floats, step_s: float, where: str) -> bool:
     towers = np.median(readings) > 200 * np.median(rises)
     if named or (towers and falls <= len(rises) / 100 and len(rises) > 1):
         return True
+    if towers and falls and falls <= len(rises) / 8:
+        return _ask(where)
     if not falls and len(rises) >= 48 and len(changes) * step_s >= 2 * DAY_S:
         return len(set(rises.round(9))) > 1 or _ask(where)
     # A counter of the day's yield stands still all night, then drops to zero.

@@ -75,7 +75,7 @@ def _find_separator(lines: list[str]) -> str:
     bare = [re.sub(r'"[^"]*"|\b[A-Z]{3}\|', "", line) for line in rows]
     for separator in (*stated, *_SEPARATORS):
         parted = sum(separator in line for line in bare)
-        if parted > 0.6 * len(rows):
+        if parted > (0.6 if separator == "," else 0.4) * len(rows):
             if separator == "," and _is_one_column(text, rows):
                 return _NO_SEPARATOR
             return separator

@@ -63,13 +63,13 @@ def _gunzip(path: str, data: bytes) -> bytes:
     with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
         while block := stream.read(_BLOCK_BYTES):
             size += len(block)
-            limits.check_bytes(path, size, limits.MAX_BYTES)
+            limits.check_bytes(path, size)
     return gzip.decompress(data)
 
 
 def _unzip(path: str, data: bytes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        limits.check_bytes(path, sum(m.file_size for m in archive.infolist()), limits.MAX_BYTES)
+        limits.check_bytes(path, sum(m.file_size for m in archive.infolist()))
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
         if "[Content_Types].xml" in names:
             return data

@@ -48,13 +48,14 @@ def to_instants(rows: Rows, clock: Clock, remarks: Remarks) -> Floats:
     stated_s = rows.clock_s - rows.offset_s
     if not marked.all():
         return np.where(marked, stated_s, _by_zone(rows, marked, clock, remarks))
-    faults = _irregular(stated_s)
-    if faults and not clock.is_assumed:
+    if _repeats(stated_s) and not clock.is_assumed:
         try:
             zoned_s = _by_zone(rows, ~marked, clock, Remarks())
-        except ClockContradicted:
+        except InputError:
             return stated_s
-        if np.isfinite(zoned_s).all() and _irregular(zoned_s) < faults and _repeats(stated_s):
+        # A zone that most offsets disagree with is not that of the file's clock.
+        fits = np.isfinite(zoned_s).all() and (zoned_s == stated_s).mean() > 0.25
+        if fits and _irregular(zoned_s) < _irregular(stated_s):
             wrong = np.flatnonzero(zoned_s != stated_s)
             remarks.note(
                 f"{len(wrong)} offsets from UTC are wrong, the first at "
@@ -161,12 +162,16 @@ def _check_for_foreign_changes(
     steps = np.diff(clock_s)
     usual = float(np.median(steps)) if len(steps) else 0.0
     jumps = np.flatnonzero((np.abs(steps - usual) == HOUR_S) & ~marked[1:])
+    for change in own:
+        landed_s = clock_s[jumps + 1]
+        lands_s = change.low_s if change.repeats else change.high_s
+        jumps = jumps[
+            (landed_s != lands_s) & ((landed_s != lands_s + usual) | (not rows.mark_ends))
+        ]
     if not len(jumps) or not 0 < usual <= HOUR_S:
         return
     for zone in _ZONES_TO_SUGGEST:
         for change in zones.changes(clock_s.min(), clock_s.max(), zone):
-            if any(change.low_s == c.low_s and change.repeats == c.repeats for c in own):
-                continue
             lands_s = change.low_s if change.repeats else change.high_s
             late_s = clock_s[jumps + 1] - lands_s
             fits = (late_s == 0) | ((late_s == usual) & rows.mark_ends)

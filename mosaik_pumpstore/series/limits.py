@@ -11,8 +11,9 @@ MAX_LINE_BYTES = 1_000_000
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 
-def check_bytes(path: str, size: int, limit: int = MAX_BYTES) -> None:
+def check_bytes(path: str, size: int, limit: int | None = None) -> None:
     """Refuse a file that is too large, packed or unpacked."""
+    limit = limit or MAX_BYTES
     if size > limit:
         raise InputError(
             f"{path}: larger than the limit of {limit // 10**6} MB (unpacked); "

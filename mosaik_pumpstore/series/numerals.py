@@ -18,7 +18,8 @@ MISSING = frozenset(
 _SPACES = "[ '’\u00a0\u202f\u2009]"
 _SUFFIX = r"(?:[kKMG]?[wW][hH]?|(?:€|EUR|ct|Cent) ?/ ?[kM]Wh|€|EUR|m/s)"
 _LOOKS_LIKE = re.compile(
-    rf"[-+−–]?(?:\d[\d.,]*(?:{_SPACES}\d{{3}}[\d.,]*)*|[.,]\d+)(?:[eE][-+]?\d+)?(?:\s?{_SUFFIX})?"
+    rf"[-+−–]?(?:€ ?-?)?(?:\d[\d.,]*(?:{_SPACES}\d{{3}}[\d.,]*)*|[.,]\d+)"
+    rf"(?:[eE][-+]?\d+)?-?(?:\s?{_SUFFIX})?"
 )
 _TYPED = r"^-?\d+\.\d+e0$"
 
@@ -68,6 +69,8 @@ def _matches(texts: pa.Array, pattern: str) -> np.ndarray:
 
 def _without_ornaments(texts: pa.Array, suffix: str) -> pa.Array:
     texts = pc.replace_substring_regex(texts, "^[−–]", "-")
+    texts = pc.replace_substring_regex(texts, "^(-?)€ ?", r"\1")
+    texts = pc.replace_substring_regex(texts, r"^([\d.,]+)-$", r"-\1")  # As SAP writes it.
     texts = pc.replace_substring_regex(texts, _SPACES + r"(\d{3})", r"\1")
     return pc.replace_substring_regex(texts, suffix, "") if suffix else texts
 

@@ -17,13 +17,16 @@ class Origin:
     """A source: how to recognise its files, and what they leave unsaid."""
 
     name: str
-    signs: tuple[str, ...] = ()
-    """Patterns that all match the names, joined by |, followed by the lines around the data."""
+    names: tuple[str, ...] = ()
+    """Patterns of which each matches the beginning of a column's name, in lower case."""
+    words: str = ""
+    """A pattern that the lines around the data hold."""
     timezone: str | None = None
     zone_is_presumed: bool = False
     """The zone follows only from the file's language."""
     stamp: Literal["start", "end"] | None = None
     date_order: str | None = None
+    decimal: str | None = None
     columns: tuple[str, ...] = ()
     """Patterns of the column that is meant if none is asked for, best first."""
     units: tuple[tuple[str, str], ...] = ()
@@ -36,71 +39,66 @@ class Origin:
 
 
 _PVGIS_UNITS = (("^p$", "W"), (r"^g[bdr]?\([hni]\)$", "W/m2"), ("^ws10m$", "m/s"))
+_NINJA = Origin(
+    "renewables.ninja", timezone="UTC", stamp="start", columns=("^electricity",),
+    units=(("^electricity$", "kW"), ("^wind_speed$", "m/s"), ("^irradiance_", "kW/m2")),
+)  # fmt: skip
 _METER = Origin("", timezone=CENTRAL_EUROPE, date_order="dmy")
 _GERMAN = (
-    r"\A.*\b(\w*datum|zeit\w*|uhrzeit|\w+zeitpunkt|\w+zeitraum|beginn|ende|von|bis|\w*verbrauch"
+    r".*\b(\w*datum|zeit\w*|uhrzeit|\w+zeitpunkt|\w+zeitraum|beginn|ende|von|bis|\w*verbrauch"
     r"|\w*leistung|\w*bezug)\b"
 )
+_SMARD = Origin("SMARD", timezone=CENTRAL_EUROPE, stamp="start")
+_MARKET = r".*(\] .*(aufl\S+sung|resolution)|/luxemb|de/at/lu|biomass|residual)"
+_ENTSOE_TIME = r"(mtu|time) \((cet|eet|wet|utc).*\)$"
 
 ORIGINS = (
     Origin(
-        "PVGIS typical year", (r"\Atime\(utc\)\|", r"\|g\(h\)"), "UTC",
+        "PVGIS typical year", (r"time\(utc\)$", r"g\(h\)$"), timezone="UTC",
         stamp="start", units=_PVGIS_UNITS, on_the_hour=True, typical_year=True,
     ),
     Origin(
-        "PVGIS hourly", (r"\Atime\|", r"\|(h_sun|gb?\(i\))"), "UTC",
+        "PVGIS hourly", ("time$", r"(h_sun|gb?\(i\))$"), timezone="UTC",
         stamp="start", columns=("^p$",), units=_PVGIS_UNITS, on_the_hour=True,
     ),
     Origin(
-        "EnergyPlus weather", (r"\Ayear\|.*\|ghi ", r"^location "),
-        stamp="end", typical_year=True,
+        "PVGIS hourly", ("time$", "p$"), words="pvgis", timezone="UTC",
+        stamp="start", columns=("^p$",), units=_PVGIS_UNITS, on_the_hour=True,
     ),
+    Origin("EnergyPlus weather", ("year$", "ghi "), "^location ", stamp="end", typical_year=True),
     Origin(
-        "TMY3", (r"\Adate \(mm/dd/yyyy\)\|time \(hh:mm\)\|etr",),
-        stamp="end", date_order="mdy", typical_year=True,
+        "TMY3", (r"date \(mm/dd/yyyy\)", "etrn "), stamp="end", date_order="mdy", typical_year=True
     ),
-    Origin("Open-Meteo", (r"\butc_offset_seconds\b",), stamp="end"),
+    Origin("Open-Meteo", words=r"\butc_offset_seconds\b", stamp="end"),
+    replace(_NINJA, words=r"renewables\.ninja"),
+    replace(_NINJA, names=("time$", "local_time$", "electricity$")),
     Origin(
-        "renewables.ninja", (r"renewables\.ninja|\Atime\|(local_time\|)?electricity\b",), "UTC",
-        stamp="start", columns=("^electricity",),
-        units=(("^electricity$", "kW"), ("^wind_speed$", "m/s"), ("^irradiance_", "kW/m2")),
-    ),
-    Origin(
-        "ENTSO-E", (r"\A(.*\|)?(mtu|time) \((cet|eet|wet|utc)[^)]*\)\|", r"mtu|bzn|day-ahead"),
+        "ENTSO-E", (_ENTSOE_TIME, "mtu|.*(bzn|day-ahead)"),
         stamp="start", date_order="dmy", columns=("^day-ahead.*price", "^actual total load"),
     ),
+    replace(_SMARD, names=("datum( von)?$", "(datum bis|anfang|uhrzeit)$", _MARKET), decimal=","),
+    replace(_SMARD, names=("(start )?date$", "end date$|start$|time of", _MARKET), decimal="."),
+    Origin("Energy-Charts", (r"(date|datum) \((gmt[+-]\d|mez|mesz)\)|unix_seconds$",)),
+    Origin("aWATTar", ("start_timestamp", "marketprice"), columns=("^marketprice",)),
     Origin(
-        "SMARD",
-        (
-            r"\A(datum( von)?|(start )?date)\|(datum bis|end date|anfang|uhrzeit|start|time of)",
-            r"aufl\S+sung|resolution|luxemb|50hertz|biomass|residual",
-        ),
-        CENTRAL_EUROPE, stamp="start",
-    ),
-    Origin(
-        "Energy-Charts",
-        (r"\A(date|datum) \((gmt[+-]\d|mez|mesz|cet|cest|utc[^)]*)\)|\bunix_seconds\|",),
-        stamp="start",
-    ),
-    Origin("aWATTar", (r"\A.*start_timestamp", r"\A.*marketprice"), columns=("^marketprice",)),
-    Origin(
-        "SMA inverter", (r"version csv\d",), stamp="end", blank_is_zero=True,
+        "SMA inverter", words=r"version csv\d", stamp="end", blank_is_zero=True,
         columns=(r"gridms\.totw\b", r"\b(power|leistung)\b", "total ?yield|gesamtertrag|totwhout"),
     ),
-    Origin(
-        "SMA Sunny Portal",
-        (r"\A(time period|zeitraum)\|.*\[k?w\]|/ (mittelwerte|mean values) ",), stamp="end",
-    ),
-    replace(_METER, name="Netz NÖ meter", signs=(r"\Amesszeitpunkt\|.*\(kwh\)",), stamp="end"),
-    replace(_METER, name="Netz OÖ meter", signs=(r"\Adatum\|kwh\|kw\|status",), columns=("^kwh$",)),
+    Origin("SMA Sunny Portal", ("(time period|zeitraum)$",), "system.?(id|name)", stamp="end"),
+    Origin("SMA Sunny Portal", ("time period$", r".*\[k?w\]$"), stamp="end"),
+    Origin("SMA Sunny Portal", (".*/ (mittelwerte|mean values) ",), stamp="end"),
+    replace(_METER, name="Netz NÖ meter", names=("messzeitpunkt$", r".*\(kwh\)"), stamp="end"),
     replace(
-        _METER, name="Stromnetz Graz meter", signs=(r"\Aablesezeitpunkt\|zaehlerstand",),
+        _METER, name="Netz OÖ meter", names=("datum$", "kwh$", "kw$", "status$"), columns=("^kwh$",)
+    ),
+    replace(
+        _METER, name="Stromnetz Graz meter", names=("ablesezeitpunkt$", "zaehlerstand "),
         stamp="end", columns=("^verbrauch (gesamt|einheitstarif)",),
         units=(("^(verbrauch|zaehlerstand) ", "kWh"),),
     ),
-    replace(_METER, name="IKB meter", signs=(r"\Adatum\|at0051",), stamp="end"),
+    replace(_METER, name="IKB meter", names=("datum$", "at0051"), stamp="end"),
     replace(
-        _METER, name="German or Austrian export", signs=(_GERMAN,), zone_is_presumed=True,
+        _METER, name="German or Austrian export", names=(_GERMAN,), zone_is_presumed=True,
         columns=("^vorschub",),
     ),
 )  # fmt: skip
@@ -119,19 +117,20 @@ _LABELLED_ZONES = {
 
 def recognise(table: Table) -> Origin:
     """Return the source whose signs a table shows."""
-    text = "\n".join(["|".join(table.names), *table.words]).lower()
+    names, words = [name.lower() for name in table.names], "\n".join(table.words).lower()
     for origin in ORIGINS:
-        if all(re.search(sign, text, re.MULTILINE) for sign in origin.signs):
+        has_names = all(any(re.match(sign, name) for name in names) for sign in origin.names)
+        if has_names and re.search(origin.words, words):
             return origin
     is_mosaik = len(table.words) == 1 and re.fullmatch(r"\w+", table.words[0]) and table.separator
-    return Origin("mosaik-csv" if is_mosaik and re.match(r"(date|time)\|", text) else "table")
+    return Origin("mosaik-csv" if is_mosaik and names[0] in ("date", "time") else "table")
 
 
 def with_epw_names(table: Table) -> Table:
     """Name the columns of an EnergyPlus weather file."""
     if not any(row and row[0] == "LOCATION" for row in table.around) or len(table.names) < 22:
         return table
-    names = [_EPW_NAMES.get(index, "") for index in range(len(table.names))]
+    names = [_EPW_NAMES.get(index, f"field {index + 1}") for index in range(len(table.names))]
     return replace(table, names=names)
 
 

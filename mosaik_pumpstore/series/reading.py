@@ -180,6 +180,10 @@ def _check_unit(
     where = f"{table.path}: the column {table.label(index)}"
     if unit is None and needs_unit:
         raise InputError(f"{where} states no unit; set {option('unit')} to one of {choices}")
+    if unit and unit.quantity == "speed" and "speed" not in quantities:
+        raise InputError(
+            f"{where} is a speed in {unit.name}; for wind, add power_curve or rated_kw"
+        )
     if unit and unit.quantity not in quantities:
         raise InputError(
             f"{where} is in {unit.name}, but one of {choices} is needed; choose another "
@@ -193,14 +197,14 @@ def _decimal_hint(table: Table, timed: Collection[int]) -> str | None:
     marks = numerals.marks_that_fit(cell for i in numeric for cell in table.sample(i))
     if len(marks) == 1:
         return marks.pop()
-    if stated := origins.stated_decimal(table):
+    if stated := origins.stated_decimal(table) or origins.recognise(table).decimal:
         return stated
     # Between commas, a point in a number is a decimal point; a quoted comma can be either.
     points = not any("," in cell for i in numeric for cell in table.sample(i))
     points &= any("." in cell for i in numeric for cell in table.sample(i))
     if points and (table.separator == "," or table.row_word == "record"):
         return "."
-    return "," if origins.recognise(table).name.endswith("meter") and not points else None
+    return None
 
 
 def _is_counter(

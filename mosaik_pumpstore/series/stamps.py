@@ -96,8 +96,9 @@ def _fields(shape: str, match: re.Match[str]) -> Fields:
 
 def _match_moment(shape: str, at: int, patterns: list[list[re.Pattern[str]]]) -> tuple[Fields, int]:
     fields: Fields = {}
+    spaced = re.sub(r"\s", " ", shape)  # Spaces that do not break are common before AM and PM.
     for choices in patterns:
-        if match := next(filter(None, (p.match(shape, at) for p in choices)), None):
+        if match := next(filter(None, (p.match(spaced, at) for p in choices)), None):
             fields |= _fields(shape, match)
             at = match.end()
         elif not fields:

@@ -179,14 +179,15 @@ def _first_data_row(path: str, head: list[list[str]]) -> tuple[int, int, bool]:
     numeric = [i for i, count in enumerate(numbers) if count > max(numbers) / 2]
     dated = [i for i, row in enumerate(kinds) if row[key] == "date"]
     full = [i for i in dated if any(kinds[i][column] == "number" for column in numeric)]
-    if not full and (len(dated) < 3 or max(numbers) > 3 * len(dated)):
+    if not full and numeric and (len(dated) < 3 or max(numbers) > 3 * len(dated)):
         return _first_row_of_numbers(kinds, numeric), numeric[0], False
 
-    first = (full or dated)[0] if full else dated[len(dated) // 2]
+    first = full[0] if full else dated[len(dated) // 2]
     width = len(head[first][key])
     while first and (
         (kinds[first - 1][key] == "date" and abs(len(head[first - 1][key]) - width) < 10)
         or _is_damaged_row(head[first - 1], key, numeric)
+        or _is_no_header(head[first - 1], head[first], numeric)
     ):
         first -= 1
     return first, key, True
@@ -200,6 +201,12 @@ def _is_damaged_row(row: list[str], key: int, numeric: list[int]) -> bool:
         and sum(map(str.isalpha, stamp)) < 6
         and any(looks_like_number(row[column]) for column in numeric)
     )
+
+
+def _is_no_header(row: list[str], below: list[str], numeric: list[int]) -> bool:
+    """Whether a row has the cells of the data below it, with fractions where names would be."""
+    fractions = (looks_like_number(row[i]) and re.search("[.,]", row[i]) for i in numeric)
+    return any(fractions) and sum(map(bool, row)) == sum(map(bool, below))
 
 
 def _first_row_of_numbers(kinds: list[list[Content]], numeric: list[int]) -> int:

@@ -20,7 +20,9 @@ from mosaik_pumpstore.series.table import Table
 from mosaik_pumpstore.series.units import unit_in
 
 TYPICAL_YEAR = 2001
-_TIME_NAME = r"time|zeit|dat[eu]|stamp|epoch|unix|start|begin|\b(end|ende|ts|t|utc|index|from|to)\b"
+_TIME_NAME = (
+    r"time|zeit|dat[eu]|stamp|epoch|unix|start|begin|^(ende?|ts?|utc|index|from|to|day|tag)$"
+)
 _END_NAME = r"\b(end|ende|ending|bis|to|until|till|fin)\b|\bend(e?dat|e?zeit|uhr|time)|\wende\b"
 _START_NAME = r"start|begin|anfang|\b(von|ab|from)\b"
 _PARTS = {
@@ -140,7 +142,7 @@ def _texts(table: Table, index: int) -> pa.Array:
 
 def _stamp_texts(table: Table, indices: tuple[int, ...]) -> pa.Array:
     """Join a date with its time of day."""
-    if _part(table, indices[0]):
+    if _part(table, indices[0]) == "year":
         date = pc.binary_join_element_wise(*(_texts(table, i) for i in indices[:3]), "-")
     else:
         date = _texts(table, indices[0])

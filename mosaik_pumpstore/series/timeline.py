@@ -78,7 +78,9 @@ def stamped_timeline(
     if origin.on_the_hour and (inside_s := float(clock_s[0] % HOUR_S)):
         clock_s = clock_s - inside_s
         remarks.note(f"stamps at minute {inside_s / 60:g} stand for the whole hour around them")
-    stamp = _stamp_meaning(column, stamps, clock_s, options, origin, remarks)
+    stamp = _stated_stamp(column, stamps, clock_s, options, origin, remarks) or _shown_stamp(
+        table.path, stamps, clock_s, clock.zone, remarks
+    )
     if np.isfinite(stamps.offset_s).all() and clock.is_assumed:
         clock = Clock("UTC", "file")
     elif np.isfinite(stamps.offset_s).all() and clock.by == "option":
@@ -136,37 +138,48 @@ def _midnight_of_next_day(clock_s: Floats) -> Floats:
     return clock_s
 
 
-def _stamp_meaning(
+def _stated_stamp(
     column: TimeColumn,
     stamps: Stamps,
     clock_s: Floats,
     options: FileOptions,
     origin: origins.Origin,
     remarks: Remarks,
-) -> str:
+) -> str | None:
+    """Return what a stamp marks, if an option, the header or the source says so."""
     if stamps.end_clock_s is not None:
         if options.stamp == "end":
             remarks.note("stamp is not used: the file gives both ends of each interval")
         return "start"
-    step_s = intervals.commonest(np.diff(clock_s)) if len(clock_s) > 1 else DAY_S
-    if step_s >= 23 * HOUR_S:
+    if len(clock_s) < 2 or np.median(np.diff(clock_s)) >= 23 * HOUR_S:
         return options.stamp or "start"
     known = column.marks or origin.stamp
-    if options.stamp:
-        if known and known != options.stamp:
-            remarks.doubt(f"stamp is '{options.stamp}', but such a file stamps the {known}")
-        return options.stamp
-    if known:
-        return known
+    if options.stamp and known and known != options.stamp:
+        remarks.doubt(f"stamp is '{options.stamp}', but such a file stamps the {known}")
+    return options.stamp or known
+
+
+def _shown_stamp(path: str, stamps: Stamps, clock_s: Floats, zone: str, remarks: Remarks) -> str:
+    """Take stamps as ends if they run from one step after midnight to midnight."""
+    step_s = intervals.commonest(np.diff(clock_s))
     late = step_s > 0 and clock_s[0] % DAY_S == step_s
-    by_offset = np.isfinite(stamps.offset_s[0]) and not stamps.offset_s.any()
-    if stamps.has_hour_24 or (late and clock_s[-1] % DAY_S == 0 and not by_offset):
+    whole_days = late and clock_s[-1] % DAY_S == 0
+    span = f"the stamps run from {clock_text(clock_s[0])} to {clock_text(clock_s[-1])}"
+    stated_s = stamps.offset_s[0]
+    # Hours that start with a day of UTC look the same on a clock that is an hour ahead.
+    either = np.isnan(stated_s) and zones.offset_s(clock_s[0], zone) == step_s
+    if whole_days and either and not stamps.has_hour_24:
+        raise InputError(
+            f"{path}: {span}: these are the ends of the hours of local days, or the starts of "
+            f"the hours of days in UTC; set {option('stamp')} to 'end' or 'start'"
+        )
+    if stamps.has_hour_24 or (whole_days and stated_s != step_s):
         remarks.doubt(
-            f"the stamps run from {clock_text(clock_s[0])} to {clock_text(clock_s[-1])}, so they "
-            f"are taken as the ends of intervals; set {option('stamp')} to confirm or change that"
+            f"{span}, so they are taken as the ends of intervals; "
+            f"set {option('stamp')} to confirm or change that"
         )
         return "end"
-    if late and not by_offset:
+    if whole_days or (late and np.isnan(stated_s)):
         remarks.doubt(
             f"the first stamp is {clock_text(clock_s[0])} and is taken as the start of its "
             f"interval; set {option('stamp')} to 'start', or to 'end' if it is the end"

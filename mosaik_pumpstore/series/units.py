@@ -1,6 +1,7 @@
 """Units of power, energy, price and weather, and how column names spell them."""
 
 import re
+import unicodedata
 from typing import Literal, NamedTuple
 
 Quantity = Literal["power", "energy", "price", "speed", "irradiance", "irradiation", "other"]
@@ -41,6 +42,8 @@ _KNOWN = "|".join(re.escape(name) for name in sorted(UNITS, key=len, reverse=Tru
 _KNOWN_IN_TEXT = re.compile(rf"(?<![^\W\d])(?<![/.])({_KNOWN})(?![\w/]|\.\w)")
 # A price in another currency must never pass for energy, nor kWh/a for kWh.
 _RATIO = re.compile(r"[^\s\[(,;]*/[km]wh\b|\b[km]?wh?/(?:a|d|day|tag|year|jahr|m3)\b")
+_WATTS = re.compile(r"(?i)(_|\bin |[,/] ?|(power|leistung|load|last|\bp|pv) )w$|watt")
+_MONEY = re.compile(r"(?i)pri[cxj]|preis|cost|kosten|currency|rappen|pence|usd|gbp|chf")
 _OTHER = re.compile(
     r"[km]?(?:v|a|varh?|vah?|hz|ohm)|%|°.?|deg.*|k|c|f|[hk]?pa|m?bar|m3.*|[mc]?m|l|s|h|min|eur.*|kg.*"
 )
@@ -53,6 +56,8 @@ def _symbol(word: re.Match[str]) -> str:
 def _plain(text: str) -> str:
     text = re.sub(r"[\s_]+", " ", text[:600].lower()).strip()
     text = re.sub(r" ?/ ?| (?:per|pro|je) ", "/", text)
+    text = re.sub(r"\b([kmg]) w(?: ?(h))?\b", r"\1w\2", text)
+    text = re.sub(r"\b([kmg]?w) h\b", r"\1h", text)
     text = re.sub(r"\^2|²", "2", text).replace("³", "3")
     text = re.sub(r"wh/h\b", "w", text)
     text = re.sub(r"(?<=wh)/(?:\d+ ?min\w*|interval+|1/4 ?h)|(?<=[km]w)(?:el|ac)\b", "", text)
@@ -83,26 +88,32 @@ def _spelled(text: str) -> Unit | None:
 
 def unit_in(name: str) -> Unit | None:
     """Return the unit that a column's name states. One in brackets goes first."""
+    name = unicodedata.normalize("NFKC", name)
     brackets = re.findall(r"[\[({]([^\[\](){}]+)[\])}]", name)[::-1]
     for text in [*brackets, name]:
         if unit := _spelled(text):
             return unit
         plain = _plain(text)
         # "Power / kW" names a unit; "GBP/MWh" does not name MWh.
-        plain = re.sub(r"(?<=[^\W\d]{4})/(?=[km]?wh?$)", " ", plain) if _per_label(text) else plain
+        plain = (
+            re.sub(r"(?<=[^\W\d]{4})/(?=[km]?wh?$)", " ", plain)
+            if not _MONEY.search(text)
+            else plain
+        )
+        if text == name and "_" not in name:  # "Roof 30 kW" gives a rating, not a unit.
+            plain = re.sub(r"(?<![\w.,])\d+([.,]\d+)? ?[km]?w\b", "", plain)
         found = _KNOWN_IN_TEXT.findall(plain)
         if found and (ratio := _RATIO.search(plain)) and ratio[0] not in found:
             found = []
-        if found and not (found[-1] == "w" and not plain.endswith(" w")):
-            return UNITS[found[-1]]
+        # A lone W may as well be a phase or the west.
+        if found and (found[-1] != "w" or _WATTS.search(text)):
+            unit = UNITS[found[-1]]
+            costs = unit.quantity == "energy" and text == name and _MONEY.search(name)
+            return Unit(f"?/{unit.name}", "other", 1.0) if costs else unit
         if ratio := _RATIO.search(plain):
             return Unit(ratio[0], "other", 1.0)
     other = next((text for text in brackets if _OTHER.fullmatch(_plain(text))), None)
     return Unit(other, "other", 1.0) if other and not re.fullmatch(r"\w\(\w\)", name) else None
-
-
-def _per_label(text: str) -> bool:
-    return not re.search(r"(?i)pri[cxj]|preis|cost|kosten|curren|tarif|rappen", text)
 
 
 def is_only_a_unit(cell: str) -> bool:

@@ -66,12 +66,12 @@ def mapped_year(steps: Steps, year: int, zone: str, keep_weekdays: bool) -> Step
     gaps = steps.gaps()
 
     shifts_s = np.full(len(cells_s), np.nan)
-    for nudge, source_year in ((n, y) for n in (0, stride, -stride) for y in order):
+    for nudge, source_year in ((n, y) for n in (0, 1, -1, 2, -2) for y in order):
         open_cells = np.flatnonzero(np.isnan(shifts_s))
         if not len(open_cells):
             break
         back = _days_back(days[open_cells], year - source_year)
-        back = (back / stride).round() * stride + nudge
+        back = ((back / stride).round() + nudge) * stride
         taken_s = zones.to_utc(clock_s[open_cells] - back * DAY_S, clock_zone)
         taken_s = np.where(back == 0, cells_s[open_cells], taken_s)
         usable = (taken_s >= first_s) & (taken_s + _CELL_S <= last_s)

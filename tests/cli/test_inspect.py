@@ -1,0 +1,84 @@
+import json
+import re
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+from mosaik_pumpstore import series
+from mosaik_pumpstore.cli import inspect, main
+from mosaik_pumpstore.series.sources import open_load
+from mosaik_pumpstore.series.spec import LoadSpec
+
+METER = "time;house [kWh];barn [kWh]\n" + "".join(
+    f"15.01.2024 {hour:02}:00;{hour % 3},5;1\n" for hour in range(6) if hour != 4
+)
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["pumpstore", "inspect", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def meter(tmp_path):
+    path = tmp_path / "meter.csv"
+    path.write_text(METER, encoding="utf-8")
+    return path
+
+
+def test_json_and_a_warning_about_the_gap(run, meter):
+    code, out, err = run(meter, "--column", "house", "--timezone", "Europe/Berlin", "--json")
+    expected = {"rows": 5, "start": "2024-01-14T23:00:00Z", "step_s": 3600, "missing": 1}
+    expected |= {"unit": "kW", "mean": 1.5, "energy_kwh": 7.5}
+    assert code == 0 and expected.items() <= json.loads(out).items()
+    assert "--gaps" in err
+
+
+def test_text_has_a_plot_that_marks_the_gap(run, meter):
+    code, out, _ = run(meter, "--column", "house")
+    assert code == 0 and "7.500 kWh" in out and "█" in out and re.search(r"\+-+\?+-+\n", out)
+
+
+@pytest.mark.parametrize("zone", [[], ["--timezone", "Europe/London"]])
+def test_a_run_reads_the_pasted_lines_as_shown(run, meter, zone):
+    _, out, err = run(meter, "--column", "house", "--gaps", "hold", *zone, "--json")
+    shown = json.loads(out)
+    assert ("--timezone" in err) == (not zone)
+    spec = LoadSpec(**tomllib.loads(shown["scenario"])["sites"]["NAME"]["load"])
+    used = open_load(spec, "Asia/Tokyo").describe()
+    assert all(used[key] == shown[key] for key in ("start", "end", "energy_kwh"))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [([], "barn"), (["--unit", "hp"], "unknown unit"), (["--stamp", "middle"], "'start' or 'end'")],
+)
+def test_bad_input_exits_2(run, meter, options, message):
+    code, out, err = run(meter, *options)
+    assert (code, out) == (2, "") and message in err
+
+
+def test_every_flag_that_a_message_names_exists():
+    texts = [path.read_text("utf-8") for path in Path(series.__file__).parent.glob("*.py")]
+    asked = set(re.findall(r"""option\(['"](\w+)""", "".join(texts)))
+    flags = {parameter.name for parameter in typer.main.get_command(inspect.app).params}
+    assert len(asked) > 10 and asked <= flags
+
+
+def test_real_files(run, real_files):
+    cases = json.loads((real_files / "expected.json").read_text("utf-8"))
+    assert cases
+    for case in cases:
+        code, out, err = run(real_files / case["file"], *case["options"], "--json")
+        assert code == 0, err
+        found = {key: json.loads(out)[key] for key in case["expect"]}
+        assert found == pytest.approx(case["expect"], abs=5e-4), case["file"]
