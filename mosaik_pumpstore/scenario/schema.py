@@ -121,6 +121,9 @@ class Scenario(Spec):
     """The sites, by name."""
     economics: EconomicsSpec = EconomicsSpec()
     """The terms of the appraisal."""
+    yardsticks: bool | None = None
+    """Compare each store's saving with perfect foresight, and grid relief with self-consumption.
+    If absent, perfect foresight is left out where stores times steps exceed 150,000."""
 
     @model_validator(mode="after")
     def _costs_have_a_site(self) -> Self:
