@@ -60,10 +60,15 @@ def main() -> None:
     write_packed(prices, ROOT / "profiles/synthetic-prices-2016.csv.gz")
 
     del net["profiles"], net["loadcases"]
+    for key, table in net.items():
+        if isinstance(table, pd.DataFrame):
+            net[key] = table.sort_index(axis=1)  # simbench orders columns differently in each run.
     net.name = f"SimBench {CODE} (ODbL 1.0)"
     feeder = ROOT / "grid_scenarios/feeders/simbench-rural1.json"
     feeder.parent.mkdir(exist_ok=True)
-    feeder.write_text(pandapower.to_json(net) + "\n", encoding="utf-8", newline="\n")
+    feeder.write_text(
+        pandapower.to_json(net, sort_keys=True) + "\n", encoding="utf-8", newline="\n"
+    )
 
 
 if __name__ == "__main__":

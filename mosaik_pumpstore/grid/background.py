@@ -9,13 +9,14 @@ from scipy import sparse
 
 from mosaik_pumpstore.arrays import Complexes, Floats
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.grid.profiles import REACTIVE, SimbenchTables, WideFile
+from mosaik_pumpstore.grid.profiles import REACTIVE, SimbenchTables, WideFile, open_profile
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.grid.topology import hint, name_of
-from mosaik_pumpstore.series.sources import Source, open_power
+from mosaik_pumpstore.series.source import Source
 
 # pandapower counts generators positive when they feed in, loads and storage when they draw.
 _DRAW_SIGN = {"load": 1.0, "storage": 1.0, "sgen": -1.0, "gen": -1.0}
+_KIND = {"load": "load", "storage": "storage", "sgen": "generation", "gen": "generation"}
 _BLOCK_CELLS = 100_000
 _BLOCK_STEPS = 2048
 
@@ -46,20 +47,20 @@ class Background:
             element = self._find(label, "grid.remove")
             net[element.table].at[element.number, "in_service"] = False
 
-        own = {
-            self._find(label, "grid.element_profiles"): open_power(series, timezone)
-            for label, series in spec.element_profiles.items()
-        }
-        wanted = {*self._named, *(element.profile for element in everything if element.profile)}
-        wide = WideFile(spec.profiles, timezone, wanted) if spec.profiles else None
-        shapes = [*([wide] if wide else []), SimbenchTables(net, spec.network)]
+        own = {}
+        for label, series in spec.element_profiles.items():
+            element = self._find(label, "grid.element_profiles")
+            own[element] = open_profile(series, timezone, _KIND[element.table])
+        wide = WideFile(spec.profiles, timezone) if spec.profiles else None
+        simbench = SimbenchTables(net, spec.network, timezone, spec.map_year)
+        shapes = [wide, simbench] if wide else [simbench]
         self.elements = {
             (e.table, e.number): e._replace(terms=self._terms(e, own.get(e), wide, shapes))
             for e in everything
             if net[e.table].in_service.at[e.number]
         }
         self._driven = [element for element in self.elements.values() if element.terms]
-        if wide and self.elements and not wide.is_used():
+        if wide and self.elements and not wide.opened:
             names = sorted({e.profile or e.name for e in self.elements.values()})
             raise InputError(
                 f"grid.profiles: no column is named after an element of the network or after "
@@ -71,7 +72,6 @@ class Background:
 
         self.constant = [element.name for element in self.elements.values() if not element.terms]
         self.sources = list({id(s): s for e in self._driven for s, _ in e.terms}.values())
-        self.step_s = min((source.step_s for source in self.sources), default=None)
 
     def place(self, position: dict[int, int]) -> None:
         """Take the positions of the supplied buses, which are known once `net` is solved."""
@@ -140,19 +140,20 @@ class Background:
         self, element: Element, own: Source | None, wide: WideFile | None, shapes: list[Any]
     ) -> tuple[tuple[Source, complex], ...]:
         saved, scaling = element.saved_mva, element.scaling
+        kind = _KIND[element.table]
         # Without a reactive profile an element keeps the power factor that it was saved with.
         per_kw = (saved / saved.real if saved.real else 1) * scaling / 1000
         if own:
             return ((own, per_kw),)
         for label in (f"{element.table}:{element.number}", element.name) if wide else ():
-            if wide and (active := wide.get(label)):
+            if wide and (active := wide.get(label, kind)):
                 self._find(label, "grid.profiles")
-                if reactive := wide.get(label + REACTIVE):
+                if reactive := wide.get(label + REACTIVE, kind):
                     return (active, scaling / 1000), (reactive, 1j * scaling / 1000)
                 return ((active, per_kw),)
         for table in shapes if element.profile else ():
-            if active := table.get(element.profile):
-                if reactive := table.get(element.profile + REACTIVE):
+            if active := table.get(element.profile, kind):
+                if reactive := table.get(element.profile + REACTIVE, kind):
                     return (active, saved.real * scaling), (reactive, 1j * saved.imag * scaling)
                 return ((active, saved * scaling),)
         return ()

@@ -1,6 +1,7 @@
 """What the report needs to know of a network, as JSON values."""
 
 import math
+import re
 from collections.abc import Container
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,15 @@ from mosaik_pumpstore.grid.spec import GridSpec
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.grid.model import GridModel
+
+
+def _with_reactive_unit(described: dict[str, Any]) -> dict[str, Any]:
+    """Put right the description of a column in kvar, which the reader was told to take as kW."""
+    notes = [note for note in described["notes"] if not re.search("(?i)file says [km]?var,", note)]
+    if notes != described["notes"]:
+        described |= {"unit": "kvar", "notes": notes}
+        described.pop("energy_kwh", None)
+    return described
 
 
 def network_facts(spec: GridSpec, model: "GridModel", watched: Container[int]) -> dict[str, Any]:
@@ -29,7 +39,7 @@ def network_facts(spec: GridSpec, model: "GridModel", watched: Container[int]) -
         "sha256": model.sha256,
         "solver": model.solver.name,
         "notes": list(model.notes),
-        "inputs": [source.describe() for source in model.background.sources],
+        "inputs": [_with_reactive_unit(source.describe()) for source in model.background.sources],
         "buses": buses,
         "branches": [
             {"kind": b.kind, "index": b.number, "name": b.name, "from": b.from_bus, "to": b.to_bus}

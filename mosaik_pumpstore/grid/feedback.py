@@ -62,7 +62,7 @@ class Feedback:
         """Start a step with no relief and the voltages last told."""
         self._time_s = time_s
         self._rounds = self._rounds_at_level = 0
-        self._before: tuple[float, float] | None = None
+        self._before: tuple[float, tuple[float, float]] | None = None
         self._relaxation.restart()
         self.signals = Signals(self.signals.vm_pu, 0.0)
         return self.signals
@@ -112,18 +112,22 @@ class Feedback:
         feed_in, load = self._excess(flows)
         upwards = relief > 0 or (relief == 0 and feed_in >= load)
         excess, opposite = (feed_in, load) if upwards else (load, feed_in)
-        level = abs(relief)
-        if excess <= 0 or excess < opposite or level == 1:
+        # Relief is enough when the limit is kept, or the opposite violation has become as large.
+        gaps, level = (excess, excess - opposite), abs(relief)
+        if min(gaps) <= 0 or level == 1:
             return relief
 
         # The response may be flat and then jump, so no rise is trusted beyond this.
         rise = 0.1 + 0.3 * level
         if self._before is None:
             rise = min(rise, max(excess / 2, 0.01))
-        elif excess < self._before[1]:
-            slope = (self._before[1] - excess) / (level - self._before[0])
-            rise = min(rise, max((excess + _MARGIN) / slope, 0.002))
-        self._before = level, excess
+        else:
+            level_before, gaps_before = self._before
+            for gap, before in zip(gaps, gaps_before, strict=True):
+                if gap < before:
+                    slope = (before - gap) / (level - level_before)
+                    rise = min(rise, max((gap + _MARGIN) / slope, 0.002))
+        self._before = level, gaps
         return min(level + rise, 1.0) * (1 if upwards else -1)
 
     def _within_limits(self, flows: Flows) -> bool:

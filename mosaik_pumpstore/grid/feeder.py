@@ -68,7 +68,8 @@ class Feeder:
 
     def check_covers(self, start_s: float, end_s: float) -> None:
         """Raise InputError unless the profiles cover that span."""
-        self.model.background.draws_mva(np.array([start_s]), np.array([end_s]))
+        for source in self.model.background.sources:
+            source.require(start_s, end_s)
 
     def trial(self, time_s: float, duration_s: float, load_mva: Complexes) -> Flows:
         """Solve the case with storage for `Feedback`, leaving no mark on the worst values."""

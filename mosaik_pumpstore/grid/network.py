@@ -177,10 +177,10 @@ def _from_excel(path: Path) -> tuple[Any, bool]:
     has_controllers = len(sheets.pop("controller", ())) > 0
     for sheet in sheets.values():
         _refuse_code(path, sheet.to_numpy().tolist())
-    if "parameter" in sheets["parameters"] and not has_controllers:  # The layout of version 1.
-        return pandapower.from_excel(str(path)), False
+    if "parameter" in sheets["parameters"]:  # Version 1 wrote them as a column.
+        sheets["parameters"] = pd.DataFrame([sheets["parameters"]["parameter"].to_dict()])
 
-    # pandapower 3.5 fails on the sheets of geodata that version 2 wrote.
+    # pandapower 3.5 fails on the sheets of geodata that versions 1 and 2 wrote.
     points = sheets.pop("bus_geodata", None)
     sheets.pop("line_geodata", None)
     net = from_dict_of_dfs(sheets)

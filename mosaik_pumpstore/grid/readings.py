@@ -70,8 +70,10 @@ class Readings:
         if is_set or table in ("load", "sgen"):
             return model.background.power_mva(table, index, *self._interval)
         bus = index if table == "bus" else self._bus_of[table][index]
-        if bus not in self._position or not model.net[table].in_service.at[index]:
+        if not model.net[table].in_service.at[index]:
             return complex(math.nan, math.nan) if table == "bus" else 0j
+        if bus not in self._position:
+            return 0j
         if not model.fast or bus in self._voltage_dependent:
             return None
         node = self._node[bus]
@@ -81,7 +83,7 @@ class Readings:
         draw_mva = self._draw_mva
         more_from_source = 0j
         if sources and self._bus_of[sources[0][0]][sources[0][1]] == bus:
-            more_from_source = self._voltage_and_injection()[1][node] - self._saved_mva[node]
+            more_from_source = complex((self._voltage_and_injection()[1] - self._saved_mva)[node])
             more_from_source += complex(draw_mva[model.fast.matrix.node_of_bus == node].sum())
         saved = model.saved_mva[table][index]
         if table == "bus":

@@ -30,6 +30,9 @@ class GridSpec(Spec):
     name followed by " Q" gives the reactive power."""
     element_profiles: dict[str, SeriesSpec] = Field(default_factory=dict)
     """A file of active power for single elements, by name. It takes precedence over `profiles`."""
+    map_year: bool = False
+    """Lay a SimBench network's own profiles of 2016 onto every year of the run. Files have their
+    own `map_year`."""
     remove: tuple[str, ...] = ()
     """Loads and generators to take out because a site stands in for them: names, or table and
     index as in "load:3"."""

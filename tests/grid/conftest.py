@@ -1,9 +1,12 @@
+import copy
 from pathlib import Path
+from unittest import mock
 
 import pandapower as pp
 import pytest
 
 from mosaik_pumpstore.grid.feeder import Feeder
+from mosaik_pumpstore.grid.network import Network
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.spec import parse
 
@@ -18,7 +21,7 @@ def rural():
 
 
 @pytest.fixture(scope="session")
-def village_json():
+def original():
     net = pp.create_empty_network()
     for name, kv in [("mains", 20), ("station", 0.4), ("mill", 0.4), ("farm", 0.4)]:
         pp.create_bus(net, kv, name=name)
@@ -28,22 +31,28 @@ def village_json():
     pp.create_line(net, 3, 2, 0.2, "NAYY 4x150 SE")  # Drawn against the flow.
     pp.create_load(net, 2, 0.01, 0.005, name="Mill")
     pp.create_sgen(net, 3, 0.004, name="Roof")
-    return pp.to_json(net)
-
-
-@pytest.fixture
-def village(village_json):
-    """A transformer, then two cables in a row."""
-    return pp.from_json_string(village_json)
+    return net
 
 
 @pytest.fixture(scope="session")
-def feeder_of(tmp_path_factory):
+def village_json(original):
+    return pp.to_json(original)
+
+
+@pytest.fixture
+def village(original):
+    """A transformer, then two cables in a row."""
+    return copy.deepcopy(original)
+
+
+@pytest.fixture(scope="session")
+def feeder_of():
     def build(network, **keys):
-        if not isinstance(network, str | Path):
-            path = tmp_path_factory.mktemp("network") / "net.json"
-            pp.to_json(network, str(path))
-            network = path
-        return Feeder(parse(GridSpec, {"network": network, **keys}, "grid"), "Europe/Berlin")
+        if isinstance(network, str | Path):
+            return Feeder(parse(GridSpec, {"network": network, **keys}, "grid"), "Europe/Berlin")
+        # Going through a file would cost half a second in every test.
+        loaded = Network(copy.deepcopy(network), None, len(network.controller) > 0)
+        with mock.patch("mosaik_pumpstore.grid.model.load_network", return_value=loaded):
+            return build("net.json", **keys)
 
     return build

@@ -1,5 +1,6 @@
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 from mosaik_pumpstore.clock import moment_s
@@ -47,7 +48,7 @@ def test_a_wide_file_from_a_german_spreadsheet(feeder_of, village, tmp_path):
     lines = ["Netz Nord", "Zeit;Mill (kW);Roof (kW)"]
     lines += [f"01.01.2016 0{hour}:00;4,5;{hour},25" for hour in (1, 2, 3)]
     (tmp_path / "w.csv").write_text("\r\n".join(lines), encoding="cp1252")
-    feeder = feeder_of(village, profiles={"file": tmp_path / "w.csv", "date_order": "dmy"})
+    feeder = feeder_of(village, profiles={"file": tmp_path / "w.csv", "stamp": "start"})
     assert draws_kva(feeder).real == pytest.approx([0, 0, 4.5, -1.25])
 
 
@@ -57,6 +58,18 @@ def test_elements_without_a_column_are_named(feeder_of, village, tmp_path):
         feeder_of(village, profiles=wide)
     with pytest.raises(InputError, match=r"no column is named after.*'Roof'"):
         feeder_of(village, profiles=wide, remove=["Mill"])
+
+
+def test_simbench_tables_may_use_one_name_for_load_generation_and_storage(feeder_of, village):
+    pp.create_storage(village, 1, 0.02, 1.0)
+    village.load["profile"] = village.sgen["profile"] = village.storage["profile"] = "hamlet"
+    time = ["01.01.2016 01:00", "01.01.2016 02:00"]
+    village["profiles"] = {
+        "load": pd.DataFrame({"time": time, "hamlet_pload": 0.5, "hamlet_qload": 0.2}),
+        "renewables": pd.DataFrame({"time": time, "hamlet": 0.25}),
+        "storage": pd.DataFrame({"time": time, "hamlet": -0.1}),
+    }
+    assert draws_kva(feeder_of(village)) == pytest.approx([0, -2, 5 + 1j, -1])
 
 
 def test_removing_elements(feeder_of, village):
@@ -93,8 +106,16 @@ def test_simbench_code_and_extracts_give_simbenchs_own_values(feeder_of, rural):
     for key, factor in [(("load", "p_mw"), 1), (("load", "q_mvar"), 1j), (("sgen", "p_mw"), -1)]:
         for index, bus in net[key[0]].bus.items():
             expected[:, bus] += factor * absolute[key][index].to_numpy()
-    for feeder in (feeder_of(code), feeder_of(**rural)):
-        draws = feeder.model.background.draws_mva(edges_s[:-1], edges_s[1:])
+    mapped_file = rural["profiles"] | {"map_year": True}
+    later_s = edges_s[15000:15097] + 365 * 86400
+    later = []
+    for feeder in feeder_of(code, map_year=True), feeder_of(rural["network"], profiles=mapped_file):
+        background = feeder.model.background
+        later.append(background.draws_mva(later_s[:-1], later_s[1:]))
+        pv_mw = background.power_mva("sgen", 0, later_s[40], 900.0).real
+        assert pv_mw == pytest.approx(absolute["sgen", "p_mw"][0][15040], abs=1e-7) and pv_mw > 0
+        draws = background.draws_mva(edges_s[:-1], edges_s[1:])
         assert abs(draws - expected).max() < 1e-7  # The extracts are rounded.
+    assert later[0] == pytest.approx(later[1], abs=1e-7)
     with pytest.raises(InputError, match="did you mean '1-LV-rural1--0-sw'"):
         load_network("simbench:1-LV-rural1-0-sw")

@@ -1,5 +1,4 @@
 import numpy as np
-import pandapower as pp
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,9 +8,8 @@ from mosaik_pumpstore.grid.feedback import MAX_ROUNDS, Feedback
 
 
 @pytest.fixture(scope="module")
-def feeder(feeder_of, village_json):
-    net = pp.from_json_string(village_json)
-    return feeder_of(net, remove=["Mill", "Roof"], vm_min_pu=0.93, vm_max_pu=1.05)
+def feeder(feeder_of, original):
+    return feeder_of(original, remove=["Mill", "Roof"], vm_min_pu=0.93, vm_max_pu=1.05)
 
 
 def settle(feeder, feedback, respond):
@@ -98,9 +96,9 @@ def test_relief_stops_before_it_does_more_harm_elsewhere(feeder):
     def respond(signals):
         return [0, -0.45, 0, 0.08 + 0.1 * signals.relief]
 
-    tried, flows = settle(feeder, Feedback(feeder, [], True), respond)
-    assert flows.figures[0, 2] > 100 and flows.vm_pu.min() < 0.93
-    assert 0 < tried[-1].relief < 0.7
+    _, flows = settle(feeder, Feedback(feeder, [], True), respond)
+    overload, sag = flows.figures[0, 2] / 100 - 1, (0.93 - flows.vm_pu.min()) / 0.1
+    assert overload > 0.05 and sag == pytest.approx(overload, abs=0.02)
 
 
 @pytest.mark.filterwarnings("error")

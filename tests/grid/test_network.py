@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 from pandapower.control import ConstControl
@@ -56,6 +57,9 @@ def test_old_excel_in_kilowatts_with_generation_negative(feeder_of, tmp_path):
         ],
     }
     tables = {key: pd.DataFrame(r).assign(name="x", in_service=True) for key, r in rows.items()}
+    tables["bus_geodata"] = pd.DataFrame({"x": [0, 1], "y": 0})
+    tables["line_geodata"] = pd.DataFrame([{"x0": 0, "y0": 0, "x1": 1, "y1": 0}])
+    tables["gen"] = pd.DataFrame(columns=["name", "bus", "p_kw", "vm_pu", "scaling", "in_service"])
     tables["parameters"] = pd.DataFrame({"parameter": parameters})
     feeder = feeder_of(write_excel(tables, tmp_path / "old.xlsx"))
     # v (v - 1) = P R / U^2 = 0.01
@@ -128,10 +132,12 @@ def test_networks_that_cannot_be_solved(feeder_of, village):
         feeder_of(village)
 
 
-def test_controllers_are_not_run_and_the_user_is_told(feeder_of, village):
+def test_controllers_are_not_run_and_the_user_is_told(feeder_of, village, tmp_path):
     ConstControl(village, "load", "p_mw", 0)
+    saved = pp.to_json(village).replace("pandapower.control.controller", "a_users_own_package")
+    (tmp_path / "net.json").write_text(saved, encoding="utf-8")
     with pytest.warns(PumpstoreWarning, match="controllers are not run"):
-        feeder_of(village)
+        feeder_of(tmp_path / "net.json")
 
 
 def test_spec_survives_a_round_trip_and_checks_its_band(tmp_path):

@@ -67,9 +67,10 @@ def assert_equals_runpp(feeder, net, most_mw):
     ],
 )
 def test_built_in_networks(feeder_of, builder, most_mw):
-    feeder = feeder_of(f"pandapower:{builder}")
+    net = load_network(f"pandapower:{builder}").net
+    feeder = feeder_of(net)
     assert feeder.model.solver.name == "lightsim2grid"
-    assert_equals_runpp(feeder, load_network(f"pandapower:{builder}").net, most_mw)
+    assert_equals_runpp(feeder, net, most_mw)
 
 
 def test_simbench_feeder(feeder_of, rural):

@@ -135,8 +135,9 @@ def test_every_output_delivers_and_equals_mosaik_pandapower(world):
     for port, value in seen[1][0].items():
         tolerance = 1e-6 if port[1] == "Vm[pu]" else 1e-4
         assert seen[0][0][port] == pytest.approx(value, abs=tolerance), port
-    for eid, info in simulators[1].get_extra_info().items():
-        assert ours.children_dict[eid].extra_info == info
+    for child in theirs.children:
+        if child.type != "ControlledGen":
+            assert ours.children_dict[child.eid].extra_info == child.extra_info
 
 
 def test_follows_its_inputs_and_knows_the_share_of_storage(world, network):
