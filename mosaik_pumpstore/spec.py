@@ -15,8 +15,9 @@ from pydantic import (
     Tag,
     ValidationError,
     ValidationInfo,
+    field_validator,
 )
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, PydanticUseDefault
 
 from mosaik_pumpstore.errors import InputError
 
@@ -27,6 +28,19 @@ class Spec(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _none_and_truth(cls, value: Any, info: ValidationInfo) -> Any:
+        """None stands for an absent key, and true is not the number 1."""
+        if value is None or isinstance(value, bool):
+            field = cls.model_fields[info.field_name or ""]
+            allowed = set(_types_in(field.annotation))
+            if value is None and type(None) not in allowed and not field.is_required():
+                raise PydanticUseDefault
+            if value is not None and allowed & {int, float} and bool not in allowed:
+                raise ValueError(f"should be a number, not {str(value).lower()}")
+        return value
 
     def plain(self) -> dict[str, Any]:
         """Return JSON values that parse back to an equal spec, with defaults filled in."""
@@ -77,12 +91,16 @@ def nearest(word: str, known: list[str]) -> str:
     return f"did you mean '{close[0]}'?" if close else f"known: {', '.join(known)}"
 
 
-def specs_in(annotation: Any) -> Iterator[type[Spec]]:
-    """Yield the spec classes that a field's type can hold."""
-    if isinstance(annotation, type) and issubclass(annotation, Spec):
+def _types_in(annotation: Any) -> Iterator[type]:
+    if isinstance(annotation, type):
         yield annotation
     for argument in get_args(annotation):
-        yield from specs_in(argument)
+        yield from _types_in(argument)
+
+
+def specs_in(annotation: Any) -> list[type[Spec]]:
+    """Return the spec classes that a field's type can hold."""
+    return [kind for kind in dict.fromkeys(_types_in(annotation)) if issubclass(kind, Spec)]
 
 
 def _explain(model: type[Spec], values: Any, fault: ErrorDetails) -> str:
@@ -97,7 +115,7 @@ def _explain(model: type[Spec], values: Any, fault: ErrorDetails) -> str:
             values = values[part]
         fields = [m.model_fields[part] for m in models if part in m.model_fields]
         models = [spec for field in fields for spec in specs_in(field.annotation)] or models
-    written = isinstance(values, list) or (isinstance(values, Mapping) and last in values)
+    written = last in values if isinstance(values, Mapping) else isinstance(last, int)
     if written or fault["type"] == "missing":
         keys.append(str(last))
 

@@ -11,7 +11,6 @@ from mosaik_pumpstore.cli.common import (
     SetOption,
     print_json,
     stdout,
-    warn,
 )
 
 app = typer.Typer()
@@ -29,7 +28,7 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Price a run again and rewrite its report, without simulating."""
-    from mosaik_pumpstore.cli.tables import print_summary
+    from mosaik_pumpstore.cli.tables import print_summary, print_warnings
     from mosaik_pumpstore.results.files import REPORT
     from mosaik_pumpstore.results.folder import write_report
     from mosaik_pumpstore.scenario.loader import parse_overrides
@@ -37,8 +36,7 @@ def report(
     summary = write_report(folder, parse_overrides(settings or []), out, overwrite)
     if as_json:
         print_json(summary)
-        for message in summary["warnings"]:
-            warn(message)
+        print_warnings(summary)
     else:
         print_summary(summary)
         stdout.print(f"Report: {(out or folder) / REPORT}", soft_wrap=True)

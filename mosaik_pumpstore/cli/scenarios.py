@@ -38,7 +38,7 @@ def run(
 ) -> None:
     """Simulate a scenario and write its flows, summary and report."""
     from mosaik_pumpstore import runner
-    from mosaik_pumpstore.cli.tables import print_summary
+    from mosaik_pumpstore.cli.tables import print_summary, print_warnings
     from mosaik_pumpstore.scenario.loader import parse_overrides
 
     overrides = parse_overrides(assignments)
@@ -53,12 +53,11 @@ def run(
                 progress=progress,
             )
     except KeyboardInterrupt:
-        stderr.print(
-            f"Interrupted. What was logged is in {out}, marked incomplete.", soft_wrap=True
-        )
+        stderr.print(f"Interrupted. Any steps logged so far are in {out}.", soft_wrap=True)
         raise typer.Exit(130) from None
     if as_json:
         print_json(result.summary)
+        print_warnings(result.summary)
     else:
         print_summary(result.summary)
         stdout.print(f"Report: {out / 'report.html'}", soft_wrap=True)
@@ -75,8 +74,11 @@ def check(
     loaded = load_scenario(scenario, parse_overrides(assignments))
     plants = assembly.check(loaded, scenario)
     designs = {
-        site: {"facts": hydraulics.facts(), "checks": hydraulics.design_checks()}
-        for site, hydraulics in plants.items()
+        site: {
+            "facts": plant.hydraulics.facts(),
+            "checks": plant.hydraulics.design_checks(plant.spec.sequence.most_starts_per_hour),
+        }
+        for site, plant in plants.items()
     }
     if as_json:
         print_json({"valid": True, "steps": loaded.time.steps, "plants": designs})

@@ -70,6 +70,10 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         )
     for line in _verdicts(summary) if len(stores) <= _MOST_ROWS else ():
         stdout.print(line, soft_wrap=True)
+    print_warnings(summary)
+
+
+def print_warnings(summary: Mapping[str, Any]) -> None:
     for message in summary["warnings"][:_MOST_ROWS]:
         warn(message)
     if len(summary["warnings"]) > _MOST_ROWS:

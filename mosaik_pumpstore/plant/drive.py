@@ -22,7 +22,8 @@ CONVERTER_LOSS = 1 / 0.965 - 1  # two active bridges, since it must feed back
 CONVERTER_FIXED_SHARE = 0.25
 MAGNETISING_SHARE = 0.6
 SERVICE_FACTOR = 1.15
-START_COS_PHI = 0.35
+# Starting current over rated current, and its power factor.
+STARTS = {"direct": (7.0, 0.35), "soft": (1.0, 1.0)}
 
 LossMap = tuple[Callable[[Any, Any], Any], ...]  # by direction, over load and speed
 
@@ -54,13 +55,16 @@ class Drive:
 
     @property
     def start_kva(self) -> float:
-        if self.has_converter:
-            return (self.spec.start_current_ratio or 1.0) * self.rated_input_kw
-        return (self.spec.start_current_ratio or 7.0) * self.rated_input_kw / self.spec.cos_phi
+        rated_kva = self.rated_input_kw / (1.0 if self.has_converter else self.spec.cos_phi)
+        return (self.spec.start_current_ratio or self._start[0]) * rated_kva
 
     @property
     def start_cos_phi(self) -> float:
-        return 1.0 if self.has_converter else START_COS_PHI
+        return self._start[1]
+
+    @property
+    def _start(self) -> tuple[float, float]:
+        return STARTS["soft" if self.has_converter else "direct"]
 
     def loss_kw(self, direction: int, shaft_kw: Any, speed_rpm: Any) -> Any:
         """Iron and friction losses go with the speed, copper losses with the torque squared."""

@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from mosaik_pumpstore.grid.inrush import voltage_dip_pu
+from mosaik_pumpstore.plant.drive import STARTS
 from mosaik_pumpstore.plant.machines.spec import DriveSpec
 from mosaik_pumpstore.results.totals import StoreTotals
 
 # Output and input are compared only while no more than this share was not put in during the run.
 BORROWED_SHARE = 0.05
-
-# Assumed for the way of starting that a plant does not have: current over rated, and cos φ.
-_STARTS = {"direct": (7.0, 0.35), "soft": (1.0, 1.0)}
 
 
 def ratio(part: float, whole: float | None) -> float | None:
@@ -79,8 +77,8 @@ def start_figures(
     own = "soft" if facts["regulation"] == "speed" else "direct"
     figures: dict[str, Any] = {"start": own}
     kva_per_kw = {"direct": 1 / drive.cos_phi, "soft": 1.0}
-    rated_kw = facts["start_kva"] / (drive.start_current_ratio or _STARTS[own][0]) / kva_per_kw[own]
-    for way, (current_ratio, cos_phi) in _STARTS.items():
+    rated_kw = facts["start_kva"] / (drive.start_current_ratio or STARTS[own][0]) / kva_per_kw[own]
+    for way, (current_ratio, cos_phi) in STARTS.items():
         kva = current_ratio * rated_kw * kva_per_kw[way]
         if way == own:
             kva, cos_phi = facts["start_kva"], facts["start_cos_phi"]

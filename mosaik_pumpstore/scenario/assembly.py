@@ -8,7 +8,6 @@ import numpy as np
 
 from mosaik_pumpstore.control.outlook import OPENERS, Outlook
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.plant.hydraulics import Hydraulics
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.series.sources import open_price
 from mosaik_pumpstore.stores.pumped import PumpedBody
@@ -54,7 +53,7 @@ class _Faults(list[str]):
             self.append(str(error) if str(error).startswith(key) else f"{key}: {error}")
 
 
-def check(scenario: Scenario, where: str) -> dict[str, Hydraulics]:
+def check(scenario: Scenario, where: str) -> dict[str, PumpedBody]:
     """Open every file and build every plant. Return the plants, or list all faults in one error."""
     faults = _Faults()
     with faults.at("time"):
@@ -65,7 +64,7 @@ def check(scenario: Scenario, where: str) -> dict[str, Hydraulics]:
     _check_grid(scenario, faults)
     if faults:
         raise InputError(f"{where}:\n" + "\n".join(f"  {fault}" for fault in faults))
-    return {s.site: s.body.hydraulics for s in stores if isinstance(s.body, PumpedBody)}
+    return {s.site: s.body for s in stores if isinstance(s.body, PumpedBody)}
 
 
 def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:

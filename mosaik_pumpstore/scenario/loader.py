@@ -96,7 +96,7 @@ def _toml_hint(text: str, error: Exception) -> str:
         r"[“”„‘’]": 'use straight quotes (")',
         r"\xa0": "the line holds a no-break space: type a plain one",
         r"=\s*-?\d+,\d+\s*(#|$)": "write decimals with a point",
-        r"=\s*[^\s\"'\[{]*[A-Za-z]": "text needs quotes, and a number takes no unit: "
+        r"=[^\"'\[{#]*[A-Za-z%]": "text needs quotes, and a number takes no unit: "
         "the unit is in the key",
     }
     hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "")

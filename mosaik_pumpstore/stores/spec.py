@@ -49,6 +49,11 @@ class SequenceSpec(Spec):
     standby_kw: float = Field(0.02, ge=0)
     """Draw of the controller and the idle drive whenever the machine does not run."""
 
+    @property
+    def most_starts_per_hour(self) -> float:
+        """What the timers allow, even if the water ends every run at once."""
+        return 3600 / max(self.run_up_s + self.shut_down_s + self.least_rest_s, 1.0)
+
 
 class PumpStoreSpec(StoreSpec, HydraulicSpec):
     """A pumped store."""
