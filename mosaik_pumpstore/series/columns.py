@@ -75,6 +75,8 @@ def choose_column(
     found = [i for i in numeric if not _is_bookkeeping(table, i)] or numeric
     units = {index: own_unit(table, index, origin) for index in found}
     found = [i for i, unit in units.items() if not unit or unit.quantity in quantities] or found
+    if list(quantities) == ["speed"]:  # The rest of a weather file often goes without units.
+        found = [index for index in found if units[index]] or found
     for pattern in origin.columns:
         if usual := [index for index in found if re.search(pattern, table.names[index].lower())]:
             found = usual

@@ -107,6 +107,7 @@ ORIGINS = (
 _EPW_NAMES = {0: "year", 1: "month", 2: "day", 3: "hour", 6: "temp_air", 13: "ghi [Wh/m2]"}
 _EPW_NAMES |= {14: "dni [Wh/m2]", 15: "dhi [Wh/m2]", 21: "wind_speed_10m [m/s]"}
 
+_ZONE_LABEL = r"time.?zone|zeitzone|tz"
 _LABELLED_ZONES = {
     r"\b(cet|cest|mez|mesz)\b": CENTRAL_EUROPE,
     r"\b(eet|eest)\b": "Europe/Helsinki",
@@ -172,12 +173,14 @@ def stated_zone(table: Table, origin: Origin, time_name: str) -> str | None:
     zone = zone_in(time_name)
     if origin.name == "Energy-Charts" and zone in ("UTC+1", "UTC+2"):
         return CENTRAL_EUROPE  # The label gives the offset of the first row only.
+    subject = rf"{re.escape(time_name or 'time')}|times|time ?stamps?|zeit(?:en|angaben|stempel)"
     said = re.findall(
-        rf"(?i)\b(?:{re.escape(time_name or 'time')}|times|timestamps?|zeiten) (?:are )?in (\S+)",
-        "\n".join(table.words),
+        rf"(?i)\b(?:{subject}):? (?:are |sind |given )*(?:in )?(\S+)", "\n".join(table.words)
     )
-    label = table.fact(r"time ?zone|zeitzone|tz") or next(iter(said), "")
-    return zone or zone_in(label)
+    named = [i for i, name in enumerate(table.names) if re.fullmatch(_ZONE_LABEL, name.lower())]
+    in_rows = [cells[0] for cells in map(table.sample, named) if len(set(cells)) == 1]
+    labels = [table.fact(_ZONE_LABEL) or "", *in_rows, *said]
+    return zone or next(filter(None, map(zone_in, labels)), None)
 
 
 def stated_decimal(table: Table) -> str | None:

@@ -28,6 +28,7 @@ from mosaik_pumpstore.series.steps import Steps
 from mosaik_pumpstore.series.table import Table
 from mosaik_pumpstore.series.units import Unit
 
+_NO_DATA_MARKS = (-999.0, -999.9, -9999.0, -99999.0)
 _TOTAL = re.compile(r"(?i)\b(sum|summe|total|gesamt|subtotal|zwischensumme|mittel|mean|average)")
 
 
@@ -78,6 +79,13 @@ def read_column(
     )
     if np.isnan(values).all():
         raise InputError(f"{table.path}: the column {table.label(index)} holds no values")
+
+    if (marks := np.isin(values, _NO_DATA_MARKS)).any() and np.nanmin(values) in _NO_DATA_MARKS:
+        row = int(marks.argmax())
+        remarks.doubt(
+            f"{values[row]:g} in {table.row_word} {table.lines[row]} is used as a value, but "
+            "often marks a missing one; if so, empty such cells"
+        )
 
     time_name = time_column.name if found else ""
     clock = timeline.choose_clock(table, origin, time_name, options, run_zone)
@@ -187,7 +195,7 @@ def _check_unit(
     if unit and unit.quantity not in quantities:
         raise InputError(
             f"{where} is in {unit.name}, but one of {choices} is needed; choose another "
-            f"{option('column')}, or set {option('unit')} and convert with {option('scale')}"
+            f"{option('column')}, or set {option('unit')}, and {option('scale')} to convert"
         )
 
 

@@ -117,6 +117,12 @@ def _is_keyed_by_time(node: Any) -> bool:
     return looks_like_date(key) or (key.isdigit() and len(key) >= 9)
 
 
+def _longest_list(node: dict[str, Any], depth: int = 0) -> int:
+    lengths = [len(part) for part in node.values() if isinstance(part, list)]
+    inner = [part for part in node.values() if isinstance(part, dict) and depth < _DEEPEST]
+    return max(lengths + [_longest_list(part, depth + 1) for part in inner], default=0)
+
+
 def _tables(path: str, node: Any, facts: list[list[str]], key: str, depth: int) -> Iterator[Found]:
     """Yield the tables in a JSON value, and add its single values to `facts`."""
     if _is_scalar(node):
@@ -127,8 +133,7 @@ def _tables(path: str, node: Any, facts: list[list[str]], key: str, depth: int) 
     elif _is_keyed_by_time(node):
         yield _by_column(path, [{"time": time, **_flat(part)} for time, part in node.items()])
     elif isinstance(node, list):
-        inner = node[0].values() if isinstance(node[0], dict) else ()
-        if any(isinstance(part, list) and len(part) > len(node) for part in inner):
+        if isinstance(node[0], dict) and _longest_list(node[0]) > len(node):
             for part in node:
                 yield from _tables(path, part, facts, key, depth + 1)
         elif found := _by_column(path, [_flat(part) for part in node]):

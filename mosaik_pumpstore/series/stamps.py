@@ -134,6 +134,12 @@ def looks_like_time(cell: str) -> bool:
     return looks_like_date(f"2000-01-01 {cell}")
 
 
+def is_zone_mark(cell: str) -> bool:
+    """Whether a cell holds only what can follow a stamp, such as CEST or +01:00."""
+    mark = _ZONE.fullmatch(cell.lower().translate(_ZEROS))
+    return bool(mark and (len(mark["zone"] or "") > 1 or ":" in cell))
+
+
 def _pick_fields(texts: pa.Array, dash_is_range: bool) -> tuple[Columns, Columns]:
     """Return each field for all rows, -1 where a row lacks it."""
     count = len(texts)

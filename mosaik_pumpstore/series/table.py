@@ -265,7 +265,10 @@ def _needs_names(header: list[list[str]], used: list[int], key: int) -> bool:
     values = [i for i in used if i != key] or used
     only_units = all(not row[i] or is_only_a_unit(row[i]) for row in header for i in values)
     stamp_name = header[0][key] if len(used) > 1 else ""
-    unnamed = not stamp_name or bool(re.search(r"(?i)yy|jj|hh|^[\[(]|^utc$|^-$", stamp_name))
+    stamp_name = re.sub(r"(?i)(date|datum) ?/ ?", "", stamp_name)
+    unnamed = not stamp_name or bool(
+        re.search(r"(?i)yy|jj|hh|^[\[(]|/|^(utc|-|units?|einheit)$", stamp_name)
+    )
     names = [tuple(row[i] for row in header) for i in values]
     return unnamed and (only_units or (not stamp_name and len(set(names)) < len(names)))
 

@@ -15,7 +15,7 @@ from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR
 from mosaik_pumpstore.series.messages import option
 from mosaik_pumpstore.series.numerals import column_numbers
 from mosaik_pumpstore.series.spec import FileOptions
-from mosaik_pumpstore.series.stamps import Stamps, parse_stamps
+from mosaik_pumpstore.series.stamps import Stamps, is_zone_mark, parse_stamps
 from mosaik_pumpstore.series.table import Table
 from mosaik_pumpstore.series.units import unit_in
 
@@ -161,6 +161,15 @@ def _stamp_texts(table: Table, indices: tuple[int, ...]) -> pa.Array:
     return pc.if_else(pc.equal(time, ""), "", pc.binary_join_element_wise(date, time, " "))
 
 
+def _zone_column(table: Table, column: TimeColumn) -> pa.Array | None:
+    """Return the column that gives each stamp's zone, such as CET or +01:00: the next one."""
+    for index in range(max(column.indices) + 1, len(table.names)):
+        cells = table.sample(index)
+        if cells and all(is_zone_mark(cell) for cell in cells):
+            return table.columns[index]
+    return None
+
+
 def read_stamps(
     table: Table, column: TimeColumn, options: FileOptions, origin: origins.Origin
 ) -> Stamps:
@@ -181,6 +190,10 @@ def read_stamps(
     if form == "compact" and not pa.types.is_string(table.columns[first].type):
         texts = table.columns[first].cast(pa.int64()).cast(pa.string()).fill_null("")
     stamps = parse_stamps(texts, table.place, options.date_order, hint, year)
+    zone = _zone_column(table, column)
+    if zone is not None and np.isnan(stamps.offset_s).all():
+        texts = pc.utf8_trim_whitespace(pc.binary_join_element_wise(texts, zone, " "))
+        stamps = parse_stamps(texts, table.place, options.date_order, hint, year)
     parts = {_part(table, index): index for index in rest}
     if "hour" not in parts:
         return stamps

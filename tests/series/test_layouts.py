@@ -124,6 +124,14 @@ GENERAL = {
     "export date": table("exported,time,kW", "2024-03-01 09:00,2024-01-15 00:{m},{v}"),
     "UTC and local": table("local,time (UTC),kW", "2024-01-15 00:{m},2024-01-14 23:{m},{v}"),
     "other quantities": table("time,U [V],P [kW],Q [kvar]", "2024-01-15 00:{m},230,{v},0.1"),
+    "column of zones": table(
+        "Datum;von;Zeitzone von;bis;Zeitzone bis;Preis in €/MWh",
+        "14.01.2024;23:{m};UTC;23:{n};UTC;{v}", comma=True),
+    "column of zone names": table("time,timezone,kW", "2024-01-15 08:{m},Asia/Tokyo,{v}"),
+    "zone in title": table("All times UTC\ntime,kW", "2024-01-14 23:{m},{v}"),
+    "zone in unit row": table("time,load\nEurope/London,kW", "2024-01-14 23:{m},{v}"),
+    "nested JSON": json.dumps({"homes": [{"prices": {"today": [
+        {"EUR/MWh": v, "startsAt": EPOCH + 900 * i} for i, v in enumerate(VALUES)]}}]}),
     "late logger": table("time,kW", "2024-01-15 00:{m}:0{i},{v}"),
     "blank rows": table("time,kW\n", "2024-01-15 00:{m},{v}\n,\n"),
     "repeated header": table("", "time,kW\n2024-01-15 00:{m},{v}"),

@@ -141,6 +141,11 @@ def test_constant_load():
     assert json.dumps(source.describe(), allow_nan=False)
 
 
+def test_wind_speed_among_other_weather(write):
+    file = write("time,T2m,WS10m,H_sun\n20230601:1010,5,12,30\n20230601:1110,5,2,35")
+    assert open_wind(WindSpec(file=file, rated_kw=7), BERLIN).steps.values.tolist() == [7, 0]
+
+
 def test_wind(write):
     file = write(few([1, 2, 4, 7, 13], "wind_speed_10m (m/s)"))
     curve = [[3, 0], [13, 100], [25, 100]]

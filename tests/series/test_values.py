@@ -49,6 +49,10 @@ def test_units_are_converted(read, unit, expected):
     assert read(column(unit, [8, 2])).steps.values[0] == pytest.approx(expected)
 
 
+def test_a_number_that_often_marks_a_gap_is_pointed_out(read):
+    assert "-9999 in line 3" in read(column("EUR/MWh", [50, -9999])).describe()["notes"][0]
+
+
 def test_a_missing_unit_is_asked_for(read):
     with pytest.raises(InputError, match=r"states no unit.*--unit"):
         read("Connected load 30 kW\n" + column("load", [1, 2]))
