@@ -102,9 +102,9 @@ def _print_design(site: str, facts: dict[str, Any], checks: list[dict[str, Any]]
     for found in checks:
         mark, style = {True: ("ok", ""), False: ("FAILS", "red"), None: ("open", "")}[found["ok"]]
         value, limit = found["value"], found["limit"]
-        figures = "" if value is None else f" {value:.3g} {found['unit']}"
-        figures += "" if limit is None else f" (limit {limit:.3g})"
-        line = f"  {mark:5} {found['name']}:{figures}. {found['note']}"
+        figures = "" if value is None else f" {value:.4g} {found['unit']}"
+        figures += "" if limit is None else f" (limit {limit:.4g})"
+        line = f"  {mark:5} {found['name']}:{figures}\n        {found['note']}"
         stdout.print(line, style=style, soft_wrap=True)
     stdout.print()
 

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint docs
+
+# Each run gets a folder of its own, so that no earlier result is replaced.
+demo: $(VENV)/.installed
+	@out=results/three-farms; n=1; \
+	while [ -e $$out ]; do n=$$((n + 1)); out=results/three-farms-$$n; done; \
+	$(BIN)/pumpstore run three-farms --out $$out
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python scripts/make_reference.py --check
+
+docs: $(VENV)/.installed
+	$(BIN)/python scripts/make_reference.py
+	$(BIN)/python scripts/validate.py
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.installed
+	$(INSTALL) --editable ".[$*]"
+	@touch $@
