@@ -36,7 +36,8 @@ def load_network(name: str) -> Network:
         elif kind == "simbench":
             net = copy.deepcopy(_simbench(code))
         else:
-            return _from_file(Path(name))
+            network = _from_file(Path(name), _read(Path(name)))
+            return network._replace(net=copy.deepcopy(network.net))
     return Network(net, None, len(net.controller) > 0)
 
 
@@ -77,7 +78,7 @@ def _simbench(code: str) -> Any:
     except ImportError:
         raise InputError(
             f"grid.network: simbench:{code} needs the simbench package; "
-            "install it with: pip install 'mosaik-pumpstore[simbench]'"
+            "install it with: pip install simbench"
         ) from None
     codes = simbench.collect_all_simbench_codes()
     if code not in codes:
@@ -87,10 +88,11 @@ def _simbench(code: str) -> Any:
         return simbench.get_simbench_net(code)
 
 
-def _from_file(path: Path) -> Network:
+# A run builds its feeder twice, to check it and to solve it, and parsing takes about a second.
+@functools.lru_cache(maxsize=1)
+def _from_file(path: Path, content: bytes) -> Network:
     import pandapower
 
-    content = _read(path)
     try:
         if content.startswith(b"PK"):
             net, has_controllers = _from_excel(path)

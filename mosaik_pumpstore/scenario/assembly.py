@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from mosaik_pumpstore.control.outlook import OPENERS, Outlook
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -69,15 +67,12 @@ def check(scenario: Scenario, where: str) -> dict[str, PumpedBody]:
 
 def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
     site, time = scenario.sites[name], scenario.time
-    ends_s = (time.start_s + np.array([0, 1.0]), time.end_s - np.array([1.0, 0]))
     found = len(faults)
     series = [(kind, OPENERS[kind], spec) for kind, spec in site.devices()]
     series += [("tariff.spot", open_price, site.tariff.spot)] if site.tariff.spot else []
     for key, opener, spec in series:
         with faults.at(f"sites.{name}.{key}"):
-            source = opener(spec, time.timezone)
-            for edges_s in ends_s:
-                source.means(edges_s)
+            opener(spec, time.timezone).require(time.start_s, time.end_s)
     stores: list[Store] = []
     try:
         stores = site_stores(scenario, name, site_outlook(scenario, name))

@@ -18,7 +18,7 @@ def require_demandlib() -> None:
     """Say how to get the profiles, if they are not installed."""
     if find_spec("demandlib") is None:
         raise InputError(
-            "standard load profiles need demandlib: pip install 'mosaik-pumpstore[profiles]'"
+            "standard load profiles need demandlib: pip install demandlib"
         )
 
 

@@ -14,7 +14,7 @@ from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR
 from mosaik_pumpstore.series.messages import option
 from mosaik_pumpstore.series.steps import Steps, joined
 
-_YEARS_KEPT = 40
+_YEARS_KEPT = 3
 
 
 def gap_error(name: str, gap: Floats, count: int) -> InputError:
