@@ -17,6 +17,7 @@ from mosaik_pumpstore.results.log import LogWriter, check_folder
 from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario
 from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.yardsticks import add_yardsticks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,6 +70,7 @@ def run(
         loaded, where = given_scenario(scenario, set or {}, folder / "inputs")
         check(loaded, where)
         simulate(loaded, folder, engine, overwrite, progress)
+        add_yardsticks(loaded, folder)
         result = Result(write_report(folder), folder)
         if out is None:
             result.flows, result.folder = read_flows(folder), None

@@ -99,10 +99,11 @@ class History:
         # Rounded, so that equal values stay equal however their quarter hours were cut.
         return np.where(seen > 0, means_kw, (now.generation_kw, now.load_kw)).round(6).T
 
-    def expected_deficit_kw(self, now: Situation, edges_s: Floats) -> Floats:
-        """Return the mean of load less generation in each interval."""
-        generation_kw, load_kw = self.day_kw(now)
-        slots = np.arange(edges_s[0] // SLOT_S, edges_s[-1] // SLOT_S + 2).astype(int)
-        sums_kws = SLOT_S * np.cumsum((load_kw - generation_kw)[slots[:-1] % SLOTS_PER_DAY])
-        at_edges_kws = np.interp(edges_s, slots * SLOT_S, np.append(0.0, sums_kws))
-        return np.diff(at_edges_kws) / np.diff(edges_s)
+
+def repeated_deficit_kw(day_kw: Floats, edges_s: Floats) -> Floats:
+    """Return the mean of load less generation in each interval, if every day is `day_kw`."""
+    generation_kw, load_kw = day_kw
+    slots = np.arange(edges_s[0] // SLOT_S, edges_s[-1] // SLOT_S + 2).astype(int)
+    sums_kws = SLOT_S * np.cumsum((load_kw - generation_kw)[slots[:-1] % SLOTS_PER_DAY])
+    at_edges_kws = np.interp(edges_s, slots * SLOT_S, np.append(0.0, sums_kws))
+    return np.diff(at_edges_kws) / np.diff(edges_s)

@@ -15,7 +15,6 @@ from mosaik_pumpstore.clock import utc_text
 from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
 from mosaik_pumpstore.errors import InputError, RunError
 from mosaik_pumpstore.plant.command import AT_LEAST, AT_MOST, NEAREST, Command
-from mosaik_pumpstore.spec import nearest
 
 _NEEDS = ("prices", "calendar", "setpoint", "buffer", "relief")
 
@@ -32,7 +31,7 @@ def own_class(name: str) -> type[Strategy]:
     found = getattr(module, attribute, None)
     if found is None:
         names = [key for key, value in vars(module).items() if _is_strategy(value)]
-        hint = nearest(attribute, names) if names else "it holds no subclass of Strategy"
+        hint = f"it holds {', '.join(names)}" if names else "it holds no subclass of Strategy"
         raise InputError(f"strategy {name!r}: {home} has no {attribute}; {hint}")
     if not _is_strategy(found):
         raise InputError(

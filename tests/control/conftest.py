@@ -49,9 +49,13 @@ class Sites:
         return 130 + 120 * np.cos((hour - 7) * np.pi / 6) + noise
 
     @staticmethod
-    def scenario(site, days, **time):
+    def scenario(site, days, yardsticks=False, **time):
         end = str(pd.Timestamp(START) + pd.Timedelta(days=days))
-        return {"time": {"start": START, "end": end} | time, "sites": {"s": site}}
+        return {
+            "time": {"start": START, "end": end} | time,
+            "sites": {"s": site},
+            "yardsticks": yardsticks,
+        }
 
     def run(self, site, days, engine="direct", **time):
         """Return the site's summary, and its flows with powers in kW."""

@@ -11,6 +11,8 @@ CASES = {
     "two cycles": ("price-threshold", {"cycles_per_day": 2}),
     "time-of-use": ("time-of-use", {}),
     "peak-shaving": ("peak-shaving", {"peak_kw": 6}),
+    "perfect": ("optimal", {}),
+    "day-ahead": ("optimal", {"foresight": "day-ahead"}),
 }
 
 

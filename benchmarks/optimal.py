@@ -1,0 +1,160 @@
+"""Optimal dispatch on real prices, and against PyPSA's linear programme for a simple store.
+
+Run: python benchmarks/optimal.py [FOLDER]
+
+FOLDER (default: $PUMPSTORE_REAL_FILES) holds prices/de_lu_day_ahead_YEAR_utc.csv for 2019, 2022
+and 2023. Without it, one synthetic year stands in. The comparison needs `pip install pypsa`.
+"""
+
+import importlib.util
+import logging
+import os
+import platform
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mosaik_pumpstore.control.cycle import cycle_of
+from mosaik_pumpstore.control.planning import perfect_bound
+from mosaik_pumpstore.direct.engine import direct_summary
+from mosaik_pumpstore.scenario.assembly import site_outlook, site_stores
+from mosaik_pumpstore.scenario.loader import load_scenario
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.spec import parse
+
+YEARS = (2019, 2022, 2023)
+PLANT = {
+    "machine": "andritz-est-65-160",
+    "head_m": 35,
+    "volume_m3": 460,
+    "penstock": {"diameter_m": 0.15, "slope": 0.15},
+}
+RIVALS: dict[str, tuple[str, dict[str, Any]]] = {
+    "optimal, day-ahead": ("optimal", {"foresight": "day-ahead"}),
+    "price-threshold, one cycle": ("price-threshold", {}),
+    "price-threshold, two cycles": ("price-threshold", {"cycles_per_day": 2}),
+    "time-of-use": ("time-of-use", {}),
+    "peak-shaving": ("peak-shaving", {"peak_kw": 10}),
+    "self-consumption": ("self-consumption", {}),
+}
+
+
+def timed(work: Callable[[], Any], repeats: int = 2) -> tuple[Any, float]:
+    """Return the result and the least processor time, so that no compiling is counted."""
+    times_s = []
+    for _ in range(repeats):
+        start_s = time.process_time()
+        result = work()
+        times_s.append(time.process_time() - start_s)
+    return result, min(times_s)
+
+
+def market(path: Path, year: int, strategy: str, control: dict[str, Any]) -> Scenario:
+    span = {"start": f"{year}-01-01", "end": f"{year + 1}-01-01", "timezone": "Europe/Berlin"}
+    plant = PLANT | {"strategy": strategy, "control": control}
+    site = {"tariff": {"spot": {"file": str(path)}}, "pumpstore": plant}
+    return parse(Scenario, {"time": span | {"step": "1h"}, "sites": {"market": site}}, "benchmark")
+
+
+def saving_eur(scenario: Scenario) -> float:
+    return direct_summary(scenario)["sites"]["market"]["pumpstore"]["saving_eur"]
+
+
+def body_of(scenario: Scenario, site: str) -> Any:
+    return site_stores(scenario, site, site_outlook(scenario, site))[0].body
+
+
+def bound_of(scenario: Scenario, site: str) -> Any:
+    return perfect_bound(
+        body_of(scenario, site), site_outlook(scenario, site), scenario.time.step_s
+    )
+
+
+def pypsa_earnings_eur(prices: Any, body: Any, run_at: str) -> float:
+    """A store with the plant's most powers, and at every power the efficiencies of one point."""
+    import pypsa
+
+    cycle = cycle_of(body, run_at)
+    network = pypsa.Network()
+    network.set_snapshots(range(len(prices)))
+    network.add("Bus", "bus")
+    costs = pd.Series(prices / 1000, network.snapshots)
+    network.add("Generator", "market", bus="bus", p_nom=1e3, p_min_pu=-1, marginal_cost=costs)
+    most_kw = cycle.discharge.most_kw
+    network.add(
+        "StorageUnit",
+        "store",
+        bus="bus",
+        p_nom=most_kw,
+        p_min_pu=-cycle.charge.most_kw / most_kw,
+        max_hours=body.capacity_kwh / most_kw,
+        efficiency_store=body.capacity_kwh / cycle.charge.energy_kwh,
+        efficiency_dispatch=cycle.discharge.energy_kwh / body.capacity_kwh,
+    )
+    network.optimize(io_api="direct", solver_options={"output_flag": False})
+    return -float(network.objective)
+
+
+def compare(path: Path, year: int) -> None:
+    scenario = market(path, year, "optimal", {})
+    best_eur, own_s = timed(lambda: saving_eur(scenario))
+    bound = bound_of(scenario, "market")
+    print(f"\n{path.name}: perfect foresight earns {best_eur:.2f} EUR", end="")
+    print(f" (bound {bound.saving_eur:.2f} ± {bound.error_eur:.2f}), in {own_s:.2f} s")
+    for label, rival in RIVALS.items():
+        share = saving_eur(market(path, year, *rival)) / best_eur
+        print(f"  {label}: {share:.3f} of that (target: at most 1)")
+    if importlib.util.find_spec("pypsa") is None:
+        print("  PyPSA is not installed: no comparison")
+        return
+    span = scenario.time
+    edges_s = span.start_s + span.step_s * np.arange(span.steps + 1)
+    prices, body = (
+        site_outlook(scenario, "market").prices(edges_s).spot,
+        body_of(scenario, "market"),
+    )
+    simple_eur, pypsa_s = timed(lambda: pypsa_earnings_eur(prices, body, "best"))
+    print(f"  PyPSA: {pypsa_s:.2f} s, {pypsa_s / own_s:.1f} times as long (target: above 1)")
+    standby_eur = body.spec.sequence.standby_kw * prices.sum() / 1000
+    print(
+        f"  At constant best efficiencies it earns {simple_eur:.2f} EUR, "
+        f"{simple_eur / best_eur - 1:.0%} too much; "
+        f"{(simple_eur - standby_eur) / best_eur - 1:.0%} after paying for a year of standby"
+    )
+
+
+def synthetic_prices(folder: Path) -> Path:
+    times = pd.date_range("2023-01-01", periods=8760, freq="h", tz="Europe/Berlin")
+    noise = np.random.default_rng(1).normal(0, 40, len(times))
+    prices = 100 + 60 * np.cos((times.hour - 7) * np.pi / 6) + noise
+    path = folder / "synthetic.csv"
+    pd.Series(prices, times, name="price [EUR/MWh]").to_csv(path)
+    return path
+
+
+def main() -> None:
+    logging.disable(logging.WARNING)
+    print(f"{platform.platform()}, {platform.machine()}, {os.cpu_count()} cores; processor times")
+    folder = sys.argv[1] if len(sys.argv) > 1 else os.environ.get("PUMPSTORE_REAL_FILES")
+    if folder:
+        for year in YEARS:
+            compare(Path(folder, "prices", f"de_lu_day_ahead_{year}_utc.csv"), year)
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            compare(synthetic_prices(Path(scratch)), 2023)
+
+    farms = load_scenario("three-farms")
+    bounds, bounds_s = timed(lambda: [bound_of(farms, site) for site in farms.sites])
+    errors = ", ".join(f"{bound.error_eur / bound.saving_eur:.1%}" for bound in bounds)
+    print(f"\nThe bounds of the three-farms year: {bounds_s:.1f} s (target: a few seconds)")
+    print(f"  grid errors: {errors}")
+
+
+if __name__ == "__main__":
+    main()
