@@ -1,0 +1,245 @@
+"""The commands size, sweep, sensitivity, risk and hosting."""
+
+import shutil
+import sys
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mosaik_pumpstore.cli.common import (
+    JsonOption,
+    OverwriteOption,
+    ScenarioArgument,
+    SetOption,
+    print_json,
+    progress_bar,
+    stderr,
+    stdout,
+)
+
+app = typer.Typer()
+
+
+class Objective(StrEnum):
+    annuity = "annuity"
+    lcoe = "lcoe"
+    payback = "payback"
+    self_sufficiency = "self-sufficiency"
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text)
+
+
+_OUT = "The folder for the table, JSON and report. A study that was stopped resumes there."
+OutOption = Annotated[Path | None, _option("--out", "DIR", _OUT)]
+WorkersOption = Annotated[
+    int | None, _option("--workers", "N", "Local processes. Default: all cores, if it is worth it.")
+]
+SchedulerOption = Annotated[
+    str | None, _option("--scheduler", "ADDRESS", "Run on this Dask cluster.")
+]
+StoreOption = Annotated[
+    str | None, _option("--store", "SITE[.DEVICE]", "The store or site to judge, out of several.")
+]
+SeedOption = Annotated[int, _option("--seed", "N", "Settles the random numbers.")]
+ObjectiveOption = Annotated[Objective, typer.Option(help="The figure to judge by.")]
+
+
+@app.command()
+def size(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str], _option("--vary", "KEY=LOW:HIGH", "A key and its range, or its choices: A,B,C.")
+    ],
+    out: OutOption = None,
+    objective: ObjectiveOption = Objective.annuity,
+    store: StoreOption = None,
+    constraints: Annotated[
+        list[str] | None,
+        _option("--constraint", "FIGURE<=X", "A limit on a figure of the summary; also >=."),
+    ] = None,
+    points: Annotated[int, _option("--points", "N", "Values on each axis of the first grid.")] = 13,
+    seed: SeedOption = 0,
+    assignments: SetOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the best values of some keys, such as head, volume and machine."""
+    from mosaik_pumpstore.studies.size import size
+
+    own = {"objective": objective.value, "store": store, "constraints": constraints or ()}
+    shared = scenario, out, assignments, workers, scheduler, overwrite, as_json
+    _run(size, *shared, vary=vary, points=points, seed=seed, **own)
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str],
+        _option(
+            "--vary", "KEY=A,B,C", "A key and its values, or LOW:HIGH:COUNT. KEY+KEY links two."
+        ),
+    ],
+    out: Annotated[Path, _option("--out", "DIR", _OUT)],
+    assignments: SetOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run every combination of some keys' values."""
+    from mosaik_pumpstore.studies.sweep import sweep
+
+    _run(sweep, scenario, out, assignments, workers, scheduler, overwrite, as_json, vary=vary)
+
+
+@app.command()
+def sensitivity(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str] | None,
+        _option("--vary", "KEY=LOW:HIGH", "A bar of the tornado, in place of the usual ones."),
+    ] = None,
+    out: OutOption = None,
+    change: Annotated[
+        float, _option("--change", "SHARE", "How far the usual inputs move each way.")
+    ] = 0.2,
+    prices: Annotated[
+        str | None, _option("--prices", "LOW:HIGH", "Range of the mean buying price, per kWh.")
+    ] = None,
+    objective: ObjectiveOption = Objective.annuity,
+    store: StoreOption = None,
+    assignments: SetOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Show which inputs matter, and at which price of electricity a store pays."""
+    from mosaik_pumpstore.studies.sensitivity import sensitivity
+
+    own = {"change": change, "prices": prices, "objective": objective.value, "store": store}
+    shared = scenario, out, assignments, workers, scheduler, overwrite, as_json
+    _run(sensitivity, *shared, vary=vary, **own)
+
+
+@app.command()
+def risk(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str] | None,
+        _option(
+            "--vary",
+            "NAME=DISTRIBUTION",
+            "An uncertain input or any key, as in investment=triangular:0.9:1:1.2. Also "
+            "normal:MEAN:SD, lognormal:MEDIAN:SIGMA, LOW:HIGH or a fixed number.",
+        ),
+    ] = None,
+    out: OutOption = None,
+    samples: Annotated[int, _option("--samples", "N", "Samples for each site.")] = 500,
+    seed: SeedOption = 0,
+    store: StoreOption = None,
+    assignments: SetOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Give P10, P50, P90 and the chance that a store pays, by Monte Carlo."""
+    from mosaik_pumpstore.studies.risk import risk
+
+    shared = scenario, out, assignments, workers, scheduler, overwrite, as_json
+    _run(risk, *shared, vary=vary, samples=samples, seed=seed, store=store)
+
+
+@app.command()
+def hosting(
+    scenario: ScenarioArgument,
+    out: OutOption = None,
+    pv_sites: Annotated[
+        list[str] | None, _option("--pv-site", "SITE", "A site whose PV grows. Default: all.")
+    ] = None,
+    buses: Annotated[
+        list[str] | None,
+        _option("--bus", "BUS", "A candidate bus for the storage: a name, an index, or all."),
+    ] = None,
+    store: Annotated[
+        str | None, _option("--store", "SITE", "The site whose storage is tried at those buses.")
+    ] = None,
+    assignments: SetOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Find how much more PV the feeder takes, and where storage helps most."""
+    from mosaik_pumpstore.studies.hosting import hosting
+
+    shared = scenario, out, assignments, workers, scheduler, overwrite, as_json
+    _run(hosting, *shared, pv_sites=pv_sites or (), buses=buses or (), store=store)
+
+
+def _run(
+    study: Callable[..., Any],
+    scenario: str,
+    out: Path | None,
+    assignments: list[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+    as_json: bool,
+    /,
+    **options: Any,
+) -> None:
+    from mosaik_pumpstore.scenario.loader import parse_overrides
+    from mosaik_pumpstore.studies.keys import parse_assignments
+
+    if "vary" in options:
+        options["vary"] = parse_assignments(options["vary"])
+    options |= {"set": parse_overrides(assignments), "workers": workers, "scheduler": scheduler}
+    try:
+        with progress_bar(study.__name__.capitalize()) as progress:
+            result = study(scenario, out=out, overwrite=overwrite, progress=progress, **options)
+    except KeyboardInterrupt:
+        saved = f" The finished cases are in {out}: the same command resumes." if out else ""
+        stderr.print(f"Interrupted.{saved}", soft_wrap=True)
+        raise typer.Exit(130) from None
+    if not as_json:
+        _print_findings(result)
+    elif result.folder is None:
+        print_json(result.summary)
+    else:
+        # A sweep's rows need not fit into memory.
+        with (result.folder / "study.json").open(encoding="utf-8") as file:
+            shutil.copyfileobj(file, sys.stdout)
+    if not result.complete:
+        raise typer.Exit(1)
+
+
+def _print_findings(result: Any) -> None:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    for found in result._findings.tables:
+        if found.caption:
+            stdout.print(found.caption, style="bold", soft_wrap=True)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for place, title in enumerate(found.header):
+            title = title.replace(" (", "\n(").replace("Self-", "Self-\n")
+            table.add_column(Text(title), justify="right" if place else "left", overflow="fold")
+        for row in found.rows:
+            table.add_row(*map(Text, row))
+        stdout.print(table)
+        stdout.print()
+    for line in result._findings.lines:
+        stdout.print(line, soft_wrap=True)
+    if result.folder is not None:
+        stdout.print(f"Report: {result.folder / 'report.html'}", soft_wrap=True)

@@ -1,0 +1,180 @@
+"""Turns cases into results, in whichever process, simulating only what it has not seen."""
+
+import json
+import tempfile
+import warnings
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from mosaik_pumpstore.direct.engine import DirectRun, refusal
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
+from mosaik_pumpstore.results import files
+from mosaik_pumpstore.results.files import Chunk, Devices
+from mosaik_pumpstore.results.summary import summarise_totals
+from mosaik_pumpstore.results.totals import Totals, tally
+from mosaik_pumpstore.scenario.assembly import check
+from mosaik_pumpstore.scenario.loader import overridden
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.spec import parse
+from mosaik_pumpstore.studies.reuse import flow_key, needed_part
+
+if TYPE_CHECKING:
+    from mosaik_pumpstore.grid.feeder import Feeder
+
+Case: TypeAlias = dict[str, Any]
+"""JSON values. "set" holds overrides, "sites" those whose figures are wanted (all if absent) and
+"feeder" whether the feeder's are. "detail" adds what only a run with all its columns can tell.
+With "hosting", the result is a hosting capacity."""
+Outcome: TypeAlias = dict[str, Any]
+"""The "status" is "ok" with a "summary", or "infeasible" or "failed" with an "error"."""
+
+_KEPT_TOTALS = 64
+_KEPT_FLOW_BYTES = 100_000_000
+_FACTS_AT_ONE_TARIFF = {"optimal_saving_eur", "self_consumption_saving_eur"}
+
+
+@dataclass
+class _Run:
+    scenario: Scenario
+    totals: Totals
+    chunks: list[Chunk] | None
+
+    def serves(self, scenario: Scenario) -> bool:
+        """Whether the devices' facts hold for a scenario with the same flows."""
+        return all(
+            self.scenario.sites[about["site"]].tariff == scenario.sites[about["site"]].tariff
+            for about in self.totals.devices.values()
+            if _FACTS_AT_ONE_TARIFF & about["facts"].keys()
+        )
+
+
+class Evaluator:
+    """A case's outcome never depends on the cases before it; only its cost does."""
+
+    def __init__(self, base: Mapping[str, Any], check_each: bool) -> None:
+        """With `check_each`, every case goes through what `pumpstore check` does."""
+        self._base, self._check_each = json.dumps(base), check_each
+        self._runs: OrderedDict[str, _Run] = OrderedDict()
+        self._most_runs = _KEPT_TOTALS + 2 * len(base["sites"])
+        self._with_flows: dict[tuple[str, ...], _Run] = {}
+        self._flow_bytes = _KEPT_FLOW_BYTES // max(len(base["sites"]), 1)
+        self._feeder: tuple[Any, Feeder] | None = None
+
+    def outcome(self, case: Case) -> tuple[str, str]:
+        """Return the status, and the outcome as JSON text."""
+        outcome: Outcome
+        try:
+            with warnings.catch_warnings():
+                # The summary repeats those that belong to one case.
+                warnings.simplefilter("ignore", PumpstoreWarning)
+                outcome = {"status": "ok", "summary": self._summary(case)}
+        except InputError as error:
+            lines = str(error).removeprefix(":").strip().splitlines()
+            outcome = {"status": "infeasible", "error": "; ".join(map(str.strip, lines))}
+        except Exception as error:
+            kind = "" if isinstance(error, RunError) else f"{type(error).__name__}: "
+            outcome = {"status": "failed", "error": f"{kind}{error}"}
+        return outcome["status"], json.dumps(outcome, allow_nan=False)
+
+    def feeder(self, scenario: Scenario) -> "Feeder":
+        """Return the scenario's feeder, which is built anew only if it differs from the last."""
+        from mosaik_pumpstore.grid.feeder import Feeder
+
+        assert scenario.grid is not None
+        buses = [(name, site.bus, site.meter.island) for name, site in scenario.sites.items()]
+        key = scenario.grid, scenario.time.timezone, buses
+        if self._feeder is None or self._feeder[0] != key:
+            self._feeder = key, Feeder(scenario.grid, scenario.time.timezone)
+        return self._feeder[1]
+
+    def _summary(self, case: Case) -> dict[str, Any]:
+        whole = parse(Scenario, overridden(json.loads(self._base), case["set"]), "")
+        if "hosting" in case:
+            from mosaik_pumpstore.studies.hosting_limit import hosting_limit
+
+            return dict(files.strict(hosting_limit(whole, self.feeder(whole), **case["hosting"])))
+        scenario = needed_part(whole, case.get("sites"), case.get("feeder", False))
+        if self._check_each:
+            check(scenario, "")
+        if case.get("detail"):
+            with self._flows(scenario, in_detail=True) as flows:
+                return summarise_totals(scenario, tally(scenario, *flows))
+        if scenario.grid is not None or refusal(scenario) or len(scenario.sites) < 2:
+            return summarise_totals(scenario, self._totals(scenario))
+        parts = [self._totals(needed_part(scenario, [name], False)) for name in scenario.sites]
+        totals = replace(
+            parts[0],
+            devices={key: about for part in parts for key, about in part.devices.items()},
+            sites={name: site for part in parts for name, site in part.sites.items()},
+        )
+        return summarise_totals(scenario, totals)
+
+    def _totals(self, scenario: Scenario) -> Totals:
+        key = flow_key(scenario)
+        run = self._runs.get(key)
+        if run is not None and run.serves(scenario):
+            self._runs.move_to_end(key)
+            if run.totals.can_price(scenario):
+                return run.totals
+            if run.chunks is not None:
+                # Without the logged prices, they are worked out from the new tariff.
+                devices = {k: a for k, a in run.totals.devices.items() if a["device"] != "price"}
+                return tally(scenario, devices, run.chunks)
+        prices_vary = not all(site.tariff.is_flat for site in scenario.sites.values())
+        self._runs[key] = run = self._simulate(scenario, keep_flows=prices_vary or run is not None)
+        if len(self._runs) > self._most_runs:
+            self._runs.popitem(last=False)
+        return run.totals
+
+    def _simulate(self, scenario: Scenario, keep_flows: bool) -> _Run:
+        kept: list[Chunk] = []
+        room = self._flow_bytes * len(scenario.sites)
+
+        def keeping(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+            nonlocal room
+            for chunk in chunks:
+                room -= 8 * sum(map(np.size, chunk.values()))
+                if room >= 0:
+                    kept.append({k: v.copy() if np.ndim(v) else v for k, v in chunk.items()})
+                yield chunk
+
+        with self._flows(scenario) as (devices, chunks):
+            totals = tally(scenario, devices, keeping(chunks) if keep_flows else chunks)
+        run = _Run(scenario, totals, kept if keep_flows and room >= 0 else None)
+        if run.chunks is not None:
+            # Flows are large, so only a site's last ones stay.
+            if earlier := self._with_flows.get(tuple(scenario.sites)):
+                earlier.chunks = None
+            self._with_flows[tuple(scenario.sites)] = run
+        return run
+
+    @contextmanager
+    def _flows(
+        self, scenario: Scenario, in_detail: bool = False
+    ) -> Iterator[tuple[Devices, Iterator[Chunk]]]:
+        if refusal(scenario):
+            with mosaik_flows(scenario) as flows:
+                yield flows
+            return
+        feeder = None if scenario.grid is None else self.feeder(scenario)
+        direct = DirectRun(scenario, in_detail, feeder)
+        yield direct.devices, direct.chunks()
+
+
+@contextmanager
+def mosaik_flows(scenario: Scenario) -> Iterator[tuple[Devices, Iterator[Chunk]]]:
+    """Run a scenario through mosaik, and yield the devices and the rows of a passing log."""
+    from mosaik_pumpstore.results.flows import read_chunks
+    from mosaik_pumpstore.runner import simulate
+
+    # Inside mosaik, an infeasible plant would look like a failed run.
+    check(scenario, "")
+    with tempfile.TemporaryDirectory(prefix="pumpstore-") as name:
+        simulate(scenario, Path(name), "mosaik", False, None)
+        yield files.read_run(name)["devices"], read_chunks(Path(name, files.FLOWS))

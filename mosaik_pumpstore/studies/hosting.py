@@ -1,0 +1,224 @@
+"""Hosting capacity: how much more PV the feeder takes, and where a store helps most."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.scenario.assembly import site_buses, site_outlook
+from mosaik_pumpstore.scenario.given import ScenarioLike
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.spec import nearest
+from mosaik_pumpstore.studies import goals, hosting_page, levers
+from mosaik_pumpstore.studies.evaluator import Case, Outcome
+from mosaik_pumpstore.studies.hosting_draws import without_storage
+from mosaik_pumpstore.studies.hosting_limit import MOST_FACTOR, TOLERANCE
+from mosaik_pumpstore.studies.session import Out, Progress, StudyResult, session
+
+if TYPE_CHECKING:
+    from mosaik_pumpstore.grid.feeder import Feeder
+
+MOST_BUSES = 1000
+_BLOCK_STEPS = 100_000
+
+
+def hosting(
+    scenario: ScenarioLike,
+    out: Out = None,
+    *,
+    pv_sites: Sequence[str] = (),
+    buses: Sequence[str | int] | str = (),
+    store: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = None,
+) -> StudyResult:
+    """Find how far the PV of `pv_sites` (default: all) can grow within the feeder's limits.
+
+    The storage of the site `store` is also tried at each of `buses`: names, indices, or "all" for
+    those of its voltage level.
+    """
+    with session(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+        from mosaik_pumpstore.grid.feeder import Feeder
+
+        loaded = study.scenario
+        if loaded.grid is None:
+            raise InputError(
+                f"{loaded.name}: hosting needs a feeder; add a [grid] and each site's bus"
+            )
+        on_grid = [name for name, site in loaded.sites.items() if not site.meter.island]
+        growing = _growing_sites(loaded, on_grid, _listed(pv_sites))
+        equipped = [name for name in on_grid if loaded.sites[name].stores()]
+        moved = _moved_site(loaded, equipped, store) if buses or store is not None else None
+        feeder = Feeder(loaded.grid, loaded.time.timezone)
+        candidates = _candidates(loaded, feeder, moved, _listed(buses)) if moved else []
+        study.begin({"study": "hosting", "options": [growing, moved, candidates]}, feeder=True)
+
+        pv = {k: v for name in growing for k, v in levers.series_size(loaded, name, "pv").items()}
+
+        def case(bare: list[str], position: int | None = None) -> Case:
+            move = None if position is None else [moved, position]
+            return {"set": without_storage(loaded, bare), "hosting": {"pv": pv, "move": move}}
+
+        cases = [case(equipped), case([]), *([case([moved])] if moved else [])]
+        cases += [case([], position) for position in candidates]
+        study.expected = len(cases)
+        outcomes = list(study.outcomes(cases))
+        for outcome in outcomes[:3]:
+            if outcome["status"] != "ok":
+                raise study.refuse("the hosting capacity cannot be found", outcome)
+
+        peak_kw = _peak_kw(loaded, growing)
+        without, actual, *rest = (_capacity(outcome, peak_kw) for outcome in outcomes)
+        site_buses(loaded, feeder)
+        network = feeder.about()["facts"]
+        result: dict[str, Any] = {
+            "pv_sites": growing,
+            "pv_peak_kw": peak_kw,
+            "tolerance": TOLERANCE,
+            "limits": {key: getattr(loaded.grid, key) for key in hosting_page.LIMITS},
+            "without_storage": without,
+            "with_storage": actual,
+            "gain_kw": _gain_kw(actual, without),
+            **_placement(moved, [network["buses"][at] for at in candidates], rest),
+        }
+        study.warnings += _doubts(loaded, result, bool(equipped))
+        summary = study.header("hosting") | result
+        sections = partial(hosting_page.sections, network=network)
+        return study.finish(summary, _table(result), hosting_page.findings(summary), sections)
+
+
+def _listed(given: Any) -> list[Any]:
+    return [given] if isinstance(given, str | int) else list(given)
+
+
+def _growing_sites(scenario: Scenario, on_grid: list[str], named: list[str]) -> list[str]:
+    with_pv = [name for name in on_grid if levers.series_size(scenario, name, "pv")]
+    if not with_pv:
+        raise InputError(
+            f"{scenario.name}: no site on the feeder has PV to grow; add a site with some at the "
+            "bus in question"
+        )
+    for name in named:
+        if name not in with_pv:
+            raise InputError(
+                f"no site on the feeder with PV is called {name!r}; {nearest(name, with_pv)}"
+            )
+    return [name for name in with_pv if name in named or not named]
+
+
+def _moved_site(scenario: Scenario, equipped: list[str], store: str | None) -> str:
+    stores = [each for each in goals.chosen_stores(scenario, store) if each.site in equipped]
+    if not stores:
+        raise InputError("there is no store on the feeder to try at other buses")
+    plants = [each for each in stores if each.device == "pumpstore"]
+    if len(sites := goals.sites_of(plants or stores)) > 1:
+        raise InputError(
+            f"say whose storage to try at other buses, with --store: one of {', '.join(sites)}"
+        )
+    return sites[0]
+
+
+def _candidates(scenario: Scenario, feeder: "Feeder", moved: str, named: list[Any]) -> list[int]:
+    """Return bus positions, the site's own first."""
+    if (own := scenario.sites[moved].bus) is None:
+        raise InputError(f"sites.{moved}.bus is required with a [grid]")
+    positions = [feeder.bus(own)]
+    buses = feeder.about()["facts"]["buses"]
+    for name in named:
+        if name == "all" and all(bus["name"] != "all" for bus in buses):
+            level_kv = buses[positions[0]]["vn_kv"]
+            positions += [at for at, bus in enumerate(buses) if bus["vn_kv"] == level_kv]
+        else:
+            positions.append(feeder.bus(name))
+    positions = list(dict.fromkeys(positions))
+    if len(positions) > MOST_BUSES:
+        raise InputError(f"{len(positions):,} buses are more than the limit of {MOST_BUSES:,}")
+    return positions
+
+
+def _peak_kw(scenario: Scenario, sites: list[str]) -> float:
+    """Return the sum of the arrays' highest powers in the run."""
+    time, total_kw = scenario.time, 0.0
+    for name in sites:
+        for kind, _, source in site_outlook(scenario, name).sources:
+            blocks = (
+                np.arange(first, min(first + _BLOCK_STEPS, time.steps) + 1.0)
+                for first in range(0, time.steps if kind == "pv" else 0, _BLOCK_STEPS)
+            )
+            peaks_kw = (source.means(time.start_s + time.step_s * steps).max() for steps in blocks)
+            total_kw += float(max(peaks_kw, default=0.0))
+    return total_kw
+
+
+def _capacity(outcome: Outcome, peak_kw: float) -> dict[str, Any]:
+    found = outcome.get("summary", {"factor": None, "breach": None})
+    factor = found["factor"]
+    status = "found" if factor is not None else "none" if found["breach"] else "unlimited"
+    return {
+        "status": status if outcome["status"] == "ok" else "failed",
+        "factor": factor,
+        "added_kw": None if factor is None else (factor - 1) * peak_kw,
+        "breach": found["breach"],
+        "error": outcome.get("error"),
+    }
+
+
+def _gain_kw(after: Mapping[str, Any], before: Mapping[str, Any]) -> float | None:
+    if after["added_kw"] is None or before["added_kw"] is None:
+        return None
+    return float(after["added_kw"] - before["added_kw"])
+
+
+def _reach(capacity: Mapping[str, Any]) -> float:
+    """Return the factor, or a number that ranks a case without one."""
+    beyond = {"unlimited": math.inf, "none": -1.0, "failed": -2.0}
+    return float(beyond.get(capacity["status"], capacity["factor"]))
+
+
+def _placement(
+    moved: str | None, buses: list[dict[str, Any]], capacities: list[dict[str, Any]]
+) -> dict[str, Any]:
+    without, *placed = capacities or [{}]
+    candidates: list[dict[str, Any]] = [
+        {"bus": bus["name"], "index": bus["index"], "is_own": not place}
+        | capacity
+        | {"gain_kw": _gain_kw(capacity, without)}
+        for place, (bus, capacity) in enumerate(zip(buses, placed, strict=True))
+    ]
+    candidates.sort(key=_reach, reverse=True)
+    has_best = candidates and _reach(candidates[0]) > _reach(without)
+    return {
+        "moved_site": moved,
+        "without_moved_storage": without or None,
+        "candidates": candidates,
+        "best_bus": candidates[0]["bus"] if has_best else None,
+    }
+
+
+def _doubts(scenario: Scenario, result: Mapping[str, Any], has_storage: bool) -> list[str]:
+    time, doubts = scenario.time, []
+    if (days := (time.end_s - time.start_s) / 86400) < 364.9:
+        doubts.append(f"The run covers {days:.3g} days: the year's worst hours may lie outside it.")
+    if not has_storage:
+        doubts.append("No site on the feeder has storage, so both cases are the same.")
+    if "unlimited" in (result[case]["status"] for case in ("with_storage", "without_storage")):
+        doubts.append(
+            f"No limit is reached at {MOST_FACTOR:g} times the PV: an export limit curtails it, "
+            "or it gives no power in this run."
+        )
+    return doubts
+
+
+def _table(result: Mapping[str, Any]) -> tuple[list[str], list[list[Any]]]:
+    rows = [
+        [name, *(each.get(key) for key in ("bus", "status", "factor", "added_kw", "gain_kw"))]
+        + [(each["breach"] or {}).get(key) for key in ("limit", "time")]
+        for name, each in hosting_page.variants(result)
+    ]
+    return ["case", "bus", "status", "factor", "added_kw", "gain_kw", "limit", "time"], rows

@@ -1,0 +1,117 @@
+"""All that a result depends on besides the scenario's keys: files, code and libraries."""
+
+import hashlib
+import json
+import os
+import sys
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import cache
+from importlib import metadata, util
+from pathlib import Path
+from typing import Any
+
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.results.files import GENERATOR
+from mosaik_pumpstore.scenario.loader import split_key
+from mosaik_pumpstore.series.cache import file_digest
+
+_FILE_KEYS = ("file", "network", "pump_curve", "turbine_curve", "efficiency_map")
+_LIBRARIES = (
+    "mosaik mosaik-api-v3 simpy numpy scipy numba pandas pyarrow pandapower lightsim2grid fluids "
+    "pvlib demandlib simbench openpyxl tzdata"
+)
+Rename = Callable[[str], str]
+
+
+def digest(value: Any) -> str:
+    """Return a hash of JSON values. The order of keys counts, as it does for overrides."""
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:32]
+
+
+def map_files(values: Mapping[str, Any], rename: Rename, module: Rename = str) -> dict[str, Any]:
+    """Copy a scenario's values or its overrides, passing each file's name through `rename`.
+
+    `module` is applied to the module of a strategy that is imported by name.
+    """
+
+    def mapped(key: str, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {name: mapped(name, inner) for name, inner in value.items()}
+        if isinstance(value, list | tuple):
+            return [mapped(key, inner) for inner in value]
+        if not isinstance(value, str):
+            return value
+        if key == "strategy" and ":" in value:
+            home, _, attribute = value.rpartition(":")
+            return f"{(rename if home.endswith('.py') else module)(home)}:{attribute}"
+        is_built_in = value.startswith(("pandapower:", "simbench:"))
+        return rename(value) if key in _FILE_KEYS and not is_built_in else value
+
+    return {key: mapped(split_key(key)[-1], value) for key, value in values.items()}
+
+
+def anchored(overrides: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Make file names absolute as --set does: from here if they exist, else from `folder`."""
+
+    def absolute(name: str) -> str:
+        path = Path(name.replace("\\", "/")).expanduser()
+        return os.path.normpath((path if path.is_file() else folder / path).absolute())
+
+    return map_files(overrides, absolute)
+
+
+def find_inputs(tables: Iterable[Mapping[str, Any]]) -> tuple[dict[str, str], list[str]]:
+    """Return the digest of each file that these values name, and the strategies' modules."""
+    files: dict[str, str] = {}
+    modules: dict[str, str] = {}
+    for values in tables:
+        map_files(values, lambda p: files.setdefault(p, p), lambda m: modules.setdefault(m, m))
+    if missing := [path for path in files if not Path(path).is_file()]:
+        raise InputError(f"{missing[0]}: no such file; correct the path")
+    return {path: file_digest(path) for path in files}, list(modules)
+
+
+def changed_file(files: Mapping[str, str]) -> str | None:
+    """Return a file that no longer has its digest."""
+    for path, known in files.items():
+        with suppress(InputError):
+            if file_digest(path) == known:
+                continue
+        return path
+    return None
+
+
+def module_file(name: str) -> Path | None:
+    """Return the source of a module that another process could import too."""
+    with suppress(ImportError, ValueError):
+        found = None if name == "__main__" else util.find_spec(name)
+        if found and found.origin and Path(found.origin).is_file():
+            return Path(found.origin)
+    return None
+
+
+def versions(modules: Iterable[str] = ()) -> dict[str, str]:
+    """Return the version of each library, and a digest of this package and of `modules`."""
+    found = {"python": "{}.{}".format(*sys.version_info), GENERATOR: _own_code()}
+    for library in _LIBRARIES.split():
+        with suppress(metadata.PackageNotFoundError):
+            found[library] = metadata.version(library)
+    for name in modules:
+        # Nothing shows whether a class in a notebook has changed, so it always counts as new.
+        path = module_file(name)
+        found[f"module {name}"] = _source_digest([path]) if path else uuid.uuid4().hex
+    return found
+
+
+@cache
+def _own_code() -> str:
+    """A checkout changes without a new version number."""
+    package = Path(__file__).resolve().parents[1]
+    return _source_digest(sorted(package.rglob("*.py"), key=Path.as_posix))
+
+
+def _source_digest(paths: Iterable[Path]) -> str:
+    sources = b"".join(path.read_bytes() for path in paths).replace(b"\r\n", b"\n")
+    return hashlib.sha256(sources).hexdigest()[:12]

@@ -1,0 +1,190 @@
+"""Risk: Monte Carlo over the turbine's prediction, costs, prices and outages."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.scenario.given import ScenarioLike
+from mosaik_pumpstore.studies import goals, keys, risk_page, uncertainty
+from mosaik_pumpstore.studies.evaluator import Case, Outcome
+from mosaik_pumpstore.studies.goals import StoreName
+from mosaik_pumpstore.studies.session import Out, Progress, Session, StudyResult, session
+from mosaik_pumpstore.studies.uncertainty import Uncertain
+
+FIGURES = ("annuity_eur", "npv_eur", "lcoe_eur_per_kwh", "payback_years", "out_kwh")
+_PERCENTILES = (10, 50, 90)
+_COUNTED = ("ok", "stands still")
+
+
+def risk(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Any] | None = None,
+    out: Out = None,
+    *,
+    samples: int = 500,
+    seed: int = 0,
+    store: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = None,
+) -> StudyResult:
+    """Draw uncertain inputs, and give each store's P10, P50, P90 and its chance of paying.
+
+    `vary` replaces the distribution of a named input, such as "investment", or adds one for any
+    scenario key: "normal:MEAN:SD", "lognormal:MEDIAN:SIGMA", "triangular:LOW:MODE:HIGH", a pair
+    for a uniform one, or a fixed number.
+    """
+    with session(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+        keys.check_whole("samples", samples, 10, keys.MOST_CASES)
+        keys.check_whole("seed", seed, 0, 2**63)
+        given = uncertainty.read_distributions(study.scenario, vary or {})
+        stores = goals.chosen_stores(study.scenario, store)
+        sites = goals.sites_of(stores)
+        study.expected = (1 + samples) * len(sites)
+        keys.check_count(samples * len(sites), "take fewer samples, or name one store")
+        study.begin({"study": "risk", "options": [given, samples, seed, stores]}, sites=sites)
+
+        sampled = {}
+        for site in sites:
+            own = [each for each in stores if each.site == site]
+            inputs = uncertainty.uncertain_inputs(study.scenario, site, own, given)
+            sampled[site] = _Samples(study, own, inputs, samples, seed)
+        used = {each.name for site in sampled.values() for each in site.inputs}
+        study.warnings += [
+            f"{name} applies to no store here." for name in given if name not in used
+        ]
+        figures = {str(each): sampled[each.site].figures(each) for each in stores}
+        summary = study.header("risk") | {"samples": samples, "seed": seed, "stores": figures}
+
+        names = list(dict.fromkeys(each.name for site in sampled.values() for each in site.inputs))
+        header = ["store", "sample", *names, "status", *FIGURES]
+        rows = (row for each in stores for row in sampled[each.site].rows(each, names))
+        annuities = {str(each): sampled[each.site].values[each][:, 0] for each in stores}
+        sections = partial(risk_page.sections, annuities=annuities)
+        return study.finish(summary, (header, rows), risk_page.findings(summary), sections)
+
+
+class _Samples:
+    """One site's samples. Sites get the same draws, so alternatives are compared like for like."""
+
+    def __init__(
+        self,
+        study: Session,
+        stores: list[StoreName],
+        inputs: list[Uncertain],
+        count: int,
+        seed: int,
+    ) -> None:
+        self._study, self._site, self.inputs = study, stores[0].site, inputs
+        self._draws = {each.name: each.distribution.draw(each.name, seed, count) for each in inputs}
+        self._seeds = np.random.default_rng([seed]).integers(2**31, size=count)
+        self._has_plant = study.scenario.sites[self._site].pumpstore is not None
+        self.values = {store: np.full((count, len(FIGURES)), np.nan) for store in stores}
+        self.statuses = ["ok"] * count
+
+        base = next(study.outcomes([{"set": {}, "sites": [self._site]}]))
+        if base["status"] != "ok":
+            raise study.refuse(self._site, base)
+        self._base = base["summary"]
+        study.warnings += self._base["warnings"]
+        study.run(([self._case(sample)] for sample in range(count)), count)
+        lost = {}
+        for sample in range(count):
+            if not self._take(sample, outcome := study.outcome(self._case(sample))):
+                lost[sample] = outcome
+        self._count_useless_turbines(lost)
+        if lost:
+            first = next(iter(lost.values()))
+            if len(lost) == count:
+                raise study.refuse(f"no sample of {self._site} can run. The first", first)
+            study.warnings.append(
+                f"{len(lost):,} of the {count:,} samples of {self._site} have no result and are "
+                f"left out, which may flatter the figures. The first: {first['error']}"
+            )
+
+    def _case(self, sample: int, more: Mapping[str, Any] | None = None) -> Case:
+        overrides: dict[str, Any] = {}
+        if self._has_plant:
+            key = keys.join_key("sites", self._site, "pumpstore", "outages", "seed")
+            overrides[key] = int(self._seeds[sample])
+        for each in self.inputs:
+            overrides |= each.overrides(float(self._draws[each.name][sample]))
+        return {"set": overrides | dict(more or {}), "sites": [self._site]}
+
+    def _take(self, sample: int, outcome: Outcome) -> bool:
+        self.statuses[sample] = outcome["status"]
+        for store, values in self.values.items() if "summary" in outcome else ():
+            figures = store.figures(outcome["summary"])
+            values[sample] = [math.inf if figures[f] is None else figures[f] for f in FIGURES]
+        return "summary" in outcome
+
+    def _count_useless_turbines(self, lost: dict[int, Outcome]) -> None:
+        """A turbine that turns out not to work at this site has been paid for all the same."""
+        refused = [sample for sample, outcome in lost.items() if outcome["status"] == "infeasible"]
+        if not self._has_plant:
+            return
+        idle = uncertainty.standstill(self._study.scenario, self._site)
+        outcomes = self._study.outcomes([self._case(sample, idle) for sample in refused])
+        for sample, outcome in zip(refused, outcomes, strict=True):
+            if self._take(sample, outcome):
+                self.statuses[sample] = "stands still"
+                del lost[sample]
+
+    def figures(self, store: StoreName) -> dict[str, Any]:
+        counted = np.array([status in _COUNTED for status in self.statuses])
+        values, count = self.values[store][counted], int(counted.sum())
+        chance = float(np.mean(values[:, FIGURES.index("npv_eur")] > 0))
+        # This method returns one of the samples, so a payback of never does not spoil the rest.
+        points = np.percentile(values, _PERCENTILES, axis=0, method="inverted_cdf")
+        return {
+            "samples": count,
+            "standing_still": self.statuses.count("stands still"),
+            "chance_of_paying": chance,
+            "chance_interval": wilson_interval(chance, count),
+            **{
+                name: {"base": store.figures(self._base)[name]}
+                | {f"p{p}": _finite(v) for p, v in zip(_PERCENTILES, column, strict=True)}
+                for name, column in zip(FIGURES, points.T, strict=True)
+            },
+            "inputs": [
+                {
+                    "name": each.name,
+                    "distribution": str(each.distribution),
+                    "basis": each.basis,
+                    "rank_correlation": _rank_correlation(
+                        self._draws[each.name][counted], values[:, 0]
+                    ),
+                }
+                for each in self.inputs
+            ],
+        }
+
+    def rows(self, store: StoreName, names: Sequence[str]) -> Iterator[list[Any]]:
+        for sample, values in enumerate(self.values[store]):
+            draws = [float(self._draws[n][sample]) if n in self._draws else None for n in names]
+            yield [str(store), sample, *draws, self.statuses[sample], *map(_finite, values)]
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def wilson_interval(share: float, count: int) -> list[float]:
+    """Return the 95 % interval of a chance that was estimated from `count` samples."""
+    z2 = 1.96**2 / count
+    half = math.sqrt(z2 * share * (1 - share) + z2**2 / 4)
+    return [min(max((share + z2 / 2 + side * half) / (1 + z2), 0.0), 1.0) for side in (-1, 1)]
+
+
+def _rank_correlation(draws: Floats, annuities: Floats) -> float | None:
+    if np.ptp(draws) == 0 or np.ptp(annuities) == 0:
+        return None
+    from scipy.stats import spearmanr
+
+    return float(spearmanr(draws, annuities).statistic)

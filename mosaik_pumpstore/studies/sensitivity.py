@@ -1,0 +1,244 @@
+"""Sensitivity: one input at a time, and the annuity against the price of electricity."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.scenario.given import ScenarioLike
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.studies import goals, keys, levers, sensitivity_page
+from mosaik_pumpstore.studies.evaluator import Case, Outcome
+from mosaik_pumpstore.studies.goals import Objective, StoreName
+from mosaik_pumpstore.studies.levers import Lever, lever_of
+from mosaik_pumpstore.studies.session import Out, Progress, Session, StudyResult, session
+
+PRICE_POINTS = 21
+_MOST_PRICE_FACTOR = 10
+_MOST_COMPARED = 12
+_SIZES = {
+    "head_m": "head",
+    "volume_m3": "volume",
+    "capacity_kwh": "capacity",
+    "life_years": "battery life",
+}
+
+
+class Bar(NamedTuple):
+    """An input with its two ends: what is shown of each, and its overrides."""
+
+    name: str
+    ends: tuple[float, float]
+    are_factors: bool
+    overrides: list[dict[str, Any]]
+
+
+def sensitivity(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Any] | None = None,
+    out: Out = None,
+    *,
+    change: float = 0.2,
+    prices: tuple[float, float] | str | None = None,
+    objective: str = "annuity",
+    store: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = None,
+) -> StudyResult:
+    """Move one input at a time, and find the prices at which stores break even or change places.
+
+    `vary` gives keys with their low and high value. Without it, the usual inputs move by the
+    share `change` each way. `prices` is the range of the mean buying price, per kWh.
+    """
+    with session(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+        if not (keys.is_number(change) and 0 < change < 1):
+            raise InputError(f"change is a fraction between 0 and 1, such as 0.2, not {change!r}")
+        ranges = {name: keys.number_range(name, given) for name, given in (vary or {}).items()}
+        span = None if prices is None else keys.number_range("prices", prices)
+        keys.check_keys(study.scenario, ranges)
+        goal = goals.objective_named(objective)
+        stores = goals.chosen_stores(study.scenario, store, keys.sites_named(ranges))
+        request = {"study": "sensitivity", "options": [ranges, change, span, objective, stores]}
+        study.begin(request, sites=goals.sites_of(stores))
+
+        bars = {
+            each: _given_bars(ranges, each, stores) or _usual_bars(study.scenario, each, change)
+            for each in stores
+        }
+        study.expected = sum(1 + 2 * len(own) + PRICE_POINTS for own in bars.values())
+        keys.check_count(study.expected, "name one store")
+        bases = _summaries(study, stores, [{}] * len(stores))
+        study.warnings += [warning for base in bases for warning in base["warnings"]]
+        tornado = {
+            str(each): _tornado(study, each, bars[each], goal, goal.value(base, [each]))
+            for each, base in zip(stores, bases, strict=True)
+        }
+        curves = _price_curves(study, stores, bases, span)
+        summary = study.header("sensitivity") | {"objective_name": objective, "tornado": tornado}
+        summary["price"] = curves
+        header = "store input low high is_factor at_low at_base at_high error_low error_high"
+        rows = (
+            [
+                *(name, bar["input"], *bar["ends"], bar["are_factors"]),
+                *(bar["objective"][0], own["base"], bar["objective"][1], *bar["errors"]),
+            ]
+            for name, own in tornado.items()
+            for bar in own["bars"]
+        )
+        findings = sensitivity_page.findings(summary)
+        return study.finish(summary, (header.split(), rows), findings, sensitivity_page.sections)
+
+
+def _case(store: StoreName, overrides: Mapping[str, Any]) -> Case:
+    return {"set": dict(overrides), "sites": [store.site]}
+
+
+def _summaries(
+    study: Session, stores: Sequence[StoreName], overrides: Sequence[Mapping[str, Any]]
+) -> list[dict[str, Any]]:
+    outcomes = list(study.outcomes(list(map(_case, stores, overrides))))
+    for store, outcome in zip(stores, outcomes, strict=True):
+        if outcome["status"] != "ok":
+            raise study.refuse(str(store), outcome)
+    return [outcome["summary"] for outcome in outcomes]
+
+
+def _given_bars(
+    ranges: Mapping[str, tuple[float, float]], store: StoreName, stores: Sequence[StoreName]
+) -> list[Bar]:
+    """Leave out the keys of sites that have a tornado of their own."""
+    others = {each.site for each in stores} - {store.site}
+    return [
+        Bar(name, ends, False, [keys.unlinked({name: end}) for end in ends])
+        for name, ends in ranges.items()
+        if not (named := keys.sites_named([name])) or not others.issuperset(named)
+    ]
+
+
+def _usual_bars(scenario: Scenario, store: StoreName, change: float) -> list[Bar]:
+    factors = 1 - change, 1 + change
+    return [
+        Bar(name, factors, True, [levers.scaled(lever, factor) for factor in factors])
+        for name, lever in _usual_levers(scenario, store)
+        if lever
+    ]
+
+
+def _usual_levers(scenario: Scenario, store: StoreName) -> Iterator[tuple[str, Lever]]:
+    stem, site = ("sites", store.site), scenario.sites[store.site].plain()
+    buying = "backup price" if site["meter"]["island"] else "buying price"
+    yield buying, levers.buying_price(scenario, store.site)
+    yield "selling price", levers.selling_price(scenario, store.site)
+    yield "spot price", levers.spot_price(scenario, store.site)
+    yield "demand charge", lever_of((*stem, "tariff"), site["tariff"], "demand_charge_eur_per_kw")
+    for name in ("interest", "price_change"):
+        yield name.replace("_", " "), lever_of(("economics",), scenario.economics.plain(), name)
+    for part, lever in levers.part_prices(scenario, store).items():
+        yield f"{part} cost", lever
+    for key, name in _SIZES.items():
+        yield name, lever_of((*stem, store.device), site[store.device], key)
+    for kind, name in (("load", "load"), ("pv", "PV"), ("wind", "wind")):
+        yield name, levers.series_size(scenario, store.site, kind)
+
+
+def _tornado(
+    study: Session, store: StoreName, bars: Sequence[Bar], goal: Objective, base: float | None
+) -> dict[str, Any]:
+    outcomes = study.outcomes([_case(store, end) for bar in bars for end in bar.overrides])
+    rows = []
+    for bar in bars:
+        pair = next(outcomes), next(outcomes)
+        values = [goal.value(o["summary"], [store]) if "summary" in o else None for o in pair]
+        errors = [outcome.get("error") for outcome in pair]
+        rows.append(
+            {
+                "input": bar.name,
+                "keys": list(bar.overrides[0]),
+                "ends": bar.ends,
+                "are_factors": bar.are_factors,
+                "objective": values,
+                "errors": errors,
+            }
+        )
+        if error := errors[0] or errors[1]:
+            study.warnings.append(f"{store} has no result at one end of {bar.name}: {error}")
+
+    def swing(row: Mapping[str, Any]) -> float:
+        known = [value for value in (base, *row["objective"]) if value is not None]
+        return max(known, default=0.0) - min(known, default=0.0)
+
+    return {"base": base, "bars": sorted(rows, key=swing, reverse=True)}
+
+
+def _price_curves(
+    study: Session,
+    stores: Sequence[StoreName],
+    bases: Sequence[Mapping[str, Any]],
+    span: tuple[float, float] | None,
+) -> dict[str, Any]:
+    priced, highest = {}, 0.0
+    for store, base in zip(stores, bases, strict=True):
+        lever, now = levers.electricity_price(study.scenario, store.site)
+        if not lever or now <= 0:
+            study.warnings.append(f"{store.site} has no buying price above 0 to scale.")
+            continue
+        priced[store] = lever, now
+        figures = store.figures(base)
+        needed, at = figures["break_even_price_eur_per_kwh"], figures["current_price_eur_per_kwh"]
+        factor = 1.5 * needed / at if needed and at and at > 0 else 0.0
+        highest = max(highest, now * min(max(factor, 2.0), _MOST_PRICE_FACTOR))
+    spaced = np.linspace(*(span or (highest / PRICE_POINTS, highest)), PRICE_POINTS)
+    prices = [float(f"{price:.4g}") for price in spaced] if priced else []
+    cases = [
+        _case(store, levers.scaled(lever, price / now))
+        for store, (lever, now) in priced.items()
+        for price in prices
+    ]
+    outcomes = study.outcomes(cases)
+    annuities = {store: [_annuity(next(outcomes), store) for _ in prices] for store in priced}
+    return {
+        "prices_eur_per_kwh": prices,
+        "stores": {
+            str(store): {
+                "current_price_eur_per_kwh": priced[store][1],
+                "annuity_eur": curve,
+                "break_even_eur_per_kwh": [price for price, _ in zeros(prices, curve)],
+            }
+            for store, curve in annuities.items()
+        },
+        "crossovers": list(_crossovers(prices, annuities)),
+    }
+
+
+def _annuity(outcome: Outcome, store: StoreName) -> float | None:
+    return goals.annuity_eur(outcome["summary"], [store]) if "summary" in outcome else None
+
+
+def zeros(x: Sequence[float], y: Sequence[float | None]) -> list[tuple[float, bool]]:
+    """Return where straight lines between the points cross 0, and whether they rise there."""
+    return [
+        (x0 + (x1 - x0) * y0 / (y0 - y1), y1 > y0)
+        for (x0, y0), (x1, y1) in pairwise(zip(x, y, strict=True))
+        if y0 is not None and y1 is not None and (y0 > 0) != (y1 > 0)
+    ]
+
+
+def _crossovers(
+    prices: Sequence[float], annuities: Mapping[StoreName, Sequence[Any]]
+) -> Iterator[dict[str, Any]]:
+    for first, second in combinations(list(annuities)[:_MOST_COMPARED], 2):
+        pairs = zip(annuities[first], annuities[second], strict=True)
+        leads = [None if a is None or b is None else a - b for a, b in pairs]
+        for price, rises in zeros(prices, leads):
+            below, above = (second, first) if rises else (first, second)
+            yield {
+                "price_eur_per_kwh": price,
+                "annuity_eur": float(np.interp(price, prices, np.array(annuities[first], float))),
+                "better_below": str(below),
+                "better_above": str(above),
+            }

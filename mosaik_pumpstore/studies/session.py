@@ -1,0 +1,330 @@
+"""What all studies share: their input, their cases, their progress and their results."""
+
+import json
+import os
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+from mosaik_pumpstore.direct.engine import refusal
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
+from mosaik_pumpstore.results import files
+from mosaik_pumpstore.results.page import Bullets, Section, Table, write_page
+from mosaik_pumpstore.results.spreadsheet import write_csv
+from mosaik_pumpstore.scenario.assembly import check
+from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario
+from mosaik_pumpstore.scenario.loader import scenario_path, split_key
+from mosaik_pumpstore.studies import folder, inputs, pools
+from mosaik_pumpstore.studies.dispatch import Dispatcher
+from mosaik_pumpstore.studies.evaluator import Case, Outcome
+from mosaik_pumpstore.studies.keys import check_whole, is_number, linked_keys
+from mosaik_pumpstore.studies.reuse import needed_part
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Out: TypeAlias = str | os.PathLike[str] | None
+Progress: TypeAlias = Callable[[float], None] | None
+MOST_WORKERS = 512
+
+
+class Findings(NamedTuple):
+    """What the terminal shows of a study."""
+
+    tables: Sequence[Table]
+    lines: Sequence[str]
+
+
+@dataclass
+class StudyResult:
+    """A study's results."""
+
+    folder: Path | None
+    """The study's folder, or None if it kept none."""
+    complete: bool
+    """False if a case failed. One that is merely infeasible does not count."""
+    _findings: Findings = field(repr=False)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What study.json holds."""
+        assert self.folder is not None
+        return dict(json.loads((self.folder / folder.SUMMARY).read_text(encoding="utf-8")))
+
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        """What table.csv holds."""
+        import pandas as pd
+
+        assert self.folder is not None
+        path = self.folder / folder.TABLE
+        return pd.read_csv(
+            path,
+            encoding="utf-8-sig",
+            float_precision="round_trip",
+            keep_default_na=False,
+            na_values=[""],
+            low_memory=False,
+        )
+
+
+class Session:
+    """Made by `session`. A study calls `begin`, asks for outcomes, and returns `finish`."""
+
+    def __init__(
+        self, scenario: ScenarioLike, overrides: Mapping[str, Any], out: Out, cleanup: ExitStack
+    ) -> None:
+        self._keeps, self._cleanup = out is not None, cleanup
+        if out is None:
+            out = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="pumpstore-"))
+        self._path = Path(out).expanduser()
+        self.scenario, self._where = given_scenario(scenario, overrides, self._path / "inputs")
+        is_file = not isinstance(scenario, Mapping)
+        self._home = scenario_path(scenario).absolute().parent if is_file else Path.cwd()  # type: ignore[arg-type]
+        self.folder: folder.StudyFolder
+        self.workers: int | None = None
+        self.scheduler: str | None = None
+        self.overwrite = False
+        self.progress: Progress = None
+        self.expected = 1
+        """How many outcomes the study will ask for, as far as it knows."""
+        self.warnings: list[str] = []
+        self._done, self._shown = 0, 0.0
+        self._failed, self._first_failure = 0, ""
+
+    @property
+    def width(self) -> int:
+        """How many cases run at once."""
+        return self._dispatcher.width
+
+    def plain(self, name: str, value: Any) -> Any:
+        """Return a value for a key as JSON, with its files' names made absolute."""
+        if type(value) in (int, float) and is_number(value):
+            return value
+
+        def convert(part: Any) -> Any:
+            if hasattr(part, "isoformat"):
+                return part.isoformat()
+            if isinstance(part, os.PathLike):
+                return os.fspath(part)
+            return part.item() if getattr(part, "ndim", None) == 0 else part
+
+        try:
+            value = json.loads(json.dumps(value, default=convert, allow_nan=False))
+        except ValueError:
+            raise InputError(
+                f"{name}: {value!r:.60} cannot be tried; give finite numbers, text or tables"
+            ) from None
+        key = linked_keys(name)[0]
+        return inputs.anchored({key: value}, self._home)[key]
+
+    def begin(
+        self,
+        request: Mapping[str, Any],
+        tried: Mapping[str, Sequence[Any]] | None = None,
+        sites: Sequence[str] | None = None,
+        feeder: bool = False,
+    ) -> None:
+        """Check the input and open the folder.
+
+        `tried` holds values that the user asked for, by key. They may mend a faulty scenario.
+        """
+        others = [
+            {key: value}
+            for key, values in (tried or {}).items()
+            for value in values
+            if not is_number(value) or split_key(key)[0] == "time" or key.endswith(".bus")
+        ]
+        try:
+            check(needed_part(self.scenario, sites, feeder), self._where)
+            check_each = bool(others)
+        except InputError:
+            if not tried:
+                raise
+            check_each = True
+        base = self.scenario.plain()
+        own_files, _ = inputs.find_inputs([base])
+        self._files, modules = inputs.find_inputs([base, *others])
+        versions = inputs.versions(modules)
+        shared = {
+            "scenario": inputs.digest(inputs.map_files(base, self._stamp)),
+            "files": {Path(path).name: digest for path, digest in own_files.items()},
+            "versions": versions,
+        }
+        asked = {
+            "study": request["study"],
+            "options": inputs.digest([request, [inputs.map_files(o, self._stamp) for o in others]]),
+            "files": {Path(path).name: digest for path, digest in self._files.items()},
+        }
+        job = {"base": base, "check_each": check_each}
+        self._dispatcher = self._dispatcher_for(job, versions, modules)
+        self.folder = folder.StudyFolder(self._path, shared, asked, self.overwrite)
+        self._cleanup.callback(self.folder.close)
+        self._cleanup.push(self._void_if_refused)
+        self._cleanup.callback(self._dispatcher.close)
+
+    def run(self, groups: Iterable[list[Case]], count: int) -> None:
+        """Make sure that the outcomes of `count` cases are saved. A group shares its flows."""
+
+        def missing() -> Iterator[list[Case]]:
+            for group in groups:
+                wanted = [case for case in group if not self.has(case)]
+                self._advance(len(group) - len(wanted))
+                yield wanted
+
+        for finished in self._dispatcher.run(missing(), count, lambda: self.expected - self._done):
+            if path := inputs.changed_file(self._files):
+                raise RunError(f"{path} changed while the study ran: start it again")
+            self.folder.save((self._key(case), *outcome) for case, *outcome in finished)  # type: ignore[misc]
+            for _, status, text in finished:
+                if status == "failed":
+                    self._failed += 1
+                    error = json.loads(text)["error"]
+                    self._first_failure = min(self._first_failure or error, error)
+            self._advance(len(finished))
+
+    def has(self, case: Case) -> bool:
+        return self.folder.has(self._key(case))
+
+    def outcome(self, case: Case) -> Outcome:
+        return dict(json.loads(self.outcome_text(case)))
+
+    def outcome_text(self, case: Case) -> str:
+        return self.folder.outcome(self._key(case))
+
+    def outcomes(self, cases: Sequence[Case]) -> Iterator[Outcome]:
+        """Run the cases, and return their outcomes in order."""
+        distinct = {self._key(case): case for case in cases}
+        self._advance(len(cases) - len(distinct))
+        self.run(([case] for case in distinct.values()), len(distinct))
+        return map(self.outcome, cases)
+
+    def refuse(self, what: str, outcome: Outcome) -> Exception:
+        """Return the error for a study that cannot do without this outcome."""
+        kind = RunError if outcome["status"] == "failed" else InputError
+        return kind(f"{what}: {outcome['error']}")
+
+    def header(self, study: str) -> dict[str, Any]:
+        """Return the start of study.json. Call it when all cases have run."""
+        if self._failed:
+            self.warnings.append(
+                f"{self._failed:,} of the cases failed, and are tried again if the study is run "
+                f"into the same folder. One of the errors: {self._first_failure}"
+            )
+        return {
+            "format": files.FORMAT,
+            "study": study,
+            "name": self.scenario.name,
+            "currency": self.scenario.economics.currency,
+            "complete": not self._failed,
+            "warnings": list(dict.fromkeys(self.warnings)),
+        }
+
+    def finish(
+        self,
+        summary: Mapping[str, Any],
+        table: tuple[Sequence[str], Iterable[Sequence[Any]]],
+        findings: Findings,
+        sections: Callable[[Any], list[Section]],
+        rows: Iterable[str] | None = None,
+    ) -> StudyResult:
+        """Write the results. `rows` are JSON texts, too many to hold, for the key "rows"."""
+        if path := self.folder.output(folder.TABLE):
+            write_csv(path, *table)
+        if self._keeps and (path := self.folder.output(files.REPORT)):
+            cautions = [Bullets(summary["warnings"], "warning")] if summary["warnings"] else []
+            first, *rest = sections(summary)
+            page = [Section(first.title, [*first.blocks[:1], *cautions, *first.blocks[1:]]), *rest]
+            write_page(path, self.scenario.name, page, f"pumpstore {summary['study']}")
+        if path := self.folder.output(folder.SUMMARY):
+            _write_summary(path, summary, rows)
+        if not self._failed:
+            self.folder.mark("complete")
+        result = StudyResult(self._path, not self._failed, findings)
+        if not self._keeps:
+            result.summary, result.table, result.folder = result.summary, result.table, None
+        if self.progress:
+            self.progress(1.0)
+        for message in summary["warnings"]:
+            warnings.warn(message, PumpstoreWarning, stacklevel=3)
+        return result
+
+    def _dispatcher_for(
+        self, job: dict[str, Any], versions: dict[str, str], modules: list[str]
+    ) -> Dispatcher:
+        workers, scheduler = self.workers, self.scheduler
+        if workers is not None:
+            check_whole("workers", workers, 1, MOST_WORKERS)
+        if workers and scheduler:
+            raise InputError("give either workers or a scheduler: a cluster has its own workers")
+        if unseen := [name for name in modules if inputs.module_file(name) is None]:
+            if scheduler or (workers or 1) > 1:
+                raise InputError(
+                    f"workers cannot import a strategy from {unseen[0]}: move it to a file, and "
+                    'name it like "my_file.py:MyClass"'
+                )
+            workers = 1
+        if scheduler:
+            cluster = partial(pools.Cluster, job, scheduler, list(self._files), versions)
+            return Dispatcher(job, cluster, 0)
+        if workers is None and not refusal(self.scenario):
+            return Dispatcher(job, None, pools.local_cores())
+        workers = workers or pools.local_cores()
+        return Dispatcher(
+            job, partial(pools.LocalWorkers, job, workers) if workers > 1 else None, 0
+        )
+
+    def _stamp(self, path: str) -> str:
+        return f"{Path(path).name} {self._files[path]}"
+
+    def _key(self, case: Case) -> str:
+        values = case["set"]
+        if not all(type(value) in (int, float) for value in values.values()):
+            values = inputs.map_files(values, self._stamp)
+        return inputs.digest(case | {"set": values})
+
+    def _advance(self, cases: int) -> None:
+        self._done += cases
+        share = min(self._done / max(self.expected, 1), 0.99)
+        if self.progress and share > self._shown:
+            self._shown = share
+            self.progress(share)
+
+    def _void_if_refused(self, kind: Any, *_: Any) -> None:
+        if kind is not None and issubclass(kind, InputError) and not self.scheduler:
+            self.folder.mark("void")
+
+
+@contextmanager
+def session(
+    scenario: ScenarioLike,
+    out: Out,
+    overrides: Mapping[str, Any] | None,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+    progress: Progress,
+) -> Iterator[Session]:
+    """Load a scenario for a study, and leave nothing running or open afterwards."""
+    with ExitStack() as cleanup:
+        opened = Session(scenario, overrides or {}, out, cleanup)
+        opened.workers, opened.scheduler = workers, scheduler
+        opened.overwrite, opened.progress = overwrite, progress
+        yield opened
+
+
+def _write_summary(path: Path, summary: Mapping[str, Any], rows: Iterable[str] | None) -> None:
+    if rows is None:
+        files.write_json(path, summary)
+        return
+    opening = json.dumps(files.strict(summary), indent=2, allow_nan=False).removesuffix("\n}")
+    with files.replacing(path) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
+        file.write(f'{opening},\n  "rows": [')
+        for number, row in enumerate(rows):
+            file.write(f"{',' if number else ''}\n    {row}")
+        file.write("\n  ]\n}\n")

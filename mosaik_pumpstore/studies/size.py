@@ -1,0 +1,246 @@
+"""Sizing: the values of some keys that give the best objective within the constraints."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
+
+from mosaik_pumpstore.errors import InputError, RunError
+from mosaik_pumpstore.results import files
+from mosaik_pumpstore.scenario.given import ScenarioLike
+from mosaik_pumpstore.scenario.loader import scenario_toml, split_key, with_overrides
+from mosaik_pumpstore.studies import goals, keys, size_page
+from mosaik_pumpstore.studies.search import Axis, Point, line, plane, search, usual_count
+from mosaik_pumpstore.studies.session import Out, Progress, Session, StudyResult, session
+from mosaik_pumpstore.studies.trials import Design, Trials
+
+MOST_RANGES = 12
+# The best head and volume differ from one number of units to the next, so each gets a search.
+_INTEGERS_AS_CHOICES = 8
+_NEAR_BOUND = 0.005
+NEAR_BEST = 0.05
+
+
+def size(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Any],
+    out: Out = None,
+    *,
+    objective: str = "annuity",
+    store: str | None = None,
+    constraints: Sequence[str] = (),
+    points: int = 13,
+    seed: int = 0,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = None,
+) -> StudyResult:
+    """Find the best values of the keys in `vary`: a tuple is a range, a list holds choices.
+
+    `objective` is "annuity", "lcoe", "payback" or "self-sufficiency", of all stores on the sites
+    that `vary` names, or of `store`. A constraint reads like "grid.with_storage.vm_max_pu<=1.05".
+    `points` is the number of values on each axis of the first grid.
+    """
+    with session(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+        keys.check_whole("points", points, 3, 200)
+        keys.check_whole("seed", seed, 0, 2**63)
+        axes, listed = _axes_and_choices(study, vary)
+        cases = math.prod(map(len, listed.values())) * usual_count(len(axes), points)
+        keys.check_count(cases, "give fewer choices or fewer points")
+        tried = {**listed, **{axis.name: axis.spaced(5) for axis in axes}}
+        keys.check_keys(study.scenario, tried)
+        choices = [dict(zip(listed, values, strict=True)) for values in product(*listed.values())]
+        stores = goals.chosen_stores(study.scenario, store, keys.sites_named(vary))
+        texts = [constraints] if isinstance(constraints, str) else list(constraints)
+        limits = [goals.Constraint.read(text, study.scenario) for text in texts]
+        trials = Trials(study, choices, axes, (goals.objective_named(objective), stores, limits))
+
+        options = [axes, listed, objective, stores, texts, points, seed]
+        study.begin({"study": "size", "options": options}, keys.unlinked(tried), trials.sites)
+        study.expected = cases
+        winner = _optimise(study, trials, points, seed)
+        summary = _result(study, trials, winner, points, list(vary))
+        summary = study.header("size") | {"objective_name": objective, "seed": seed} | summary
+        if path := study.folder.output(files.SCENARIO):
+            best = with_overrides(study.scenario, keys.unlinked(summary["best"]))
+            files.write_text(path, scenario_toml(best))
+        rows = (
+            [
+                *map(keys.cell, trials.values(design).values()),
+                each.objective,
+                each.status,
+                each.reason,
+            ]
+            for design, each in sorted(trials.tried.items(), key=lambda pair: pair[1].rank)
+        )
+        table = [*trials.values(winner), "objective", "status", "reason"], rows
+        return study.finish(summary, table, size_page.findings(summary), size_page.sections)
+
+
+def _axes_and_choices(
+    study: Session, vary: Mapping[str, Any]
+) -> tuple[list[Axis], dict[str, list[Any]]]:
+    if not vary:
+        raise InputError("there is nothing to vary: give a key and its range, as KEY=LOW:HIGH")
+    axes, listed = [], {}
+    for name, given in vary.items():
+        if isinstance(given, tuple) or (isinstance(given, str) and keys.looks_like_range(given)):
+            low, high = keys.number_range(name, given)
+            if isinstance(low, int) and high - low < _INTEGERS_AS_CHOICES:
+                listed[name] = list(range(low, int(high) + 1))
+            else:
+                axes.append(Axis(name, low, high))
+        else:
+            listed[name] = [study.plain(name, value) for value in keys.values_of(name, given)]
+    if len(axes) > MOST_RANGES:
+        raise InputError(f"{len(axes)} ranges are more than the limit of {MOST_RANGES}")
+    # The first two span the surface.
+    first = {"head_m": 0, "volume_m3": 1}
+    return sorted(axes, key=lambda axis: first.get(axis.name.rpartition(".")[2], 2)), listed
+
+
+def _optimise(study: Session, trials: Trials, points: int, seed: int) -> Design:
+    axes, start = trials.axes, _present_point(study, trials.axes)
+    choices = range(len(trials.choices))
+    trials.run({choice: search(axes, points, seed, start) for choice in choices}, feeder=False)
+    if trials.needs_feeder:
+        leaders = list(trials.best.items())
+        held_back = [
+            design[0]
+            for place, design in enumerate(leaders)
+            if trials.tried[design].status == "unchecked"
+            and trials.on_feeder(design, leaders[place + 1 :]).status != "ok"
+        ]
+        study.expected += len(held_back) * usual_count(len(axes), points)
+        trials.run({choice: search(axes, points, seed, start) for choice in held_back}, feeder=True)
+
+    winner = min(trials.best.items(), key=lambda design: trials.tried[design].rank, default=None)
+    if winner is not None and trials.tried[winner].status == "ok":
+        return winner
+    nearest = winner or list(trials.tried)[len(trials.tried) // 2]
+    trial = trials.tried[nearest]
+    at = keys.assignments(trials.values(nearest))
+    causes = {
+        "violates": "keeps the constraints. The nearest is",
+        "undefined": f"has a {trials.objective.title} to compare. The nearest is",
+    }
+    kind = RunError if trial.status == "failed" else InputError
+    raise kind(
+        f"none of the {len(trials.tried):,} designs tried "
+        f"{causes.get(trial.status, 'can run. One of them is')} {at}: {trial.reason}"
+    )
+
+
+def _present_point(study: Session, axes: Sequence[Axis]) -> Point | None:
+    """Return the scenario's own values if they lie in the ranges: the winner is never worse."""
+    plain = study.scenario.plain()
+    try:
+        point = tuple(keys.value_at(plain, keys.linked_keys(axis.name)[0]) for axis in axes)
+    except KeyError:
+        return None
+    inside = (keys.is_number(v) and a.low <= v <= a.high for a, v in zip(axes, point, strict=True))
+    return point if all(inside) else None
+
+
+def _result(
+    study: Session, trials: Trials, winner: Design, points: int, names: list[str]
+) -> dict[str, Any]:
+    axes, (choice, centre) = trials.axes, winner
+    case = trials.case(winner, trials.needs_feeder) | {"detail": True}
+    outcome = next(study.outcomes([case]))
+    if outcome["status"] != "ok":
+        raise study.refuse("the best design", outcome)
+    summary, values = outcome["summary"], trials.values(winner)
+    on_bound = _on_bound(trials, winner)
+    study.warnings += [
+        f"The best {name} lies on the {end} end of its range: a wider range may hold a better one."
+        for name, end in on_bound.items()
+    ]
+    if any(split_key(k)[2:3] in (["pv"], ["wind"]) for k in keys.unlinked(values)):
+        study.warnings.append("The objective is the stores' own: it has no cost of generation.")
+    study.warnings += summary["warnings"]
+    lines = [[(choice, point) for point in line(axes, centre, at)] for at in range(len(axes))]
+    grid = [(choice, point) for point in plane(axes, centre, points)] if len(axes) > 1 else []
+    trials.try_out([design for designs in (*lines, grid) for design in designs])
+    return {
+        "best": {name: values[name] for name in names},
+        "objective": trials.objective.value(summary, trials.stores),
+        "stores": list(map(str, trials.stores)),
+        "on_bound": on_bound,
+        "constraints": {each.text: each.value(summary) for each in trials.constraints},
+        "cases": dict(Counter(trial.status for trial in trials.tried.values())),
+        "choices": [_choice(trials, number) for number in range(len(trials.choices))],
+        "profiles": {
+            axis.name: _profile(trials, winner, at, lines[at]) for at, axis in enumerate(axes)
+        },
+        "surface": _surface(trials, grid, points) if grid else None,
+        "summary": summary,
+    }
+
+
+def _on_bound(trials: Trials, winner: Design) -> dict[str, str]:
+    ends = {}
+    for axis, value in zip(trials.axes, winner[1], strict=True):
+        if not _NEAR_BOUND < axis.share(value) < 1 - _NEAR_BOUND:
+            ends[axis.name] = "low" if axis.share(value) < 0.5 else "high"
+    for name, value in trials.choices[winner[0]].items():
+        values = [choice[name] for choice in trials.choices]
+        if all(map(keys.is_number, values)) and min(values) < max(values):
+            # There is no plant with fewer units than one.
+            is_least = value == min(values) and not (value == 1 and name.endswith("units"))
+            if is_least or value == max(values):
+                ends[name] = "low" if is_least else "high"
+    return ends
+
+
+def _choice(trials: Trials, number: int) -> dict[str, Any]:
+    """Describe the best design of one choice, or why it has none."""
+    if number in trials.best:
+        design = number, trials.best[number]
+        values = trials.values(design)
+    else:
+        own = [design for design in trials.tried if design[0] == number]
+        design, values = own[len(own) // 2], dict(trials.choices[number])
+    _, status, objective, reason = trials.tried[design]
+    return {"set": values, "objective": objective, "status": status, "reason": reason or None}
+
+
+def _profile(trials: Trials, winner: Design, at: int, designs: list[Design]) -> dict[str, Any]:
+    """Describe the objective along one axis, and how far it stays near the best."""
+    values = [point[at] for _, point in designs]
+    tried = [trials.tried[design] for design in designs]
+    best = trials.tried[winner].objective
+    assert best is not None
+    is_near = [
+        each.status in ("ok", "unchecked")
+        and each.objective is not None
+        and abs(each.objective - best) <= NEAR_BEST * abs(best)
+        for each in tried
+    ]
+    first = last = designs.index(winner)
+    while first > 0 and is_near[first - 1]:
+        first -= 1
+    while last < len(values) - 1 and is_near[last + 1]:
+        last += 1
+    return {
+        "values": values,
+        "objective": [each.objective for each in tried],
+        "status": [each.status for each in tried],
+        "near_best": [values[first], values[last]],
+        "log": trials.axes[at].is_log,
+    }
+
+
+def _surface(trials: Trials, grid: list[Design], points: int) -> dict[str, Any]:
+    x, y = (axis.spaced(points) for axis in trials.axes[:2])
+    rows = [[trials.tried[design] for design in grid[row :: len(y)]] for row in range(len(y))]
+    return {
+        "keys": [axis.name for axis in trials.axes[:2]],
+        "x": x,
+        "y": y,
+        "objective": [[each.objective for each in row] for row in rows],
+        "status": [[each.status for each in row] for row in rows],
+    }

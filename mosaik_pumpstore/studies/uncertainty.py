@@ -1,0 +1,135 @@
+"""What a risk study takes to be uncertain, and the case that each sample makes of it."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from mosaik_pumpstore.clock import DAY_S
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.plant.table import TURBINE
+from mosaik_pumpstore.scenario.loader import split_key
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.spec import nearest
+from mosaik_pumpstore.studies import keys, levers
+from mosaik_pumpstore.studies.distributions import Distribution
+from mosaik_pumpstore.studies.goals import StoreName
+from mosaik_pumpstore.studies.levers import Lever
+
+# Factors on the scenario's values, except for the trips. No source gives these: all are assumed.
+ASSUMED = {
+    "investment": "triangular:0.85:1:1.4",
+    "buying-price": "lognormal:1:0.2",
+    "selling-price": "lognormal:1:0.3",
+    "spot-price": "lognormal:1:0.3",
+    "trips-per-year": "uniform:0:8",
+}
+TURBINE_INPUTS = {f"turbine-{quantity}": quantity for quantity in ("flow", "head", "efficiency")}
+NAMES = [*TURBINE_INPUTS, *ASSUMED]
+_MOST_EFFICIENCY = 0.95
+
+
+class Uncertain(NamedTuple):
+    name: str
+    distribution: Distribution
+    basis: str
+    """Where the distribution comes from."""
+    lever: Lever
+    """What a draw scales. A scenario key, and the trips, are set to it instead."""
+    most: float = math.inf
+    is_whole: bool = False
+
+    def overrides(self, draw: float) -> dict[str, Any]:
+        if self.name == "trips-per-year":
+            return dict.fromkeys(self.lever, 365.25 / draw if draw > 0 else None)
+        if self.name in NAMES:
+            return levers.scaled(self.lever, min(draw, self.most))
+        return keys.unlinked({self.name: round(draw) if self.is_whole else draw})
+
+
+def read_distributions(scenario: Scenario, vary: Mapping[str, Any]) -> dict[str, Distribution]:
+    for name in vary:
+        if "." not in name and name not in NAMES:
+            raise InputError(
+                f"{name!r} is neither an uncertain input nor a key; {nearest(name, NAMES)}"
+            )
+    given = {name: Distribution.read(name, text) for name, text in vary.items()}
+    probes = {
+        name: [round(v) if keys.takes_integers(name) else v for v in each.draw(name, 0, 5).tolist()]
+        for name, each in given.items()
+        if name not in NAMES
+    }
+    keys.check_keys(scenario, probes)
+    return given
+
+
+def uncertain_inputs(
+    scenario: Scenario, site: str, stores: Sequence[StoreName], given: Mapping[str, Distribution]
+) -> list[Uncertain]:
+    """Return a site's inputs. A key that the user names is taken out of the factors."""
+    own_keys = {keys.join_key(*split_key(key)) for key in keys.unlinked(given)}
+    found = []
+    for usual in _usual_inputs(scenario, site, stores):
+        usual = usual._replace(lever={k: v for k, v in usual.lever.items() if k not in own_keys})
+        if usual.name in given:
+            usual = usual._replace(distribution=given[usual.name], basis="given")
+        found += [usual] * bool(usual.lever)
+    for name, distribution in given.items():
+        if name not in NAMES:
+            is_whole = keys.takes_integers(name)
+            found.append(Uncertain(name, distribution, "given", {}, is_whole=is_whole))
+    return found
+
+
+def _usual_inputs(
+    scenario: Scenario, site: str, stores: Sequence[StoreName]
+) -> Iterator[Uncertain]:
+    def assumed(name: str, lever: Lever) -> Uncertain:
+        return Uncertain(name, Distribution.read(name, ASSUMED[name]), "assumed", lever)
+
+    parts = [lever for store in stores for lever in levers.part_prices(scenario, store).values()]
+    yield assumed("investment", {key: value for lever in parts for key, value in lever.items()})
+    yield assumed("buying-price", levers.buying_price(scenario, site))
+    yield assumed("selling-price", levers.selling_price(scenario, site))
+    yield assumed("spot-price", levers.spot_price(scenario, site))
+    if (plant := scenario.sites[site].pumpstore) is None:
+        return
+
+    stem = ("sites", site, "pumpstore")
+    trips = assumed("trips-per-year", {keys.join_key(*stem, "outages", "days_between_trips"): 1.0})
+    if days := plant.outages.days_between_trips:
+        trips = trips._replace(
+            distribution=Distribution("fixed", (365.25 / days,)), basis="the scenario's outages"
+        )
+    yield trips
+    hydraulics = levers.hydraulics_of(scenario, site)
+    facts = hydraulics.facts()
+    for name, quantity in TURBINE_INPUTS.items():
+        lever = levers.lever_of(stem, plant.plain(), f"turbine_{quantity}_factor")
+        distribution = Distribution("fixed", (1.0,))
+        basis = f"not predicted ({facts['turbine_data']})"
+        if facts["turbine_predicted"]:
+            error = facts["prediction_error"]
+            distribution = Distribution("lognormal", (1.0, round(error[f"{quantity}_rms"], 3)))
+            basis = (
+                f"the error of the method '{facts['prediction_method']}' on "
+                f"{error['machines']} machines; the shape is assumed"
+            )
+        most = math.inf
+        if quantity == "efficiency":
+            efficiency = hydraulics.duties[TURBINE].machine.best(TURBINE).efficiency
+            most = max(_MOST_EFFICIENCY / efficiency, 1.0)
+        yield Uncertain(name, distribution, basis, lever, most)
+
+
+def standstill(scenario: Scenario, site: str) -> dict[str, Any]:
+    """Return the overrides for a plant that is built as predicted, and never runs."""
+    time, plant = scenario.time, scenario.sites[site].pumpstore
+    assert plant is not None
+    stem = ("sites", site, "pumpstore")
+    whole_run = {
+        "start": time.start,
+        "duration": f"{(time.end_s - time.start_s) // DAY_S + 1:.0f}d",
+    }
+    factors = [f"turbine_{quantity}_factor" for quantity in TURBINE_INPUTS.values()]
+    maintenance = {keys.join_key(*stem, "outages", "maintenance"): [whole_run]}
+    return levers.lever_of(stem, plant.plain(), *factors) | maintenance
