@@ -1,12 +1,13 @@
 """What all simulators share: their settings, their clock and their entities' ids."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from numbers import Real
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import mosaik_api_v3
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from mosaik_pumpstore.clock import Moment, Zone, duration_s, moment_s, utc_text
 from mosaik_pumpstore.errors import InputError
@@ -20,7 +21,7 @@ MosaikOutputs = dict[str, Any]
 def _step_size(value: Any) -> Any:
     if isinstance(value, str):
         duration_s(value)
-    elif value is not None and not (isinstance(value, Real) and int(value) == value > 0):
+    elif value is not None and not (isinstance(value, Real) and value % 1 == 0 < value):
         raise ValueError(
             f'should be a whole number of ticks, a duration such as "15min", or None, not {value!r}'
         )
@@ -45,6 +46,15 @@ class Following(Timing):
     step_size: Annotated[int | str | None, BeforeValidator(_step_size)] = None
     """It steps whenever an input arrives; with a step size, in ticks or as a duration such as
     "15min", at least that often."""
+    follow_inputs: bool = True
+    """With False it steps only every `step_size`. That is faster, and gives the same results if
+    no input changes in between."""
+
+    @model_validator(mode="after")
+    def _steps_at_all(self) -> Self:
+        if not self.follow_inputs and self.step_size is None:
+            raise ValueError("follow_inputs=False needs a step_size")
+        return self
 
 
 class Simulator(mosaik_api_v3.Simulator):
@@ -56,7 +66,9 @@ class Simulator(mosaik_api_v3.Simulator):
     def __init__(self) -> None:
         super().__init__(build_meta(self.MODELS, hybrid=True))
         self.tick = 0
-        self._created = 0
+        self._created = Counter[str]()
+        self._expected_tick: int | None = None
+        self._expects_inputs = True
 
     def init(self, sid: str, time_resolution: float = 1.0, **params: Any) -> Any:
         self.sid = sid
@@ -70,7 +82,7 @@ class Simulator(mosaik_api_v3.Simulator):
 
     def describe(self) -> dict[str, Any]:
         """Return META, which may depend on the settings."""
-        return build_meta(self.MODELS, hybrid=True)
+        return build_meta(self.MODELS, hybrid=self.settings.follow_inputs)
 
     def _ticks(self, step_size: int | str | None, given: bool) -> int | None:
         if not isinstance(step_size, str):
@@ -83,9 +95,12 @@ class Simulator(mosaik_api_v3.Simulator):
             )
         return max(1, round(ticks))
 
+    def spec_of(self, model: str) -> Any:
+        return next(known.spec for known in self.MODELS if known.name == model)
+
     def new_eid(self, model: str) -> str:
-        self._created += 1
-        return f"{model}-{self._created - 1}"
+        self._created[model] += 1
+        return f"{model}-{self._created[model] - 1}"
 
     def time_s(self, tick: int) -> float:
         """Return a tick's time in seconds since 1970."""
@@ -100,6 +115,27 @@ class Simulator(mosaik_api_v3.Simulator):
         """Return the next multiple of the step size, if there is one."""
         return self.step_ticks and (tick // self.step_ticks + 1) * self.step_ticks
 
+    def next_tick(self, inputs: MosaikInputs, max_advance: int, *due: int | None) -> int | None:
+        """Return the first of the ticks `due`, or the tick at which a source steps next.
+
+        Left to be woken by inputs alone, a simulator gets slower with every step under mosaik
+        3.6, and can be moved past the time of a source in another process. It also could not
+        take back a later step that the input makes pointless. Once a source has stepped without
+        sending anything, it is no longer waited for, so that a rare sender lets it sleep.
+        """
+        if inputs or self.tick == self._expected_tick:
+            self._expects_inputs = bool(inputs)
+        ticks = [tick for tick in due if tick is not None]
+        if self._expects_inputs and max_advance >= self.tick:
+            self._expected_tick = max_advance + 1
+            ticks.append(max_advance + 1)
+        return min(ticks, default=None)
+
+    def checked_site(self, site: Any, model: str) -> str:
+        if not (isinstance(site, str) and site):
+            raise InputError(f'{self.sid}.{model}: site should be a name such as "farm": {site!r}')
+        return site
+
     def need_start(self, purpose: str) -> None:
         """Refuse to guess the date of tick 0."""
         if self.settings.start is None:
@@ -110,4 +146,7 @@ class Simulator(mosaik_api_v3.Simulator):
 
     def record(self, values: list[float], about: Any) -> dict[str, Any]:
         """Return a device's `record`. `about` is a function; it is asked only at time 0."""
-        return {"values": values} if self.tick else {"values": values, "about": about()}
+        if self.tick:
+            return {"values": values}
+        clock = {"start_s": self.start_s} if self.settings.start else {}
+        return {"values": values, "about": about(), **clock}

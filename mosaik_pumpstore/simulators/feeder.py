@@ -126,9 +126,10 @@ class FeederSimulator(Simulator):
         draw_mva = self._feeder.model.background.draw_mva(start_s, self._cell_s) + self._load_mva
         self._flows = self._feeder.solve(self.time_s(time), draw_mva, self._store_mva)
         self._readings.move_to(start_s, self._cell_s, draw_mva[0], self._flows)
-        if self.step_ticks or not self._self_stepping:
-            return self.next_regular_tick(time)
-        return math.ceil((start_s + self._cell_s - self.start_s) / self.tick_s - 1e-3)
+        due = self.next_regular_tick(time)
+        if self._self_stepping and due is None:
+            due = math.ceil((start_s + self._cell_s - self.start_s) / self.tick_s - 1e-3)
+        return self.next_tick(inputs, max_advance, due)
 
     def _connect(self, eid: str) -> tuple[Inputs, int]:
         kind, _, number = eid.partition("-")
@@ -208,7 +209,10 @@ class FeederSimulator(Simulator):
             return lambda: self._next_relief
         kind, _, index = eid.partition("-")
         if kind not in TABLES or name not in RESULT_COLUMNS:
-            raise InputError(f"{self.sid}.{eid} takes {name} and does not put it out")
+            # An input reads back as the sum that arrived, so that a sink can show it too.
+            return lambda: (
+                self._inputs[eid][0].totals.get(name, 0.0) if eid in self._inputs else 0.0
+            )
         return partial(self._readings.read, TABLES[kind][0], int(index), RESULT_COLUMNS[name])
 
     def _feed_back(self) -> None:
@@ -228,8 +232,10 @@ class FeederSimulator(Simulator):
         if shifting := self._shifting:
             if first_round:
                 self._relief = self._next_relief
-            shifting.signals = shifting.signals._replace(relief=self._relief)
-            self._next_relief = shifting.shift(flows).relief
+            # Once a step, or the integrator's gain would depend on the number of events.
+            if self.tick % (self.step_ticks or 1) == 0:
+                shifting.signals = shifting.signals._replace(relief=self._relief)
+                self._next_relief = shifting.shift(flows).relief
 
     def _record(self) -> dict[str, Any]:
         feeder = self._feeder

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
+from mosaik_pumpstore.clock import utc_text
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -45,17 +46,18 @@ class _Log:
     def __init__(self, simulator: Simulator, name: str, spec: FlowLogSpec) -> None:
         self._simulator, self._name, self.until = simulator, name, spec.until
         scenario = spec.scenario and parse(Scenario, spec.scenario, f"{name}, scenario")
+        self.hand_built = not scenario
         self.writer = LogWriter(spec.folder, spec.overwrite, scenario or None)
         self._records: dict[str, tuple[str, slice]] = {}
         self._others: dict[tuple[str, str], int] = {}
-        self._row: list[float] = []
+        self.row: list[float] = []
         self._row_tick = -1
         self.finished = False
 
     def step(self, tick: int, arrived: dict[str, dict[str, Any]]) -> None:
         if self._row_tick < 0:
             self._describe(arrived)
-        row = self._row.copy()
+        row = self.row.copy()
         for attribute, values in arrived.items():
             if attribute == "record":
                 self._take_records(values, row)
@@ -65,10 +67,10 @@ class _Log:
         last = tick == self.until - 1
         # The log steps in the last tick only to see that every source has come that far.
         regular = tick % (self._simulator.step_ticks or self.until) == 0
-        if tick > self._row_tick and (row != self._row or regular or not last):
+        if tick > self._row_tick and (row != self.row or regular or not last):
             self._write(tick)
             self._row_tick = tick
-        self._row = row
+        self.row = row
         if last:
             self._write(self.until)
             self.writer.close(complete=True)
@@ -77,7 +79,7 @@ class _Log:
     def _write(self, end_tick: int) -> None:
         if self._row_tick >= 0:
             duration_s = (end_tick - self._row_tick) * self._simulator.tick_s
-            self.writer.append(self._simulator.time_s(self._row_tick), duration_s, self._row)
+            self.writer.append(self._simulator.time_s(self._row_tick), duration_s, self.row)
 
     def _take_records(self, records: dict[str, Any], row: list[float]) -> None:
         for source, record in records.items():
@@ -98,22 +100,36 @@ class _Log:
                 )
         # Sorted, so that the columns do not depend on the order in which simulators step.
         for source in sorted(records, key=lambda source: _order(source, records[source]["about"])):
-            about, first = records[source]["about"], len(self._row)
+            about, first = records[source]["about"], len(self.row)
             prefix = self.writer.describe(about)
+            if self.hand_built:
+                self._compare_clocks(source, prefix, records[source])
             if prefix != f"{about['site']}.{about['device']}" and about["device"] not in _SUMMED:
                 raise InputError(
                     f"{self._name}: {source} is a second {about['device']} at the site "
                     f'{about["site"]!r}; create the devices of each site with site="its name"'
                 )
-            self._row += [0.0] * len(about["columns"])
-            self._records[source] = prefix, slice(first, len(self._row))
+            self.row += [0.0] * len(about["columns"])
+            self._records[source] = prefix, slice(first, len(self.row))
         others = sorted((s, a) for a, values in arrived.items() if a != "record" for s in values)
         for source in dict.fromkeys(source for source, _ in others):
             columns = [attribute for sender, attribute in others if sender == source]
             self.writer.describe({"site": source, "device": "other", "columns": columns})
             for attribute in columns:
-                self._others[source, attribute] = len(self._row)
-                self._row.append(0.0)
+                self._others[source, attribute] = len(self.row)
+                self.row.append(0.0)
+
+    def _compare_clocks(self, source: str, prefix: str, record: dict[str, Any]) -> None:
+        log = self._simulator
+        self.writer.update_facts(prefix, {"timezone": log.timezone})
+        if record.get("start_s", log.start_s) != log.start_s:
+            warnings.warn(
+                f"time 0 is {utc_text(log.start_s)} for {self._name} and "
+                f"{utc_text(record['start_s'])} for {source}: give every simulator the same "
+                "start and timezone",
+                PumpstoreWarning,
+                stacklevel=1,
+            )
 
     def _place(self, source: str, attribute: str) -> int:
         if (source, attribute) not in self._others:
@@ -151,6 +167,7 @@ class FlowLogSimulator(Simulator):
     def __init__(self) -> None:
         super().__init__()
         self._logs: dict[str, _Log] = {}
+        self._overran = False
 
     def create(self, num: int, model: str, **params: Any) -> Any:
         spec = parse(FlowLogSpec, params, f"{self.sid}.{model}")
@@ -162,20 +179,31 @@ class FlowLogSimulator(Simulator):
         return [{"eid": eid, "type": model}]
 
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
-        self.tick = time
+        self.tick, regular = time, self.next_regular_tick(time)
         for eid, log in self._logs.items():
             if not log.finished:
                 log.step(time, inputs.get(eid, {}))
             if not log.finished:
-                return min(self.next_regular_tick(time) or log.until, log.until - 1)
-            if time >= log.until:
+                return self.next_tick(inputs, max_advance, regular, log.until - 1)
+            if time >= log.until and not self._overran:
+                self._overran = True
                 message = f"{self.sid}.{eid} ended at until = {log.until}, but the run goes on"
                 warnings.warn(message, PumpstoreWarning, stacklevel=1)
-        return None
+        return self.next_tick(inputs, max_advance, regular)
 
     def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
-        raise InputError(f"{self.sid} has no outputs")
+        # mosaik offers every input as an output too.
+        return {eid: {"record": {"values": self._logs[eid].row}} for eid in outputs}
 
     def finalize(self) -> None:
-        for log in self._logs.values():
+        for eid, log in self._logs.items():
+            # After an interrupt, mosaik may step it once more while shutting down.
+            stopped, log.finished = not log.finished, True
             log.writer.close(complete=False)
+            if stopped and log.hand_built and self.tick > 0:
+                warnings.warn(
+                    f"{self.sid}.{eid}: the run stopped at {self.when()}, before until = "
+                    f"{log.until}; the log in {log.writer.folder} is marked incomplete",
+                    PumpstoreWarning,
+                    stacklevel=1,
+                )

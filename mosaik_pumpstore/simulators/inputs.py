@@ -4,7 +4,6 @@ import math
 import re
 import warnings
 from collections.abc import Mapping
-from functools import cache
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -19,16 +18,16 @@ class Plausible(NamedTuple):
     high: float
     hint: str
     refuse: bool = False
+    summed: bool = False
 
 
 def power_mw(most_mw: float, signed: bool = False) -> Plausible:
     """Return the range of a power. Traces below zero, as from an inverter at night, pass."""
     sign = "" if signed else ", and never negative"
     hint = f"powers are in MW{sign}; is this one in kW or W, or is its sign turned?"
-    return Plausible(-most_mw if signed else -1e-4, most_mw, hint)
+    return Plausible(-most_mw if signed else -1e-4, most_mw, hint, summed=True)
 
 
-@cache
 def is_store(source: str) -> bool:
     """Whether a source's full id is that of a PumpStore or a Battery."""
     return re.search(r"\.(PumpStore|Battery)-\d+$", source) is not None
@@ -43,6 +42,7 @@ class Inputs:
         self._simulator = simulator
         self._name = f"{simulator.sid}.{eid}"
         self._ranges = ranges
+        self._kinds: dict[str, tuple[list[str], list[str]]] = {name: ([], []) for name in ranges}
         self._warned: set[tuple[str, str]] = set()
 
     def update(self, arrived: Mapping[str, Mapping[str, Any]]) -> bool:
@@ -55,14 +55,20 @@ class Inputs:
                     f"{self._name} puts out {attribute} and does not take it; "
                     f"its inputs are: {', '.join(self._ranges) or 'none'}"
                 )
-            if values == held:
-                continue
-            low, high, _, _ = self._ranges[attribute]
+            try:
+                if values == held:
+                    continue
+            except ValueError:
+                pass  # An array cannot be compared; it is refused below.
+            low, high, _, _, _ = self._ranges[attribute]
+            known = len(held)
             for source, value in values.items():
                 if type(value) is float and low <= value <= high:
                     held[source] = value
                 else:
                     held[source] = self._examine(attribute, source, value)
+            if len(held) != known:
+                self._meet_sources(attribute)
             # fsum is exact, so the order in which sources were started does not matter.
             self.totals[attribute] = math.fsum(held.values())
             changed = True
@@ -75,16 +81,24 @@ class Inputs:
 
     def split(self, attribute: str) -> tuple[float, float]:
         """Return an attribute's sum over other devices, and over stores."""
-        others = stores = 0.0
-        for source, value in sorted(self.by_source[attribute].items()):
-            if is_store(source):
-                stores += value
-            else:
-                others += value
-        return others, stores
+        others, stores = self._kinds[attribute]
+        if not stores:
+            return self.totals.get(attribute, 0.0), 0.0
+        read = self.by_source[attribute].__getitem__
+        return math.fsum(map(read, others)), math.fsum(map(read, stores))
+
+    def _meet_sources(self, attribute: str) -> None:
+        sources = sorted(self.by_source[attribute])
+        if len(sources) > 1 and not self._ranges[attribute].summed:
+            raise InputError(
+                f"{self._name} got {attribute} from both {sources[0]} and {sources[1]} at "
+                f"{self._simulator.when()}: it takes one source"
+            )
+        stores = list(filter(is_store, sources))
+        self._kinds[attribute] = [source for source in sources if not is_store(source)], stores
 
     def _examine(self, attribute: str, source: str, value: Any) -> float:
-        low, high, hint, refuse = self._ranges[attribute]
+        low, high, hint, refuse, _ = self._ranges[attribute]
         is_number = isinstance(value, Real) and math.isfinite(value)
         if is_number and low <= value <= high:
             return float(value)

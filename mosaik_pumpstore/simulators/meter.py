@@ -76,6 +76,7 @@ class MeterSimulator(Simulator):
 
     def create(self, num: int, model: str, site: str = "site", **params: Any) -> Any:
         spec = parse(MeterSpec, params, f"{self.sid}.{model}")
+        site = self.checked_site(site, model)
         eids = [self.new_eid(model) for _ in range(num)]
         self._meters |= {eid: _Meter(spec, site, Inputs(self, eid, _RANGES)) for eid in eids}
         return [{"eid": eid, "type": model} for eid in eids]
@@ -85,7 +86,7 @@ class MeterSimulator(Simulator):
         time_s = self.time_s(time)
         for eid, arrived in inputs.items():
             self._meters[eid].update(time_s, arrived)
-        return self.next_regular_tick(time)
+        return self.next_tick(inputs, max_advance, self.next_regular_tick(time))
 
     def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
         data: MosaikOutputs = {}

@@ -1,8 +1,8 @@
 """Plays series back step by step, reading them in blocks."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from mosaik_pumpstore.clock import DAY_S
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series.sources import Source
 from mosaik_pumpstore.simulators.attributes import build_meta
-from mosaik_pumpstore.simulators.base import MosaikInputs, Simulator, Timing
+from mosaik_pumpstore.simulators.base import MosaikInputs, MosaikOutputs, Simulator, Timing
+from mosaik_pumpstore.spec import parse
 
 _BLOCK_STEPS = 1024
 _BLOCK_VALUES = 200_000
@@ -25,10 +26,25 @@ class PlaybackTiming(Timing):
     implies it, at the series' own resolution."""
 
 
+class Device(NamedTuple):
+    """What an entity plays back."""
+
+    play: Callable[[Floats], Sequence[Floats]]
+    """Gives the columns of its record for the edges of steps."""
+    width: int
+    outputs: Mapping[str, tuple[int, float]]
+    """Each output's column, and its factor."""
+    about: Callable[[], dict[str, Any]]
+    source: Source | None
+    clock_grains_s: Sequence[float] = ()
+    """Seconds into the day at which values change by the clock."""
+
+
 class PlaybackSimulator(Simulator):
-    """Each entity has a function that gives its rows of values for the edges of steps."""
+    """`BUILDERS` make each model's `Device` from its spec, its site and the time zone."""
 
     SETTINGS = PlaybackTiming
+    BUILDERS: ClassVar[Mapping[str, Callable[[Any, str, str], Device]]]
 
     def __init__(self) -> None:
         super().__init__()
@@ -38,27 +54,29 @@ class PlaybackSimulator(Simulator):
         self._width = self._first_step = 0
         self._rows: list[list[float]] = []
         self._skips: list[int] = []
-        self.row: list[float] = []
+        self._row: list[float] = []
+        self._devices: dict[str, tuple[slice, Device]] = {}
 
     def describe(self) -> dict[str, Any]:
         return build_meta(self.MODELS, hybrid=False)
 
-    def add_player(
-        self, play: Callable[[Floats], Sequence[Floats]], width: int, source: Source | None
-    ) -> int:
-        """Return the place in `row` of the first of the `width` values that `play` gives."""
-        if source is not None and math.isfinite(source.step_s):
+    def create(self, num: int, model: str, site: str = "site", **params: Any) -> Any:
+        spec = parse(self.spec_of(model), params, f"{self.sid}.{model}")
+        device = self.BUILDERS[model](spec, self.checked_site(site, model), self.timezone)
+        if (source := device.source) is not None and math.isfinite(source.step_s):
             self.need_start("a series")
             offset_s = source.start_s - self.start_s if math.isfinite(source.start_s) else 0.0
-            self.add_grain(source.step_s, offset_s or self.start_s)
+            self._grains_s += source.step_s, offset_s or self.start_s
             self._end_s = min(self._end_s, source.end_s)
-        self._players.append(play)
-        self._width += width
-        return self._width - width
-
-    def add_grain(self, *lengths_s: float) -> None:
-        """Note that values can change at multiples of the lengths' common divisor."""
-        self._grains_s += lengths_s
+        if device.clock_grains_s:
+            self.need_start("time-of-use prices")
+            self._grains_s += self.start_s, *device.clock_grains_s
+        places = slice(self._width, self._width + device.width)
+        self._players.append(device.play)
+        self._width = places.stop
+        eids = [self.new_eid(model) for _ in range(num)]
+        self._devices |= dict.fromkeys(eids, (places, device))
+        return [{"eid": eid, "type": model} for eid in eids]
 
     def setup_done(self) -> None:
         self._skip = self.settings.skip_unchanged or self.step_ticks is None
@@ -76,8 +94,24 @@ class PlaybackSimulator(Simulator):
         if place >= len(self._rows):
             self._read_block(time, self.step_ticks, until=max_advance)
             place = 0
-        self.row = self._rows[place]
+        self._row = self._rows[place]
         return time + self._skips[place] * self.step_ticks
+
+    def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
+        if not self._rows:
+            raise InputError(f"{self.sid} has no values before its first step")
+        data: MosaikOutputs = {}
+        for eid, names in outputs.items():
+            places, device = self._devices[eid]
+            values = self._row[places]
+            data[eid] = answers = {}
+            for name in names:
+                if name == "record":
+                    answers[name] = self.record(values, device.about)
+                else:
+                    column, factor = device.outputs[name]
+                    answers[name] = factor * values[column]
+        return data
 
     def _read_block(self, time: int, step_ticks: int, until: int) -> None:
         step_s = step_ticks * self.tick_s

@@ -1,14 +1,13 @@
 """The PV, Wind and Load simulators."""
 
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 from mosaik_pumpstore.control.outlook import OPENERS
 from mosaik_pumpstore.series.spec import LoadSpec, PVSpec, WindSpec
 from mosaik_pumpstore.simulators.attributes import RECORD, SITE_PARAM, Attribute, Model
-from mosaik_pumpstore.simulators.base import MosaikOutputs
-from mosaik_pumpstore.simulators.playback import PlaybackSimulator
-from mosaik_pumpstore.spec import parse
+from mosaik_pumpstore.simulators.playback import Device, PlaybackSimulator
+from mosaik_pumpstore.simulators.price import PRICE, price_device
 from mosaik_pumpstore.stores.neighbours import reactive_ratio, source_about
 
 _GENERATOR = (
@@ -27,65 +26,47 @@ _LOAD = (
 )
 
 
-class _Device(NamedTuple):
-    place: int
-    factors: dict[str, float]
-    about: Any
+def _power_device(kind: str, spec: Any, site: str, timezone: str) -> Device:
+    source = OPENERS[kind](spec, timezone)
+    draws = float(kind == "load")
+    outputs = {
+        "P[MW]": (0, 1.0),
+        "P_load[MW]": (0, draws),
+        "P_gen[MW]": (0, 1 - draws),
+        "Q_load[MVar]": (0, reactive_ratio(spec)),
+    }
+    about = partial(source_about, kind, site, spec, source)
+    return Device(lambda edges_s: [source.means(edges_s) / 1000], 1, outputs, about, source)
 
 
-class _PowerSimulator(PlaybackSimulator):
-    KIND: ClassVar[str]
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._devices: dict[str, _Device] = {}
-
-    def create(self, num: int, model: str, site: str = "site", **params: Any) -> Any:
-        assert self.MODELS[0].spec is not None
-        spec = parse(self.MODELS[0].spec, params, f"{self.sid}.{model}")
-        source = OPENERS[self.KIND](spec, self.timezone)
-        place = self.add_player(lambda edges_s: [source.means(edges_s) / 1000], 1, source)
-        draws = float(self.KIND == "load")
-        factors = {
-            "P[MW]": 1.0,
-            "P_load[MW]": draws,
-            "P_gen[MW]": 1 - draws,
-            "Q_load[MVar]": reactive_ratio(spec),
-        }
-        device = _Device(place, factors, partial(source_about, self.KIND, site, spec, source))
-        eids = [self.new_eid(model) for _ in range(num)]
-        self._devices |= dict.fromkeys(eids, device)
-        return [{"eid": eid, "type": model} for eid in eids]
-
-    def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
-        data: MosaikOutputs = {}
-        for eid, names in outputs.items():
-            place, factors, about = self._devices[eid]
-            power_mw = self.row[place]
-            data[eid] = answers = {}
-            for name in names:
-                answers[name] = (
-                    self.record([power_mw], about) if name == "record" else factors[name] * power_mw
-                )
-        return data
+class _SourceSimulator(PlaybackSimulator):
+    BUILDERS: ClassVar[dict[str, Any]] = {
+        "PV": partial(_power_device, "pv"),
+        "Wind": partial(_power_device, "wind"),
+        "Load": partial(_power_device, "load"),
+        "Price": price_device,
+    }
 
 
-class PVSimulator(_PowerSimulator):
+class PVSimulator(_SourceSimulator):
     """PV from a file of power or of weather."""
 
-    KIND = "pv"
     MODELS = (Model("PV", "A PV array.", _GENERATOR, PVSpec, SITE_PARAM),)
 
 
-class WindSimulator(_PowerSimulator):
+class WindSimulator(_SourceSimulator):
     """Wind power from a file of power or of wind speed."""
 
-    KIND = "wind"
     MODELS = (Model("Wind", "A wind turbine.", _GENERATOR, WindSpec, SITE_PARAM),)
 
 
-class LoadSimulator(_PowerSimulator):
+class LoadSimulator(_SourceSimulator):
     """A load from a file, a standard profile or a constant."""
 
-    KIND = "load"
     MODELS = (Model("Load", "A consumer.", _LOAD, LoadSpec, SITE_PARAM),)
+
+
+class AllSeriesSimulator(_SourceSimulator):
+    """All four in one, for scenario runs: mosaik's time grows with the square of the simulators."""
+
+    MODELS = (*PVSimulator.MODELS, *WindSimulator.MODELS, *LoadSimulator.MODELS, PRICE)

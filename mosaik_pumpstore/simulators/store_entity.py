@@ -1,11 +1,12 @@
 """One PumpStore or Battery entity: its inputs, its steps and its outputs."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from mosaik_pumpstore.control.strategy import Situation
-from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.plant.command import DEVIATIONS, TRIPPED
 from mosaik_pumpstore.simulators.base import Simulator
 from mosaik_pumpstore.simulators.counters import COUNTERS, EnergyCounters
@@ -21,6 +22,11 @@ _PRICE = Plausible(-1e4, 2e4, "prices are in EUR/MWh; is this one in another uni
 _NEEDED_INPUTS = {
     "prices": ("buy[EUR_per_MWh]", "sell[EUR_per_MWh]"),
     "buffer": ("buffer_soc",),
+}
+# Without any of these, a strategy has nothing to do.
+_DRIVING_INPUTS = {
+    "self-consumption": ("P_site_gen[MW]", "P_site_load[MW]"),
+    "external": ("P_set[MW]",),
 }
 
 
@@ -44,7 +50,7 @@ class StoreEntity:
     def __init__(self, simulator: Simulator, eid: str, store: Store) -> None:
         self.store, self._simulator, self._eid = store, simulator, eid
         self.inputs = Inputs(simulator, eid, _ranges(store.body.rated_kw))
-        self._counters: EnergyCounters | None = None
+        self._counters = EnergyCounters()
         self._places = {name: place for place, name in enumerate(store.body.columns)}
         self._announced: str | None = None
 
@@ -57,6 +63,21 @@ class StoreEntity:
                 raise InputError(
                     f"{name}: the strategy {store.spec.strategy!r} needs the input "
                     f"{' and '.join(missing)} from time 0 on"
+                )
+
+    def warn_of_missing_inputs(self) -> None:
+        """Say after the run what never arrived; before, an event could still have brought it."""
+        spec, arrived = self.store.spec, self.inputs.totals
+        wanted = {f"the strategy {spec.strategy!r}": _DRIVING_INPUTS.get(spec.strategy, ())}
+        if spec.reads_voltage:
+            wanted["its control by the voltage"] = ("Vm[pu]",)
+        for reader, names in wanted.items():
+            if names and not any(name in arrived for name in names):
+                warnings.warn(
+                    f"{self._simulator.sid}.{self._eid} never got {' or '.join(names)}, so "
+                    f"{reader} had nothing to act on: is a connection missing?",
+                    PumpstoreWarning,
+                    stacklevel=1,
                 )
 
     def take(self, arrived: Mapping[str, Mapping[str, Any]]) -> None:
@@ -87,8 +108,7 @@ class StoreEntity:
             store.step(now, read("Vm[pu]", 1.0), read("relief", 0.0))
         else:
             ticks = store.step_to_event(now, read("Vm[pu]", 1.0), read("relief", 0.0), tick_s)
-        if self._counters:
-            self._counters.change(time_s, store.values[P_LOAD], store.values[P_GEN])
+        self._counters.change(time_s, store.values[P_LOAD], store.values[P_GEN])
         return ticks
 
     def value(self, column: str) -> float:
@@ -106,9 +126,7 @@ class StoreEntity:
         if name in BANDS:
             return lambda: self._band_mw(BANDS.index(name))
         if any(name == counter.name for counter in COUNTERS):
-            counters = self._counters = self._counters or EnergyCounters()
-            counters.change(simulator.start_s, store.values[P_LOAD], store.values[P_GEN])
-            return lambda: counters.read(name, simulator.time_s(simulator.tick))
+            return lambda: self._counters.read(name, simulator.time_s(simulator.tick))
         readers: dict[str, Reader] = {
             "record": lambda: simulator.record(store.values, store.about),
             "soc_end": lambda: store.body.soc_end,

@@ -1,9 +1,9 @@
 """The PumpStore and Battery simulators."""
 
 from collections import Counter
-from typing import Any, ClassVar
+from typing import Any
 
-from mosaik_pumpstore.clock import moment_s
+from mosaik_pumpstore.clock import DAY_S, moment_s
 from mosaik_pumpstore.control.outlook import Outlook
 from mosaik_pumpstore.control.surroundings import OutlookSpec
 from mosaik_pumpstore.errors import InputError
@@ -27,12 +27,11 @@ class StoreTiming(Timing):
 
 class _StoreSimulator(Simulator):
     SETTINGS = StoreTiming
-    CHILDREN: ClassVar[dict[str, str]] = {}
 
     def __init__(self) -> None:
         super().__init__()
         self._entities: dict[str, StoreEntity] = {}
-        self._plants_at = Counter[str]()
+        self._plants_at = Counter[tuple[str, str]]()
         self._readers: list[tuple[str, list[tuple[str, Reader]]]] = []
         self._request: dict[str, list[str]] = {}
         self._stepped_tick = -1
@@ -49,15 +48,15 @@ class _StoreSimulator(Simulator):
         self, num: int, model: str, site: str = "site", outlook: Any = None, **params: Any
     ) -> Any:
         where = f"{self.sid}.{model}"
-        assert self.MODELS[0].spec is not None
-        spec: Any = parse(self.MODELS[0].spec, params, where)
+        spec: Any = parse(self.spec_of(model), params, where)
+        site = self.checked_site(site, model)
         if outlook is not None:
             known = parse(OutlookSpec, outlook, f"{where}, outlook")
             outlook = Outlook(known, self.timezone, moment_s(known.end, self.timezone))
         created = []
         for _ in range(num):
-            same_time, twin = self.settings.same_time_feedback, self._plants_at[site]
-            self._plants_at[site] += 1
+            same_time, twin = self.settings.same_time_feedback, self._plants_at[site, model]
+            self._plants_at[site, model] += 1
             try:
                 store = Store(spec, site, self.start_s, self.timezone, outlook, same_time, twin)
             except InputError as error:
@@ -71,7 +70,8 @@ class _StoreSimulator(Simulator):
             children = [
                 {"eid": f"{eid}-{child}", "type": kind, "rel": [eid]}
                 | ({"extra_info": {"position": child.lower()}} if kind == "Reservoir" else {})
-                for child, kind in self.CHILDREN.items()
+                for child, kind in CHILDREN.items()
+                if model == "PumpStore"
             ]
             created.append({"eid": eid, "type": model, "children": children})
         return created
@@ -90,7 +90,12 @@ class _StoreSimulator(Simulator):
         if time != self._stepped_tick:
             self._begin(time_s)
         ticks = [entity.step(time_s, step_s, self.tick_s) for entity in self._entities.values()]
-        return time + (step_ticks or min(ticks)) if step_ticks or ticks else None
+        if step_ticks:
+            return time + step_ticks
+        # mosaik takes no step back, so a wake-up a day after each event would echo for ever.
+        day_ticks = max(round(DAY_S / self.tick_s), 1)
+        midnight = (time // day_ticks + 1) * day_ticks
+        return self.next_tick(inputs, max_advance, midnight, time + min(ticks, default=day_ticks))
 
     def _begin(self, time_s: float) -> None:
         for entity in self._entities.values():
@@ -102,7 +107,9 @@ class _StoreSimulator(Simulator):
         self._stepped_tick = self.tick
 
     def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
-        if outputs != self._request:
+        if self._stepped_tick < 0:
+            raise InputError(f"{self.sid} has no values before its first step")
+        if outputs is not self._request and outputs != self._request:
             self._request = outputs
             self._readers = [
                 (eid, [(name, self._reader(eid, name)) for name in dict.fromkeys(names)])
@@ -112,6 +119,11 @@ class _StoreSimulator(Simulator):
             eid: {name: value for name, read in readers if (value := read()) is not None}
             for eid, readers in self._readers
         }
+
+    def finalize(self) -> None:
+        if self.tick > 0:
+            for entity in self._entities.values():
+                entity.warn_of_missing_inputs()
 
     def _reader(self, eid: str, name: str) -> Reader:
         if eid in self._entities:
@@ -129,10 +141,15 @@ class PumpStoreSimulator(_StoreSimulator):
     """Micro pumped-hydro plants."""
 
     MODELS = PLANT_MODELS
-    CHILDREN = CHILDREN
 
 
 class BatterySimulator(_StoreSimulator):
     """Batteries."""
 
     MODELS = BATTERY_MODELS
+
+
+class AllStoresSimulator(_StoreSimulator):
+    """Both in one, for scenario runs."""
+
+    MODELS = (*PLANT_MODELS, *BATTERY_MODELS)

@@ -7,6 +7,14 @@ from typing import Any
 from mosaik_pumpstore.control.catalogue import strategy_class
 from mosaik_pumpstore.control.surroundings import SurroundingsSpec
 from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
+from mosaik_pumpstore.simulators.config import SIM_CONFIG
+
+# Each of mosaik's steps costs time for every simulator, so models of a kind share one.
+SCENARIO_CONFIG = {
+    "Series": {"python": "mosaik_pumpstore.simulators.sources:AllSeriesSimulator"},
+    "Stores": {"python": "mosaik_pumpstore.simulators.stores:AllStoresSimulator"},
+    **{name: SIM_CONFIG[name] for name in ("Meter", "Feeder", "FlowLog")},
+}
 
 _MODELS = {
     "load": "Load",
@@ -33,7 +41,7 @@ def _listens_to_grid(site: SiteSpec) -> bool:
 
 
 class Wiring:
-    """`world` is a `mosaik.AsyncWorld` that knows the simulators of `SIM_CONFIG`."""
+    """`world` is a `mosaik.AsyncWorld` that knows the simulators of `SCENARIO_CONFIG`."""
 
     def __init__(self, world: Any, scenario: Scenario) -> None:
         self._world, self._scenario = world, scenario
@@ -66,9 +74,9 @@ class Wiring:
 
     async def _start_simulators(self) -> None:
         sites, time = self._scenario.sites.values(), self._scenario.time
-        kinds = {_MODELS[kind] for site in sites for kind, _ in site.devices()}
-        for model in sorted(kinds | {"Price"}):
-            await self._start(model, model, step_size=self._step_ticks, skip_unchanged=True)
+        # A time-shifted signal wakes no store on events, so the series must.
+        skip = self._same_time or not (time.events and any(map(_listens_to_grid, sites)))
+        await self._start("Series", "Series", step_size=self._step_ticks, skip_unchanged=skip)
         # The stores of each rank have simulators of their own, or two sites with opposite
         # priorities would make each simulator wait for the other.
         groups = {
@@ -77,12 +85,14 @@ class Wiring:
         step_size = None if time.events else self._step_ticks
         with self._world.group() if self._loops else nullcontext():
             for group in sorted(groups):
-                model, _, in_loop = group
-                await self._start(group, model, step_size=step_size, same_time_feedback=in_loop)
-            await self._start("Meter", "Meter", step_size=None)
+                await self._start(group, "Stores", step_size=step_size, same_time_feedback=group[1])
+            follow = time.events or self._loops
+            await self._start("Meter", "Meter", step_size=step_size, follow_inputs=follow)
             if self._scenario.grid is not None:
-                await self._start("Feeder", "Feeder", step_size=self._step_ticks)
-        await self._start("FlowLog", "FlowLog", step_size=step_size)
+                await self._start(
+                    "Feeder", "Feeder", step_size=self._step_ticks, follow_inputs=follow
+                )
+        await self._start("FlowLog", "FlowLog", step_size=step_size, follow_inputs=time.events)
 
     async def _start(self, key: Any, model: str, **params: Any) -> None:
         time = self._scenario.time
@@ -90,8 +100,8 @@ class Wiring:
             model, start=time.start, timezone=time.timezone, **params
         )
 
-    def _store_group(self, site: SiteSpec, rank: int) -> tuple[str, int, bool]:
-        return _MODELS[site.stores()[rank][0]], rank, self._loops and _listens_to_grid(site)
+    def _store_group(self, site: SiteSpec, rank: int) -> tuple[int, bool]:
+        return rank, self._loops and _listens_to_grid(site)
 
     async def _create(self, key: Any, model: str, site: str, **params: Any) -> Any:
         entity = await getattr(self._simulators[key], model)(site=site, **params)
@@ -101,11 +111,11 @@ class Wiring:
     async def _add_site(self, name: str, site: SiteSpec, bus: Any) -> None:
         connect = self._world.connect
         meter = await self._create("Meter", "Meter", name, **site.meter.plain())
-        price = await self._create("Price", "Price", name, **site.tariff.plain())
+        price = await self._create("Series", "Price", name, **site.tariff.plain())
         seen: list[tuple[Any, str, str]] = []
         has_reactive = False
         for kind, spec in site.devices():
-            device = await self._create(_MODELS[kind], _MODELS[kind], name, **spec.plain())
+            device = await self._create("Series", _MODELS[kind], name, **spec.plain())
             power = "P_load[MW]" if kind == "load" else "P_gen[MW]"
             seen.append((device, power, power.replace("P_", "P_site_")))
             connect(device, meter, power)

@@ -9,8 +9,7 @@ from typing import Any
 import mosaik
 
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.simulators.config import SIM_CONFIG
-from mosaik_pumpstore.simulators.wiring import Wiring, until_ticks
+from mosaik_pumpstore.simulators.wiring import SCENARIO_CONFIG, Wiring, until_ticks
 
 _PROGRESS_EVERY_S = 0.25
 
@@ -20,7 +19,7 @@ def run_world(
     folder: Path,
     overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
-    sim_config: Any = SIM_CONFIG,
+    sim_config: Any = SCENARIO_CONFIG,
 ) -> None:
     """Log a scenario's flows into `folder`. The log says whether the run reached its end."""
     _run_on_own_loop(_simulate(scenario, folder, overwrite, progress, sim_config))

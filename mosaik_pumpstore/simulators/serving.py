@@ -1,0 +1,104 @@
+"""Runs one simulator in this process for a mosaik in another, over mosaik's low-level API.
+
+mosaik_api_v3's own server drops the errors of `init`, shows no others, and cannot prevent the
+hang that `_LAST_WORD` is about. These simulators never call mosaik, so a plain loop will do.
+"""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from mosaik_api_v3.connection import FAILURE, REQUEST, SUCCESS, encode
+
+import mosaik_pumpstore
+from mosaik_pumpstore.errors import InputError, RunError
+
+_METHODS = ("init", "create", "setup_done", "step", "get_data")
+_MOST_MESSAGE_BYTES = 500_000_000
+
+# mosaik notices a closed connection only while it waits for an answer; if it closed earlier, the
+# next request waits for ever. So a small second process holds the socket too. When this one dies,
+# it waits until a request is pending, and closes the connection then.
+_LAST_WORD = """
+import socket, sys
+connection = socket.socket(fileno=int(sys.argv[1]))
+sys.stdin.read()
+connection.recv(1)
+connection.shutdown(socket.SHUT_WR)
+while connection.recv(65536):
+    pass
+"""
+
+
+def new_simulator(name: str) -> Any:
+    return getattr(mosaik_pumpstore, f"{name}Simulator")()
+
+
+def guard(connection: socket.socket) -> "subprocess.Popen[bytes] | None":
+    """Start the process that tells mosaik of this one's death. Keep the result until the end."""
+    if os.name != "posix":
+        return None
+    return subprocess.Popen(
+        [sys.executable, "-I", "-S", "-c", _LAST_WORD, str(connection.fileno())],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        pass_fds=[connection.fileno()],
+        start_new_session=True,
+    )
+
+
+def answer(connection: socket.socket, simulator: Any, failed: Callable[[Exception], None]) -> None:
+    """Answer mosaik until it says stop. Errors go to mosaik and to `failed`."""
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    while True:
+        number, method, args, kwargs = _peek_request(connection)
+        if method == "stop":
+            return
+        try:
+            if method not in (*_METHODS, *simulator.meta.get("extra_methods", ())):
+                raise InputError(f"the simulator has no method {method!r}")
+            reply = encode([SUCCESS, number, getattr(simulator, method)(*args, **kwargs)])
+            refused = False
+        except Exception as error:
+            failed(error)
+            expected = isinstance(error, InputError | RunError)
+            details = [] if expected else traceback.format_exception(error)
+            reply = encode([FAILURE, number, [type(error).__name__, str(error), *details]])
+            refused = method == "init"
+        connection.recv(1)
+        connection.sendall(reply)
+        if refused:
+            # mosaik does not stop a simulator that failed to start.
+            return
+
+
+def _peek_request(connection: socket.socket) -> tuple[int, str, list[Any], dict[str, Any]]:
+    """Read a request but for its last byte, which shows the guard that an answer is due."""
+    length = int.from_bytes(_receive(connection, 4), "big")
+    if 0 < length <= _MOST_MESSAGE_BYTES:
+        text = _receive(connection, length - 1) + _receive(connection, 1, socket.MSG_PEEK)
+        with suppress(ValueError, TypeError):
+            kind, number, (method, args, kwargs) = json.loads(text)
+            if kind == REQUEST:
+                return number, method, args, kwargs
+    raise RunError("the other end of the connection is no mosaik: check its address and port")
+
+
+def _receive(connection: socket.socket, count: int, flags: int = 0) -> bytearray:
+    received = bytearray()
+    while len(received) < count:
+        try:
+            part = connection.recv(min(count - len(received), 1 << 20), flags)
+        except ConnectionError:
+            part = b""
+        if not part:
+            raise RunError("mosaik closed the connection before it ended the run")
+        received += part
+    return received
