@@ -13,6 +13,7 @@ import platform
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -140,6 +141,7 @@ def synthetic_prices(folder: Path) -> Path:
 
 def main() -> None:
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore", FutureWarning)  # PyPSA's notices of coming changes
     print(f"{platform.platform()}, {platform.machine()}, {os.cpu_count()} cores; processor times")
     folder = sys.argv[1] if len(sys.argv) > 1 else os.environ.get("PUMPSTORE_REAL_FILES")
     if folder:

@@ -53,6 +53,10 @@ class Optimal(Strategy):
 
     def command(self, now: Situation) -> Command:
         end_s, twin = now.time_s + now.duration_s, self._twin
+        if self._rolls and now.duration_s < SLOT_S:
+            # Inputs are taken to last to the quarter hour, or no start would pay within a step.
+            end_s = math.ceil(end_s / SLOT_S) * SLOT_S
+            now = now._replace(duration_s=end_s - now.time_s)
         inputs = now.load_kw - now.generation_kw, now.buy_eur_per_kwh, now.sell_eur_per_kwh
         if self.context.is_island:
             inputs = inputs[0], self._outlook.spec.tariff.backup_eur_per_kwh, 0.0
@@ -80,14 +84,11 @@ class Optimal(Strategy):
     def _new_plan(self, now: Situation) -> Plan:
         outlook, twin = self._outlook, self._twin
         if self._lattice is None:
-            step_s = _step_s(now)
-            self._lattice = Lattice(twin, max(step_s, SLOT_S) if self._rolls else step_s)
+            self._lattice = Lattice(twin, _step_s(now))
         # The present step is decided on its real inputs, so the plan starts at its end.
         start_s = now.time_s + now.duration_s
-        if now.duration_s < self._lattice.step_s:
-            start_s = max(start_s // SLOT_S * SLOT_S, twin.start_s)
         if start_s >= outlook.end_s:
-            start_s = outlook.end_s - self._lattice.step_s
+            start_s = max(outlook.end_s - self._lattice.step_s, twin.start_s)
         if self._history is None:
             self._stale_s = math.inf
             series = partial(true_series, outlook, twin)

@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, uint32
+from numba import njit
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import HOUR_S
@@ -79,8 +79,8 @@ def _step_cost_eur(
 
 @_fast
 def _to_go_eur(to_go: Floats, flat_place: float) -> float:
-    below = uint32(flat_place)
-    return to_go[below] + (flat_place - below) * (to_go[below + uint32(1)] - to_go[below])
+    below = np.uint32(flat_place)
+    return to_go[below] + (flat_place - below) * (to_go[below + np.uint32(1)] - to_go[below])
 
 
 @_fast

@@ -119,7 +119,8 @@ class BatteryTwin:
 
     def conditions(self, start_s: float, end_s: float) -> list[tuple[float, Any]]:
         """The capacity changes on birthdays and with a new life; a time between stands for it."""
-        spec, found = self._body.spec, []
+        spec = self._body.spec
+        found: list[tuple[float, Any]] = []
         while not found or start_s < end_s:
             age_years = spec.age_years + (start_s + 1 - self.start_s) / YEAR_S
             lives, age_years = divmod(age_years, spec.life_years)

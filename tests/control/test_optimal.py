@@ -60,6 +60,12 @@ def test_future_load_and_sun_do_not_change_the_rolling_schedule(sites):
     assert (schedule({}, 1) != schedule({}, 0.2)).any()
 
 
+def test_the_rolling_form_gives_the_same_on_shorter_steps(sites):
+    site = sites.farm(2) | {"pumpstore": sites.plant("optimal", ROLLING)}
+    quarters, minutes = (sites.run(site, 2, step=s)[0]["pumpstore"] for s in ("15min", "1min"))
+    assert minutes["out_kwh"] == pytest.approx(quarters["out_kwh"], rel=1e-6)
+
+
 def test_a_start_cost_buys_fewer_starts_with_some_of_the_saving(sites):
     def figures(cost_eur):
         plant = sites.plant("optimal", {"start_cost_eur": cost_eur})
