@@ -121,9 +121,14 @@ def _runaway(turbine: Duty, penstock: Penstock, static_m: float) -> Check:
         if speed_rpm
         else "the turbine's curve ends too far from zero power to tell"
     )
-    return _check(
+    check = _check(
         "runaway speed", speed_rpm, OVERSPEED * turbine.machine.max_speed_rpm, "rpm", note
     )
+    if turbine.map is None and turbine.machine.spec.max_speed_rpm is None:
+        # Every Pelton turbine would fail against the speed limit that is assumed for pumps.
+        check["ok"] = None
+        check["note"] = "not judged for a Pelton turbine unless its max_speed_rpm is given"
+    return check
 
 
 def surge_m(penstock: Penstock, flow_m3s: float, closing_s: float) -> float:

@@ -55,3 +55,10 @@ def test_runaway_speed_follows_gulichs_point():
     specific_speed = 2950 * (117.5 / 3600) ** 0.5 / 39**0.75
     expected_rpm = 3000 * (35 / (53.5 * (0.55 - 0.002 * specific_speed))) ** 0.5
     assert runaway_rpm(plant.duties[TURBINE], plant.penstock, 35) == pytest.approx(expected_rpm)
+
+
+@pytest.mark.parametrize(("max_speed_rpm", "ok"), [(None, None), (1800, False), (2400, True)])
+def test_a_peltons_runaway_is_judged_only_by_a_given_limit(max_speed_rpm, ok):
+    turbine = {"base": "pelton-22kw", "max_speed_rpm": max_speed_rpm}
+    check = build(machine="andritz-hpt-4910-5", head_m=85, turbine=turbine).design_checks(2)[1]
+    assert (check["name"], check["value"], check["ok"]) == ("runaway speed", 2700, ok)
