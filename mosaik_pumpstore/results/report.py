@@ -89,7 +89,9 @@ class Report:
             systems = [
                 (name, "whole system", site["system"]) for name, site in sites if "system" in site
             ]
-            yield _store_table([*stores, *systems], currency)
+            yield _store_table(stores, currency, "Stores, best first")
+            if systems:
+                yield _store_table(systems, currency, "With the generation's cost and saving")
         if summary["sites"]:
             yield from price_remarks(self.scenario, list(summary["sites"]))
             yield _site_table(summary)
@@ -99,9 +101,11 @@ class Report:
         for name in self.totals.sites[site].stores:
             store = figures[name]
             texts = (verdict.money_text, verdict.break_even_text, verdict.comparison_text)
+            sentences = [text(store, currency) for text in texts]
+            sentences.insert(1, verdict.payback_text(store, self.scenario.economics.years))
             yield Card(
                 verdict.headline(site, name, store),
-                " ".join(filter(None, (text(store, currency) for text in texts))),
+                " ".join(filter(None, sentences)),
                 "good" if verdict.pays(store) else "bad",
                 verdict.key_figures(store, currency),
             )
@@ -192,29 +196,33 @@ class Report:
             yield Table(header, [*rows, total])
 
 
-def _store_table(stores: list[tuple[str, str, Mapping[str, Any]]], currency: str) -> Table:
-    header = ["Site", "Store", "Pays", f"Investment ({currency})", f"Annuity ({currency})"]
-    header += [f"Break-even price ({currency}/kWh)", "Simple payback", "Round trip"]
-    optional: dict[str, tuple[str, Any]] = {
+def _store_table(
+    stores: list[tuple[str, str, Mapping[str, Any]]], currency: str, caption: str
+) -> Table:
+    columns: dict[str, tuple[str, Any]] = {
+        "investment_eur": (f"Investment ({currency})", fixed),
+        "annuity_eur": (f"Annuity ({currency})", fixed),
+        "break_even_price_eur_per_kwh": (
+            f"Break-even price ({currency}/kWh)",
+            lambda price: fixed(price, 3),
+        ),
+        "payback_years": ("Simple payback", years),
+        "round_trip_efficiency": ("Round trip", percent),
         "share_of_optimal": ("Share of the best saving", percent),
         "grid_relief_cost_eur_per_year": (f"Cost of grid relief ({currency} a year)", fixed),
     }
-    optional = {key: how for key, how in optional.items() if any(key in s for *_, s in stores)}
+    columns = {key: how for key, how in columns.items() if any(key in s for *_, s in stores)}
     rows = [
         [
             site,
             store_noun(name),
             verdict.pays(store),
-            fixed(store["investment_eur"]),
-            fixed(store["annuity_eur"]),
-            fixed(store.get("break_even_price_eur_per_kwh"), 3),
-            years(store["payback_years"]),
-            percent(store.get("round_trip_efficiency")),
-            *(written(store.get(key)) for key, (_, written) in optional.items()),
+            *(written(store.get(key)) for key, (_, written) in columns.items()),
         ]
         for site, name, store in sorted(stores, key=lambda each: -each[2]["annuity_eur"])
     ]
-    return Table(header + [title for title, _ in optional.values()], rows, "Stores, best first")
+    header = ["Site", "Store", "Pays", *(title for title, _ in columns.values())]
+    return Table(header, rows, caption)
 
 
 def _site_table(summary: Mapping[str, Any]) -> Table:

@@ -44,6 +44,9 @@ def price_remarks(scenario: Scenario, names: list[str]) -> Iterator[str]:
     for key, (price, which, origin) in defaults.items():
         if using := [n for n in on_grid if getattr(scenario.sites[n].tariff, key) == price]:
             where = "" if len(using) == len(names) else f" at {listed(using)}"
+            periods = (period for n in using for period in scenario.sites[n].tariff.periods)
+            if any(getattr(period, key) is not None for period in periods):
+                where += " outside the tariff's periods"
             sentences.append(
                 f"The {which} price{where} is the assumed default, {price} EUR/kWh: the German "
                 f"{origin} (Lugauer 2021)."

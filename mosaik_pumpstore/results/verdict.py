@@ -40,6 +40,14 @@ def money_text(figures: Mapping[str, Any], currency: str) -> str:
     )
 
 
+def payback_text(figures: Mapping[str, Any], review_years: int) -> str:
+    """Explain a payback that seems to contradict the verdict."""
+    payback = figures["payback_years"]
+    if pays(figures) or payback is None or payback > review_years:
+        return ""
+    return "The simple payback looks better because it leaves out interest and replacements."
+
+
 def break_even_text(store: Mapping[str, Any], currency: str) -> str:
     price = store["break_even_price_eur_per_kwh"]
     if price is None:

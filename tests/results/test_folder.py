@@ -83,8 +83,24 @@ def test_many_sites_are_all_judged_but_not_all_plotted(tmp_path, make_run):
     page = Page(tmp_path)
     assert "0 of 30 stores pay" in page.text
     assert "site 29" in page.text
-    assert "whole system" in page.text
+    # Whole systems stand after the stores, so that their savings cannot pass for a store's.
+    assert "site 29" in page.text[: page.text.index("whole system")]
     assert len(page.figures) == 3 * MOST_SITES
+
+
+@pytest.mark.parametrize(("life_years", "explained"), [(2, True), (30, False)])
+def test_a_short_payback_that_does_not_pay_is_explained(tmp_path, make_run, life_years, explained):
+    costs = {"only_items": True, "items": {"all": {"price_eur": 5000, "life_years": life_years}}}
+    write_report(make_run(**{"sites.farm.pumpstore.costs": costs}).save(tmp_path))
+    assert ("leaves out interest and replacements" in Page(tmp_path).text) == explained
+
+
+def test_a_default_price_is_said_to_hold_only_outside_the_periods(tmp_path, make_run):
+    periods = [{"start": "18:00", "buy_eur_per_kwh": 0.5}]
+    write_report(make_run(**{"sites.farm.tariff.periods": periods}).save(tmp_path))
+    text = Page(tmp_path).text.replace("&#39;", "'")
+    assert "The buying price outside the tariff's periods is the assumed default" in text
+    assert "The feed-in price is the assumed default" in text
 
 
 def test_thinning_keeps_the_energy_of_uneven_rows():
