@@ -1,5 +1,8 @@
 """The `pumpstore` command. Each command imports its numerical libraries only when it runs."""
 
+import functools
+import io
+import os
 import sys
 import warnings
 
@@ -23,12 +26,27 @@ app.add_typer(machine.app, name="machine")
 
 def main() -> None:
     """Run a command: exit 2 on bad input and 1 on a failed run, without a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy code page has no arrows
+    # A run builds its parts twice, to check and to step them, and each time they warn.
+    warn_once = functools.cache(warn)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        warnings.simplefilter("once", PumpstoreWarning)
-        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        warnings.simplefilter("always", PumpstoreWarning)
+        warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
         try:
             app()
         except (InputError, RunError, OSError) as error:
             stderr.print(f"Error: {error}", style="red", soft_wrap=True)
             sys.exit(2 if isinstance(error, InputError) else 1)
+        except Exception as error:
+            if os.environ.get("PUMPSTORE_TRACEBACK"):
+                raise
+            stderr.print(
+                f"Error: {type(error).__name__}: {error}\nThis is a fault in mosaik-pumpstore. "
+                "To report it, run again with PUMPSTORE_TRACEBACK=1.",
+                style="red",
+                soft_wrap=True,
+            )
+            sys.exit(1)

@@ -11,9 +11,9 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.plant import command
 from mosaik_pumpstore.plant.battery import advance
+from mosaik_pumpstore.plant.compiling import compiled
 from mosaik_pumpstore.plant.kernel_records import BATTERY_COLUMNS, PLANT_COLUMNS
 from mosaik_pumpstore.plant.kernel_steps import COMMITTED, TRIAL, bands_kw, try_step
-from mosaik_pumpstore.plant.lookup import compiled
 
 # The modes that a plan tells apart. A battery has only the first.
 AT_REST, PUMPING, GENERATING = range(3)

@@ -8,7 +8,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import HOUR_S
@@ -25,7 +24,7 @@ from mosaik_pumpstore.control.moves import (
     rung_kw,
     signed_bands_kw,
 )
-from mosaik_pumpstore.plant.lookup import compiled
+from mosaik_pumpstore.plant.compiling import compiled, vectorised
 
 DEFICIT_KW, BUY, SELL, IS_DOWN = range(4)
 
@@ -34,8 +33,6 @@ NO_LIMIT = 1e15
 # Among equal costs, rest wins.
 _FRICTION_EUR_PER_KWH = 1e-7
 _TRACE_KW = 1e-9
-
-_fast = njit(cache=True, error_model="numpy", fastmath=True, forceinline=True)
 
 
 class Terms(NamedTuple):
@@ -52,7 +49,7 @@ class Terms(NamedTuple):
     start_cost_eur: float
 
 
-@_fast
+@vectorised
 def cost_eur_per_h(terms: Terms, net_kw: float, buy: float, sell: float) -> float:
     return (
         buy * max(net_kw, 0.0)
@@ -61,7 +58,7 @@ def cost_eur_per_h(terms: Terms, net_kw: float, buy: float, sell: float) -> floa
     )
 
 
-@_fast
+@vectorised
 def _step_cost_eur(
     terms: Terms, now: Any, hours: float, wish_kw: float, mean_kw: float, starts: float
 ) -> float:
@@ -77,13 +74,13 @@ def _step_cost_eur(
     return NO_LIMIT if breaks else per_hour * hours + starts * terms.start_cost_eur
 
 
-@_fast
+@vectorised
 def _to_go_eur(to_go: Floats, flat_place: float) -> float:
     below = np.uint32(flat_place)
     return to_go[below] + (flat_place - below) * (to_go[below + np.uint32(1)] - to_go[below])
 
 
-@_fast
+@vectorised
 def _kinks_kw(terms: Terms, deficit_kw: float) -> tuple[float, float, float]:
     """Return the store's powers at which the price of a further kWh changes; 0 for a repeat."""
     return (
@@ -93,7 +90,7 @@ def _kinks_kw(terms: Terms, deficit_kw: float) -> tuple[float, float, float]:
     )
 
 
-@_fast
+@vectorised
 def _offer_rung(
     best: Floats, move: Floats, to_go: Floats, terms: Terms, now: Any, hours: float
 ) -> None:
@@ -106,7 +103,7 @@ def _offer_rung(
         best[node] = min(best[node], cost)
 
 
-@_fast
+@vectorised
 def _offer_power(
     best: Floats, ladder: Floats, to_go: Floats, terms: Terms, now: Any, hours: float, kw: float
 ) -> None:
@@ -128,7 +125,7 @@ def _offer_power(
         best[node] = min(best[node], cost)
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
+@vectorised
 def step_back(
     moves: Floats, stride: int, terms: Terms, series: Floats, step_s: float, last: Floats
 ) -> Floats:

@@ -10,18 +10,13 @@ from numba import njit
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numba renews a cached function when its own file changes, but not when a function that it calls
-# does. So the name under which it is cached carries a checksum of all the kernel's sources.
+# does. So the name under which it is cached carries a checksum of every file that is called into.
 _SOURCES = (
-    "basins",
-    "command",
-    "compiling",
-    "kernel",
-    "kernel_records",
-    "lookup",
-    "sequence",
-    "table",
+    "plant/basins plant/battery plant/command plant/compiling plant/kernel plant/kernel_records "
+    "plant/kernel_steps plant/lookup plant/sequence plant/table control/moves"
 )
-_CHECKSUM = zlib.crc32(b"".join(Path(__file__).with_stem(name).read_bytes() for name in _SOURCES))
+_PACKAGE = Path(__file__).parents[1]
+_CHECKSUM = zlib.crc32(b"".join((_PACKAGE / f"{n}.py").read_bytes() for n in _SOURCES.split()))
 
 
 def _jit(function: Function, **options: Any) -> Function:
@@ -40,3 +35,8 @@ def inlined(function: Function) -> Function:
     Calls, and counting the references to the arrays that they pass, would cost more than the work.
     """
     return _jit(function, forceinline=True, _nrt=False)
+
+
+def vectorised(function: Function) -> Function:
+    """Compile a function whose arithmetic may be reordered. It must meet no infinity or NaN."""
+    return _jit(function, fastmath=True, forceinline=True)

@@ -10,7 +10,7 @@ from numba import uint64
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.plant.command import AT_LEAST, NEAREST
-from mosaik_pumpstore.plant.compiling import compiled, inlined
+from mosaik_pumpstore.plant.compiling import inlined
 from mosaik_pumpstore.plant.table import FLOW_M3S, POWER_KW, PUMP
 
 
@@ -141,15 +141,3 @@ def choose(
     if round_up and above_stage >= 0:
         return above_stage, above_kw
     return below_stage, below_kw
-
-
-@compiled
-def look_up(
-    points: Floats, heads_m: Floats, direction: int, head_m: float, wanted_kw: float, column: int
-) -> float:
-    """Return a column at the feasible power nearest to `wanted_kw`, or zero if that is none."""
-    row, weight = locate_head(heads_m, head_m)
-    stage, power_kw = choose(points, direction, row, weight, wanted_kw, NEAREST)
-    if stage < 0:
-        return 0.0
-    return value_at(points, locate(points, direction, stage, row, weight, power_kw), column)

@@ -65,9 +65,10 @@ def comparison_text(store: Mapping[str, Any], currency: str) -> str:
     if store.get("share_of_optimal") is not None:
         error = store.get("optimal_grid_error")
         within = f", a bound known to within {percent(error, 1)}" if error else ""
+        share = store["share_of_optimal"]
+        reach = f"reaches {percent(share)}" if share >= 0 else "raises the bill, and so gets none"
         sentences.append(
-            f"Its strategy reaches {percent(store['share_of_optimal'])} of the saving that "
-            f"perfect foresight would bring{within}."
+            f"Its strategy {reach} of the saving that perfect foresight would bring{within}."
         )
     if (cost := store.get("grid_relief_cost_eur_per_year")) is not None:
         sentences.append(

@@ -10,6 +10,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from mosaik_pumpstore.plant import lookup
 from mosaik_pumpstore.plant.bands import band, running_units
+from mosaik_pumpstore.plant.command import NEAREST
 from mosaik_pumpstore.plant.hydraulics import build_hydraulics
 from mosaik_pumpstore.plant.spec import HydraulicSpec
 from mosaik_pumpstore.plant.table import FLOW_M3S, POWER_KW, PUMP, SPEED_RPM, TURBINE
@@ -59,7 +60,11 @@ def solve_at(plant, duty, static_m, unit_m3s):
 
 
 def look_up(plant, direction, head_m, power_kw, column):
-    return lookup.look_up(plant.points, plant.heads_m, direction, head_m, power_kw, column)
+    points, (row, weight) = plant.points, lookup.locate_head(plant.heads_m, head_m)
+    stage, power_kw = lookup.choose(points, direction, row, weight, power_kw, NEAREST)
+    assert stage >= 0
+    place = lookup.locate(points, direction, stage, row, weight, power_kw)
+    return lookup.value_at(points, place, column)
 
 
 def some_heads_m(plant):
