@@ -73,7 +73,7 @@ def check(
 
     loaded = load_scenario(scenario, parse_overrides(assignments))
     plants = assembly.check(loaded, scenario)
-    designs = {
+    designs: dict[str, Any] = {
         site: {
             "facts": plant.hydraulics.facts(),
             "checks": plant.hydraulics.design_checks(plant.spec.sequence.most_starts_per_hour),

@@ -99,9 +99,7 @@ class Store:
         """Commit many even steps, whose inputs `now` holds as arrays, and return the columns."""
         power_kw, rounding, soc_min, soc_max = self.strategy.command(now)
         wishes = (
-            np.require(np.broadcast_to(power_kw, len(edges_s) - 1), float, "CW")
-            if np.ndim(power_kw) == 0
-            else np.require(power_kw, float, "CW"),
+            np.full(len(edges_s) - 1, power_kw, float),
             np.array(rounding, np.int64, ndmin=1),
             np.array(soc_min, float, ndmin=1).clip(0, 1),
             np.array(soc_max, float, ndmin=1).clip(0, 1),

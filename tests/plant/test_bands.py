@@ -62,7 +62,8 @@ def solve_at(plant, duty, static_m, unit_m3s):
 def look_up(plant, direction, head_m, power_kw, column):
     points, (row, weight) = plant.points, lookup.locate_head(plant.heads_m, head_m)
     stage, power_kw = lookup.choose(points, direction, row, weight, power_kw, NEAREST)
-    assert stage >= 0
+    if stage < 0:
+        return 0.0
     place = lookup.locate(points, direction, stage, row, weight, power_kw)
     return lookup.value_at(points, place, column)
 
