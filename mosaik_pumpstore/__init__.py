@@ -21,6 +21,12 @@ if TYPE_CHECKING:
     from mosaik_pumpstore.simulators.price import PriceSimulator
     from mosaik_pumpstore.simulators.sources import LoadSimulator, PVSimulator, WindSimulator
     from mosaik_pumpstore.simulators.stores import BatterySimulator, PumpStoreSimulator
+    from mosaik_pumpstore.studies.hosting import hosting
+    from mosaik_pumpstore.studies.risk import risk
+    from mosaik_pumpstore.studies.sensitivity import sensitivity
+    from mosaik_pumpstore.studies.session import StudyResult
+    from mosaik_pumpstore.studies.size import size
+    from mosaik_pumpstore.studies.sweep import sweep
 
 __all__ = [
     "AT_LEAST",
@@ -43,9 +49,15 @@ __all__ = [
     "RunError",
     "Situation",
     "Strategy",
+    "StudyResult",
     "WindSimulator",
+    "hosting",
     "report",
+    "risk",
     "run",
+    "sensitivity",
+    "size",
+    "sweep",
 ]
 
 _HOMES = {
@@ -53,6 +65,8 @@ _HOMES = {
     **dict.fromkeys(("Result", "report", "run"), "runner"),
     **dict.fromkeys(("Context", "Situation", "Strategy"), "control.strategy"),
     **dict.fromkeys(("AT_LEAST", "AT_MOST", "NEAREST", "Command"), "plant.command"),
+    **{name: f"studies.{name}" for name in ("hosting", "risk", "sensitivity", "size", "sweep")},
+    "StudyResult": "studies.session",
 }
 
 
