@@ -1,0 +1,24 @@
+"""Compute our value for each published figure, and rewrite docs/validation.md.
+
+Usage: python scripts/validate.py
+"""
+
+from pathlib import Path
+
+from validation.page import all_sections, page
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "validation.md"
+
+
+def main() -> None:
+    sections = all_sections()
+    PAGE.write_text(page(sections), encoding="utf-8", newline="\n")
+    targets = [pair for section in sections for pair in section.targets().items()]
+    missed = [name for name, target in targets if not target.met]
+    print(f"Wrote {PAGE}: {len(targets) - len(missed)} of {len(targets)} targets are met.")
+    for name in missed:
+        print(f"Missed: {name}")
+
+
+if __name__ == "__main__":
+    main()

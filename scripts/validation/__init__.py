@@ -1,0 +1,1 @@
+"""Published figures beside ours: one module for each work, and the page that they make."""

@@ -1,0 +1,200 @@
+"""A published figure beside ours, and the tables that hold such pairs."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Kind(StrEnum):
+    """How far our figure is independent of the published one."""
+
+    PREDICTION = "prediction"
+    RECOMPUTED = "recomputed"
+    INPUT = "input"
+    FITTED = "fitted"
+    CORRECTED = "corrected"
+
+
+MEANINGS = {
+    Kind.PREDICTION: "Simulated from the work's inputs and our assumptions. The published figure "
+    "was not used.",
+    Kind.RECOMPUTED: "The work's own numbers and assumptions, put through our formulas. It tests "
+    "arithmetic, not physics.",
+    Kind.INPUT: "The figure, or its parts, went in. Agreement shows only that they were copied "
+    "correctly.",
+    Kind.FITTED: "A value that the work does not print was inferred from this figure. Agreement "
+    "shows nothing.",
+    Kind.CORRECTED: "The work's own numbers, with a slip or an omission put right.",
+}
+
+
+@dataclass(frozen=True)
+class Band:
+    """A target: how far ours may lie from the published figure."""
+
+    width: float
+    relative: bool = False
+
+    def __str__(self) -> str:
+        return f"±{100 * self.width:g} %" if self.relative else f"±{self.width:g}"
+
+
+def percent(width: float) -> Band:
+    return Band(width / 100, relative=True)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`published` is the text of the number, so that it keeps the digits that were printed."""
+
+    published: str | None
+    ours: float
+    kind: Kind
+    band: Band | None = None
+    digits: int = 3
+
+    @property
+    def published_value(self) -> float:
+        return float((self.published or "nan").replace(",", ""))
+
+    @property
+    def gap(self) -> float:
+        return self.ours - self.published_value
+
+    @property
+    def relative_gap(self) -> float:
+        return self.gap / abs(self.published_value)
+
+    @property
+    def met(self) -> bool | None:
+        if self.band is None:
+            return None
+        return abs(self.relative_gap if self.band.relative else self.gap) <= self.band.width
+
+    @property
+    def ours_text(self) -> str:
+        return f"{self.ours:z,.{self.digits}f}"
+
+    @property
+    def gap_text(self) -> str:
+        """The difference in the terms of the target, and in per cent without one."""
+        if self.published is None:
+            return ""
+        if self.band and not self.band.relative:
+            return f"{self.gap:+z,.{self.digits}f}"
+        return f"{100 * self.relative_gap:+z.1f} %"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A published finding that is no single number."""
+
+    holds: bool
+    ours: str
+    is_target: bool = True
+    kind: Kind = Kind.PREDICTION
+
+    @property
+    def met(self) -> bool | None:
+        return self.holds if self.is_target else None
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def _verdict(met: bool | None) -> str:
+    return {True: "met", False: "**missed**", None: ""}[met]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One figure a row."""
+
+    figures: Mapping[str, Figure]
+
+    def entries(self) -> Iterable[tuple[str, Figure]]:
+        return self.figures.items()
+
+    def __str__(self) -> str:
+        header = ["Figure", "Published", "Ours", "Difference", "Kind", "Target"]
+        rows = [
+            [
+                name,
+                each.published or "–",
+                each.ours_text,
+                each.gap_text,
+                each.kind,
+                f"{each.band}: {_verdict(each.met)}" if each.band else "",
+            ]
+            for name, each in self.figures.items()
+        ]
+        width = len(header) - (not any(row[-1] for row in rows))
+        return markdown(header[:width], [row[:width] for row in rows])
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Figures by row and column. Those of one column share their kind and target."""
+
+    corner: str
+    figures: Mapping[str, Mapping[str, Figure]]
+
+    def entries(self) -> Iterator[tuple[str, Figure]]:
+        for row, cells in self.figures.items():
+            yield from ((f"{column}, {row}", figure) for column, figure in cells.items())
+
+    def __str__(self) -> str:
+        first = next(iter(self.figures.values()))
+        header = [
+            f"{name} ({each.kind}{f', {each.band}' if each.band else ''})"
+            for name, each in first.items()
+        ]
+        rows = [[row, *map(_cell, cells.values())] for row, cells in self.figures.items()]
+        return markdown([self.corner, *header], rows)
+
+
+def _cell(figure: Figure) -> str:
+    if figure.published is None:
+        return figure.ours_text
+    text = f"{figure.published} → {figure.ours_text} ({figure.gap_text})"
+    return text + " **missed**" * (figure.met is False)
+
+
+@dataclass(frozen=True)
+class Claims:
+    """Findings, each tried on our simulation."""
+
+    claims: Mapping[str, Claim]
+
+    def entries(self) -> Iterable[tuple[str, Claim]]:
+        return self.claims.items()
+
+    def __str__(self) -> str:
+        rows = [
+            [name, each.ours, "yes" if each.holds else "**no**", _verdict(each.met)]
+            for name, each in self.claims.items()
+        ]
+        header = ["Published finding", "Ours (prediction)", "Holds", "Target"]
+        width = len(header) - (not any(row[-1] for row in rows))
+        return markdown(header[:width], [row[:width] for row in rows])
+
+
+@dataclass(frozen=True)
+class Section:
+    """Paragraphs and tables under one heading."""
+
+    title: str
+    blocks: Sequence[str | Rows | Matrix | Claims] = field(repr=False)
+
+    def entries(self) -> dict[str, Figure | Claim]:
+        tables = (block for block in self.blocks if not isinstance(block, str))
+        pairs = [pair for table in tables for pair in table.entries()]
+        entries: dict[str, Figure | Claim] = dict(pairs)
+        if len(entries) < len(pairs):
+            raise ValueError(f"two figures in {self.title!r} have the same name")
+        return entries
+
+    def targets(self) -> dict[str, Figure | Claim]:
+        return {name: each for name, each in self.entries().items() if each.met is not None}

@@ -1,0 +1,72 @@
+import re
+
+import pytest
+from validate import PAGE
+from validation.figures import Band, Figure, Kind, Matrix, Rows, Section, percent
+from validation.page import all_sections, page
+from validation.runs import _climb
+
+# Our values for the targets that are missed. The page says so too.
+MISSED = {
+    "Turbine, assumed site of 35 m and 460 m³": 0.534,
+    "Selling price, `one-cycle` buying at 0.05": 0.258,
+    "Simulated efficiency of pumped storage with its buffer": 0.230,
+}
+NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.\d+)?")
+
+
+@pytest.fixture(scope="module")
+def sections():
+    return all_sections()
+
+
+@pytest.fixture(scope="module")
+def targets(sections):
+    return [pair for section in sections for pair in section.targets().items()]
+
+
+def test_every_target_but_the_known_misses_is_met(targets):
+    assert len(targets) == 78
+    assert [name for name, target in targets if not target.met] == list(MISSED)
+
+
+@pytest.mark.parametrize("name", MISSED)
+def test_a_missed_target_keeps_its_value(targets, name):
+    figure = dict(targets)[name]
+    assert figure.met is False
+    assert figure.ours == pytest.approx(MISSED[name], abs=0.001)
+
+
+def test_the_hotels_storage_alone_does_not_pay_back_on_the_papers_figures(sections):
+    figures = next(each for each in sections if each.title == "Greek hotel: payback").entries()
+    assert figures["Paper's bills, whole system, also at night"].ours == pytest.approx(4.96, 1e-3)
+    assert figures["Paper's bills, storage alone, PV only"].ours == pytest.approx(26.7, abs=0.05)
+
+
+def test_the_committed_page_is_current(sections):
+    """Another platform may round a last digit the other way, and wrap a line elsewhere."""
+    texts = [" ".join(text.split()) for text in (page(sections), PAGE.read_text(encoding="utf-8"))]
+    remedy = "run python scripts/validate.py"
+    assert NUMBER.sub("#", texts[0]) == NUMBER.sub("#", texts[1]), remedy
+    for built, committed in zip(*map(NUMBER.findall, texts), strict=True):
+        last_digit = 10.0 ** -len(committed.partition(".")[2])
+        ours, theirs = (float(text.replace(",", "")) for text in (built, committed))
+        assert ours == pytest.approx(theirs, abs=1.01 * last_digit, rel=0), remedy
+
+
+@pytest.mark.parametrize(
+    ("ours", "band", "met"),
+    [(0.451, Band(0.05), True), (0.449, Band(0.05), False), (0.56, percent(10), False)],
+)
+def test_a_miss_is_marked_in_its_table_and_at_the_top(ours, band, met):
+    figure = Figure("0.5", ours, Kind.PREDICTION, band)
+    text = page([Section("A", [Rows({"x": figure}), Matrix("", {"y": {"z": figure}})])])
+    assert text.count("**missed**") == (0 if met else 2)
+    assert ("**Missed:**" in text) != met
+
+
+def test_the_search_finds_a_peak_between_its_first_tries_and_refuses_an_edge():
+    axes = [range(31), range(0, 301, 10)]
+    assert _climb(lambda at: -((at[0] - 13) ** 2) - (at[1] - 180) ** 2, axes) == (13, 180)
+    with pytest.raises(ValueError, match="edge"):
+        _climb(sum, axes)
