@@ -84,7 +84,8 @@ def _lcoe(site: str, kwh_a_cycle: float) -> float:
 
 
 def _costs(plants: Mapping[str, Summary]) -> Section:
-    lcoes, duty = {}, {}
+    lcoes: dict[str, Figure] = {}
+    duty = {}
     for site, (volume_m3, head_m, total_eur, lcoe) in CASES.items():
         plant = plants[site]
         their_kwh = water_kwh(volume_m3, head_m) * PEAK_TURBINE_EFFICIENCY
