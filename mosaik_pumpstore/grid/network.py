@@ -17,6 +17,16 @@ MAX_FILE_MB = 200
 _PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
 _DATA_PACKAGES = ("pandapower", "pandas", "numpy", "builtins", "geopandas", "shapely", "networkx")
 _SAVE_AS_JSON = "save the network with pandapower.to_json"
+_NEEDED_NUMBERS = {
+    "bus": ("vn_kv",),
+    "line": ("from_bus", "to_bus", "length_km", "r_ohm_per_km", "x_ohm_per_km"),
+    "trafo": ("hv_bus", "lv_bus", "sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent"),
+    "ext_grid": ("bus", "vm_pu"),
+    "load": ("bus", "scaling"),
+    "sgen": ("bus", "scaling"),
+}
+_TRUTH = dict.fromkeys(("true", "wahr", "1", "1.0"), True)
+_TRUTH |= dict.fromkeys(("false", "falsch", "0", "0.0"), False)
 
 
 class Network(NamedTuple):
@@ -108,7 +118,31 @@ def _from_file(path: Path, content: bytes) -> Network:
         ) from error
     if not has_buses:
         raise InputError(f"{path}: holds no pandapower network with buses; {_SAVE_AS_JSON}")
+    _check_tables(path, net)
     return Network(net, hashlib.sha256(content).hexdigest(), has_controllers)
+
+
+def _check_tables(path: Path, net: Any) -> None:
+    """Name the column or the cell that an edit has lost; the solver would not."""
+    import numpy as np
+    import pandas as pd
+
+    for kind, numbers in _NEEDED_NUMBERS.items():
+        table = net[kind]
+        if table.empty:
+            continue
+        if absent := [c for c in ("name", "in_service", *numbers) if c not in table]:
+            raise InputError(
+                f"{path}: the table {kind!r} lacks the column {absent[0]!r}; keep the header in "
+                "the first row, as pandapower wrote it"
+            )
+        used = table[table.in_service.astype(bool)]
+        for column in numbers:
+            faulty = ~np.isfinite(pd.to_numeric(used[column], errors="coerce").astype(float))
+            if faulty.any():
+                raise InputError(
+                    f"{path}: {kind} {faulty.idxmax()} has no number in {column!r}; fill it in"
+                )
 
 
 def _read(path: Path) -> bytes:
@@ -171,6 +205,8 @@ def _from_excel(path: Path) -> tuple[Any, bool]:
     with zipfile.ZipFile(path) as archive:
         _check_size(path, sum(member.file_size for member in archive.infolist()))
     sheets = pd.read_excel(path, sheet_name=None, index_col=0, engine="openpyxl")
+    for name in sheets.keys() & {*_NEEDED_NUMBERS, "switch", "gen", "storage"}:
+        sheets[name] = _tidy_sheet(path, name, sheets[name])
     if not {"bus", "parameters"} <= set(sheets):
         raise InputError(
             f"{path}: lacks the sheet 'bus' or 'parameters'; "
@@ -193,6 +229,20 @@ def _from_excel(path: Path) -> tuple[Any, bool]:
             for bus, x, y in points[["x", "y"]].itertuples()
         }
     return net, has_controllers
+
+
+def _tidy_sheet(path: Path, name: str, sheet: Any) -> Any:
+    """Drop blank rows, and read truth values: pandapower takes any text, or none, as true."""
+    sheet = sheet.dropna(how="all").rename(columns=lambda title: str(title).strip())
+    for column in sheet.columns.intersection(["in_service", "closed"]):
+        truth = sheet[column].map(lambda cell: _TRUTH.get(str(cell).strip().lower()))
+        if truth.isna().any():
+            raise InputError(
+                f"{path}: {name} {truth.isna().idxmax()} has neither TRUE nor FALSE in "
+                f"{column!r}; write one of them"
+            )
+        sheet[column] = truth.astype(bool)
+    return sheet
 
 
 def _refuse_code(path: Path, value: Any) -> None:

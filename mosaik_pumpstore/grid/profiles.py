@@ -1,6 +1,8 @@
 """The series that can drive a network's elements: columns of a wide file, or SimBench's tables."""
 
 import re
+import unicodedata
+import warnings
 from collections import defaultdict
 from functools import partial
 from typing import Any
@@ -10,7 +12,7 @@ import pandas as pd
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import utc_text
-from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.series import cache, years
 from mosaik_pumpstore.series.source import Source, YearlySource
 from mosaik_pumpstore.series.sources import open_power
@@ -22,12 +24,19 @@ _READ_AS = {"var": "W", "kvar": "kW", "mvar": "MW"}
 _SIMBENCH_ZONE = "Europe/Berlin"
 
 
-def open_profile(spec: SeriesSpec, timezone: str, kind: str) -> Source:
+def open_profile(spec: SeriesSpec, timezone: str, kind: str, reactive: bool = False) -> Source:
     """Open the power of an element of the kind "load", "storage" or "generation".
 
     Generation keeps its dates in other years, as a site's PV does.
     """
     source = open_power(spec, timezone)
+    if kind == "generation" and not reactive and (facts := source.describe())["mean"] < 0:
+        warnings.warn(
+            f"{spec.file}: the column {facts['column']!r} is mostly negative, so its generator "
+            "draws power; write feed-in as positive",
+            PumpstoreWarning,
+            stacklevel=2,
+        )
     return (
         _on_every_year(source, timezone, kind) if spec.map_year and kind == "generation" else source
     )
@@ -40,6 +49,11 @@ def _on_every_year(source: Source, timezone: str, kind: str) -> Source:
     facts["notes"] = [*(n for n in facts["notes"] if not n.startswith(note)), note + kept]
     year = partial(years.mapped_year, source.steps, zone=timezone, keep_weekdays=not generates)
     return YearlySource(source.steps, facts, year, timezone)
+
+
+def _composed(name: str) -> str:
+    """Give an ä one spelling, whichever system wrote it."""
+    return unicodedata.normalize("NFC", name)
 
 
 class WideFile:
@@ -58,11 +72,12 @@ class WideFile:
             match = _WITH_UNIT.fullmatch(title)
             name, unit = (match["name"], match["unit"]) if match else (title, "")
             for key in {name, title}:
-                self._titles[key].append((title, unit.lower()))
+                self._titles[_composed(key)].append((title, unit.lower()))
         self.opened: dict[str, Source] = {}
 
     def get(self, name: str, kind: str) -> Source | None:
         """Return the column of that name in kW or kvar, if there is one."""
+        name = _composed(name)
         if name in self._titles and name not in self.opened:
             (title, unit), *others = self._titles[name]
             if others:
@@ -74,7 +89,7 @@ class WideFile:
             if name.endswith(REACTIVE) and unit in _READ_AS:
                 update["unit"] = _READ_AS[unit]
             spec = self._spec.model_copy(update=update)
-            self.opened[name] = open_profile(spec, self._timezone, kind)
+            self.opened[name] = open_profile(spec, self._timezone, kind, name.endswith(REACTIVE))
         return self.opened.get(name)
 
 

@@ -35,6 +35,30 @@ def test_excel_gives_the_same_as_json(feeder_of, village, tmp_path):
     assert [bus["x"] for bus in feeder.about()["facts"]["buses"]] == [0, 1, 2, 3]
 
 
+def test_excel_edited_by_hand(village, tmp_path):
+    tables = to_dict_of_dfs(village)
+    tables["load"] = tables["load"].assign(in_service="FALSCH")
+    tables["bus"] = tables["bus"].reindex([0, 1, None, 2, 3]).rename(columns={"vn_kv": " vn_kv"})
+    net = load_network(str(write_excel(tables, tmp_path / "net.xlsx"))).net
+    assert net.load.in_service.tolist() == [False]
+    assert net.bus.vn_kv.to_dict() == {0: 20, 1: 0.4, 2: 0.4, 3: 0.4}
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda line: line.assign(length_km=[0.2, None]), "line 1 has no number in 'length_km'"),
+        (lambda line: line.assign(in_service=[True, None]), "line 1 has neither TRUE nor FALSE"),
+        (lambda line: line.rename(columns={"to_bus": "To"}), "lacks the column 'to_bus'"),
+    ],
+)
+def test_a_spoilt_cell_or_header_is_named(village, tmp_path, edit, message):
+    tables = to_dict_of_dfs(village)
+    tables["line"] = edit(tables["line"])
+    with pytest.raises(InputError, match=message):
+        load_network(str(write_excel(tables, tmp_path / "net.xlsx")))
+
+
 def test_excel_of_version_2_with_a_sheet_of_geodata(feeder_of, village, tmp_path):
     tables = to_dict_of_dfs(village)
     tables["bus"] = tables["bus"].drop(columns="geo")
