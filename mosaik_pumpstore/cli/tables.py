@@ -96,7 +96,10 @@ def _print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for place, title in enumerate(header):
-        table.add_column(Text(title), justify="right" if place else "left", overflow="fold")
+        justify: Any = "right" if place else "left"
+        # Names stay whole: in a narrow terminal the other columns wrap at their spaces.
+        whole = not place and max(len(row[0]) for row in rows) < stdout.width / 2
+        table.add_column(Text(title), justify=justify, overflow="fold", no_wrap=whole)
     for row in rows[:_MOST_ROWS]:
         table.add_row(*map(Text, row))
     stdout.print(table)
