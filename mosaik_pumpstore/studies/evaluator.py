@@ -22,6 +22,7 @@ from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.loader import overridden
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import parse
+from mosaik_pumpstore.studies.keys import sites_named
 from mosaik_pumpstore.studies.reuse import flow_key, needed_part
 
 if TYPE_CHECKING:
@@ -36,22 +37,12 @@ Outcome: TypeAlias = dict[str, Any]
 
 _KEPT_TOTALS = 64
 _KEPT_FLOW_BYTES = 100_000_000
-_FACTS_AT_ONE_TARIFF = {"optimal_saving_eur", "self_consumption_saving_eur"}
 
 
 @dataclass
 class _Run:
-    scenario: Scenario
     totals: Totals
     chunks: list[Chunk] | None
-
-    def serves(self, scenario: Scenario) -> bool:
-        """Whether the devices' facts hold for a scenario with the same flows."""
-        return all(
-            self.scenario.sites[about["site"]].tariff == scenario.sites[about["site"]].tariff
-            for about in self.totals.devices.values()
-            if _FACTS_AT_ONE_TARIFF & about["facts"].keys()
-        )
 
 
 class Evaluator:
@@ -59,7 +50,10 @@ class Evaluator:
 
     def __init__(self, base: Mapping[str, Any], check_each: bool) -> None:
         """With `check_each`, every case goes through what `pumpstore check` does."""
-        self._base, self._check_each = json.dumps(base), check_each
+        self._check_each = check_each
+        self._sites = parse(Scenario, base, "").sites
+        self._site_texts = {name: json.dumps(site) for name, site in base["sites"].items()}
+        self._rest_text = json.dumps({**base, "sites": {}})
         self._runs: OrderedDict[str, _Run] = OrderedDict()
         self._most_runs = _KEPT_TOTALS + 2 * len(base["sites"])
         self._with_flows: dict[tuple[str, ...], _Run] = {}
@@ -93,8 +87,15 @@ class Evaluator:
             self._feeder = key, Feeder(scenario.grid, scenario.time.timezone)
         return self._feeder[1]
 
+    def _scenario(self, overrides: Mapping[str, Any]) -> Scenario:
+        """Validate again only the sites that the overrides touch."""
+        touched = [name for name in sites_named(overrides) if name in self._sites]
+        sites = self._sites | {name: json.loads(self._site_texts[name]) for name in touched}
+        values = json.loads(self._rest_text) | {"sites": sites}
+        return parse(Scenario, overridden(values, overrides), "")
+
     def _summary(self, case: Case) -> dict[str, Any]:
-        whole = parse(Scenario, overridden(json.loads(self._base), case["set"]), "")
+        whole = self._scenario(case["set"])
         if "hosting" in case:
             from mosaik_pumpstore.studies.hosting_limit import hosting_limit
 
@@ -118,7 +119,7 @@ class Evaluator:
     def _totals(self, scenario: Scenario) -> Totals:
         key = flow_key(scenario)
         run = self._runs.get(key)
-        if run is not None and run.serves(scenario):
+        if run is not None:
             self._runs.move_to_end(key)
             if run.totals.can_price(scenario):
                 return run.totals
@@ -146,7 +147,7 @@ class Evaluator:
 
         with self._flows(scenario) as (devices, chunks):
             totals = tally(scenario, devices, keeping(chunks) if keep_flows else chunks)
-        run = _Run(scenario, totals, kept if keep_flows and room >= 0 else None)
+        run = _Run(totals, kept if keep_flows and room >= 0 else None)
         if run.chunks is not None:
             # Flows are large, so only a site's last ones stay.
             if earlier := self._with_flows.get(tuple(scenario.sites)):

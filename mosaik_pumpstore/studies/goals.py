@@ -23,6 +23,8 @@ class StoreName(NamedTuple):
         return f"{self.site}.{self.device}"
 
     def figures(self, summary: Summary) -> Mapping[str, Any]:
+        if self.device not in summary["sites"].get(self.site, ()):
+            raise InputError(f"a case has no {self} to judge: compare with and without by a sweep")
         return summary["sites"][self.site][self.device]
 
 

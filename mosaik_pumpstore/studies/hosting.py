@@ -66,7 +66,7 @@ def hosting(
             return {"set": without_storage(loaded, bare), "hosting": {"pv": pv, "move": move}}
 
         cases = [case(equipped), case([]), *([case([moved])] if moved else [])]
-        cases += [case([], position) for position in candidates]
+        cases += [case([], None if at == candidates[0] else at) for at in candidates]
         study.expected = len(cases)
         outcomes = list(study.outcomes(cases))
         for outcome in outcomes[:3]:

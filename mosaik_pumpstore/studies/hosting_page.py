@@ -136,6 +136,7 @@ def _map(result: Result, network: Result) -> Any:
     x, y = ([v for a, b in ends for v in (a[axis], b[axis], None)] for axis in "xy")
     figure.add_scatter(x=x, y=y, mode="lines", line={"color": GREY, "width": 1.5}, hoverinfo="skip")
     tried = [each for each in result["candidates"] if each["gain_kw"] is not None]
+    gains_kw = [each["gain_kw"] for each in tried]
     figure.add_scatter(
         x=[buses[each["index"]]["x"] for each in tried],
         y=[buses[each["index"]]["y"] for each in tried],
@@ -147,8 +148,10 @@ def _map(result: Result, network: Result) -> Any:
         cliponaxis=False,
         marker={
             "size": 18,
-            "color": [each["gain_kw"] for each in tried],
+            "color": gains_kw,
             "colorscale": "Viridis",
+            "cmin": min([0.0, *gains_kw]),
+            "cmax": max([1.0, *gains_kw]),
             "colorbar": {"title": {"text": "Gain (kW)", "side": "right"}},
         },
     )

@@ -227,8 +227,8 @@ class Cluster:
 
     def _lost(self, cause: str) -> RunError:
         return RunError(
-            f"the cluster at {self._address} {cause}. Every worker needs mosaik-pumpstore "
-            "installed. With --out, the same command resumes from the finished cases."
+            f"the cluster at {self._address} {cause}. The scheduler and every worker need "
+            "mosaik-pumpstore. With --out, the same command resumes from the finished cases."
         )
 
 

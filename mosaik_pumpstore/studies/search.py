@@ -21,7 +21,8 @@ Search: TypeAlias = Generator[list[Point], Point | None, Point | None]
 LINE_POINTS = 25
 _LOG_FROM_RATIO = 30
 _FURTHER_SAMPLES = 4
-_SHRINK, _LEAST_RADIUS, _MOST_ROUNDS = 0.6, 1e-3, 80
+_SHRINK, _GROW, _FAN = 0.6, 1.6, 0.3
+_LEAST_RADIUS, _MOST_ROUNDS = 1e-3, 80
 _USUAL_ROUNDS = 14
 
 
@@ -62,7 +63,7 @@ def usual_count(dimensions: int, points: int) -> int:
     if not dimensions:
         return 1
     first = points**2 * (1 + (dimensions > 2)) if dimensions > 1 else 3 * points
-    return first + dimensions * (6 * _USUAL_ROUNDS + LINE_POINTS)
+    return first + dimensions * (9 * _USUAL_ROUNDS + LINE_POINTS)
 
 
 def plane(axes: Sequence[Axis], centre: Point, points: int) -> list[Point]:
@@ -113,18 +114,24 @@ def _close_in(
     # An integer moves by at least 1, or a small box would never leave it.
     least = [isinstance(a.low, int) / (a.high - a.low) for a in axes]
     compass = np.vstack([np.eye(dimensions), -np.eye(dimensions)])
-    centre, moved = _shares(axes, best), np.zeros(dimensions)
+    centre, last_move, widest = _shares(axes, best), np.zeros(dimensions), radius
     for _ in range(_MOST_ROUNDS):
-        scattered = radius * (2 * _latin(random, 4 * dimensions, dimensions) - 1)
-        steps = np.vstack([compass * np.maximum(radius, least), scattered, 2 * moved])
-        best = (yield _at(axes, centre + steps)) or best
+        steps = [compass * np.maximum(radius, least), radius * _box(random, 4, dimensions)]
+        if last_move.any():
+            # Along a constraint few directions gain, and they lie near the last one that did.
+            ahead = last_move / abs(last_move).max() + _FAN * _box(random, 3, dimensions)
+            steps += [radius * ahead, 2 * last_move]
+        best = (yield _at(axes, centre + np.vstack(steps))) or best
         moved = _shares(axes, best) - centre
-        centre += moved
-        if abs(moved).max() < radius / 2:
-            radius *= _SHRINK
+        centre, last_move = _shares(axes, best), moved if moved.any() else last_move
+        radius = radius * _SHRINK if abs(moved).max() < radius / 2 else min(radius * _GROW, widest)
         if radius < _LEAST_RADIUS:
             break
     return best
+
+
+def _box(random: np.random.Generator, per_axis: int, dimensions: int) -> Floats:
+    return 2 * _latin(random, per_axis * dimensions, dimensions) - 1
 
 
 def _latin(random: np.random.Generator, count: int, dimensions: int) -> Floats:

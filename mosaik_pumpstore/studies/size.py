@@ -50,7 +50,7 @@ def size(
         axes, listed = _axes_and_choices(study, vary)
         cases = math.prod(map(len, listed.values())) * usual_count(len(axes), points)
         keys.check_count(cases, "give fewer choices or fewer points")
-        tried = {**listed, **{axis.name: axis.spaced(5) for axis in axes}}
+        tried: dict[str, Any] = {**listed, **{axis.name: axis.spaced(5) for axis in axes}}
         keys.check_keys(study.scenario, tried)
         choices = [dict(zip(listed, values, strict=True)) for values in product(*listed.values())]
         stores = goals.chosen_stores(study.scenario, store, keys.sites_named(vary))

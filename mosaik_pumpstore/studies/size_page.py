@@ -8,7 +8,7 @@ from mosaik_pumpstore.results import verdict
 from mosaik_pumpstore.results.page import BLUE, GREY, RED, Card, Code, Section, Table, label
 from mosaik_pumpstore.results.wording import number
 from mosaik_pumpstore.studies.goals import OBJECTIVES
-from mosaik_pumpstore.studies.keys import short_names, unlinked, value_text
+from mosaik_pumpstore.studies.keys import assignments, short_names, unlinked, value_text
 from mosaik_pumpstore.studies.session import Findings
 
 Result = Mapping[str, Any]
@@ -29,7 +29,7 @@ _MARKS = (
 
 def findings(result: Result) -> Findings:
     lines = [f"{_headline(result)}.", _cases_text(result), f"To use it: {_set_options(result)}"]
-    return Findings(_tables(result), lines)
+    return Findings(_tables(result), [*_rejections(result), *lines])
 
 
 def sections(result: Result) -> list[Section]:
@@ -53,7 +53,10 @@ def sections(result: Result) -> list[Section]:
         others = "The other keys are at their best values. " * (len(names) > 2)
         surface = [f"{others}Each dot is a simulated design.", _surface_figure(result)]
     return [
-        Section("Best design", [*best, *_tables(result), *use, Code(_set_options(result))]),
+        Section(
+            "Best design",
+            [*best, *_tables(result), *_rejections(result), *use, Code(_set_options(result))],
+        ),
         Section("Surface", surface),
         Section("Along each key", [_profile_figure(result, key) for key in result["profiles"]]),
     ]
@@ -76,6 +79,14 @@ def _cases_text(result: Result) -> str:
     return f"{sum(cases.values()):,} designs were tried: {', '.join(counts)}."
 
 
+def _rejections(result: Result) -> list[str]:
+    return [
+        f"No design with {assignments(each['set'])}: {each['reason']}"
+        for each in result["choices"]
+        if each["status"] != "ok"
+    ]
+
+
 def _set_options(result: Result) -> str:
     pairs = (f"{key}={value_text(value)}" for key, value in unlinked(result["best"]).items())
     return " ".join(f"--set {shlex.quote(pair)}" for pair in pairs)
@@ -83,17 +94,16 @@ def _set_options(result: Result) -> str:
 
 def _tables(result: Result) -> list[Table]:
     objective, currency = OBJECTIVES[result["objective_name"]], result["currency"]
-    rows = []
+    rows, names = [], _names(result)
     for key, value in result["best"].items():
         near = result["profiles"].get(key, {}).get("near_best", ())
         bound = result["on_bound"].get(key, "")
-        rows.append([key, value_text(value), " to ".join(map(number, near)), bound])
+        rows.append([names[key], value_text(value), " to ".join(map(number, near)), bound])
     tables = [Table(["Key", "Best", "Within 5 % of the best", "On a bound"], rows)]
     if limits := result["constraints"]:
         rows = [[text, number(value, 5)] for text, value in limits.items()]
         tables.append(Table(["Constraint", "Value"], rows))
     if len(result["choices"]) > 1:
-        names = _names(result)
         ranked = sorted(
             result["choices"],
             key=lambda each: (each["status"] != "ok", objective.sign * (each["objective"] or 0)),
@@ -101,14 +111,11 @@ def _tables(result: Result) -> list[Table]:
         rows = [
             [
                 *(value_text(each["set"][key]) if key in each["set"] else "" for key in names),
-                objective.text(each["objective"], currency) if each["status"] == "ok" else "",
-                each["reason"] or "",
+                objective.text(each["objective"], currency) if each["status"] == "ok" else "–",
             ]
             for each in ranked
         ]
-        tables.append(
-            Table([*names.values(), objective.title, ""], rows, "The best of each choice")
-        )
+        tables.append(Table([*names.values(), objective.title], rows, "The best of each choice"))
     return tables
 
 
@@ -151,10 +158,10 @@ def _surface_figure(result: Result) -> Any:
         zmin=low,
         zmax=high,
         ncontours=14,
-        colorscale="Viridis",
+        colorscale=["#f3d9c9", "#f7f7f2", "#a9d3ec", "#3f9bd1"],
         reversescale=objective.sign > 0,
-        contours={"showlabels": True, "labelfont": {"color": "white"}},
-        line={"color": "rgba(255,255,255,0.4)"},
+        contours={"showlabels": True, "labelfont": {"color": "#1f2933"}},
+        line={"color": "rgba(0,0,0,0.25)"},
         colorbar={"title": {"text": label(objective.heading(result["currency"])), "side": "right"}},
     )
     x, y, _ = zip(*points, strict=True)

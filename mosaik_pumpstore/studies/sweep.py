@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice, product
 from typing import Any
 
@@ -52,7 +52,7 @@ def sweep(
             for values in _combinations(listed):
                 yield values, study.outcome_text(_case(values))
 
-        overview = Overview(listed, count)
+        overview, sites = Overview(listed, count), _affected_sites(study.scenario, listed)
         statuses: Counter[str] = Counter()
         columns: dict[str, None] = {}
         everywhere: list[str] | None = None
@@ -61,7 +61,7 @@ def sweep(
             statuses[outcome["status"]] += 1
             overview.add(values, outcome)
             if summary := outcome.get("summary"):
-                columns |= dict.fromkeys(_figures(summary))
+                columns |= dict.fromkeys(_figures(summary, sites))
                 own = summary["warnings"]
                 everywhere = [each for each in own if everywhere is None or each in everywhere]
         if not statuses["ok"]:
@@ -75,7 +75,7 @@ def sweep(
         study.warnings += (everywhere or [])[:_MOST_WARNINGS]
 
         header = [*listed, "status", *columns, "warnings", "error"]
-        table = (_table_row(values, json.loads(text), list(columns)) for values, text in rows())
+        table = (_table_row(values, json.loads(text), sites, columns) for values, text in rows())
         return study.finish(
             study.header("sweep") | {"cases": dict(statuses)},
             (header, table),
@@ -112,7 +112,15 @@ def _keeps_flows(scenario: Scenario, name: str, values: Sequence[Any]) -> bool:
         return False
 
 
-def _figures(summary: Mapping[str, Any]) -> dict[str, Any]:
+def _affected_sites(scenario: Scenario, names: Collection[str]) -> list[str] | None:
+    """Return the only sites whose figures can differ between the rows, or None for all."""
+    every_key = [key for name in names for key in keys.linked_keys(name)]
+    if scenario.grid is None and all(keys.sites_named([key]) for key in every_key):
+        return keys.sites_named(names)
+    return None
+
+
+def _figures(summary: Mapping[str, Any], sites: list[str] | None) -> dict[str, Any]:
     found: dict[str, Any] = {}
 
     def collect(stem: str, table: Mapping[str, Any]) -> None:
@@ -122,18 +130,23 @@ def _figures(summary: Mapping[str, Any]) -> dict[str, Any]:
             else:
                 found[stem + name] = value
 
-    collect("", {name: summary[name] for name in ("sites", "grid") if name in summary})
+    every = summary.get("sites", {})
+    collect("sites.", {name: every[name] for name in sites or every if name in every})
+    collect("grid.", summary.get("grid", {}))
     return found
 
 
 def _table_row(
-    values: Mapping[str, Any], outcome: Mapping[str, Any], columns: list[str]
+    values: Mapping[str, Any],
+    outcome: Mapping[str, Any],
+    sites: list[str] | None,
+    columns: Collection[str],
 ) -> list[Any]:
     summary = outcome.get("summary", {})
     return [
         *map(keys.cell, values.values()),
         outcome["status"],
-        *map(_figures(summary).get, columns),
+        *map(_figures(summary, sites).get, columns),
         " ".join(summary.get("warnings", ())),
         outcome.get("error"),
     ]

@@ -73,7 +73,7 @@ class Overview:
             for title, row in self._winners()
         ]
         shown = f" This page shows {len(self._rows):,}, evenly spread." * (self._stride > 1)
-        note = f"table.csv and study.json hold every figure of all {self._count:,} cases.{shown}"
+        note = f"table.csv and study.json hold all {self._count:,} cases.{shown}"
         sections = [Section("Result", [note, *cards])]
         for owner in dict.fromkeys(column.owner for column in self._columns):
             columns = [column for column in self._columns if column.owner == owner]

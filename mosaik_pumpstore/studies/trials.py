@@ -14,13 +14,6 @@ from mosaik_pumpstore.studies.session import Session
 Design = tuple[int, Point]
 """The number of a choice, and the values of the axes."""
 
-_ONLY_IN_DETAIL = (
-    "most_starts_in_an_hour",
-    "optimal_saving_eur",
-    "share_of_optimal",
-    "grid_relief_cost_eur_per_year",
-)
-
 
 class Trial(NamedTuple):
     rank: tuple[float, ...]
@@ -47,7 +40,7 @@ class Trials:
         paths = [split_key(each.figure) for each in self.constraints]
         limited = [path[1] for path in paths if path[0] == "sites" and path[1:]]
         self.sites = list(dict.fromkeys([*sites_of(self.stores), *limited]))
-        self._in_detail = any(path[-1] in _ONLY_IN_DETAIL for path in paths)
+        self._in_detail = any(path[-1] == "most_starts_in_an_hour" for path in paths)
         self.tried: dict[Design, Trial] = {}
         self.best: dict[int, Point] = {}
         self._with_feeder: set[Design] = set()
@@ -97,7 +90,7 @@ class Trials:
         for place, design in enumerate(ranked):
             leader = self.best.get(choice)
             to_beat = (math.inf,) if leader is None else self.tried[choice, leader].rank
-            # The feeder can only lower a rank's standing.
+            # The feeder can only make a rank worse.
             if self.tried[design].rank >= to_beat:
                 return
             trial = self.on_feeder(design, ranked[place + 1 :]) if feeder else self.tried[design]

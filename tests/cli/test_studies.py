@@ -1,0 +1,74 @@
+import json
+import sys
+
+import pytest
+
+from mosaik_pumpstore.cli import main
+
+DAY = ["--set", "time.start=2016-07-27", "--set", "time.end=2016-07-28"]
+HEAD = "sites.speed.pumpstore.head_m"
+
+
+@pytest.fixture
+def pumpstore(monkeypatch, capsys):
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["pumpstore", *map(str, arguments), *DAY])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_size_gives_the_best_values_as_json_alone(pumpstore):
+    code, out, err = pumpstore("size", "dairy-farm", f"--vary={HEAD}=20:50", "--points=3", "--json")
+    result = json.loads(out)
+    assert code == 0
+    assert 20 <= result["best"][HEAD] <= 50
+    assert result["objective"] == result["summary"]["sites"]["speed"]["pumpstore"]["annuity_eur"]
+    assert "100 %" in err
+
+
+def test_sweep_gives_rows_and_keeps_earlier_results(pumpstore, tmp_path):
+    command = "sweep", "dairy-farm", "--out", tmp_path, "--json"
+    code, out, _ = pumpstore(*command, "--vary", f"{HEAD}=30,40")
+    rows = json.loads(out)["rows"]
+    assert code == 0
+    assert [row["set"] for row in rows] == [{HEAD: 30}, {HEAD: 40}]
+    assert set(rows[0]["summary"]["sites"]) == {"speed", "throttle", "fixed", "battery"}
+    code, _, err = pumpstore(*command, "--vary", f"{HEAD}=35")
+    assert (code, "--overwrite" in err) == (2, True)
+    assert pumpstore(*command, "--vary", f"{HEAD}=35", "--overwrite")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "shown"),
+    [
+        (["size", "dairy-farm", f"--vary={HEAD}=30,300"], f"--set {HEAD}=30"),
+        (["sweep", "dairy-farm", f"--vary={HEAD}=30:40:2"], "Best annuity of speed.pumpstore"),
+        (["sensitivity", "dairy-farm", "--store=battery", "--prices=0.1:3"], "breaks even at"),
+        (["risk", "dairy-farm", "--store=battery", "--samples=10", "--vary=investment=1"], "P90"),
+        (["hosting", "three-farms", "--bus=3", "--store=meadow-farm"], "With storage the feeder"),
+    ],
+)
+def test_each_study_prints_its_findings_and_writes_its_files(pumpstore, tmp_path, arguments, shown):
+    code, out, _ = pumpstore(*arguments, "--out", tmp_path, "--workers=1")
+    assert (code, shown in out) == (0, True)
+    assert {"study.json", "table.csv", "report.html"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_a_failed_case_exits_1_after_the_other_rows(pumpstore, tmp_path):
+    source = "from mosaik_pumpstore import Strategy\nclass Broken(Strategy):\n"
+    (tmp_path / "own.py").write_text(f"{source} def command(self, now): 1 / 0", encoding="utf-8")
+    vary = f"--vary=sites.battery.battery.strategy=self-consumption,{tmp_path / 'own.py'}:Broken"
+    code, out, _ = pumpstore("sweep", "dairy-farm", vary, "--out", tmp_path / "out", "--json")
+    assert (code, [row["status"] for row in json.loads(out)["rows"]]) == (1, ["ok", "failed"])
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [(HEAD, "KEY=VALUES"), (f"{HEAD}=20m:60m", "LOW:HIGH"), (f"{HEAD}x=20:60", "'head_m'")],
+)
+def test_bad_input_exits_2_without_a_traceback(pumpstore, vary, message):
+    code, out, err = pumpstore("size", "dairy-farm", "--vary", vary)
+    assert (code, out, message in err, "Traceback" in err) == (2, "", True, False)

@@ -1,0 +1,53 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mosaik_pumpstore.studies.search import Axis, search
+
+SQUARE = [Axis("x", 0.0, 10.0), Axis("y", 0.0, 10.0)]
+
+
+def minimise(cost, axes, seed=0):
+    """`cost` is None where a point cannot run."""
+    steps, best, least = search(axes, 13, seed), None, math.inf
+    points = next(steps)
+    try:
+        while True:
+            for point in points:
+                assert all(a.low <= v <= a.high for a, v in zip(axes, point, strict=True))
+                if (value := cost(*point)) is not None and value < least:
+                    best, least = point, value
+            points = steps.send(best)
+    except StopIteration:
+        return best
+
+
+@given(st.floats(0, 10), st.floats(0, 10), st.integers(0, 99))
+def test_it_finds_the_bottom_of_a_slanted_valley(x0, y0, seed):
+    found = minimise(lambda x, y: 9 * (x - x0 + y - y0) ** 2 + (x - x0 - y + y0) ** 2, SQUARE, seed)
+    assert found == pytest.approx((x0, y0), abs=0.1)
+
+
+def test_it_follows_the_edge_of_a_hole():
+    x, y = minimise(lambda x, y: x + 2 * y if x * y >= 18 else None, SQUARE)
+    assert x + 2 * y == pytest.approx(12, rel=0.003)
+
+
+def test_it_finds_a_window_between_the_lines_of_the_grid():
+    found = minimise(lambda x, y: x + y if 4.3 < x < 4.6 else None, SQUARE)
+    assert found == pytest.approx((4.3, 0), abs=0.02)
+
+
+def test_it_handles_integers_wide_ranges_and_more_dimensions():
+    axes = [Axis("n", 1, 40), Axis("v", 1.0, 1e6), *SQUARE]
+    found = minimise(
+        lambda n, v, x, y: (n - 17.2) ** 2 / 50 + math.log(v / 300) ** 2 + (x - 2) ** 2 + y, axes
+    )
+    assert found == pytest.approx((17, 300, 2, 0), rel=0.03, abs=0.02)
+    assert isinstance(found[0], int)
+
+
+def test_nothing_is_found_where_nothing_runs():
+    assert minimise(lambda x, y: None, SQUARE) is None
