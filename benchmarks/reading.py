@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from hardware import hardware
 
 from mosaik_pumpstore.series.sources import Source, open_power
 from mosaik_pumpstore.series.spec import SeriesSpec
@@ -59,6 +60,7 @@ def open_anew(path: Path) -> Source:
 
 
 def main() -> None:
+    print(hardware())
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for label, german in (("ISO stamps", False), ("German meter export", True)):

@@ -1,5 +1,6 @@
 """`pumpstore inspect`: how a file of prices, power or weather is read."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -61,6 +62,8 @@ def inspect(
     spec = parse(PVSpec, given, where) if is_device else parse(SeriesSpec, given, where)
     source = open_any(spec, None)
     facts = source.describe()
+    if facts["timezone_assumed"] and facts["timezone"] == "UTC":
+        facts = _on_the_files_clock(facts)
     if facts["missing"] > facts["filled"]:
         warn(
             f"{file}: {facts['missing']} values are missing, and a run that needs them stops; "
@@ -70,13 +73,23 @@ def inspect(
     if as_json:
         print_json(facts | {"scenario": lines})
         return
-    text = [*_summary(facts), "", *plot(source.steps, facts["unit"], _can_show_blocks())]
+    text = [*_summary(facts), "", *plot(source.steps, facts, _can_show_blocks())]
     text += ["", "For the scenario file (the path is relative to it):", "", lines]
     for line in "\n".join(text).splitlines():
         printable = "".join(letter if letter.isprintable() else " " for letter in line)
         stdout.print(
             printable.encode(stdout.encoding, "replace").decode(stdout.encoding), soft_wrap=True
         )
+
+
+def _on_the_files_clock(facts: dict[str, Any]) -> dict[str, Any]:
+    """Show times as the file has them: only a run can say which instants they are."""
+
+    def unzoned(text: str) -> str:
+        return re.sub(r"(?<=T\d\d:\d\d:\d\d)Z", "", text)
+
+    ends = {key: unzoned(facts[key]) for key in ("start", "end")}
+    return facts | ends | {"timezone": None, "notes": [unzoned(note) for note in facts["notes"]]}
 
 
 def _can_show_blocks() -> bool:
@@ -90,12 +103,15 @@ def _summary(facts: dict[str, Any]) -> list[str]:
     own = facts.get("file_unit", "not stated")
     converted = unit if own == unit else f"{own}, shown as {unit}"
     stamps = f", stamped at the {facts['stamp']}" if "stamp" in facts else ""
+    zone = "not stated: a run takes the scenario's; times here are as in the file"
+    if facts["timezone"]:
+        zone = facts["timezone"] + (" (assumed)" if facts["timezone_assumed"] else "")
     rows = [
         ("File", facts["file"]),
         ("Source", facts["source"]),
         ("Column", facts["column"]),
         ("Unit", converted),
-        ("Zone", facts["timezone"] + (" (assumed)" if facts["timezone_assumed"] else "")),
+        ("Zone", zone),
         ("Span", f"{facts['start']} to {facts['end']}"),
         ("Step", f"{step_text(facts['step_s'])}{stamps}, {facts['rows']:,} rows"),
         (
@@ -114,11 +130,9 @@ def _summary(facts: dict[str, Any]) -> list[str]:
     return [f"{label:<8}{text}" for label, text in rows]
 
 
-def plot(steps: "Steps", unit: str, blocks: bool = True) -> list[str]:
+def plot(steps: "Steps", facts: dict[str, Any], blocks: bool = True) -> list[str]:
     """Draw means over time as bars, with ? under each column that has a gap."""
     import numpy as np
-
-    from mosaik_pumpstore.clock import utc_text
 
     edges_s = np.linspace(steps.edges_s[0], steps.edges_s[-1], _PLOT_COLUMNS + 1)
     has_gap = np.isnan(steps.means(edges_s))
@@ -126,20 +140,18 @@ def plot(steps: "Steps", unit: str, blocks: bool = True) -> list[str]:
     low, high = min(means.min(), 0.0), max(means.max(), 0.0)
     eighths = ((means - low) / (high - low or 1) * 8 * _PLOT_ROWS).round().astype(int)
     marks = " ▁▂▃▄▅▆▇█" if blocks else " ...:::##"
-    labels = {_PLOT_ROWS - 1: f"{high:.4g}", _PLOT_ROWS - 2: unit, 0: f"{low:.4g}"}
+    labels = {_PLOT_ROWS - 1: f"{high:.4g}", _PLOT_ROWS - 2: facts["unit"], 0: f"{low:.4g}"}
     lines = [
         f"{labels.get(row, ''):>10} |" + "".join(marks[n] for n in np.clip(eighths - 8 * row, 0, 8))
         for row in reversed(range(_PLOT_ROWS))
     ]
     lines.append(f"{'+':>12}" + "".join("?" if gap else "-" for gap in has_gap))
-    first, last = (utc_text(time_s) for time_s in edges_s[[0, -1]])
+    first, last = facts["start"], facts["end"]
     return [*lines, f"{'':12}{first}{last:>{_PLOT_COLUMNS - len(first)}}"]
 
 
 def scenario_lines(given: dict[str, Any], facts: dict[str, Any]) -> str:
     """Return a TOML table with which a run reads the file just as it was shown."""
-    import re
-
     import tomli_w
 
     keys = given | {"file": Path(given["file"]).as_posix()}
@@ -155,7 +167,9 @@ def scenario_lines(given: dict[str, Any], facts: dict[str, Any]) -> str:
     else:
         table = "load"
     lines = [f"[sites.NAME.{table}]", tomli_w.dumps(keys).rstrip()]
-    if facts["timezone_assumed"]:
+    if not facts["timezone"]:
+        lines.append('# timezone = "UTC"  # the zone of the file, if not that of the scenario')
+    elif facts["timezone_assumed"]:
         lines.append(f'timezone = "{facts["timezone"]}"  # assumed: put in the zone of the file')
     if facts["missing"] > facts["filled"]:
         lines.append('# gaps = "interpolate"  # or "hold" or "zero"')

@@ -53,7 +53,8 @@ def file_digest(path: str) -> str:
     """Return the SHA-256 of a file as it is now."""
 
     def digest() -> str:
-        return hashlib.sha256(files.read_bytes(path)).hexdigest()
+        with files.opened(path) as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
 
     try:
         state = Path(path).stat()

@@ -202,6 +202,9 @@ def selected_rows(table: Table, label: str) -> Table:
         if kind == "text"
         for cell in _distinct(table, i)
     ]
+    partial = {cell for cell in labels if label.lower() in cell.lower()}
+    if len(partial) == 1:
+        return selected_rows(table, partial.pop())
     raise InputError(
         f"{table.path}: no row holds {quoted(label)}; set {option('select')} to one of:"
         + listed(map(quoted, labels))

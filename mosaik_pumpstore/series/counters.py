@@ -12,8 +12,9 @@ from mosaik_pumpstore.series.messages import option
 
 _COUNTER_NAME = re.compile(
     r"z(ä|ae|.{1,2})hlerst|counter|[ck]umul|meter.?(reading|stand)|lifetime|totwh|register"
-    r"|(total|day|daily).?yield|(gesamt|tages)ertrag|today"
+    r"|total.?yield|gesamtertrag"
 )
+_DAY_COUNTER_NAME = re.compile(r"(day|daily).?yield|tagesertrag|today")
 
 
 def is_counter(name: str, values: Floats, step_s: float, where: str) -> bool:
@@ -22,6 +23,10 @@ def is_counter(name: str, values: Floats, step_s: float, where: str) -> bool:
     changes = np.diff(readings)
     rises, falls = changes[changes > 0], int((changes < 0).sum())
     named = bool(_COUNTER_NAME.search(name.lower()))
+    if _DAY_COUNTER_NAME.search(name.lower()):
+        if step_s >= DAY_S / 2:
+            return False  # Read once a day, it is that day's energy.
+        named = True
     if not len(rises):
         return named and not falls
     if falls > len(rises) / 4:
@@ -36,7 +41,8 @@ def is_counter(name: str, values: Floats, step_s: float, where: str) -> bool:
     # A counter of the day's yield stands still all night, then drops to zero.
     drops = np.flatnonzero(changes < 0)
     daily = falls and (readings[drops + 1] == 0).all() and (changes[drops - 1] == 0).all()
-    if len(rises) >= 8 and (not falls or daily):
+    # Energy per interval falls about as often as it rises.
+    if len(rises) >= 8 and (falls <= len(rises) / 16 or daily):
         return _ask(where)
     return False
 

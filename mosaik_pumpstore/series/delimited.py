@@ -1,7 +1,6 @@
 """Separated text to columns of cells."""
 
 import csv
-import io
 import re
 from collections import Counter
 from itertools import pairwise
@@ -24,7 +23,7 @@ _BLANKS = re.compile(rb"(?<=\S) +(?![ \[(]|[AP]M\b|\d\d?:\d\d)")
 
 def split_text(path: str, data: bytes, unwrap: bool = True) -> tuple[list[pa.Array], str]:
     """Return the trimmed cells of UTF-8 text by column, one row a line, and the separator."""
-    line_count = data.count(b"\n") + 1
+    line_count = data.count(b"\n") + (not data.endswith(b"\n"))
     limits.check_shape(path, line_count)
     head = data[: 4 * limits.MAX_LINE_BYTES].split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     if max(map(len, head)) > limits.MAX_LINE_BYTES:
@@ -114,7 +113,7 @@ def _read_columns(path: str, data: bytes, separator: str, width: int) -> list[pa
     names = [str(index) for index in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            io.BytesIO(data + b"\n"),
+            pa.BufferReader(data if data.endswith(b"\n") else data + b"\n"),
             pyarrow.csv.ReadOptions(
                 column_names=names, use_threads=False, block_size=2 * limits.MAX_LINE_BYTES
             ),
@@ -128,14 +127,24 @@ def _read_columns(path: str, data: bytes, separator: str, width: int) -> list[pa
         )
     except pa.ArrowInvalid:
         raise _too_long(path) from None
-    columns = [column.combine_chunks() for column in table.columns]
+    columns = table.columns
+    del table  # So that each column's pieces are freed once they are joined.
+    for index in range(width):
+        columns[index] = columns[index].combine_chunks()
     if odd_rows:
         columns = _with_odd_rows(path, columns, odd_rows, separator)
     _refuse_open_quote(path, columns)
     if b'="' in data:
         # ="01.01.2024" is how exports keep a spreadsheet from converting a cell.
         columns = [pc.replace_substring_regex(column, '^="(.*)"$', r"\1") for column in columns]
-    return [pc.utf8_trim_whitespace(column) for column in columns]
+    return [_trimmed(column) for column in columns]
+
+
+def _trimmed(column: pa.Array) -> pa.Array:
+    """Return cells without blanks around them, and without a copy if they have none."""
+    blocks = (column[rows] for rows in limits.blocks(len(column)))
+    is_trim = all(pc.utf8_trim_whitespace(block).equals(block) for block in blocks)
+    return column if is_trim else pc.utf8_trim_whitespace(column)
 
 
 def _with_odd_rows(

@@ -6,6 +6,8 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from mosaik_pumpstore.errors import InputError
@@ -29,17 +31,25 @@ _BLOCK_BYTES = 1 << 22
 DAMAGED = (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile)
 
 
-def read_bytes(path: str) -> bytes:
-    """Return a file as it is stored."""
+@contextmanager
+def opened(path: str) -> Iterator[io.BufferedReader]:
+    """Open a regular file that is within the limit of size."""
     file = Path(path)
     try:
         if not file.is_file():
             cause = "is not a regular file" if file.exists() else "no such file"
             raise InputError(f"{path}: {cause}; give the path of a table")
         limits.check_bytes(path, file.stat().st_size)
-        return file.read_bytes()
+        with file.open("rb") as stream:
+            yield stream
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def read_bytes(path: str) -> bytes:
+    """Return a file as it is stored."""
+    with opened(path) as file:
+        return file.read()
 
 
 def unpack(path: str, data: bytes) -> bytes:
@@ -108,7 +118,8 @@ def as_utf8(path: str, data: bytes, encoding: str | None = None) -> bytes:
         data = text.replace("\ufeff", "").encode(errors="replace")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    data = data.rstrip(b"\x00\x1a \n")
+    if not re.search(rb"[^\x00\x1a \n]\n?\Z", data[-2:]):  # Stripping copies the whole file.
+        data = data.rstrip(b"\x00\x1a \n")
     if not data:
         raise InputError(f"{path}: is empty")
     if re.search(rb"[\x00-\x08]", data[:4096]):

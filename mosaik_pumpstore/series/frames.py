@@ -6,6 +6,7 @@ import pandas as pd
 import pyarrow as pa
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.series.limits import MAX_ROWS
 
 
 def save_frame(data: pd.Series | pd.DataFrame, path: str | PathLike[str]) -> None:
@@ -28,7 +29,8 @@ def save_frame(data: pd.Series | pd.DataFrame, path: str | PathLike[str]) -> Non
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     frame = frame.reset_index(drop=True)
-    if index.name is not None or not pd.api.types.is_integer_dtype(index.dtype):
+    counts_rows = pd.api.types.is_integer_dtype(index.dtype) and not (index > MAX_ROWS).any()
+    if index.name is not None or not counts_rows:
         for level in reversed(range(index.nlevels)):
             name = _name(index.names[level] or ("time" if level == 0 else f"level {level}"))
             while name in frame.columns:

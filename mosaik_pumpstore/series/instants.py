@@ -45,6 +45,8 @@ class ClockContradicted(InputError):
 def to_instants(rows: Rows, clock: Clock, remarks: Remarks) -> Floats:
     """Return each stamp in UTC, and NaN for a filler row in an hour that does not exist."""
     marked = np.isfinite(rows.offset_s)
+    if not marked.any():
+        return _by_zone(rows, marked, clock, remarks)
     stated_s = rows.clock_s - rows.offset_s
     if not marked.all():
         return np.where(marked, stated_s, _by_zone(rows, marked, clock, remarks))
@@ -71,7 +73,7 @@ def _irregular(times_s: Floats) -> int:
 
 
 def _repeats(times_s: Floats) -> bool:
-    return bool((np.diff(times_s) <= 0).any())
+    return bool((times_s[1:] <= times_s[:-1]).any())
 
 
 def _by_zone(rows: Rows, marked: NDArray[np.bool_], clock: Clock, remarks: Remarks) -> Floats:
@@ -178,10 +180,13 @@ def _check_for_foreign_changes(
             fits &= (steps[jumps] < usual) == change.repeats
             if not fits.any():
                 continue
+            but = f"which in {clock.zone} it does not"
+            if clock.by == "nobody":
+                but = "and the file names no zone"
             text = (
                 f"the stamps {'repeat' if change.repeats else 'skip'} the hour from "
-                f"{clock_text(change.low_s)}, like a clock that changes, which in {clock.zone} it "
-                f'does not; set {option("timezone")} to the file\'s zone, such as "{zone}"'
+                f"{clock_text(change.low_s)}, like a clock that changes, {but}"
+                f'; set {option("timezone")} to the file\'s zone, such as "{zone}"'
             )
             if clock.by == "option" and not change.repeats:
                 remarks.doubt(text)

@@ -14,6 +14,7 @@ from mosaik_pumpstore.series.messages import Remarks, step_text
 
 # So many equal distances running are a step of their own, not rows that are missing.
 _RUN = 22
+_SAMPLE_ROWS = 50_000
 _USUAL_STEPS_S = (10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)
 
 
@@ -34,12 +35,12 @@ def commonest(values: Floats) -> float:
 
 def without_jitter(clock_s: Floats, remarks: Remarks) -> Floats:
     """Round the stamps of a logger that is a little early or late."""
-    steps = np.abs(np.diff(clock_s))
+    steps = np.abs(np.diff(clock_s[:_SAMPLE_ROWS]))
     if not steps.any():
         return clock_s
     usual = float(np.median(steps[steps > 0]))
     step_s = min(_USUAL_STEPS_S, key=lambda step_s: abs(step_s - usual))
-    if abs(usual - step_s) > 0.05 * step_s:
+    if abs(usual - step_s) > 0.05 * step_s or not (clock_s % step_s).any():
         return clock_s
     rounded = (clock_s / step_s).round() * step_s
     errors = np.abs(rounded - clock_s)
@@ -88,6 +89,8 @@ def build_grid(
         edges_s, slots = build_grid(-times_s[::-1], None, False, path, lambda r: place(last - r))
         return Grid(-edges_s[::-1], len(edges_s) - 2 - slots[::-1])
     distances = np.diff(times_s)
+    if lengths_s is None and len(distances) and (distances == distances[0]).all():
+        return Grid(np.append(times_s, times_s[-1] + distances[0]), np.arange(len(times_s)))
     if lengths_s is not None and np.isfinite(lengths_s).any():
         before, after = _carried(lengths_s), _carried(lengths_s[::-1])[::-1]
         steps = np.where(np.append(distances, np.inf) >= before, before, after)

@@ -9,6 +9,12 @@ MAX_COLUMNS = 2_000
 MAX_CELLS = 100_000_000
 MAX_LINE_BYTES = 1_000_000
 FIRST_YEAR, LAST_YEAR = 1900, 2200
+_BLOCK_ROWS = 1 << 16
+
+
+def blocks(rows: int) -> list[slice]:
+    """Cut a long column into pieces, so that work on it reuses a little memory."""
+    return [slice(first, first + _BLOCK_ROWS) for first in range(0, rows, _BLOCK_ROWS)]
 
 
 def check_bytes(path: str, size: int, limit: int | None = None) -> None:

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.series.limits import blocks
 from mosaik_pumpstore.series.messages import option, quoted
 
 MISSING = frozenset(
@@ -105,7 +106,7 @@ def _text_numbers(
     values = np.full(len(column), np.nan)
     missing = pc.is_in(pc.ascii_lower(column), pa.array(sorted(MISSING)))
     rows = np.flatnonzero(~missing.to_numpy(zero_copy_only=False))
-    texts = column.take(rows)
+    texts = column if len(rows) == len(column) else column.take(rows)
     if pc.any(pc.ends_with(texts, "e0")).as_py():
         typed = _matches(texts, _TYPED)
         values[rows[typed]] = pc.cast(texts.filter(typed), pa.float64()).to_numpy()
@@ -114,6 +115,7 @@ def _text_numbers(
         return values
 
     marks = [decimal] if decimal else [".", ","]
+    marks = [mark for mark in marks if _fits(texts[:1000], mark).all()] or marks
     fits = {mark: _fits(texts, mark) for mark in marks}
     if not any(fit.all() for fit in fits.values()):
         suffix = unit_suffix(texts[0].as_py())
@@ -130,10 +132,11 @@ def _text_numbers(
     both_ways = len(marks) == 2 and all(fit.all() for fit in fits.values())
     if both_ways and (marked := _matches(texts, "[.,]")).any():
         mark = hint() or _ask_for_mark(column, int(rows[marked.argmax()]), place)
-    texts = pc.replace_substring(texts, "," if mark == "." else ".", "")
-    if mark == ",":
-        texts = pc.replace_substring(texts, ",", ".")
-    values[rows] = pc.cast(texts, pa.float64()).to_numpy()
+    for block in blocks(len(rows)):
+        plain = pc.replace_substring(texts[block], "," if mark == "." else ".", "")
+        if mark == ",":
+            plain = pc.replace_substring(plain, ",", ".")
+        values[rows[block]] = pc.cast(plain, pa.float64()).to_numpy()
     return values
 
 

@@ -7,9 +7,10 @@ from zoneinfo import available_timezones
 
 from mosaik_pumpstore.series.spec import FIXED_OFFSET
 from mosaik_pumpstore.series.table import Table
-from mosaik_pumpstore.series.zones import fixed_zone
+from mosaik_pumpstore.series.zones import fixed_zone, new_year_s, offset_s
 
 CENTRAL_EUROPE = "Europe/Berlin"
+_WINTER_AND_SUMMER_S = (new_year_s(2020), new_year_s(2020) + 190 * 86400)
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Origin:
     """Patterns of which each matches the beginning of a column's name, in lower case."""
     words: str = ""
     """A pattern that the lines around the data hold."""
+    cells: str = ""
+    """A pattern that the cells of the first column match."""
     timezone: str | None = None
     zone_is_presumed: bool = False
     """The zone follows only from the file's language."""
@@ -62,7 +65,7 @@ ORIGINS = (
         stamp="start", columns=("^p$",), units=_PVGIS_UNITS, on_the_hour=True,
     ),
     Origin(
-        "PVGIS hourly", ("time$", "p$"), words="pvgis", timezone="UTC",
+        "PVGIS hourly", ("time$", "p$"), cells=r"\d{8}:\d{4}$", timezone="UTC",
         stamp="start", columns=("^p$",), units=_PVGIS_UNITS, on_the_hour=True,
     ),
     Origin("EnergyPlus weather", ("year$", "ghi "), "^location ", stamp="end", typical_year=True),
@@ -78,11 +81,15 @@ ORIGINS = (
     ),
     replace(_SMARD, names=("datum( von)?$", "(datum bis|anfang|uhrzeit)$", _MARKET), decimal=","),
     replace(_SMARD, names=("(start )?date$", "end date$|start$|time of", _MARKET), decimal="."),
+    replace(_SMARD, names=("date$", "time of day$", r".*\S\[(€|euro)/mwh\]$"), decimal="."),
     Origin("Energy-Charts", (r"(date|datum) \((gmt[+-]\d|mez|mesz)\)|unix_seconds$",)),
     Origin("aWATTar", ("start_timestamp", "marketprice"), columns=("^marketprice",)),
     Origin(
         "SMA inverter", words=r"version csv\d", stamp="end", blank_is_zero=True,
-        columns=(r"gridms\.totw\b", r"\b(power|leistung)\b", "total ?yield|gesamtertrag|totwhout"),
+        columns=(
+            r"gridms\.totw\b", r"\b(power|leistung)\b", "day yield|tagesertrag",
+            "total ?yield|gesamtertrag|totwhout",
+        ),
     ),
     Origin("SMA Sunny Portal", ("(time period|zeitraum)$",), "system.?(id|name)", stamp="end"),
     Origin("SMA Sunny Portal", ("time period$", r".*\[k?w\]$"), stamp="end"),
@@ -114,6 +121,17 @@ _LABELLED_ZONES = {
     r"\b(wet/west|gmt/bst)\b": "Europe/London",
     r"\b(utc|gmt)\b": "UTC",
 }
+# "(UTC+01:00) Amsterdam, Berlin" is how Windows names a zone that has summer time.
+_WINDOWS_ZONE = re.compile(r"\((UTC|GMT)[+-]\d\d:\d\d\) *[A-Z][a-z]+")
+# MESS_DATUM is the German weather service's: mostly in UTC, but in MEZ in older files.
+_OTHER_CLOCKS = re.compile(
+    r"^MESS_DATUM|(?i:winterzeit|normalzeit|ohne sommerzeit|(standard|winter|solar) time|no dst)"
+    r"|(?<![^\s\[(_])([ECMP][SD]T|A[ECW][SD]T|NZ[SD]T|BST|IST|JST|MSK|LST)(?![^\s\])])"
+)
+_STAMPS_ARE_ENDS = re.compile(
+    r"(?i)(zeitstempel|zeitangabe|time ?stamp)[^.;]{0,40}\b(ende (de|eine)[rs]|end of"
+    r"|intervallende|periodenende|interval end|period end)\b"
+)
 
 
 def recognise(table: Table) -> Origin:
@@ -121,7 +139,11 @@ def recognise(table: Table) -> Origin:
     names, words = [name.lower() for name in table.names], "\n".join(table.words).lower()
     for origin in ORIGINS:
         has_names = all(any(re.match(sign, name) for name in names) for sign in origin.names)
-        if has_names and re.search(origin.words, words):
+        if (
+            has_names
+            and re.search(origin.words, words)
+            and re.match(origin.cells, "".join(table.sample(0)[:1]))
+        ):
             return origin
     is_mosaik = len(table.words) == 1 and re.fullmatch(r"\w+", table.words[0]) and table.separator
     return Origin("mosaik-csv" if is_mosaik and names[0] in ("date", "time") else "table")
@@ -158,7 +180,9 @@ def zone_in(text: str) -> str | None:
     for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/-]+", text):
         if name in available_timezones():
             return name
-    text = text.lower().replace("_", " ")
+    if _WINDOWS_ZONE.search(text):
+        return None
+    text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|_", " ", text).lower()
     if fixed := FIXED_OFFSET.search(text):
         return fixed_zone(float(f"{fixed[1]}1") * (int(fixed[2]) * 3600 + int(fixed[3] or 0) * 60))
     return next((zone for label, zone in _LABELLED_ZONES.items() if re.search(label, text)), None)
@@ -168,8 +192,8 @@ def stated_zone(table: Table, origin: Origin, time_name: str) -> str | None:
     """Return the zone that the file states for its stamps."""
     if place := station(table, origin):
         return fixed_zone(place[2] * 3600)
-    if (offset_s := stated_number(table, "utc_offset_seconds")) is not None:
-        return fixed_zone(offset_s) if abs(offset_s) <= 14 * 3600 else None
+    if (ahead_s := stated_number(table, "utc_offset_seconds")) is not None:
+        return fixed_zone(ahead_s) if abs(ahead_s) <= 14 * 3600 else None
     zone = zone_in(time_name)
     if origin.name == "Energy-Charts" and zone in ("UTC+1", "UTC+2"):
         return CENTRAL_EUROPE  # The label gives the offset of the first row only.
@@ -181,6 +205,24 @@ def stated_zone(table: Table, origin: Origin, time_name: str) -> str | None:
     in_rows = [cells[0] for cells in map(table.sample, named) if len(set(cells)) == 1]
     labels = [table.fact(_ZONE_LABEL) or "", *in_rows, *said]
     return zone or next(filter(None, map(zone_in, labels)), None)
+
+
+def mentioned_clock(table: Table, time_name: str, zone: str) -> str | None:
+    """Return words of the file that speak of another clock than that of `zone`."""
+    for text in (time_name, *table.words):
+        if re.search(r"\d:\d\d:\d\d|(?<![+\-\d])\d\d?:\d\d", text):
+            continue  # The zone of one moment, such as that of the export.
+        other = zone_in(text)
+        if _WINDOWS_ZONE.search(text) or _OTHER_CLOCKS.search(text):
+            return text
+        if other and any(offset_s(t, other) != offset_s(t, zone) for t in _WINTER_AND_SUMMER_S):
+            return text
+    return None
+
+
+def stated_stamp(table: Table, origin: Origin) -> str | None:
+    """Return what a stamp marks, by the source or by a line around the data."""
+    return origin.stamp or ("end" if any(map(_STAMPS_ARE_ENDS.search, table.words)) else None)
 
 
 def stated_decimal(table: Table) -> str | None:

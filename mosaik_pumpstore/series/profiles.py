@@ -17,9 +17,7 @@ STEP_S = 900.0
 def require_demandlib() -> None:
     """Say how to get the profiles, if they are not installed."""
     if find_spec("demandlib") is None:
-        raise InputError(
-            "standard load profiles need demandlib: pip install demandlib"
-        )
+        raise InputError("standard load profiles need demandlib: pip install demandlib")
 
 
 @lru_cache(maxsize=64)

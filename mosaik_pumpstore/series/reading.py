@@ -80,8 +80,8 @@ def read_column(
     if np.isnan(values).all():
         raise InputError(f"{table.path}: the column {table.label(index)} holds no values")
 
-    if (marks := np.isin(values, _NO_DATA_MARKS)).any() and np.nanmin(values) in _NO_DATA_MARKS:
-        row = int(marks.argmax())
+    if np.nanmin(values) in _NO_DATA_MARKS:
+        row = int(np.isin(values, _NO_DATA_MARKS).argmax())
         remarks.doubt(
             f"{values[row]:g} in {table.row_word} {table.lines[row]} is used as a value, but "
             "often marks a missing one; if so, empty such cells"
@@ -110,9 +110,9 @@ def read_column(
         steps = Steps(times_s, energy)
         remarks.note("the values are readings of a counter; their differences are used")
 
-    lengths_s = np.diff(steps.edges_s)
     per_interval = counter or (unit is not None and unit.quantity in ("energy", "irradiation"))
-    factor = (unit.factor if unit else 1.0) * (HOUR_S / lengths_s if per_interval else 1.0)
+    factor = HOUR_S / np.diff(steps.edges_s) if per_interval else 1.0
+    factor *= unit.factor if unit else 1.0
     steps = Steps(steps.edges_s, steps.values * factor)
     _remark_on_steps(steps, per_interval, remarks)
     steps, missing = _close_gaps(
@@ -241,14 +241,20 @@ def _is_counter(
 
 def _remark_on_clock(clock: Clock, remarks: Remarks) -> None:
     unsaid = "the file names no time zone"
-    if clock.by == "run":
+    if clock.by == "run" and clock.zone == "UTC":
+        # A run is in UTC if nobody chose a zone, and few meters are.
+        remarks.doubt(
+            f"{unsaid}, so its times are read in that of the run, UTC; "
+            f"set {option('timezone')} to confirm or change that"
+        )
+    elif clock.by == "run":
         remarks.note(f"{unsaid}, so its times are read in that of the run, {clock.zone}")
     elif clock.by == "language":
         remarks.note(f"{unsaid}; its header is German, so its times are read in {clock.zone}")
     elif clock.by == "nobody":
         remarks.doubt(
-            f"{unsaid}. Its times are shown as if they were UTC, but a run reads them in the "
-            f"scenario's zone; set {option('timezone')} to the zone of the file's clock"
+            f"{unsaid}, so a run reads its times in the scenario's zone; if its clock is another, "
+            f"set {option('timezone')}"
         )
 
 
@@ -256,7 +262,7 @@ def _remark_on_steps(steps: Steps, per_interval: bool, remarks: Remarks) -> None
     lengths_s = np.diff(steps.edges_s)
     if lengths_s.min() > HOUR_S:
         remarks.note("the step is longer than an hour, which hides the course of the day")
-    elif (changes := np.flatnonzero(np.diff(lengths_s))).size:
+    elif (changes := np.flatnonzero(lengths_s[1:] != lengths_s[:-1])).size:
         at = changes[0]
         tell = remarks.doubt if per_interval else remarks.note
         tell(

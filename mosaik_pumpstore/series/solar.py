@@ -44,6 +44,14 @@ def weather_columns(table: Table) -> dict[str, int]:
     }
 
 
+def is_only_weather(table: Table) -> bool:
+    """Whether a table has a wind speed, and no column in a unit of power or energy."""
+    origin = origins.recognise(table)
+    units = (columns.own_unit(table, index, origin) for index in range(len(table.names)))
+    has_power = any(unit and unit.quantity in columns.POWER for unit in units)
+    return "wind" in weather_columns(table) and not has_power
+
+
 def irradiance_column(table: Table, options: FileOptions) -> int | None:
     """Return the column of irradiance to work from, or None if the table is read as power."""
     origin = origins.recognise(table)

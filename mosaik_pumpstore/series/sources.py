@@ -1,5 +1,6 @@
 """Open the series that a scenario names. `timezone` is always the zone of the run."""
 
+import re
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +12,7 @@ from mosaik_pumpstore.clock import DAY_S, utc_text
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.series import cache, profiles, solar, years
 from mosaik_pumpstore.series.columns import POWER
-from mosaik_pumpstore.series.messages import Remarks, option
+from mosaik_pumpstore.series.messages import Remarks, option, quoted
 from mosaik_pumpstore.series.reading import Reading, read_column
 from mosaik_pumpstore.series.source import Source, YearlySource, gap_error
 from mosaik_pumpstore.series.spec import LoadSpec, PowerOptions, PVSpec, SeriesSpec, WindSpec
@@ -97,6 +98,8 @@ def _read(
         if isinstance(spec, PVSpec):
             return solar.pv_per_kwp(table, index, spec, zone), 1.0
         return solar.read_weather(table, index, spec, zone, "W/m2"), None
+    if kind == "wind" and not (spec.column or spec.unit) and solar.is_only_weather(table):
+        raise InputError(f"{table.path}: holds wind in m/s, not power; add power_curve or rated_kw")
     quantities = {"price": ("price",), "any": (*POWER, "price", "speed")}.get(kind, POWER)
     reading = read_column(table, spec, zone, quantities, needs_unit=not sized)
     if isinstance(spec, PVSpec):
@@ -118,6 +121,11 @@ def _build(
         lambda: _read(kind, spec, cache.load_table(path, digest, spec.sheet, spec.encoding), zone),
     )
     remarks = reading.remarks.copy()
+    if kind == "load" and not spec.column and _is_generation(reading):
+        remarks.doubt(
+            f"the column {quoted(reading.facts['column'])} looks like generation but is used as a "
+            "load; set column to confirm or change that"
+        )
     factor = _peak_factor(kind, spec, path, reading, file_kwp, remarks)
     steps = Steps(reading.steps.edges_s, reading.steps.values * factor)
     clock_zone = zone or reading.facts["timezone"]
@@ -150,6 +158,12 @@ def _build(
     make = partial(years.mapped_year, steps, zone=clock_zone, keep_weekdays=keep_weekdays)
     make_year = partial(_year_with_energy, make, annual_kwh)
     return YearlySource(steps, facts, make_year, clock_zone), remarks.doubts
+
+
+def _is_generation(reading: Reading) -> bool:
+    name = reading.facts["column"].lower()
+    named = re.search(r"einspeis|erzeugung|feed.?in", name) and not re.search("bezug|verbr", name)
+    return bool(named) or reading.origin.name.startswith(("PVGIS", "renewables", "SMA inverter"))
 
 
 def _figures(steps: Steps, quantity: str) -> dict[str, Any]:

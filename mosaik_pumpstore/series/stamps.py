@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import DAY_S, HOUR_S
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR
+from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR, blocks
 from mosaik_pumpstore.series.messages import option, quoted
 
 _MONTH_NAMES = (
@@ -142,13 +142,25 @@ def is_zone_mark(cell: str) -> bool:
 
 def _pick_fields(texts: pa.Array, dash_is_range: bool) -> tuple[Columns, Columns]:
     """Return each field for all rows, -1 where a row lacks it."""
+    sides: tuple[Columns, Columns] = ({}, {})
+    for block in blocks(len(texts)):
+        for side, picked in zip(sides, _pick_block(texts[block], dash_is_range), strict=True):
+            for name, values in picked.items():
+                if name not in side:
+                    side[name] = np.full(len(texts), -1, np.int16)
+                side[name][block] = values
+    return sides
+
+
+def _pick_block(texts: pa.Array, dash_is_range: bool) -> tuple[Columns, Columns]:
     count = len(texts)
     _, offsets, buffer = texts.buffers()
-    starts = np.frombuffer(offsets, np.int32)[texts.offset : texts.offset + count]
-    data = np.frombuffer(buffer or b"", np.uint8)
+    bounds = np.frombuffer(offsets, np.int32)[texts.offset : texts.offset + count + 1]
+    data = np.frombuffer(buffer or b"", np.uint8)[bounds[0] : bounds[-1]]
+    starts = bounds - bounds[0]
     digits = data - np.uint8(48)
     zeroed = pa.py_buffer(data - digits * (digits < 10))
-    shapes = pa.Array.from_buffers(pa.string(), count, [None, offsets, zeroed], 0, texts.offset)
+    shapes = pa.Array.from_buffers(pa.string(), count, [None, pa.py_buffer(starts), zeroed])
     coded = shapes.dictionary_encode()
     codes = np.minimum(coded.indices.to_numpy(), _MOST_SHAPES).astype(np.int16)
     groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum())
@@ -170,8 +182,19 @@ def _pick_fields(texts: pa.Array, dash_is_range: bool) -> tuple[Columns, Columns
     return sides
 
 
+def _in_blocks(work: Callable[[Columns], Floats | float], side: Columns) -> Floats:
+    result = np.empty(len(next(iter(side.values()))))
+    for rows in blocks(len(result)):
+        result[rows] = work({name: values[rows] for name, values in side.items()})
+    return result
+
+
 def _days(side: Columns, order: str, year: int | None) -> Floats:
     """Return days since 1970, NaN for a date that does not exist."""
+    return _in_blocks(lambda block: _block_days(block, order, year), side)
+
+
+def _block_days(side: Columns, order: str, year: int | None) -> Floats:
     absent = np.full(len(side["year"]), -1, np.int16)
     years, months, days = (side.get(name, absent) for name in ("year", "m", "d"))
     if "a" in side:
@@ -202,8 +225,8 @@ def _seconds(side: Columns) -> Floats | float:
     return np.where(valid & (total <= DAY_S), total, np.nan)
 
 
-def _offsets(side: Columns, count: int) -> Floats:
-    offsets = np.full(count, np.nan)
+def _offsets(side: Columns) -> Floats | float:
+    offsets: Floats | float = np.nan
     if "zone" in side:
         offsets = np.where(side["zone"] < 0, np.nan, side["zone"] * HOUR_S)
     if "sign" in side:
@@ -217,6 +240,8 @@ def _choose_order(side: Columns, hint: str | None) -> str | None:
     if "a" not in side:
         return "dmy"
     days = {order: _days(side, order, None) for order in ("dmy", "mdy")}
+    if _is_year_first(side, days["dmy"]):
+        return "ymd"
     faults = {order: int(np.isnan(found).sum()) for order, found in days.items()}
     if faults["dmy"] != faults["mdy"]:
         return min(faults, key=lambda order: faults[order])
@@ -229,11 +254,22 @@ def _choose_order(side: Columns, hint: str | None) -> str | None:
     return hint
 
 
+def _is_year_first(side: Columns, day_first: Floats) -> bool:
+    """Whether dates such as 24-07-01 follow each other only if the year comes first."""
+    if side["year"].max() > 31 or np.isnan(day_first).all():
+        return False
+    days = _days(side, "ymd", None)
+    if np.isnan(days).sum() > np.isnan(day_first).sum():
+        return False
+    known = days[np.isfinite(days)]
+    return bool(0 < np.ptp(known) < 1.1 * len(np.unique(known)))
+
+
 def _dash_is_range(side: Columns) -> bool:
     """Whether the -01:00 in 00:00-01:00 ends a range. An offset does not change row by row."""
     if "sign" not in side or side["sign"].max() == 1:
         return False
-    offsets = _offsets(side, len(side["sign"]))
+    offsets = _in_blocks(_offsets, side)
     return len(np.unique(offsets[:50][side["sign"][:50] == 0])) > 2
 
 
@@ -258,14 +294,15 @@ def parse_stamps(
             f"{place(row)}: {quoted(texts[row].as_py())} can be day/month or month/day, and no "
             f"other row settles it; set {option('date_order')} to 'dmy' or 'mdy'"
         )
-    midnight_s, seconds = _days(start, order, year) * DAY_S, _seconds(start)
+    midnight_s, seconds = _days(start, order, year), _in_blocks(_seconds, start)
+    midnight_s *= DAY_S
     stamps = Stamps(
         midnight_s + seconds,
-        _offsets(start, count),
+        _in_blocks(_offsets, start),
         has_hour_24=bool(np.any(seconds == DAY_S)),
         mixed_forms="a" in start and "d" in start,
     )
     if not end:
         return stamps
     end_s = (_days(end, order, year) * DAY_S if "year" in end else midnight_s) + _seconds(end)
-    return replace(stamps, end_clock_s=end_s, end_offset_s=_offsets(end, count))
+    return replace(stamps, end_clock_s=end_s, end_offset_s=_in_blocks(_offsets, end))

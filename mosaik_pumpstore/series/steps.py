@@ -44,11 +44,15 @@ class Steps(NamedTuple):
 
     def total(self) -> float:
         """Return the integral over hours, leaving out gaps: kWh for kW."""
-        return float(np.nansum(self.values * np.diff(self.edges_s)) / HOUR_S)
+        areas = np.diff(self.edges_s)
+        areas *= self.values
+        areas[np.isnan(areas)] = 0.0
+        return float(areas.sum() / HOUR_S)
 
     def mean(self) -> float:
         """Return the mean over time, leaving out gaps."""
-        return self.total() * HOUR_S / float(np.diff(self.edges_s)[~np.isnan(self.values)].sum())
+        known_s = np.diff(self.edges_s).sum(where=~np.isnan(self.values))
+        return self.total() * HOUR_S / float(known_s)
 
     def gaps(self) -> Floats:
         """Return the start and end of each run of missing values, one row a gap."""

@@ -11,6 +11,7 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import DAY_S, HOUR_S
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import origins, zones
+from mosaik_pumpstore.series.daytimes import clock_texts, time_form
 from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR
 from mosaik_pumpstore.series.messages import option
 from mosaik_pumpstore.series.numerals import column_numbers
@@ -21,7 +22,8 @@ from mosaik_pumpstore.series.units import unit_in
 
 TYPICAL_YEAR = 2001
 _TIME_NAME = (
-    r"time|zeit|dat[eu]|stamp|epoch|unix|start|begin|^(ende?|ts?|utc|index|from|to|day|tag)$"
+    r"time|zeit|dat[eu]|stamp|epoch|unix|start|begin"
+    r"|^(ende?|ts?|utc|index|from|to|von|bis|day|tag)$"
 )
 _END_NAME = r"\b(end|ende|ending|bis|to|until|till|fin)\b|\bend(e?dat|e?zeit|uhr|time)|\wende\b"
 _START_NAME = r"start|begin|anfang|\b(von|ab|from)\b"
@@ -84,9 +86,9 @@ def find_time_columns(table: Table) -> list[TimeColumn]:
     """Return every stamp that a row of the table holds, from left to right."""
     count = len(table.names)
     parts = {_part(table, index): index for index in reversed(range(count))}
-    dates = [i for i in range(count) if table.contents[i] == "date"]
+    times = [i for i in range(count) if not _part(table, i) and time_form(table, i)]
+    dates = [i for i in range(count) if table.contents[i] == "date" and i not in times]
     dates = dates or [i for i in range(count) if _number_form(table, i)]
-    times = [i for i in range(count) if table.contents[i] == "time" or _is_dotted_time(table, i)]
     clock = [parts[part] for part in ("hour", "minute") if part in parts and "hour" in parts]
     groups: list[tuple[int, ...]] = []
     if not dates and {"year", "month", "day"} <= parts.keys():
@@ -103,12 +105,6 @@ def find_time_columns(table: Table) -> list[TimeColumn]:
         TimeColumn(group, " ".join(filter(None, (table.names[i] for i in group))))
         for group in timed or groups
     ]
-
-
-def _is_dotted_time(table: Table, index: int) -> bool:
-    sample = table.sample(index)
-    named = re.search(r"time|zeit", table.names[index].lower())
-    return bool(named and sample and all(re.fullmatch(r"[0-2]?\d\.[0-5]\d", c) for c in sample))
 
 
 def _has_time_of_day(table: Table, index: int) -> bool:
@@ -157,7 +153,7 @@ def _stamp_texts(table: Table, indices: tuple[int, ...]) -> pa.Array:
         return date
     # Some tables write the date only in the first row of each day.
     date = pc.fill_null_forward(pc.if_else(pc.equal(date, ""), None, date)).fill_null("")
-    time = _texts(table, indices[-1])
+    time = clock_texts(table, indices[-1])
     return pc.if_else(pc.equal(time, ""), "", pc.binary_join_element_wise(date, time, " "))
 
 

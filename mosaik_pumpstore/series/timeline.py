@@ -70,28 +70,31 @@ def stamped_timeline(
 ) -> Timeline:
     """Lay out rows that all have a readable stamp."""
     rows = np.arange(len(values))
-    if np.sign(np.diff(stamps.clock_s)).sum() < 0:
-        rows = rows[::-1]
+    earlier, later = stamps.clock_s[:-1], stamps.clock_s[1:]
+    if (later < earlier).sum() > (later > earlier).sum():
+        rows, values = rows[::-1], values[::-1]
         stamps = stamps.take(rows)
     clock_s = intervals.without_jitter(_midnight_of_next_day(stamps.clock_s), remarks)
     inside_s = 0.0
     if origin.on_the_hour and (inside_s := float(clock_s[0] % HOUR_S)):
         clock_s = clock_s - inside_s
         remarks.note(f"stamps at minute {inside_s / 60:g} stand for the whole hour around them")
-    stamp = _stated_stamp(column, stamps, clock_s, options, origin, remarks) or _shown_stamp(
+    known = column.marks or origins.stated_stamp(table, origin)
+    stamp = _stated_stamp(known, stamps, clock_s, options, remarks) or _shown_stamp(
         table.path, stamps, clock_s, clock.zone, remarks
     )
     if np.isfinite(stamps.offset_s).all() and clock.is_assumed:
         clock = Clock("UTC", "file")
     elif np.isfinite(stamps.offset_s).all() and clock.by == "option":
         remarks.note("the stamps state their own offsets from UTC, which go before timezone")
+    elif np.isnan(stamps.offset_s).all():
+        _question_clock(table, column, origin, clock_s, clock, remarks)
     order = rows
     ordered = Rows(
-        clock_s, stamps.offset_s, values[rows], stamp == "end", lambda row: table.place(order[row])
+        clock_s, stamps.offset_s, values, stamp == "end", lambda row: table.place(order[row])
     )
 
-    steps = np.diff(clock_s)
-    if len(steps) and steps.min() > HOUR_S and np.isnan(stamps.offset_s).any():
+    if len(clock_s) > 1 and np.diff(clock_s).min() > HOUR_S and np.isnan(stamps.offset_s).any():
         # Days and months are even on the clock, not in UTC.
         edges_s, slots = intervals.month_grid(clock_s, ordered.mark_ends) or intervals.build_grid(
             clock_s, _lengths(stamps, clock_s, "UTC"), ordered.mark_ends, table.path, ordered.place
@@ -101,11 +104,43 @@ def stamped_timeline(
         times_s, clock = _instants(ordered, clock, column, remarks)
         kept = _in_order(table, ordered, times_s, stamps, rows, remarks)
         lengths_s = _lengths(stamps, clock_s, clock.zone)
-        rows = rows[kept]
-        edges_s, slots = _grid(table, rows, times_s[kept], clock_s[kept], lengths_s, kept, stamp)
+        if kept is not None:
+            rows, times_s, clock_s = rows[kept], times_s[kept], clock_s[kept]
+            lengths_s = None if lengths_s is None else lengths_s[kept]
+        edges_s, slots = _grid(table, rows, times_s, clock_s, lengths_s, stamp)
     filled_by = np.full(len(edges_s) - 1, -1)
     filled_by[slots] = rows
     return Timeline(edges_s, filled_by, clock, stamp, inside_s)
+
+
+def _question_clock(
+    table: Table,
+    column: TimeColumn,
+    origin: origins.Origin,
+    clock_s: Floats,
+    clock: Clock,
+    remarks: Remarks,
+) -> None:
+    """Speak up where the file's own words cast doubt on the zone."""
+    if clock.is_assumed and (words := origins.mentioned_clock(table, column.name, clock.zone)):
+        raise InputError(
+            f"{table.path}: {quoted(words)} may tell the zone of the stamps; set "
+            f'{option("timezone")} to it: a name such as "Europe/Berlin" for a clock with summer '
+            'time, "UTC", or an offset such as "UTC+1" for one without'
+        )
+    if clock.by != "file" or origin.name in ("ENTSO-E", "Energy-Charts"):
+        return
+    if not _names_standard_time(column) or zones.changes(clock_s[0], clock_s[-1], clock.zone):
+        return
+    if zones.offset_s(clock_s[0], clock.zone) > HOUR_S:
+        remarks.doubt(
+            f"{quoted(column.name)} is taken to include summer time; set {option('timezone')} "
+            f'to "{clock.zone}" to confirm that, or to "UTC+1" for standard time all year'
+        )
+
+
+def _names_standard_time(column: TimeColumn) -> bool:
+    return bool(re.search(r"(?i)\b(cet|mez)\b(?!/)", column.name))
 
 
 def _grid(
@@ -114,46 +149,41 @@ def _grid(
     times_s: Floats,
     clock_s: Floats,
     lengths_s: Floats | None,
-    kept: NDArray[np.intp],
     stamp: str,
 ) -> intervals.Grid:
     def place(row: int) -> str:
         return table.place(rows[row])
 
-    if len(rows) > 1 and not (clock_s % DAY_S).any() and (np.diff(clock_s) == DAY_S).all():
+    if len(rows) > 1 and clock_s[0] % DAY_S == 0 and (np.diff(clock_s) == DAY_S).all():
         ends = stamp == "end"  # Days of 23 and 25 hours, each stamped with its own offset.
         edges_s = (
             np.r_[times_s[0] - DAY_S, times_s] if ends else np.r_[times_s, times_s[-1] + DAY_S]
         )
         return intervals.Grid(edges_s, np.arange(len(rows)))
-    lengths_s = None if lengths_s is None else lengths_s[kept]
     return intervals.build_grid(times_s, lengths_s, stamp == "end", table.path, place)
 
 
 def _midnight_of_next_day(clock_s: Floats) -> Floats:
     """Mend days that run from 00:15 to 00:00 under one date."""
-    back = np.flatnonzero((np.diff(clock_s) <= -23 * HOUR_S) & (np.diff(clock_s) > -DAY_S)) + 1
+    steps = np.diff(clock_s)
+    back = np.flatnonzero((steps <= -23 * HOUR_S) & (steps > -DAY_S)) + 1
+    if not len(back):
+        return clock_s
     clock_s = clock_s.copy()
     clock_s[back[clock_s[back] % DAY_S == 0]] += DAY_S
     return clock_s
 
 
 def _stated_stamp(
-    column: TimeColumn,
-    stamps: Stamps,
-    clock_s: Floats,
-    options: FileOptions,
-    origin: origins.Origin,
-    remarks: Remarks,
+    known: str | None, stamps: Stamps, clock_s: Floats, options: FileOptions, remarks: Remarks
 ) -> str | None:
     """Return what a stamp marks, if an option, the header or the source says so."""
     if stamps.end_clock_s is not None:
         if options.stamp == "end":
             remarks.note("stamp is not used: the file gives both ends of each interval")
         return "start"
-    if len(clock_s) < 2 or np.median(np.diff(clock_s)) >= 23 * HOUR_S:
+    if len(clock_s) < 2 or (np.diff(clock_s) >= 23 * HOUR_S).mean() > 0.5:
         return options.stamp or "start"
-    known = column.marks or origin.stamp
     if options.stamp and known and known != options.stamp:
         remarks.doubt(f"stamp is '{options.stamp}', but such a file stamps the {known}")
     return options.stamp or known
@@ -179,7 +209,13 @@ def _shown_stamp(path: str, stamps: Stamps, clock_s: Floats, zone: str, remarks:
             f"set {option('stamp')} to confirm or change that"
         )
         return "end"
-    if whole_days or (late and np.isnan(stated_s)):
+    midway = 0 < step_s <= HOUR_S and clock_s[0] % step_s == step_s / 2
+    if midway:
+        remarks.doubt(
+            f"the first stamp, {clock_text(clock_s[0])}, may mark the middle of its interval but "
+            f"is taken as the start; move the stamps, or set {option('stamp')} to confirm"
+        )
+    elif whole_days or (late and np.isnan(stated_s)):
         remarks.doubt(
             f"the first stamp is {clock_text(clock_s[0])} and is taken as the start of its "
             f"interval; set {option('stamp')} to 'start', or to 'end' if it is the end"
@@ -193,7 +229,7 @@ def _instants(
     try:
         return to_instants(rows, clock, remarks), clock
     except ClockContradicted:
-        if clock.by != "file" or not re.search(r"(?i)\b(cet|mez)\b(?!/)", column.name):
+        if clock.by != "file" or not _names_standard_time(column):
             raise
     remarks.note("the stamps show no clock change, so CET is read as UTC+1 all year")
     clock = Clock("UTC+1", "file")
@@ -219,8 +255,10 @@ def _in_order(
     stamps: Stamps,
     table_rows: NDArray[np.intp],
     remarks: Remarks,
-) -> NDArray[np.intp]:
-    """Return the rows to use, ascending in time, without fillers and exact copies."""
+) -> NDArray[np.intp] | None:
+    """Return the rows to use, ascending, without fillers and exact copies; None for all as is."""
+    if np.isfinite(times_s[0]) and (times_s[1:] > times_s[:-1]).all():
+        return None
     kept = np.flatnonzero(np.isfinite(times_s))
     if not len(kept):
         raise InputError(f"{rows.place(0)}: the only rows lie in an hour that the clock skips")

@@ -44,6 +44,11 @@ _KNOWN_IN_TEXT = re.compile(rf"(?<![^\W\d])(?<![/.])({_KNOWN})(?![\w/]|\.\w)")
 _RATIO = re.compile(r"[^\s\[(,;]*/[km]wh\b|\b[km]?wh?/(?:a|d|day|tag|year|jahr|m3)\b")
 _WATTS = re.compile(r"(?i)(_|\bin |[,/] ?|(power|leistung|load|last|\bp|pv) )w$|watt")
 _MONEY = re.compile(r"(?i)pri[cxj]|preis|cost|kosten|currency|rappen|pence|usd|gbp|chf")
+# "(roof, 30 kW)" and "pv_10kW" give the size of a plant, not the unit of its values.
+_RATING = re.compile(
+    r"(?i)(?<![\w.,/])\d+([.,]\d+)? ?[km]?wh?(?=[\])}])|(?<=_)\d+([.,]\d+)?[km]?wh?(?![a-z])"
+)
+_MULTIPLE = re.compile(r"(?i)(?<![a-z\d])[x×*] ?(10+|0[.,]0*1|1e\d)\b|\b10\^\d|\b(tsd|1000s)\b")
 _OTHER = re.compile(
     r"[km]?(?:v|a|varh?|vah?|hz|ohm)|%|°.?|deg.*|k|c|f|[hk]?pa|m?bar|m3.*|[mc]?m|l|s|h|min|eur.*|kg.*"
 )
@@ -61,6 +66,7 @@ def _plain(text: str) -> str:
     text = re.sub(r"\^2|²", "2", text).replace("³", "3")
     text = re.sub(r"wh/h\b", "w", text)
     text = re.sub(r"(?<=wh)/(?:\d+ ?min\w*|interval+|1/4 ?h)|(?<=[km]w)(?:el|ac)\b", "", text)
+    text = re.sub(r"(?<=[km]wh)el?\b", "", text)
     text = re.sub(r"\b(eur|euro|ct|cents?) ?([km]wh)\b", r"\1/\2", text)
     text = re.sub(r"\b(kilo|mega)?watts?( ?hours?|stunden?)?\b", _symbol, text)
     text = re.sub(r"(?:\b(?:euro ?)?cents?|€ ?ct|€ ?c|\bc€|\bc|\bsnt|¢)(?=/kwh)", "ct", text)
@@ -88,8 +94,18 @@ def _spelled(text: str) -> Unit | None:
 
 def unit_in(name: str) -> Unit | None:
     """Return the unit that a column's name states. One in brackets goes first."""
-    name = unicodedata.normalize("NFKC", name)
+    name = _RATING.sub("", unicodedata.normalize("NFKC", name))
     brackets = re.findall(r"[\[({]([^\[\](){}]+)[\])}]", name)[::-1]
+    stated = {unit.name for unit in map(parse_unit, brackets) if unit}
+    if len(stated) > 1:
+        return Unit(" or ".join(sorted(stated)), "other", 1.0)
+    unit = _first_unit(name, brackets)
+    if unit and (times := _MULTIPLE.search(name)):
+        return Unit(f"{unit.name} {times[0].strip()}", "other", 1.0)
+    return unit
+
+
+def _first_unit(name: str, brackets: list[str]) -> Unit | None:
     for text in [*brackets, name]:
         if unit := _spelled(text):
             return unit

@@ -48,14 +48,25 @@ def test_text_has_a_plot_that_marks_the_gap(run, meter):
     assert code == 0 and "7.500 kWh" in out and "█" in out and re.search(r"\+-+\?+-+\n", out)
 
 
-@pytest.mark.parametrize("zone", [[], ["--timezone", "Europe/London"]])
-def test_a_run_reads_the_pasted_lines_as_shown(run, meter, zone):
-    _, out, err = run(meter, "--column", "house", "--gaps", "hold", *zone, "--json")
-    shown = json.loads(out)
-    assert ("--timezone" in err) == (not zone)
+def pasted_into_a_run_in_tokyo(shown):
     spec = LoadSpec(**tomllib.loads(shown["scenario"])["sites"]["NAME"]["load"])
-    used = open_load(spec, "Asia/Tokyo").describe()
+    return open_load(spec, "Asia/Tokyo").describe()
+
+
+def test_a_run_reads_the_pasted_lines_as_shown(run, meter):
+    _, out, _ = run(meter, "--column", "house", "--timezone", "Europe/London", "--json")
+    shown = json.loads(out)
+    used = pasted_into_a_run_in_tokyo(shown)
     assert all(used[key] == shown[key] for key in ("start", "end", "energy_kwh"))
+
+
+def test_times_without_a_zone_are_not_called_utc(run, meter):
+    _, out, err = run(meter, "--column", "house", "--json")
+    shown = json.loads(out)
+    assert (shown["timezone"], shown["start"]) == (None, "2024-01-15T00:00:00")
+    assert "--timezone" in err
+    assert pasted_into_a_run_in_tokyo(shown)["start"] == "2024-01-14T15:00:00Z"
+    assert ":00Z" not in run(meter, "--column", "house")[1]
 
 
 @pytest.mark.parametrize(

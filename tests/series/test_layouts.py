@@ -43,6 +43,8 @@ KNOWN = {
         "Datum;Uhrzeit;Deutschland/Luxemburg[Euro/MWh]", "15.01.2024;00:{m};{v}", comma=True),
     "SMARD, English": table(
         "Date;Time of day;Germany/Luxembourg[€/MWh]", "Jan 15, 2024;12:{m}\u202fAM;{v}"),
+    "SMARD, English, another zone": table(
+        "Date;Time of day;Austria[€/MWh]", "Jan 15, 2024;12:{m} AM;{v}"),
     "SMARD, English with ends": table(
         "Date;Start;End;Germany/Luxembourg [€/MWh] Original resolutions",
         "Jan 15, 2024;12:{m} AM;12:{n} AM;{v}"),
@@ -69,6 +71,14 @@ KNOWN = {
     "renewables.ninja": table(
         "# Renewables.ninja Solar PV\n# Units: time in UTC, local_time in Europe/Berlin\n"
         "time,local_time,electricity,temperature", "2024-01-14 23:{m},2024-01-15 00:{m},{v},4"),
+    "Open-Meteo": table(
+        "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
+        "48.1,11.6,520.0,7200,Europe/Berlin,GMT+2\n\n"
+        "time,wind_direction_10m (°),shortwave_radiation (W/m²)", "2024-01-15T01:{n},270,{v}"),
+    "Open-Meteo, JSON": json.dumps({
+        "utc_offset_seconds": 0, "hourly_units": {"shortwave_radiation": "W/m²"},
+        "hourly": {"time": [f"2024-01-14T23:{n}" for n in (15, 30, 45)],
+                   "shortwave_radiation": VALUES}}),
     "Netz NÖ": meter("Messzeitpunkt;Verbrauch (kWh);Qualität;", "15.01.2024 00:{n};{v};G;"),
     "Netz OÖ": meter("Datum;kWh;kW;Status", "15.01.2024 00:{m};{v};9,0;VALID"),
     "E-Control": meter(
@@ -132,6 +142,16 @@ GENERAL = {
     "zone in unit row": table("time,load\nEurope/London,kW", "2024-01-14 23:{m},{v}"),
     "nested JSON": json.dumps({"homes": [{"prices": {"today": [
         {"EUR/MWh": v, "startsAt": EPOCH + 900 * i} for i, v in enumerate(VALUES)]}}]}),
+    "UTC joined to the name": table("TimeUTC,TimeDK,kW", "2024-01-14 23:{m},2024-01-15 00:{m},{v}"),
+    "zone of the export": table("Made 2024-03-01 09:00 UTC\ntime,kW", "2024-01-15 00:{m},{v}"),
+    "ends by a title line": table(
+        "Zeitstempel = Ende der Viertelstunde\nZeit;kW", "15.01.2024 00:{n};{v}"),
+    "time in four digits": table("date,time,kW", "2024-01-15,00{m},{v}"),
+    "time on a sheet's day zero": table("day;time;kW", "15.01.2024;30.12.1899 00:{m};{v}"),
+    "day number and fraction": "Datum;Uhrzeit;kW\n45306;0;1,5\n45306;0,0104167;2,5\n"
+        "45306;0,0208333;0,5",
+    "day numbers from and to": "von;bis;kW\n45306;45306,01042;1,5\n45306,01042;45306,02083;2,5\n"
+        "45306,02083;45306,03125;0,5",
     "late logger": table("time,kW", "2024-01-15 00:{m}:0{i},{v}"),
     "blank rows": table("time,kW\n", "2024-01-15 00:{m},{v}\n,\n"),
     "repeated header": table("", "time,kW\n2024-01-15 00:{m},{v}"),
@@ -156,6 +176,37 @@ def test_known_sources_need_no_options_in_any_run_zone(read, name):
 @pytest.mark.parametrize("name", GENERAL)
 def test_general_layouts(read, name):
     check(read(GENERAL[name], "Europe/Berlin"))
+
+
+def test_ikb_stamps_ends_and_puts_the_last_row_first(read):
+    text = '"Datum","AT0051000 ab 15.01.2024 00:15"\n' + "".join(
+        f'"15.01.2024 00:{n}","{kwh}"\n' for n, kwh in ((45, 0.125), (15, 0.375), (30, 0.625))
+    )
+    check(read(text, "Asia/Tokyo", unit="kWh"))
+
+
+def test_pvgis_cut_down_to_its_power(read):
+    facts = read("time,P\n20240115:1010,500\n20240115:1110,700", "Asia/Tokyo").describe()
+    assert (facts["start"], facts["energy_kwh"]) == ("2024-01-15T10:00:00Z", pytest.approx(1.2))
+
+
+def test_sma_days_keep_their_own_yield(read):
+    source = read(
+        "sep=;\nVersion CSV1|Tool SE|Decimalpoint dot\n\n;Total yield;Day yield\n;Counter;Analog\n"
+        "dd/MM/yyyy;kWh;kWh\n01/05/2016;7024;24\n02/05/2016;7072;48\n03/05/2016;7144;72"
+    )
+    assert source.describe()["start"] == "2016-05-01T00:00:00Z"
+    assert source.steps.values.tolist() == [1, 2, 3]
+
+
+def test_select_takes_a_unique_part_of_a_label(read):
+    row = "2024-01-15 00:{m},Auction no. 1,{v}\n2024-01-15 00:{m},Auction no. 2,9"
+    check(read(table("time,kind,kW", row), "Europe/Berlin", select="no. 1"))
+
+
+def test_a_pandas_index_of_epoch_seconds(read, tmp_path):
+    save_frame(pd.Series(VALUES, [EPOCH, EPOCH + 900, EPOCH + 1800], name="kW"), tmp_path / "s")
+    check(read((tmp_path / "s").read_bytes()))
 
 
 def test_no_header(read):

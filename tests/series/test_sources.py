@@ -35,7 +35,7 @@ def few(values, name="kW"):
 @pytest.mark.parametrize(("year", "years"), [(2023, 1), (2024, 1), (2023, 2)])
 def test_annual_energy_of_whole_years(write, year, years):
     edges = hours(year, years=years)
-    spec = LoadSpec(file=write(csv(edges[:-1], edges[:-1].hour, "shape")), annual_kwh=4000)
+    spec = LoadSpec(file=write(csv(edges[:-1], edges[:-1].hour % 5, "shape")), annual_kwh=4000)
     assert open_load(spec, BERLIN).means(seconds(edges)).sum() == pytest.approx(4000 * years, 1e-12)
 
 
@@ -200,3 +200,22 @@ def test_specs_survive_as_plain_values(model, values):
 def test_specs_that_contradict_themselves(model, values, message):
     with pytest.raises(InputError, match=message):
         parse(model, values, "test")
+
+
+def test_feed_in_used_as_a_load_warns(write):
+    file = write(few([1, 3], "Einspeisung [kWh]"))
+    with pytest.warns(PumpstoreWarning, match="looks like generation"):
+        open_load(LoadSpec(file=file), BERLIN)
+    assert "generation" not in str(open_load(LoadSpec(file=file, column="2"), BERLIN).describe())
+
+
+def test_weather_without_a_turbine_asks_for_one(write):
+    file = write("time,T2m,RH,WS10m\n2024-01-15 00:00,1,80,5\n2024-01-15 01:00,2,70,6")
+    with pytest.raises(InputError, match="power_curve"):
+        open_wind(WindSpec(file=file), BERLIN)
+
+
+def test_times_without_a_zone_warn_in_a_run_in_utc(write):
+    spec = LoadSpec(file=write("time,kW\n2024-07-01 10:00,1\n2024-07-01 11:00,2"))
+    with pytest.warns(PumpstoreWarning, match="that of the run, UTC"):
+        open_load(spec, "UTC")

@@ -191,3 +191,47 @@ def test_empty_rows_for_the_future_do_not_extend_a_series(read):
 def test_faulty_stamps_are_named(read, times, message):
     with pytest.raises(InputError, match=message):
         read(rows("2024-01-15", times))
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Zeit (Winterzeit),kW",
+        "Lastgang (UTC)\nZeit,kW",
+        "Time (EST),kW",
+        "MESS_DATUM,kW",
+        "Time zone: (UTC+01:00) Amsterdam\ntime,kW",
+    ],
+)
+def test_words_about_another_clock_are_asked_about(read, head):
+    text = rows("2024-07-01", "10:00 11:00", head=head)
+    with pytest.raises(InputError, match=r"may tell the zone.*--timezone"):
+        read(text, BERLIN)
+    assert span(read(text, BERLIN, timezone="UTC+1"))[0] == "2024-07-01T09:00:00Z"
+
+
+@pytest.mark.parametrize(("day", "doubted"), [("2024-07-01", True), ("2024-01-15", False)])
+def test_cet_in_summer_is_pointed_out(read, day, doubted):
+    notes = read(rows(day, "10:00 11:00", head="Zeit (MEZ),kW")).describe()["notes"]
+    assert any("include summer time" in note for note in notes) == doubted
+
+
+def test_stamps_in_the_middle_of_hours_are_pointed_out(read):
+    assert "middle" in read(rows("2024-07-01", "10:30Z 11:30Z")).describe()["notes"][0]
+
+
+def test_two_digit_years_may_come_first(read):
+    source = read("time,kW\n25-07-01 22:00,1\n25-07-01 23:00,2\n25-07-02 00:00,3")
+    assert span(source) == ("2025-07-01T22:00:00Z", "2025-07-02T01:00:00Z", [1, 2, 3])
+
+
+@pytest.mark.parametrize("times", ["1 2 2 3", "01-02 02-03 02-03 03-04", "01:00 2A:00 2B:00 03:00"])
+def test_hours_beside_a_date(read, times):
+    lines = (f"27.10.2024;{time};{value}" for value, time in enumerate(times.split()))
+    source = read("\n".join(["Datum;Uhrzeit;kW", *lines]), stamp="start")
+    assert span(source) == ("2024-10-26T23:00:00Z", "2024-10-27T03:00:00Z", [0, 1, 2, 3])
+
+
+def test_24_hours_as_a_spreadsheet_saves_it(read):
+    source = read("Datum;Zeit;kW\n15.01.2024;23:45;1\n15.01.2024;01.01.1900 00:00;2")
+    assert span(source) == ("2024-01-15T22:30:00Z", "2024-01-15T23:00:00Z", [1, 2])

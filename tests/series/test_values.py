@@ -26,6 +26,8 @@ def column(name, cells, separator=";", minutes=15):
         ("price_eur_per_mwh", "EUR/MWh"), ("Preis (€ / kWh)", "EUR/kWh"), ("Cent/kWh", "ct/kWh"),
         ("price_ct_kwh", "ct/kWh"), ("G [W/m²]", "W/m2"), ("PV 10 kWp [W]", "W"),
         ("Phase W", None), ("PV 10 kWp", None), ("load", None), ("roof 30 kW", None),
+        ("Energie [kWh] (Anlage 30 kW)", "kWh"), ("roof (30 kW)", None), ("PV_10kW", None),
+        ("load [1000 kWh]", None), ("PV_10kW_output_W", "W"), ("Price (EUR/MWhe)", "EUR/MWh"),
     ],
 )  # fmt: skip
 def test_units_in_names(name, unit):
@@ -51,6 +53,27 @@ def test_units_are_converted(read, unit, expected):
 
 def test_a_number_that_often_marks_a_gap_is_pointed_out(read):
     assert "-9999 in line 3" in read(column("EUR/MWh", [50, -9999])).describe()["notes"][0]
+
+
+@pytest.mark.parametrize("name", ["load [kW] x1000", "Wh (x10)", "Leistung [kW] (kWh)"])
+def test_a_unit_in_doubt_is_asked_for(read, name):
+    with pytest.raises(InputError, match="--unit"):
+        read(column(name, [2, 1]))
+
+
+@pytest.mark.parametrize("fall", ["new meter", "lost reading"])
+def test_a_counter_that_falls_once_is_not_taken_for_energy_per_interval(read, fall):
+    readings = [3 * i + i % 2 for i in range(1, 200)]
+    readings = readings[:100] + ([0, *readings[101:]] if fall == "lost reading" else readings[:99])
+    with pytest.raises(InputError, match="--cumulative"):
+        read(column("E [kWh]", readings))
+
+
+def test_rows_beyond_the_first_block(read, monkeypatch):
+    monkeypatch.setattr(limits, "_BLOCK_ROWS", 7)
+    cells = [f"{i % 5},25" for i in range(30)]
+    text = column("kW", [*cells[:-1], f" {cells[-1]}"]).replace("-15 05:00", "-15T05:00:00")
+    assert read(text).steps.values.tolist() == [i % 5 + 0.25 for i in range(30)]
 
 
 def test_a_missing_unit_is_asked_for(read):
