@@ -11,6 +11,7 @@ from mosaik_pumpstore.results.wording import number, span
 from mosaik_pumpstore.scenario.schema import Scenario
 
 _MOST_NAMES = 4
+_MOST_EUR_PER_KWH = 3.0
 
 
 def cautions(scenario: Scenario, totals: Totals, summary: Mapping[str, Any]) -> list[str]:
@@ -58,6 +59,14 @@ def _of_site(
     scenario: Scenario, totals: Totals, name: str, site: Mapping[str, Any]
 ) -> Iterator[tuple[str, str]]:
     tariff, stores = scenario.sites[name].tariff, totals.sites[name].stores
+    prices = [
+        getattr(part, key)
+        for part in (tariff, *tariff.periods)
+        for key in ("buy_eur_per_kwh", "sell_eur_per_kwh", "surcharge_eur_per_kwh")
+    ]
+    highest = max((abs(price) for price in prices if isinstance(price, float)), default=0.0)
+    if highest > _MOST_EUR_PER_KWH and scenario.economics.currency in ("EUR", "USD", "CHF", "GBP"):
+        yield name, f"a price of {highest:g} for a kWh looks like cents, or like one for a MWh."
     coarse = min(totals.longest_step_s, scenario.time.step_s) > QUARTER_HOUR_S
     if tariff.demand_charge_eur_per_kw and coarse:
         yield name, "steps longer than 15 minutes hide peaks, so the demand charge may be too low."

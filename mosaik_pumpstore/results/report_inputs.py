@@ -124,8 +124,8 @@ def input_blocks(devices: Devices, versions: Mapping[str, str]) -> Iterator[Any]
             if read.get("file") and read.get("sha256"):
                 hashes[read["file"]] = read["sha256"]
     if rows:
-        header = ["Used for", "File", "Read as", "Column", "Unit", "Zone", "Span (UTC)", "Step"]
-        header += ["Missing / filled", "Total or mean"]
+        header = ["Used for", "File", "Read as", "Column", "Unit in file", "Zone", "Span (UTC)"]
+        header += ["Step", "Missing / filled", "Total or mean"]
         yield Table(header, rows, "What was understood of each series", len(rows) > _MOST_OPEN_ROWS)
     if notes:
         yield _remark_table(notes, ["Used for", "Note"], "Notes on the series")
@@ -137,15 +137,17 @@ def input_blocks(devices: Devices, versions: Mapping[str, str]) -> Iterator[Any]
 
 def _input_row(read: Mapping[str, Any]) -> list[Any]:
     ends = [str(read[end])[:16].replace("T", " ") for end in ("start", "end") if read.get(end)]
-    total = number(read.get("mean"))
+    total = f"{number(read.get('mean'))} {read.get('unit') or ''}"
     if read.get("energy_kwh") is not None:
         total = f"{number(read['energy_kwh'])} kWh"
     return [
         _file_name(read.get("file") or ""),
-        *(str(read.get(key) or "") for key in ("source", "column", "unit")),
+        *(str(read.get(key) or "") for key in ("source", "column")),
+        read.get("file_unit") or read.get("unit") or "",
         (read.get("timezone") or "") + (" (assumed)" if read.get("timezone_assumed") else ""),
         " to ".join(ends),
-        span(read["step_s"]) if read.get("step_s") else "",
+        (span(read["step_s"]) if read.get("step_s") else "")
+        + (f", stamped at its {read['stamp']}" if read.get("stamp") else ""),
         f"{read.get('missing', 0)} / {read.get('filled', 0)}",
         total,
     ]

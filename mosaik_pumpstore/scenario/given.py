@@ -26,12 +26,12 @@ def given_scenario(
     return parse(Scenario, values, "the scenario"), "the scenario"
 
 
-def _with_files(value: Any, inputs: Path) -> Any:
+def _with_files(value: Any, inputs: Path, key: str = "") -> Any:
     """Return a copy in which a file stands for each pandas object, as mosaik needs plain values."""
     if isinstance(value, Mapping):
-        return {key: _with_files(inner, inputs) for key, inner in value.items()}
+        return {name: _with_files(inner, inputs, str(name)) for name, inner in value.items()}
     if isinstance(value, list):
-        return [_with_files(inner, inputs) for inner in value]
+        return [_with_files(inner, inputs, key) for inner in value]
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame):
         return value
@@ -44,4 +44,5 @@ def _with_files(value: Any, inputs: Path) -> Any:
     path = inputs.absolute() / f"series-{hashlib.sha256(content).hexdigest()[:12]}.parquet"
     inputs.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content)
-    return str(path)
+    # Where a whole table is expected, as in load=series, the object is that table's file.
+    return str(path) if key.rpartition(".")[2] == "file" else {"file": str(path)}

@@ -227,3 +227,11 @@ def test_a_demand_charge_is_billed_and_saved(make_run):
     assert_holds(site, demand_charge_without_storage_eur=3600, demand_charge_eur=26 * 120)
     energy_eur = 365 * (16 * 0.319 * 1.2 - 40 * 0.0366)
     assert_holds(site["pumpstore"], saving_eur=480 + energy_eur, current_price_eur_per_kwh=0.3828)
+
+
+@pytest.mark.parametrize(("currency", "warns"), [("EUR", True), ("SEK", False)])
+def test_a_price_typed_in_cents_is_questioned(make_run, currency, warns):
+    run = make_run()
+    keys = {"sites.farm.tariff.buy_eur_per_kwh": 32, "economics.currency": currency}
+    summary = summarise(with_overrides(run.scenario, keys), run.devices, [run.chunk])
+    assert any("looks like cents" in warning for warning in summary["warnings"]) == warns
