@@ -141,12 +141,15 @@ class Evaluator:
             nonlocal room
             for chunk in chunks:
                 room -= 8 * sum(map(np.size, chunk.values()))
-                if room >= 0:
-                    kept.append({k: v.copy() if np.ndim(v) else v for k, v in chunk.items()})
+                # A sum's last bit depends on the layout, so it is the same whether kept or not.
+                packed = np.array if keep_flows else np.ascontiguousarray
+                chunk = {key: packed(v) if np.ndim(v) else v for key, v in chunk.items()}
+                if keep_flows and room >= 0:
+                    kept.append(chunk)
                 yield chunk
 
         with self._flows(scenario) as (devices, chunks):
-            totals = tally(scenario, devices, keeping(chunks) if keep_flows else chunks)
+            totals = tally(scenario, devices, keeping(chunks))
         run = _Run(totals, kept if keep_flows and room >= 0 else None)
         if run.chunks is not None:
             # Flows are large, so only a site's last ones stay.

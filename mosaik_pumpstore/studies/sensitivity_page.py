@@ -34,7 +34,10 @@ def _price_lines(result: Result) -> list[str]:
     for store, curve in list(curves["stores"].items())[:_MOST_STORES]:
         now = f"now {fixed(curve['current_price_eur_per_kwh'], 3)}"
         if found := [fixed(price, 3) for price in curve["break_even_eur_per_kwh"]]:
-            lines.append(f"{store} breaks even at {' and '.join(found)} {unit} ({now}).")
+            known = [value for value in curve["annuity_eur"] if value is not None]
+            above = "above" if known[-1] > 0 else "only below"
+            at = f"{' and '.join(found)} {unit} ({now})"
+            lines.append(f"{store} breaks even at {at}, and pays {above} {found[-1]}.")
         else:
             pays = any(value and value > 0 for value in curve["annuity_eur"])
             span = f"from {fixed(prices[0], 3)} to {fixed(prices[-1], 3, unit)}"

@@ -65,7 +65,7 @@ def size(
         summary = _result(study, trials, winner, points, list(vary))
         summary = study.header("size") | {"objective_name": objective, "seed": seed} | summary
         if path := study.folder.output(files.SCENARIO):
-            best = with_overrides(study.scenario, keys.unlinked(summary["best"]))
+            best = with_overrides(study.scenario, keys.unlinked(trials.values(winner)))
             files.write_text(path, scenario_toml(best))
         rows = (
             [

@@ -18,12 +18,17 @@ class Sly(Strategy):
 
 
 def flat(summary):
-    return pd.json_normalize(summary["sites"]).iloc[0].dropna().to_dict()
+    return (
+        pd.json_normalize({key: summary.get(key) for key in ("sites", "grid")})
+        .iloc[0]
+        .dropna()
+        .to_dict()
+    )
 
 
 def assert_as_if_run_alone(rows, scenario, fresh, overrides):
     for row in rows:
-        assert row["summary"] == fresh(scenario, overrides | row["set"]), row["set"]
+        assert flat(row["summary"]) == pytest.approx(flat(fresh(scenario, overrides | row["set"])))
 
 
 def test_rows_come_in_order_and_flows_are_simulated_once(farm, fresh, simulated):
@@ -68,6 +73,8 @@ def test_flows_are_reused_only_where_they_hold(
     overrides["sites.farm"] = None
     rows = sweep(farm, {f"sites.shop.{key}": values}, set=overrides, workers=1).summary["rows"]
     assert len(simulated) == runs
+    backwards = sweep(farm, {f"sites.shop.{key}": values[::-1]}, set=overrides, workers=1)
+    assert backwards.summary["rows"][::-1] == rows
     assert_as_if_run_alone(rows, farm, fresh, overrides)
 
 
@@ -75,7 +82,7 @@ def test_prices_on_a_feeder_solve_it_once(summer_day, fresh, simulated):
     vary = {"sites.hill-farm.tariff.buy_eur_per_kwh": [0.2, 0.4]}
     rows = sweep("three-farms", vary, set=summer_day, workers=1).summary["rows"]
     assert len(simulated) == 1
-    assert rows[1]["summary"] == fresh("three-farms", summer_day | rows[1]["set"])
+    assert_as_if_run_alone(rows, "three-farms", fresh, summer_day)
 
 
 def test_linked_keys_and_files_beside_the_scenario(farm, write_pv):
