@@ -28,7 +28,8 @@ class Model(NamedTuple):
         return list(dict.fromkeys(a.name for a in self.attributes if a.role in roles))
 
 
-SITE_PARAM = {"site": 'Name of the site in the log; "site" if absent.'}
+DEFAULT_SITE = "site"
+SITE_PARAM = {"site": f'Name of the site in the log; "{DEFAULT_SITE}" if absent.'}
 RECORD = Attribute("record", "out", "All that a FlowLog keeps of this device, in one connection.")
 
 

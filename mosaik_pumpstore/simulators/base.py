@@ -18,10 +18,14 @@ MosaikInputs = dict[str, dict[str, dict[str, Any]]]
 MosaikOutputs = dict[str, Any]
 
 
+def _is_whole(number: float) -> bool:
+    return number > 0 and number.is_integer()
+
+
 def _step_size(value: Any) -> Any:
     if isinstance(value, str):
         duration_s(value)
-    elif value is not None and not (isinstance(value, Real) and value % 1 == 0 < value):
+    elif value is not None and not (isinstance(value, Real) and _is_whole(float(value))):
         raise ValueError(
             f'should be a whole number of ticks, a duration such as "15min", or None, not {value!r}'
         )

@@ -2,6 +2,7 @@
 
 import warnings
 from numbers import Real
+from time import monotonic
 from typing import Any
 
 from pydantic import Field
@@ -39,6 +40,9 @@ FLOW_LOG = Model(
     any_inputs=True,
 )
 
+# New facts make the writer save all devices' descriptions again, which is slow with many.
+_FACTS_EVERY_S = 30.0
+
 
 class _Log:
     """Holds a row back until the next one starts, since only then is its length known."""
@@ -52,6 +56,8 @@ class _Log:
         self._others: dict[tuple[str, str], int] = {}
         self.row: list[float] = []
         self._row_tick = -1
+        self._facts: dict[str, dict[str, Any]] = {}
+        self._facts_due_s = monotonic() + _FACTS_EVERY_S
         self.finished = False
 
     def step(self, tick: int, arrived: dict[str, dict[str, Any]]) -> None:
@@ -73,8 +79,20 @@ class _Log:
         self.row = row
         if last:
             self._write(self.until)
-            self.writer.close(complete=True)
-            self.finished = True
+            self.close(complete=True)
+        elif self._facts and monotonic() > self._facts_due_s:
+            self._pass_on_facts()
+
+    def close(self, complete: bool) -> None:
+        # Also when incomplete: after an interrupt, mosaik may step once more while shutting down.
+        self.finished = True
+        self._pass_on_facts()
+        self.writer.close(complete)
+
+    def _pass_on_facts(self) -> None:
+        while self._facts:
+            self.writer.update_facts(*self._facts.popitem())
+        self._facts_due_s = monotonic() + _FACTS_EVERY_S
 
     def _write(self, end_tick: int) -> None:
         if self._row_tick >= 0:
@@ -88,7 +106,7 @@ class _Log:
             prefix, places = self._records[source]
             row[places] = record["values"]
             if "facts" in record:
-                self.writer.update_facts(prefix, record["facts"])
+                self._facts.setdefault(prefix, {}).update(record["facts"])
 
     def _describe(self, arrived: dict[str, dict[str, Any]]) -> None:
         records = arrived.get("record", {})
@@ -197,9 +215,8 @@ class FlowLogSimulator(Simulator):
 
     def finalize(self) -> None:
         for eid, log in self._logs.items():
-            # After an interrupt, mosaik may step it once more while shutting down.
-            stopped, log.finished = not log.finished, True
-            log.writer.close(complete=False)
+            stopped = not log.finished
+            log.close(complete=False)
             if stopped and log.hand_built and self.tick > 0:
                 warnings.warn(
                     f"{self.sid}.{eid}: the run stopped at {self.when()}, before until = "

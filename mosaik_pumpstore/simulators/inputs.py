@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
+from mosaik_pumpstore.simulators.attributes import DEFAULT_SITE
 from mosaik_pumpstore.simulators.base import Simulator
 
 
@@ -36,11 +37,17 @@ def is_store(source: str) -> bool:
 class Inputs:
     """`totals` has the sum over all sources of each attribute that has arrived so far."""
 
-    def __init__(self, simulator: Simulator, eid: str, ranges: Mapping[str, Plausible]) -> None:
+    def __init__(
+        self,
+        simulator: Simulator,
+        eid: str,
+        ranges: Mapping[str, Plausible],
+        site: str = DEFAULT_SITE,
+    ) -> None:
         self.totals: dict[str, float] = {}
         self.by_source: dict[str, dict[str, float]] = {attribute: {} for attribute in ranges}
         self._simulator = simulator
-        self._name = f"{simulator.sid}.{eid}"
+        self._name = f"{simulator.sid}.{eid}" + (f" at {site!r}" if site != DEFAULT_SITE else "")
         self._ranges = ranges
         self._kinds: dict[str, tuple[list[str], list[str]]] = {name: ([], []) for name in ranges}
         self._warned: set[tuple[str, str]] = set()

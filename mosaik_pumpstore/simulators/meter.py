@@ -3,7 +3,13 @@
 from typing import Any
 
 from mosaik_pumpstore.plant.meter import METER_COLUMNS, MeterSpec, meter_about, meter_row
-from mosaik_pumpstore.simulators.attributes import RECORD, SITE_PARAM, Attribute, Model
+from mosaik_pumpstore.simulators.attributes import (
+    DEFAULT_SITE,
+    RECORD,
+    SITE_PARAM,
+    Attribute,
+    Model,
+)
 from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs, Simulator
 from mosaik_pumpstore.simulators.counters import COUNTERS, EnergyCounters
 from mosaik_pumpstore.simulators.inputs import Inputs, power_mw
@@ -74,11 +80,11 @@ class MeterSimulator(Simulator):
         super().__init__()
         self._meters: dict[str, _Meter] = {}
 
-    def create(self, num: int, model: str, site: str = "site", **params: Any) -> Any:
+    def create(self, num: int, model: str, site: str = DEFAULT_SITE, **params: Any) -> Any:
         spec = parse(MeterSpec, params, f"{self.sid}.{model}")
         site = self.checked_site(site, model)
         eids = [self.new_eid(model) for _ in range(num)]
-        self._meters |= {eid: _Meter(spec, site, Inputs(self, eid, _RANGES)) for eid in eids}
+        self._meters |= {eid: _Meter(spec, site, Inputs(self, eid, _RANGES, site)) for eid in eids}
         return [{"eid": eid, "type": model} for eid in eids]
 
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
@@ -92,7 +98,8 @@ class MeterSimulator(Simulator):
         data: MosaikOutputs = {}
         for eid, names in outputs.items():
             meter = self._meters[eid]
-            data[eid] = answers = {}
+            answers: dict[str, Any] = {}
+            data[eid] = answers
             for name in names:
                 if name in _PLACES:
                     answers[name] = meter.values[_PLACES[name]]

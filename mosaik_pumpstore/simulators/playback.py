@@ -10,7 +10,7 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import DAY_S
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series.sources import Source
-from mosaik_pumpstore.simulators.attributes import build_meta
+from mosaik_pumpstore.simulators.attributes import DEFAULT_SITE, build_meta
 from mosaik_pumpstore.simulators.base import MosaikInputs, MosaikOutputs, Simulator, Timing
 from mosaik_pumpstore.spec import parse
 
@@ -40,6 +40,17 @@ class Device(NamedTuple):
     """Seconds into the day at which values change by the clock."""
 
 
+class _Port:
+    """The outputs that mosaik asks of an entity. They are put together anew only if they change."""
+
+    def __init__(self, eid: str, places: slice, device: Device, names: list[str]) -> None:
+        self.eid, self.places = eid, places
+        self.numbers = [(name, *spot) for name, spot in device.outputs.items() if name in names]
+        self.about = device.about if "record" in names else None
+        self.values: list[float] | None = None
+        self.answers: dict[str, Any] = {}
+
+
 class PlaybackSimulator(Simulator):
     """`BUILDERS` make each model's `Device` from its spec, its site and the time zone."""
 
@@ -56,11 +67,13 @@ class PlaybackSimulator(Simulator):
         self._skips: list[int] = []
         self._row: list[float] = []
         self._devices: dict[str, tuple[slice, Device]] = {}
+        self._request: dict[str, list[str]] = {}
+        self._ports: list[_Port] = []
 
     def describe(self) -> dict[str, Any]:
         return build_meta(self.MODELS, hybrid=False)
 
-    def create(self, num: int, model: str, site: str = "site", **params: Any) -> Any:
+    def create(self, num: int, model: str, site: str = DEFAULT_SITE, **params: Any) -> Any:
         spec = parse(self.spec_of(model), params, f"{self.sid}.{model}")
         device = self.BUILDERS[model](spec, self.checked_site(site, model), self.timezone)
         if (source := device.source) is not None and math.isfinite(source.step_s):
@@ -100,17 +113,21 @@ class PlaybackSimulator(Simulator):
     def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
         if not self._rows:
             raise InputError(f"{self.sid} has no values before its first step")
-        data: MosaikOutputs = {}
-        for eid, names in outputs.items():
-            places, device = self._devices[eid]
-            values = self._row[places]
-            data[eid] = answers = {}
-            for name in names:
-                if name == "record":
-                    answers[name] = self.record(values, device.about)
-                else:
-                    column, factor = device.outputs[name]
-                    answers[name] = factor * values[column]
+        if outputs is not self._request and outputs != self._request:
+            self._request = outputs
+            self._ports = [_Port(eid, *self._devices[eid], names) for eid, names in outputs.items()]
+        row, data = self._row, {}
+        for port in self._ports:
+            values = row[port.places]
+            if values != port.values:
+                port.answers = {}
+                for name, column, factor in port.numbers:
+                    port.answers[name] = factor * values[column]
+                if port.about:
+                    port.answers["record"] = self.record(values, port.about)
+                # The record of time 0 describes the device as well, so it is not sent again.
+                port.values = values if self.tick else None
+            data[port.eid] = port.answers
         return data
 
     def _read_block(self, time: int, step_ticks: int, until: int) -> None:

@@ -49,7 +49,7 @@ class StoreEntity:
 
     def __init__(self, simulator: Simulator, eid: str, store: Store) -> None:
         self.store, self._simulator, self._eid = store, simulator, eid
-        self.inputs = Inputs(simulator, eid, _ranges(store.body.rated_kw))
+        self.inputs = Inputs(simulator, eid, _ranges(store.body.rated_kw), store.site)
         self._counters = EnergyCounters()
         self._places = {name: place for place, name in enumerate(store.body.columns)}
         self._announced: str | None = None

@@ -7,7 +7,7 @@ from mosaik_pumpstore.clock import DAY_S, moment_s
 from mosaik_pumpstore.control.outlook import Outlook
 from mosaik_pumpstore.control.surroundings import OutlookSpec
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.simulators.attributes import build_meta
+from mosaik_pumpstore.simulators.attributes import DEFAULT_SITE, build_meta
 from mosaik_pumpstore.simulators.base import MosaikInputs, MosaikOutputs, Simulator, Timing
 from mosaik_pumpstore.simulators.plant_children import CHILDREN, child_reader
 from mosaik_pumpstore.simulators.store_entity import Reader, StoreEntity
@@ -45,7 +45,7 @@ class _StoreSimulator(Simulator):
         return build_meta(self.MODELS, bool(triggers), others, events=on_events)
 
     def create(
-        self, num: int, model: str, site: str = "site", outlook: Any = None, **params: Any
+        self, num: int, model: str, site: str = DEFAULT_SITE, outlook: Any = None, **params: Any
     ) -> Any:
         where = f"{self.sid}.{model}"
         spec: Any = parse(self.spec_of(model), params, where)

@@ -75,7 +75,7 @@ class Wiring:
     async def _start_simulators(self) -> None:
         sites, time = self._scenario.sites.values(), self._scenario.time
         # A time-shifted signal wakes no store on events, so the series must.
-        skip = self._same_time or not (time.events and any(map(_listens_to_grid, sites)))
+        skip = time.events and (self._same_time or not any(map(_listens_to_grid, sites)))
         await self._start("Series", "Series", step_size=self._step_ticks, skip_unchanged=skip)
         # The stores of each rank have simulators of their own, or two sites with opposite
         # priorities would make each simulator wait for the other.

@@ -32,8 +32,9 @@ async def _simulate(
     progress: Callable[[float], None] | None,
     sim_config: Any,
 ) -> None:
-    # mosaik's cache grows, and is searched at every step, while any simulator sleeps.
-    world = mosaik.AsyncWorld(sim_config, cache=False, configure_logging=False, skip_greetings=True)
+    # mosaik's cache is the faster way to pass values, but it grows while any simulator sleeps.
+    cache = not scenario.time.events
+    world = mosaik.AsyncWorld(sim_config, cache=cache, configure_logging=False, skip_greetings=True)
     try:
         await Wiring(world, scenario).build(folder, overwrite)
         run = asyncio.create_task(world.run(until_ticks(scenario), print_progress=False))

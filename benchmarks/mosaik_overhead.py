@@ -1,0 +1,80 @@
+"""The three farms in mosaik, against empty simulators and against mosaik-pandapower-2.
+
+Run: python benchmarks/mosaik_overhead.py [DAYS]
+Needs: pip install mosaik-pandapower-2
+"""
+
+import sys
+import warnings
+from copy import deepcopy
+from datetime import date, timedelta
+from statistics import median
+
+from mosaik_components.pandapower import Simulator as Pandapower
+from stand_ins import empty_classes, print_machine, real_classes, time_run
+
+from mosaik_pumpstore.grid.spec import GridSpec
+from mosaik_pumpstore.scenario.loader import load_scenario
+from mosaik_pumpstore.scenario.schema import Scenario
+
+_STORE_SHARES = ["P_store[MW]", "Q_store[MVar]"]
+
+
+class PandapowerGrid(Pandapower):
+    """mosaik-pandapower-2 in the Feeder's place.
+
+    It does less than the Feeder: one case instead of two, and no profiles of the other loads.
+    """
+
+    def init(self, sid, time_resolution, step_size, **_):
+        meta = deepcopy(super().init(sid, time_resolution, step_size))
+        meta["models"]["Grid"] |= {"attrs": ["record"], "params": ["sites", *GridSpec.model_fields]}
+        meta["models"]["Bus"]["attrs"] += _STORE_SHARES
+        return meta
+
+    def create(self, num, model, sites, network, **_):
+        (grid,) = super().create(num, model, json=network)
+        buses = {c["extra_info"]["name"]: c["eid"] for c in grid["children"] if c["type"] == "Bus"}
+        return [grid | {"extra_info": {"sites": {site: buses[bus] for site, bus in sites.items()}}}]
+
+    def step(self, time, inputs, max_advance):
+        powers = {
+            eid: {name: values for name, values in arrived.items() if name not in _STORE_SHARES}
+            for eid, arrived in inputs.items()
+        }
+        return super().step(time, powers, max_advance)
+
+    def get_data(self, outputs):
+        about = {"site": "grid", "device": "other", "columns": ["vm_min[pu]"]}
+        values = [float(self.get_net().res_bus.vm_pu.min())]
+        return {"Grid": {"record": {"values": values, "about": about}}}
+
+
+def three_farms(days: int) -> Scenario:
+    start = date(2016, 5, 1)
+    span = {"time.start": str(start), "time.end": str(start + timedelta(days))}
+    return load_scenario("three-farms", span)
+
+
+def main(days: int = 14) -> None:
+    print_machine()
+    scenario, real = three_farms(days), real_classes()
+    empty = empty_classes(scenario)
+    # In turns, so that other work on the machine slows both alike.
+    pairs = [(time_run(scenario, real), time_run(scenario, empty)) for _ in range(5)]
+    real_ms, empty_ms = (median(t.step_ms for t in side) for side in zip(*pairs, strict=True))
+    print(f"three farms: {real_ms:.2f} ms a step, or {real_ms * 35.136:.0f} s for their year")
+    print(
+        f"empty simulators: {empty_ms:.2f} ms; ratio {real_ms / empty_ms:.2f} (target: at most 1.5)"
+    )
+
+    with warnings.catch_warnings(action="ignore"):
+        theirs_ms = time_run(three_farms(3), real | {"Feeder": PandapowerGrid}).step_ms
+    print(
+        f"mosaik-pandapower-2 as the grid: {theirs_ms:.1f} ms; "
+        f"ratio {theirs_ms / real_ms:.1f} (target: at least 20)"
+    )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,89 @@
+"""The log of a hand-built world."""
+
+import pytest
+
+import mosaik_pumpstore
+from mosaik_pumpstore import InputError, PumpstoreWarning
+from mosaik_pumpstore.results.files import read_run
+from mosaik_pumpstore.results.folder import read_flows
+
+CLOCK = {"start": "2016-05-02", "timezone": "Europe/Berlin"}
+
+
+def logged_plant(world, folder, until, timing=None, value=0.012):
+    plant = world.plant(timing)
+    world.feed(plant, "P_site_gen[MW]", value)
+    log = world.start("FlowLog", **CLOCK).FlowLog(folder=folder, until=until)
+    world.connect(plant, log, "record")
+    return log
+
+
+def test_a_lone_plant_and_foreign_values_are_logged(world, tmp_path):
+    log = logged_plant(world, tmp_path, 2000)
+    world.feed(log, "temperature", lambda time: time / 100, every=600)
+    world.run(2000)
+    flows = read_flows(tmp_path)
+    assert flows["duration_s"].tolist() == [600, 300, 300, 600, 200]
+    assert flows["Source-1.Source.other.temperature"].tolist() == [0, 6, 6, 12, 18]
+    assert str(flows.index[0]) == "2016-05-01 22:00:00+00:00"
+    summary = mosaik_pumpstore.report(tmp_path).summary
+    assert summary["complete"]
+    assert summary["sites"]["site"]["pumpstore"]["in_kwh"] == pytest.approx(12 / 1.8, rel=0.02)
+    assert 'timezone = "Europe/Berlin"' in (tmp_path / "scenario.toml").read_text("utf-8")
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, ZeroDivisionError])
+def test_a_run_that_stops_keeps_its_rows_and_is_marked_incomplete(bench, tmp_path, failure):
+    def value(time):
+        if time == 9000:
+            raise failure
+        return 0.012
+
+    with (
+        pytest.warns(PumpstoreWarning, match="marked incomplete"),
+        pytest.raises(failure),
+        bench() as world,
+    ):
+        logged_plant(world, tmp_path, 86400, value=value)
+        world.run(86400)
+    assert not mosaik_pumpstore.report(tmp_path).summary["complete"]
+    assert 7 <= len(read_flows(tmp_path)) <= 10
+
+
+@pytest.mark.parametrize(("until", "message"), [(1800, "marked incomplete"), (5400, "goes on")])
+def test_an_until_other_than_the_worlds_warns(bench, tmp_path, until, message):
+    with pytest.warns(PumpstoreWarning, match=message), bench() as world:
+        logged_plant(world, tmp_path, 3600)
+        world.run(until)
+    assert read_run(tmp_path)["complete"] == (until > 3600)
+
+
+def test_a_forgotten_time_zone_warns(world, tmp_path):
+    logged_plant(world, tmp_path, 900, {"start": "2016-05-02"})
+    with pytest.warns(PumpstoreWarning, match="22:00:00Z for FlowLog.*00:00:00Z for PumpStore"):
+        world.run(900)
+
+
+def test_two_plants_need_two_sites(world, tmp_path):
+    log = logged_plant(world, tmp_path, 900)
+    world.connect(world.plant(), log, "record")
+    with pytest.raises(InputError, match="second pumpstore at the site 'site'"):
+        world.run(900)
+
+
+def test_earlier_results_are_not_overwritten_unasked(bench, tmp_path):
+    with bench() as world:
+        logged_plant(world, tmp_path, 900)
+        world.run(900)
+    with bench() as world, pytest.raises(InputError, match="overwrite"):
+        logged_plant(world, tmp_path, 900)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [("mode", "pump", "takes numbers"), ("record", 1.0, "only the `record` of")],
+)
+def test_what_cannot_be_logged_is_refused(world, tmp_path, name, value, message):
+    world.feed(logged_plant(world, tmp_path, 900), name, value)
+    with pytest.raises(InputError, match=message):
+        world.run(900)
