@@ -43,6 +43,16 @@ def sweep_command(out: Path, count: int, workers: int) -> tuple[float, float]:
     return time.perf_counter() - started_s, usage.ru_maxrss / per_mb
 
 
+def bare_speed_up() -> float:
+    """Return what a second process gains on an empty loop: near 2 only on a quiet machine."""
+
+    def loops(count: int) -> list[int]:
+        command = [sys.executable, "-c", "for _ in range(100_000_000): pass"]
+        return [process.wait() for process in [subprocess.Popen(command) for _ in range(count)]]
+
+    return 2 * timed(lambda: loops(1))[0] / timed(lambda: loops(2))[0]
+
+
 def show(what: str, figure: str, target: str, met: bool) -> None:
     print(f"{what}: {figure} (target: {target}) {'met' if met else 'MISSED'}", flush=True)
 
@@ -56,6 +66,7 @@ def scale(folder: Path) -> None:
     show("Peak memory, 10,000 cases over 100", figure, "flat, up to 1.2", many_mb <= 1.2 * few_mb)
     figure = f"{one_s / two_s:.2f} times as fast ({two_s:.1f} s against {one_s:.1f} s)"
     show("10,000 cases on two workers", figure, "at least 1.7", one_s >= 1.7 * two_s)
+    print(f"  For comparison, an empty loop in two processes: {bare_speed_up():.2f} times as fast")
     one, two = ((folder / name / "study.json").read_bytes() for name in ("one", "two"))
     show("Their results", "equal" if one == two else "different", "equal", one == two)
 
