@@ -14,6 +14,8 @@ from mosaik_pumpstore.plant.table import PUMP
 
 UPPER, LOWER = range(2)
 TRACE_M3 = 1e-9
+# Neither starts nor looks at the head come faster, so that a tiny basin cannot stall a run.
+SHORTEST_CYCLE_S = 1.0
 
 
 @inlined
@@ -36,11 +38,26 @@ def static_head_m(shapes: Floats, volume_m3: float, lower_volume_m3: float) -> f
 
 
 @inlined
+def steady_head_s(plant: Any, flow_m3s: float) -> float:
+    """Return how long the head may be taken as steady at a flow."""
+    return max(plant.move_m3 / flow_m3s, SHORTEST_CYCLE_S)
+
+
+@inlined
+def _floor_m3(plant: Any, state: Any) -> float:
+    """Return the water that stays above: what the lower basin lacked room for, and still does."""
+    if plant.has_natural_flows and plant.floor_m3 > 0.0:
+        room_m3 = plant.lower_capacity_m3 - state.lower_volume_m3
+        return min(plant.floor_m3, max(state.volume_m3 - room_m3, 0.0))
+    return plant.floor_m3
+
+
+@inlined
 def movable_m3(plant: Any, state: Any, direction: int, soc_min: float, soc_max: float) -> float:
     """Return the water that the machine may still move in one direction."""
     if direction == PUMP:
         return min(soc_max * plant.capacity_m3 - state.volume_m3, state.lower_volume_m3)
-    return state.volume_m3 - max(soc_min * plant.capacity_m3, plant.floor_m3)
+    return state.volume_m3 - max(soc_min * plant.capacity_m3, _floor_m3(plant, state))
 
 
 @inlined
@@ -92,9 +109,9 @@ def flow_naturally(
     upper_m3s, wet_share, spill_m3s = _basin_flows_m3s(
         natural_m3s, UPPER, state.volume_m3, plant.capacity_m3, lifted_m3s
     )
-    floor_m3 = max(wish[2] * plant.capacity_m3, plant.floor_m3)
-    ceiling_m3 = wish[3] * plant.capacity_m3
-    for mark_m3 in (0.0, floor_m3 + awaited_m3, ceiling_m3 - awaited_m3, plant.capacity_m3):
+    low_m3 = wish[2] * plant.capacity_m3 + awaited_m3
+    high_m3 = wish[3] * plant.capacity_m3 - awaited_m3
+    for mark_m3 in (0.0, low_m3, plant.floor_m3 + awaited_m3, high_m3, plant.capacity_m3):
         span_s = min(span_s, _time_to_s(state.volume_m3, upper_m3s, mark_m3))
 
     lower_m3s = from_above_m3s = spill_m3s - lifted_m3s
@@ -102,9 +119,10 @@ def flow_naturally(
         lower_m3s, _, _ = _basin_flows_m3s(
             natural_m3s, LOWER, state.lower_volume_m3, plant.lower_capacity_m3, from_above_m3s
         )
-        for mark_m3 in (0.0, awaited_m3, plant.lower_capacity_m3):
+        brim_m3 = plant.lower_capacity_m3
+        for mark_m3 in (0.0, awaited_m3, brim_m3 - awaited_m3, brim_m3):
             span_s = min(span_s, _time_to_s(state.lower_volume_m3, lower_m3s, mark_m3))
-    span_s = min(span_s, plant.move_m3 / max(abs(upper_m3s), abs(lower_m3s), 1e-300))
+    span_s = min(span_s, steady_head_s(plant, max(abs(upper_m3s), abs(lower_m3s), 1e-300)))
 
     fill(plant, state, upper_m3s * span_s, lower_m3s * span_s)
     sums.inflow_m3s += natural_m3s[UPPER, 0] * span_s

@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.plant import command, table
-from mosaik_pumpstore.plant.basins import fill, flow_naturally, movable_m3, static_head_m
+from mosaik_pumpstore.plant.basins import (
+    fill,
+    flow_naturally,
+    movable_m3,
+    static_head_m,
+    steady_head_s,
+)
 from mosaik_pumpstore.plant.command import PUMP_RUN_UP, TURBINE_RUN_UP
 from mosaik_pumpstore.plant.compiling import inlined
 from mosaik_pumpstore.plant.kernel_records import Wish
@@ -152,7 +158,7 @@ def _halfway(
     """Return the operating point halfway through a segment short enough for a moving head."""
     direction, stage = place.direction, place.stage
     running_m3s = value_at(model.points, place, FLOW_M3S)
-    span_s = min(span_s, model.plant.move_m3 / running_m3s)
+    span_s = min(span_s, steady_head_s(model.plant, running_m3s))
     moved_m3 = min(
         running_m3s * span_s, movable_m3(model.plant, state, direction, wish[2], wish[3])
     )

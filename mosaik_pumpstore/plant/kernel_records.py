@@ -29,8 +29,8 @@ def _record(floats: str, integers: str = "") -> np.dtype:
     return np.dtype(fields, align=True)
 
 
-# What does not change in a run. `floor_m3` is the water for which the lower basin has no room;
-# `move_m3` is the most that may move before the head is looked at again.
+# What does not change in a run. `floor_m3` is the water for which the lower basin has no room
+# at the start; `move_m3` is the most that may move before the head is looked at again.
 PLANT = _record(
     "capacity_m3 lower_capacity_m3 floor_m3 move_m3 run_up_s shut_down_s least_run_s least_rest_s "
     "hysteresis standby_kw pump_run_up_kw turbine_run_up_kw turbine_run_up_m3s",

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.plant import command
-from mosaik_pumpstore.plant.basins import TRACE_M3, movable_m3
+from mosaik_pumpstore.plant.basins import SHORTEST_CYCLE_S, TRACE_M3, movable_m3
 from mosaik_pumpstore.plant.command import (
     GENERATING,
     LEAST_REQUEST_KW,
@@ -102,7 +102,7 @@ def _stand_by(
     if state.rested_s > now_s + TRACE_S:
         return standing(command.RESTING, state.rested_s - now_s)
 
-    state.due_s = now_s + plant.run_up_s
+    state.due_s, state.rested_s = now_s + plant.run_up_s, now_s + SHORTEST_CYCLE_S
     if direction == PUMP:
         state.mode = PUMP_RUN_UP
         state.pump_starts += 1
@@ -160,4 +160,4 @@ def _wait(plant: Any, state: Any, now_s: float, wish: Wish) -> Decision:
 def _shut_down(plant: Any, state: Any, now_s: float) -> None:
     state.mode = command.SHUT_DOWN
     state.due_s = now_s + plant.shut_down_s
-    state.rested_s = state.due_s + plant.least_rest_s
+    state.rested_s = max(state.rested_s, state.due_s + plant.least_rest_s)

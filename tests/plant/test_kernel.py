@@ -30,6 +30,7 @@ VARIANTS = {
     "little water": BASINS | {"water_m3": 200},
     "weather": WEATHER,
     "drying out": {"upper": {"leakage_m3_per_day": 400}},
+    "leaking below": {"water_m3": 300, "lower": {"volume_m3": 150, "leakage_m3_per_day": 200}},
     "trips": {"outages": {"days_between_trips": 0.2, "repair_h": 1}},
     "no delays": {
         "sequence": dict.fromkeys(("run_up_s", "shut_down_s", "least_run_s", "least_rest_s"), 0)
@@ -219,3 +220,21 @@ def test_monthly_inflow_follows_the_calendar():
     body = body_of(upper={"inflow_m3h": [0.1, 0.2] + [0] * 10})
     flows = run(body, [0] * 70, 86400)
     assert flows["inflow[m3_per_s]"].sum() * 86400 == pytest.approx(24 * (31 * 0.1 + 28 * 0.2))
+
+
+def test_the_turbine_fills_the_room_that_a_leak_has_made_below():
+    lower = {"volume_m3": 100, "leakage_m3_per_day": 24}
+    body = body_of(water_m3=300, lower=lower)
+    assert body.volumes_m3 == [200, 100]
+    run(body, [0], 50 * 3600)
+    run(body, [-np.inf], 1800, start_s=50 * 3600)
+    assert body.volumes_m3[0] == pytest.approx(150, abs=1)
+    assert sum(body.volumes_m3) == pytest.approx(300 - 50.5)
+
+
+@pytest.mark.parametrize("volume_m3", [1e-8, 0.01])
+def test_a_tiny_leaking_basin_without_timers_starts_once_a_second_at_most(volume_m3):
+    upper = {"area_m2": volume_m3 / 10, "leakage_m3_per_day": 1200}
+    body = body_of(**VARIANTS["no delays"], volume_m3=volume_m3, upper=upper)
+    flows = run(body, [np.inf], 3600)
+    assert 0 < flows["pump_starts"][0] <= 3601
