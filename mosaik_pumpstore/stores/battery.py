@@ -21,6 +21,7 @@ class BatteryBody:
     columns = BATTERY_COLUMNS
     modes: Any = BATTERY_MODES
     needs_calendar = False
+    least_charge_kw = 0.0
 
     def __init__(self, spec: BatterySpec, start_s: float) -> None:
         self.spec, self._start_s = spec, start_s

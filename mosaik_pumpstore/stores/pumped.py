@@ -90,6 +90,12 @@ class PumpedBody:
         return self._volumes_m3[COMMITTED].tolist()
 
     @cached_property
+    def least_charge_kw(self) -> float:
+        """The least power that it can pump with, at any head."""
+        powers_kw = self.hydraulics.points[PUMP, :, :, 0, POWER_KW]
+        return float(powers_kw[powers_kw > 0].min())
+
+    @cached_property
     def best_kw(self) -> tuple[float, float]:
         """The most efficient power to pump at and to generate at, in the middle of the heads."""
         best = []

@@ -67,11 +67,12 @@ class PumpStoreSpec(StoreSpec, HydraulicSpec):
 
     @model_validator(mode="after")
     def _has_a_converter(self) -> Self:
-        if self.reactive and self.regulation != "speed":
-            raise ValueError(
-                f'reactive needs a converter (regulation = "speed"): with "{self.regulation}" '
-                "the induction machine draws what it needs"
-            )
+        for key in ("regulation", "turbine_regulation"):
+            if self.reactive and (regulation := getattr(self, key)) not in ("speed", None):
+                raise ValueError(
+                    f'reactive needs a converter ({key} = "speed"): with "{regulation}" '
+                    "the induction machine draws what it needs"
+                )
         return self
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import DAY_S
 from mosaik_pumpstore.control.catalogue import strategy_class
+from mosaik_pumpstore.control.island import within_supply
 from mosaik_pumpstore.control.outlook import Outlook
 from mosaik_pumpstore.control.strategy import Context, Situation
 from mosaik_pumpstore.control.support import VoltWatt, overrule, reactive_kvar
@@ -49,6 +50,7 @@ class Store:
         self.strategy = strategy_class(spec.strategy)(context)
         self.gives_relief = "relief" in self.strategy.needs
         self._volt_watt = spec.volt_watt and VoltWatt(spec.volt_watt, same_time)
+        self._island = outlook.spec.meter if outlook and context.is_island else None
         self.values: list[float] = []
         self.wish_kw = self.duration_s = self._relief = 0.0
         self._now: Situation | None = None
@@ -97,7 +99,7 @@ class Store:
 
     def run(self, edges_s: Floats, now: Situation, in_detail: bool) -> dict[str, Any]:
         """Commit many even steps, whose inputs `now` holds as arrays, and return the columns."""
-        power_kw, rounding, soc_min, soc_max = self.strategy.command(now)
+        power_kw, rounding, soc_min, soc_max = self._command(now)
         wishes = (
             np.full(len(edges_s) - 1, power_kw, float),
             np.array(rounding, np.int64, ndmin=1),
@@ -122,8 +124,15 @@ class Store:
             "facts": self.body.facts(in_detail),
         }
 
+    def _command(self, now: Situation) -> Command:
+        command = self.strategy.command(now)
+        if self._island is None:
+            return command
+        spare_kw = now.generation_kw + self._island.backup_kw - now.load_kw
+        return within_supply(command, spare_kw, self.body.least_charge_kw)
+
     def _wish(self, now: Situation, vm_pu: float, relief: float) -> Wish:
-        command: Command = self.strategy.command(now)
+        command = self._command(now)
         urge = self._relief = relief if self.gives_relief else 0.0
         if self._volt_watt:
             urge += self._volt_watt.urge(vm_pu, first_trial=self._now is None)

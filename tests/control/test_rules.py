@@ -89,3 +89,31 @@ def test_a_key_that_the_strategy_does_not_read_is_named_but_does_not_stop_the_ru
             sites.farm(1) | {"battery": sites.battery(control={"peak_kw": 3})}, 1
         )
     assert summary["battery"]["out_kwh"] > 0
+
+
+@pytest.mark.parametrize("engine", ["direct", "mosaik"])
+@pytest.mark.parametrize("backup_kw", [0, 3])
+def test_an_island_charges_only_with_power_that_is_there(sites, engine, backup_kw):
+    site = {
+        "load": {"constant_kw": 2},
+        "meter": {"island": True, "backup_kw": backup_kw},
+        "battery": sites.battery("peak-shaving", {"peak_kw": 8}, capacity_kwh=100),
+    }
+    summary, _ = sites.run(site, 1, engine, step="1h")
+    assert summary["battery"]["in_kwh"] == pytest.approx(24 * max(backup_kw - 2, 0))
+    assert summary["unserved_kwh"] == pytest.approx(summary["unserved_without_storage_kwh"])
+
+
+@pytest.mark.parametrize("engine", ["direct", "mosaik"])
+def test_an_islands_pump_stops_with_the_sun_despite_its_least_run_time(sites, engine):
+    plant = sites.plant(sequence={"least_run_s": 7200, "standby_kw": 0})
+    site = {"pv": sites.hourly([12] + [0] * 23), "meter": {"island": True}, "pumpstore": plant}
+    summary, _ = sites.run(site, 1, engine, step="1h")
+    assert 11 < summary["pumpstore"]["in_kwh"] <= 12
+    assert summary["unserved_kwh"] == 0
+
+
+def test_reactive_power_needs_a_converter_on_a_separate_turbine_too(sites):
+    keys = {"turbine": "andritz-est-65-160", "turbine_regulation": "fixed"}
+    with pytest.raises(InputError, match='turbine_regulation = "speed"'):
+        sites.run({"pumpstore": sites.plant(reactive={"mode": "cos-phi"}, **keys)}, 1)
