@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from mosaik_pumpstore.clock import HOUR_S
 from mosaik_pumpstore.economics.demand import QUARTER_HOUR_S
 from mosaik_pumpstore.results.investments import store_spec
 from mosaik_pumpstore.results.store_figures import BORROWED_SHARE, design_checks
@@ -12,6 +13,7 @@ from mosaik_pumpstore.scenario.schema import Scenario
 
 _MOST_NAMES = 4
 _MOST_EUR_PER_KWH = 3.0
+_TRACE_KW = 1e-3
 
 
 def cautions(scenario: Scenario, totals: Totals, summary: Mapping[str, Any]) -> list[str]:
@@ -67,8 +69,15 @@ def _of_site(
     highest = max((abs(price) for price in prices if isinstance(price, float)), default=0.0)
     if highest > _MOST_EUR_PER_KWH and scenario.economics.currency in ("EUR", "USD", "CHF", "GBP"):
         yield name, f"a price of {highest:g} for a kWh looks like cents, or like one for a MWh."
-    coarse = min(totals.longest_step_s, scenario.time.step_s) > QUARTER_HOUR_S
-    if tariff.demand_charge_eur_per_kw and coarse:
+    step_s = min(totals.longest_step_s, scenario.time.step_s)
+    if step_s > HOUR_S and site["load_kwh"] and site["generation_kwh"]:
+        effect = "so self-sufficiency is too high, and a store finds too little to do"
+        yield name, f"steps of over an hour net generation against load, {effect}."
+    limit_kw = scenario.sites[name].meter.export_limit_kw
+    if limit_kw is not None and site["peak_export_kw"] > limit_kw + _TRACE_KW:
+        excess = f"up to {number(site['peak_export_kw'])} kW against {number(limit_kw)} kW"
+        yield name, f"a store feeds in beyond the export limit, {excess}, and is paid for it."
+    if tariff.demand_charge_eur_per_kw and step_s > QUARTER_HOUR_S:
         yield name, "steps longer than 15 minutes hide peaks, so the demand charge may be too low."
     if stores and site["unserved_without_storage_kwh"] > 1e-6 and not tariff.unserved_eur_per_kwh:
         remedy = "set tariff.unserved_eur_per_kwh"

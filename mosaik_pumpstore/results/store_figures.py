@@ -36,9 +36,10 @@ def store_figures(store: StoreTotals, facts: Mapping[str, Any]) -> dict[str, Any
     # The logged volume is that at the start of a step, so the end follows from the balance.
     gain_m3 = m3["pumped"] + m3["inflow"]
     gain_m3 -= m3["released"] + m3["evaporation"] + m3["leakage"] + m3["spill"]
+    cycle_m3 = facts.get("cycle_volume_m3", facts["volume_m3"])
     return figures | {
-        "equivalent_cycles": ratio(m3["released"], facts["volume_m3"]),
-        "pump_efficiency": ratio(kwh["stored"], kwh["in"]),
+        "equivalent_cycles": ratio(m3["released"], cycle_m3),
+        "pump_efficiency": ratio(kwh["stored"], kwh["in"]) if kwh["stored"] else None,
         "turbine_efficiency": ratio(kwh["out"], kwh["released"]),
         "pump_starts": store.starts["pump"],
         "turbine_starts": store.starts["turbine"],

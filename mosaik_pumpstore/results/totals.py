@@ -55,16 +55,19 @@ class StoreTotals:
         for name in self.hours:
             self.hours[name] += integral(chunk[f"{prefix}.{name}"], durations_s) / HOUR_S
         counts = {name: chunk[f"{prefix}.{name}_starts"] for name in self.starts}
-        self._count_starts(chunk["time_s"], counts["pump"] + counts["turbine"])
+        self._count_starts(chunk["time_s"], durations_s, counts["pump"] + counts["turbine"])
         self.starts = {name: round(np.ravel(count)[-1]) for name, count in counts.items()}
 
-    def _count_starts(self, times_s: Floats, counts: Any) -> None:
+    def _count_starts(self, times_s: Floats, durations_s: Floats, counts: Any) -> None:
         if np.ndim(counts) == 0 or self.most_starts_in_an_hour is None:
             self.most_starts_in_an_hour = None
             return
         new = np.diff(counts, prepend=sum(self.starts.values()))
         rows = np.flatnonzero(new > 0)
-        starts_s = np.repeat(times_s[rows], np.rint(new[rows]).astype(int))
+        rows = np.repeat(rows, np.rint(new[rows]).astype(int))
+        # The log has no times inside a row. In one of over an hour, the starts are spread evenly.
+        gaps_s = np.where(durations_s[rows] > HOUR_S, durations_s[rows] / new[rows], 0.0)
+        starts_s = times_s[rows] + gaps_s * (np.arange(len(rows)) - np.searchsorted(rows, rows))
         starts_s = np.append(self._recent_starts_s, starts_s)
         in_an_hour = np.searchsorted(starts_s, starts_s + HOUR_S) - np.arange(len(starts_s))
         self.most_starts_in_an_hour = int(in_an_hour.max(initial=self.most_starts_in_an_hour))

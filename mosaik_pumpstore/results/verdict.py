@@ -6,6 +6,7 @@ from typing import Any
 from mosaik_pumpstore.results.wording import fixed, percent, store_noun, years
 
 SYSTEM = "whole system, with its generation,"
+_LEAST_BOUND_ERROR = 0.01
 _PRICE_NAMES = {
     "buy": "a mean buying price of",
     "sell": "a mean selling price of",
@@ -68,7 +69,10 @@ def comparison_text(store: Mapping[str, Any], currency: str) -> str:
         share = store["share_of_optimal"]
         reach = f"reaches {percent(share)}" if share >= 0 else "raises the bill, and so gets none"
         sentences.append(
-            f"Its strategy {reach} of the saving that perfect foresight would bring{within}."
+            "Its strategy saves more than the plan with perfect foresight, which is therefore no "
+            "bound for this store."
+            if share > 1 + max(error or 0.0, _LEAST_BOUND_ERROR)
+            else f"Its strategy {reach} of the saving that perfect foresight would bring{within}."
         )
     if (cost := store.get("grid_relief_cost_eur_per_year")) is not None:
         sentences.append(
