@@ -68,6 +68,7 @@ def show(
     from mosaik_pumpstore.plant.hydraulics import build_hydraulics
     from mosaik_pumpstore.plant.machines.machine import load_machine
     from mosaik_pumpstore.plant.spec import HydraulicSpec
+    from mosaik_pumpstore.plant.table import PUMP, TURBINE
     from mosaik_pumpstore.spec import nearest, parse
 
     choices = _choices(machines)
@@ -75,10 +76,17 @@ def show(
         raise InputError(f"there is no machine '{name}'; {nearest(name, list(choices))}")
     if out is None and not as_json:
         out = Path(re.sub(r"[^\w-]+", "_", name) + ".html")
+    if out and out.is_dir():
+        raise InputError(f"--out {out} is a folder: name a file, such as {out / 'machine.html'}")
     if out and out.exists() and not overwrite:
         raise InputError(f"{out} exists: pass --overwrite to replace it, or another --out")
 
     machine, plant = load_machine(choices[name]), None
+    if head_m and not (machine.runs(PUMP) and machine.runs(TURBINE)):
+        raise InputError(
+            f"'{name}' runs one way only, so it makes no plant alone: leave out --head-m, or pair "
+            "a `machine` with a `turbine` in a scenario and run `pumpstore check`"
+        )
     if head_m:
         site = _site(head_m, diameter_m, length_m, slope, regulation, units, submergence_m)
         plant = build_hydraulics(
@@ -190,6 +198,8 @@ def select(
         stdout.print(
             "Round trips are at steady load with the turbine at its best: a year has less."
         )
+        if any(row[0].startswith("generic-") for row in rows):
+            stdout.print("The generic pumps are no real products; their efficiencies are high.")
     else:
         stdout.print("No machine suits this site.")
     for row in result["ranked"]:

@@ -155,6 +155,11 @@ def _on_the_grid(
     return _State(flow_m3s, head_m, shaft_kw, speed_rpm, pipe_m, valve_m)
 
 
+def pelton_part_load(opening: Floats) -> Floats:
+    """Return a Pelton turbine's efficiency as a share of that at full flow."""
+    return (1 - PELTON_IDLE_FLOW / opening) / (1 - PELTON_IDLE_FLOW)
+
+
 def _pelton(
     duty: Duty, penstock: Penstock, static_m: float, running: int, settings: Floats
 ) -> _State:
@@ -167,7 +172,7 @@ def _pelton(
         resistance = penstock.resistance(running * flow_per_root_m * np.sqrt(head_m))
         head_m = static_m / (1 + resistance * (running * flow_per_root_m) ** 2)
     flow_m3s = flow_per_root_m * np.sqrt(head_m)
-    part_load = (1 - PELTON_IDLE_FLOW / opening) / (1 - PELTON_IDLE_FLOW)
+    part_load = pelton_part_load(opening)
     shaft_kw = KW_PER_M3S_AND_M * flow_m3s * head_m * rated.efficiency * part_load
     speed_rpm = best_rpm = rated.speed_rpm * np.sqrt(head_m / rated.head_m)
     if not duty.drive.has_converter:

@@ -122,8 +122,8 @@ def refusal(spec: HydraulicSpec, choices: list[Duties], low_m: float, high_m: fl
     remedy = (
         f"With this penstock and drive it works at static heads of {', or '.join(ranges)}"
         if ranges
-        else "With this penstock and drive it works at no head: check penstock.diameter_m, or try "
-        'regulation = "speed"'
+        else "With this penstock and drive it works at no head: check penstock.diameter_m"
+        + ("" if spec.regulation == "speed" else ', or try regulation = "speed"')
     )
     names = " with ".join(dict.fromkeys(f"'{duty.machine.name}'" for duty in duties))
     return (

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from mosaik_pumpstore.plant.chart import MODES, machine_chart
 from mosaik_pumpstore.plant.hydraulics import Hydraulics
 from mosaik_pumpstore.plant.machines.machine import Machine
+from mosaik_pumpstore.plant.operating import pelton_part_load
 from mosaik_pumpstore.results.machine_chart import machine_figure
 from mosaik_pumpstore.results.page import Bullets, Section, Table
 
@@ -31,9 +34,17 @@ def machine_sections(machine: Machine, plant: Hydraulics | None) -> list[Section
                 origin,
             ],
         ),
+        Section("Part load", [_part_load(about["turbine"])] if machine.kind == "pelton" else []),
         Section("At the site", _site_blocks(plant, facts) if plant else []),
         Section("Assumptions", [Bullets(facts["assumptions"])] if facts["assumptions"] else []),
     ]
+
+
+def _part_load(best: dict[str, float]) -> Table:
+    openings = np.array([0.1, 0.25, 0.5, 0.75, 1.0])
+    columns = best["flow_m3h"] * openings, best["efficiency"] * pelton_part_load(openings)
+    rows = np.column_stack(columns).tolist()
+    return Table(["Flow (m³/h)", "Efficiency"], rows, "The needle sets the flow, at the rated head")
 
 
 def _site_blocks(plant: Hydraulics, facts: dict[str, Any]) -> list[Any]:

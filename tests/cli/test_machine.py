@@ -89,3 +89,23 @@ def test_select(machine, tmp_path):
 )
 def test_bad_input_exits_2(machine, line, message):
     assert message in machine(line, code=2).err
+
+
+def test_show_gives_a_pelton_turbine_its_part_load_and_no_site(machine, tmp_path):
+    machine("show pelton-22kw --out p.html")
+    assert ">0.72<" in (tmp_path / "p.html").read_text(encoding="utf-8")  # Lugauer, quarter flow
+    assert "leave out --head-m" in machine("show pelton-22kw --head-m 85", 2).err
+
+
+def test_show_refuses_a_folder_as_its_page(machine):
+    assert "is a folder" in machine("show pelton-22kw --out . --overwrite", 2).err
+
+
+def test_select_says_that_generic_pumps_cannot_be_bought(machine):
+    assert "no real products" in machine("select --head-m 20 --power-kw 30").out
+
+
+def test_a_speed_controlled_plant_is_not_told_to_try_speed_control(machine):
+    message = machine("show andritz-est-65-160 --head-m 35 --diameter-m 0.02", 2).err
+    assert "penstock.diameter_m" in message
+    assert "or try" not in message
