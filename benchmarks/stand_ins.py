@@ -1,5 +1,6 @@
 """Times a scenario's steps in mosaik, with the real simulators and with empty ones."""
 
+import gc
 import os
 import platform
 import tempfile
@@ -62,6 +63,9 @@ def time_run(scenario: Scenario, classes: Classes) -> Timing:
     class TimedLog(classes["FlowLog"]):
         def step(self, time_, inputs, max_advance):
             next_tick = super().step(time_, inputs, max_advance)
+            if time_ == step_ticks:
+                # The set-up makes a full collection due, which is no cost of the steps.
+                gc.collect()
             if time_ in marked:
                 marks_s.append(time.process_time())
             return next_tick

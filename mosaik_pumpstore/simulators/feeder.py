@@ -158,7 +158,8 @@ class FeederSimulator(Simulator):
                     store_mva += _DECLARED[name] * total
                 else:
                     load_mva += _DRAWS[name] * total
-                    store_mva += _DRAWS[name] * held.split(name)[1]
+                    if held.has_stores:
+                        store_mva += _DRAWS[name] * held.split(name)[1]
         self._load_mva[position], self._store_mva[position] = load_mva, store_mva
 
     def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:

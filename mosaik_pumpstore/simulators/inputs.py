@@ -46,6 +46,7 @@ class Inputs:
     ) -> None:
         self.totals: dict[str, float] = {}
         self.by_source: dict[str, dict[str, float]] = {attribute: {} for attribute in ranges}
+        self.has_stores = False
         self._simulator = simulator
         self._name = f"{simulator.sid}.{eid}" + (f" at {site!r}" if site != DEFAULT_SITE else "")
         self._ranges = ranges
@@ -102,6 +103,7 @@ class Inputs:
                 f"{self._simulator.when()}: it takes one source"
             )
         stores = list(filter(is_store, sources))
+        self.has_stores |= bool(stores)
         self._kinds[attribute] = [source for source in sources if not is_store(source)], stores
 
     def _examine(self, attribute: str, source: str, value: Any) -> float:

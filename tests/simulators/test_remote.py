@@ -45,10 +45,10 @@ def served(*names):
 @pytest.fixture(autouse=True)
 def no_hang():
     def fail(*_):
-        pytest.exit("a run with a remote simulator hangs", 1)
+        raise TimeoutError("a run with a remote simulator hangs")
 
     before = signal.signal(signal.SIGALRM, fail)
-    signal.alarm(600)
+    signal.alarm(300)
     yield
     signal.alarm(0)
     signal.signal(signal.SIGALRM, before)
