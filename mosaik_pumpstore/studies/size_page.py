@@ -97,6 +97,7 @@ def _tables(result: Result) -> list[Table]:
     rows, names = [], _names(result)
     for key, value in result["best"].items():
         near = result["profiles"].get(key, {}).get("near_best", ())
+        near = near if len(set(near)) > 1 else ()
         bound = result["on_bound"].get(key, "")
         rows.append([names[key], value_text(value), " to ".join(map(number, near)), bound])
     tables = [Table(["Key", "Best", "Within 5 % of the best", "On a bound"], rows)]
@@ -133,8 +134,11 @@ def _star(figure: Any, x: float, y: float) -> None:
 
 
 def _axis(result: Result, key: str) -> dict[str, Any]:
-    kind = "log" if result["profiles"][key]["log"] else "linear"
-    return {"title": label(_names(result)[key]), "type": kind}
+    axis: dict[str, Any] = {"title": label(_names(result)[key])}
+    if result["profiles"][key]["log"]:
+        ticks = [step * 10.0**power for power in range(-6, 10) for step in (1, 2, 5)]
+        axis |= {"type": "log", "tickvals": ticks}
+    return axis
 
 
 def _surface_figure(result: Result) -> Any:

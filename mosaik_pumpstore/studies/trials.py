@@ -14,6 +14,8 @@ from mosaik_pumpstore.studies.session import Session
 Design = tuple[int, Point]
 """The number of a choice, and the values of the axes."""
 
+_PATIENCE = 4
+
 
 class Trial(NamedTuple):
     rank: tuple[float, ...]
@@ -58,10 +60,16 @@ class Trials:
         for choice in searches:
             self.best.pop(choice, None)
         asked = {choice: next(search) for choice, search in searches.items()}
+        excesses: dict[int, list[float]] = {choice: [] for choice in searches}
         while asked:
             self.try_out([(choice, point) for choice, points in asked.items() for point in points])
             for choice in list(asked):
                 self._promote([(choice, point) for point in asked[choice]], feeder)
+                if feeder and choice in self.best:
+                    excesses[choice].append(self.tried[choice, self.best[choice]].rank[0])
+                if _has_stalled(excesses[choice]):
+                    del asked[choice]
+                    continue
                 try:
                     asked[choice] = searches[choice].send(self.best.get(choice))
                 except StopIteration:
@@ -118,6 +126,11 @@ class Trials:
         if value is None:
             return Trial(rank, "undefined", None, self.objective.undefined)
         return Trial(rank, "unchecked" if self.needs_feeder and not feeder else "ok", value)
+
+
+def _has_stalled(excesses: Sequence[float]) -> bool:
+    """Whether a limit stays out of reach. Until it is kept, every design needs the feeder."""
+    return len(excesses) > _PATIENCE and excesses[-1] > 0.9 * excesses[-1 - _PATIENCE]
 
 
 def _shown(value: float | None) -> str:

@@ -102,6 +102,11 @@ def test_the_feeder_is_solved_only_for_possible_winners(summer_day, fresh, simul
     assert tight["summary"]["grid"]["with_storage"]["vm_max_pu"] <= limit_pu
     assert tight["cases"]["unchecked"] > 0
 
+    simulated.clear()
+    with pytest.raises(InputError, match=r"keeps the constraints. The nearest is .*scale=0.5"):
+        size("three-farms", {key: (0.5, 2)}, constraints=[f"{figure}<=1"], **options)
+    assert sum(run.grid is not None for run in simulated) < 40
+
 
 @pytest.mark.parametrize(
     ("vary", "options", "message"),
