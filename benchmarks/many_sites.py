@@ -1,6 +1,7 @@
 """How a step's time grows with the number of sites. Run: python benchmarks/many_sites.py"""
 
-from stand_ins import empty_classes, print_machine, real_classes, time_run
+from hardware import hardware
+from stand_ins import empty_classes, real_classes, time_run
 
 from mosaik_pumpstore.scenario.loader import load_scenario
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -27,7 +28,7 @@ def many_sites(count: int, days: int) -> Scenario:
 
 
 def main() -> None:
-    print_machine()
+    print(hardware())
     time_run(many_sites(3, 1), real_classes())
     step_ms = {}
     for count, days in DAYS.items():

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 
-from stand_ins import print_machine
+from hardware import hardware
 
 from mosaik_pumpstore.scenario.loader import load_scenario
 
@@ -36,7 +36,7 @@ def peak_mb(end: str) -> float:
 
 
 def main() -> None:
-    print_machine()
+    print(hardware())
     # Compiling takes memory too, and happens only in the first run after an installation.
     peak_mb("2016-01-08")
     one_mb = peak_mb("2017-01-01")

@@ -10,8 +10,9 @@ from copy import deepcopy
 from datetime import date, timedelta
 from statistics import median
 
+from hardware import hardware
 from mosaik_components.pandapower import Simulator as Pandapower
-from stand_ins import empty_classes, print_machine, real_classes, time_run
+from stand_ins import empty_classes, real_classes, time_run
 
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.scenario.loader import load_scenario
@@ -57,7 +58,7 @@ def three_farms(days: int) -> Scenario:
 
 
 def main(days: int = 14) -> None:
-    print_machine()
+    print(hardware())
     scenario, real = three_farms(days), real_classes()
     empty = empty_classes(scenario)
     # In turns, so that other work on the machine slows both alike.

@@ -1,12 +1,10 @@
 """Times a scenario's steps in mosaik, with the real simulators and with empty ones."""
 
 import gc
-import os
-import platform
 import tempfile
 import time
 from dataclasses import dataclass, field
-from importlib import import_module, metadata
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,18 +32,6 @@ class _Tape:
     entities: list[Any] = field(default_factory=list)
     next_ticks: dict[int, int | None] = field(default_factory=dict)
     outputs: Any = None
-
-
-def print_machine() -> None:
-    processor = platform.processor() or platform.machine()
-    if (info := Path("/proc/cpuinfo")).exists():
-        lines = info.read_text(encoding="utf-8").splitlines()
-        names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
-        processor = names[0] if names else processor
-    print(
-        f"{processor}, {os.cpu_count()} cores, {platform.system()}, "
-        f"Python {platform.python_version()}, mosaik {metadata.version('mosaik')}"
-    )
 
 
 def real_classes() -> Classes:

@@ -62,9 +62,10 @@ def _iso_text(value: Any) -> Any:
 
 
 def _duration_text(value: Any) -> str:
-    text = f"{value:g}s" if type(value) in (int, float) else str(value)
-    duration_s(text)
-    return text
+    if type(value) in (int, float):
+        raise ValueError(f'needs a unit: write "{value:g}s", "{value:g}min" or "{value:g}h"')
+    duration_s(str(value))
+    return str(value)
 
 
 def _known_zone(name: str) -> str:

@@ -71,6 +71,8 @@ def _path_as_text(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+# The keys whose text, if it is no table, names a file.
+FILE_KEYS = ("file", "network", "pump_curve", "turbine_curve", "efficiency_map")
 FileName = Annotated[str, BeforeValidator(_path_as_text), AfterValidator(resolve_file)]
 
 

@@ -114,11 +114,16 @@ def scenario_page() -> str:
     ]
     for spec, path in paths.items():
         rows = key_rows(spec, paths)
-        parts += [f"## `{path}`" if path else "## Top level", " ".join((spec.__doc__ or "").split())]
+        parts += [
+            f"## `{path}`" if path else "## Top level",
+            " ".join((spec.__doc__ or "").split()),
+        ]
         for title, common in shared.items():
             if all(row in rows for row in common):
                 rows = [row for row in rows if row not in common]
-                parts[-1] += f" It also takes the keys of [{title.lower()}](#{anchor(title.replace(' ', '-'))})."
+                parts[-1] += (
+                    f" It also takes the keys of [{title.lower()}](#{anchor(title.replace(' ', '-'))})."
+                )
         parts.append(table(header, rows))
     for title, rows in shared.items():
         parts += [f"## {title}", table(header, rows)]

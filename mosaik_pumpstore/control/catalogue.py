@@ -34,6 +34,9 @@ _BUILT_IN = {
 }
 _DEFAULTS = ControlSpec()
 
+# These act the same at any prices. `needs` cannot say so: a strategy can also read its outlook.
+PRICE_BLIND = ("self-consumption", "peak-shaving", "buffer-cycling", "grid-relief")
+
 
 def checked_name(name: str, info: ValidationInfo) -> str:
     """Refuse a name that is no strategy, and make the path of a user's file absolute."""

@@ -44,7 +44,7 @@ class DirectRun:
         self.sites = [SiteRun(scenario, name, detailed) for name in scenario.sites]
         self.devices: dict[str, dict[str, Any]] = {}
         for site in self.sites:
-            for about in site.abouts():
+            for about in site.abouts(with_charts=in_detail):
                 self.devices[self._prefix(about)] = about
         self.feeder, self._loop = None, None
         if scenario.grid is not None:

@@ -28,13 +28,13 @@ class SiteRun:
         self._reads_prices = any("prices" in store.strategy.needs for store in self.stores)
         self._logs_prices = in_detail or self.spec.tariff.spot is not None
 
-    def abouts(self) -> list[dict[str, Any]]:
+    def abouts(self, with_charts: bool) -> list[dict[str, Any]]:
         """Describe the devices, in the order in which `finish` gives their columns."""
         name, outlook = self.name, self.outlook
         return [
             *(source_about(kind, name, spec, source) for kind, spec, source in outlook.sources),
             *([price_about(name, self.spec.tariff, outlook.spot)] if self._logs_prices else []),
-            *(store.about(self._in_detail) for store in self.stores),
+            *(store.about(with_charts) for store in self.stores),
             meter_about(self.spec.meter, name),
         ]
 

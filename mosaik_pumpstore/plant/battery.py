@@ -17,7 +17,8 @@ from mosaik_pumpstore.plant.kernel_records import (
     wish_at,
 )
 
-YEAR_S = 365.25 * DAY_S
+# The longest year, so that a new battery stays new through any run of one calendar year.
+YEAR_S = 366 * DAY_S
 TRACE_KWH = 1e-12
 
 

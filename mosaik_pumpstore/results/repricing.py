@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from mosaik_pumpstore.control.catalogue import PRICE_BLIND
 from mosaik_pumpstore.economics.calendar import years_covered
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.results.cautions import grouped
 from mosaik_pumpstore.results.files import Devices
 from mosaik_pumpstore.scenario.schema import Scenario
 
-_PRICE_BLIND_STRATEGIES = ("self-consumption", "grid-relief", "peak-shaving")
 _FACTS_AT_OLD_PRICES = ("optimal_saving_eur", "optimal_grid_error", "self_consumption_saving_eur")
 
 
@@ -58,7 +58,7 @@ def steering_warnings(ran: Scenario, wanted: Scenario) -> list[str]:
         )
         for name, site in ran.sites.items()
         for store, spec in site.stores()
-        if site.tariff != wanted.sites[name].tariff and spec.strategy not in _PRICE_BLIND_STRATEGIES
+        if site.tariff != wanted.sites[name].tariff and spec.strategy not in PRICE_BLIND
     ]
     return [": ".join(pair) for pair in grouped(remarks)]
 

@@ -14,12 +14,11 @@ import tomli_w
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.scenario.examples import examples
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.spec import nearest, parse
+from mosaik_pumpstore.spec import FILE_KEYS, nearest, parse
 
 MOST_BYTES = 20_000_000
 _KEY_PART = r"""(?:"([^"]*)"|'([^']*)'|([^."'=]+))"""
 _KEY = rf"{_KEY_PART}(?:\.{_KEY_PART})*"
-_PATH_KEYS = ("file", "network")
 
 
 def scenario_path(name: str | os.PathLike[str]) -> Path:
@@ -169,6 +168,6 @@ def _from_working_folder(key: str, value: Any) -> Any:
         return {name: _from_working_folder(name, inner) for name, inner in value.items()}
     if isinstance(value, list):
         return [_from_working_folder(key, inner) for inner in value]
-    if key.endswith(_PATH_KEYS) and isinstance(value, str | os.PathLike) and os.path.isfile(value):  # noqa: PTH113
+    if key in FILE_KEYS and isinstance(value, str | os.PathLike) and os.path.isfile(value):  # noqa: PTH113
         return str(Path(value).absolute())
     return value

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mosaik_pumpstore.clock import DAY_S, Duration, Moment, Zone, duration_s, moment_s
+from mosaik_pumpstore.control.catalogue import strategy_class
 from mosaik_pumpstore.control.surroundings import SurroundingsSpec
 from mosaik_pumpstore.economics.spec import EconomicsSpec
 from mosaik_pumpstore.errors import InputError
@@ -96,6 +97,13 @@ class SiteSpec(SurroundingsSpec):
         both = [("pumpstore", self.pumpstore), ("battery", self.battery)]
         ordered = both if self.priority == "pumpstore" else both[::-1]
         return [(name, spec) for name, spec in ordered if spec is not None]
+
+    def listens_to_grid(self) -> bool:
+        """Whether a store reacts to the feeder. This loads a user's own strategy."""
+        return any(
+            spec.reads_voltage or "relief" in strategy_class(spec.strategy).needs
+            for _, spec in self.stores()
+        )
 
 
 def _known_format(number: int) -> int:

@@ -69,6 +69,9 @@ class StoreEntity:
         """Say after the run what never arrived; before, an event could still have brought it."""
         spec, arrived = self.store.spec, self.inputs.totals
         wanted = {f"the strategy {spec.strategy!r}": _DRIVING_INPUTS.get(spec.strategy, ())}
+        outlook = self.store.strategy.context.outlook
+        if outlook and not outlook.spec.devices() and "setpoint" not in self.store.strategy.needs:
+            wanted.clear()  # the site is known to have nothing to connect
         if spec.reads_voltage:
             wanted["its control by the voltage"] = ("Vm[pu]",)
         for reader, names in wanted.items():

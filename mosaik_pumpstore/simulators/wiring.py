@@ -36,10 +36,6 @@ def _needs(spec: Any) -> frozenset[str]:
     return strategy_class(spec.strategy).needs
 
 
-def _listens_to_grid(site: SiteSpec) -> bool:
-    return any(spec.reads_voltage or "relief" in _needs(spec) for _, spec in site.stores())
-
-
 class Wiring:
     """`world` is a `mosaik.AsyncWorld` that knows the simulators of `SCENARIO_CONFIG`."""
 
@@ -48,7 +44,9 @@ class Wiring:
         self._simulators: dict[Any, Any] = {}
         self._step_ticks = round(scenario.time.step_s)
         self._same_time = scenario.grid is not None and scenario.grid.feedback == "same-time"
-        self._loops = self._same_time and any(map(_listens_to_grid, scenario.sites.values()))
+        self._loops = self._same_time and any(
+            map(SiteSpec.listens_to_grid, scenario.sites.values())
+        )
 
     async def build(self, folder: Path, overwrite: bool) -> None:
         scenario, world = self._scenario, self._world
@@ -75,7 +73,7 @@ class Wiring:
     async def _start_simulators(self) -> None:
         sites, time = self._scenario.sites.values(), self._scenario.time
         # A time-shifted signal wakes no store on events, so the series must.
-        skip = time.events and (self._same_time or not any(map(_listens_to_grid, sites)))
+        skip = time.events and (self._same_time or not any(map(SiteSpec.listens_to_grid, sites)))
         await self._start("Series", "Series", step_size=self._step_ticks, skip_unchanged=skip)
         # The stores of each rank have simulators of their own, or two sites with opposite
         # priorities would make each simulator wait for the other.
@@ -101,7 +99,7 @@ class Wiring:
         )
 
     def _store_group(self, site: SiteSpec, rank: int) -> tuple[int, bool]:
-        return rank, self._loops and _listens_to_grid(site)
+        return rank, self._loops and site.listens_to_grid()
 
     async def _create(self, key: Any, model: str, site: str, **params: Any) -> Any:
         entity = await getattr(self._simulators[key], model)(site=site, **params)

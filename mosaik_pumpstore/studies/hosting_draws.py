@@ -18,7 +18,6 @@ from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies.evaluator import mosaik_flows
 from mosaik_pumpstore.studies.keys import join_key
-from mosaik_pumpstore.studies.reuse import listens_to_grid
 
 # A run with feedback is slow, and a short block lets it stop soon after a limit is broken.
 _FEEDBACK_BLOCK_STEPS = 1000
@@ -86,7 +85,7 @@ def _direct(
 def _through_mosaik(
     scenario: Scenario, positions: dict[str, int], move: Move | None
 ) -> Iterator[tuple[Floats, Draws]]:
-    if move and listens_to_grid(scenario.sites[move.site]):
+    if move and scenario.sites[move.site].listens_to_grid():
         raise InputError(
             "a store that listens to the grid can be tried at other buses only with fixed "
             "steps: set time.events=false"

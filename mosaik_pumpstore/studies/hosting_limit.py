@@ -10,10 +10,9 @@ from mosaik_pumpstore.clock import utc_text
 from mosaik_pumpstore.grid.feeder import Feeder
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.scenario.loader import with_overrides
-from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
 from mosaik_pumpstore.studies import levers
 from mosaik_pumpstore.studies.hosting_draws import Move, draws
-from mosaik_pumpstore.studies.reuse import listens_to_grid
 
 MOST_FACTOR = 1024.0
 TOLERANCE = 0.001
@@ -89,7 +88,7 @@ class _Check:
         self._suspects_s = np.empty(0)
         # Feedback solves every step anyway, and mosaik takes far longer than the solving.
         sites = scenario.sites.values()
-        self.solves_all = scenario.time.events or any(map(listens_to_grid, sites))
+        self.solves_all = scenario.time.events or any(map(SiteSpec.listens_to_grid, sites))
 
     def suspect_steps(self, factor: float) -> Breach | None:
         return self._scan(factor, self.solves_all)

@@ -16,8 +16,8 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.results.files import GENERATOR
 from mosaik_pumpstore.scenario.loader import split_key
 from mosaik_pumpstore.series.cache import file_digest
+from mosaik_pumpstore.spec import FILE_KEYS
 
-_FILE_KEYS = ("file", "network", "pump_curve", "turbine_curve", "efficiency_map")
 _LIBRARIES = (
     "mosaik mosaik-api-v3 simpy numpy scipy numba pandas pyarrow pandapower lightsim2grid fluids "
     "pvlib demandlib simbench openpyxl tzdata"
@@ -47,7 +47,7 @@ def map_files(values: Mapping[str, Any], rename: Rename, module: Rename = str) -
             home, _, attribute = value.rpartition(":")
             return f"{(rename if home.endswith('.py') else module)(home)}:{attribute}"
         is_built_in = value.startswith(("pandapower:", "simbench:"))
-        return rename(value) if key in _FILE_KEYS and not is_built_in else value
+        return rename(value) if key in FILE_KEYS and not is_built_in else value
 
     return {key: mapped(split_key(key)[-1], value) for key, value in values.items()}
 

@@ -152,9 +152,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError(
-                "a scheduler needs Dask: pip install 'mosaik-pumpstore[cluster]'"
-            ) from None
+            raise InputError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
         try:
             self._client = Client(address, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:

@@ -3,25 +3,15 @@
 from collections.abc import Collection
 from typing import Any
 
-from mosaik_pumpstore.control.catalogue import strategy_class
+from mosaik_pumpstore.control.catalogue import PRICE_BLIND
 from mosaik_pumpstore.plant.battery import YEAR_S
 from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
-
-# `needs` alone does not settle it, because a strategy can also find the tariff in its outlook.
-_BLIND_TO_THE_TARIFF = ("self-consumption", "peak-shaving", "buffer-cycling", "grid-relief")
-
-
-def listens_to_grid(site: SiteSpec) -> bool:
-    return any(
-        spec.reads_voltage or "relief" in strategy_class(spec.strategy).needs
-        for _, spec in site.stores()
-    )
 
 
 def needed_part(scenario: Scenario, sites: Collection[str] | None, feeder: bool) -> Scenario:
     """Leave out the feeder and the other sites, unless they are asked for or act on `sites`."""
     kept = {name: s for name, s in scenario.sites.items() if sites is None or name in sites}
-    if scenario.grid is not None and (feeder or any(map(listens_to_grid, kept.values()))):
+    if scenario.grid is not None and (feeder or any(map(SiteSpec.listens_to_grid, kept.values()))):
         return scenario
     costs = {name: c for name, c in scenario.economics.generation_costs.items() if name in kept}
     economics = scenario.economics.model_copy(update={"generation_costs": costs})
@@ -41,7 +31,7 @@ def _idle_keys(scenario: Scenario, site: SiteSpec) -> dict[str, Any]:
     idle: dict[str, Any] = {
         name: {"costs"} for name, spec in stores.items() if ":" not in spec.strategy
     }
-    if all(_is_blind(spec.strategy) for spec in stores.values()):
+    if all(spec.strategy in PRICE_BLIND for spec in stores.values()):
         idle["tariff"] = True
     if site.battery and "battery" in idle:
         run_years = (scenario.time.end_s - scenario.time.start_s) / YEAR_S
@@ -49,7 +39,3 @@ def _idle_keys(scenario: Scenario, site: SiteSpec) -> dict[str, Any]:
         if site.battery.age_years + run_years <= 1:
             idle["battery"] |= {"life_years", "end_of_life_capacity"}
     return idle
-
-
-def _is_blind(strategy: str) -> bool:
-    return strategy in _BLIND_TO_THE_TARIFF and "prices" not in strategy_class(strategy).needs

@@ -25,6 +25,11 @@ def test_the_capacity_fades_towards_80_percent(age_years, usable_kwh):
     assert flows["P_stored[MW]"].sum() * 1000 == pytest.approx(usable_kwh)
 
 
+def test_a_new_battery_stays_new_through_a_leap_year():
+    _, flows = run([0] * (366 * 24 - 3) + [9] * 3, life_years=10)
+    assert flows["P_stored[MW]"].sum() * 1000 == pytest.approx(10)
+
+
 @given(st.lists(st.floats(-9, 9), min_size=1, max_size=40), st.sampled_from([60, 900, 3600]))
 def test_the_balance_closes_at_any_step(wishes_kw, step_s):
     body, flows = run(np.repeat(wishes_kw, 3600 // step_s), step_s, standby_kw=0.01)

@@ -71,6 +71,7 @@ def test_however_it_was_saved_it_is_the_same_scenario(load, content):
         (TEXT.replace("format = 1", "format = 2"), "install a newer one"),
         (TEXT.replace("= 35", "= nan"), "head_m: should be a finite number"),
         (TEXT.replace("= 35", "= true"), "head_m: should be a number"),
+        (TEXT.replace("[time]", "[time]\nstep = 15"), "time.step: needs a unit"),
         (TEXT.replace("Berlin", "Berlim"), "did you mean 'Europe/Berlin'"),
         (TEXT.replace("2016-01-01", "2015-10-25 02:30"), "falls into a clock change"),
         (TEXT.replace("2016-01-02", "2015-01-02"), "must be later than start"),
