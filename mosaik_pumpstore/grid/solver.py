@@ -8,7 +8,8 @@ from lightsim2grid.algorithm import NRSing_KLU
 
 from mosaik_pumpstore.arrays import Complexes, Floats
 from mosaik_pumpstore.grid.flows import FIGURES, IMPORT, LOSSES, Flows, find_extremes
-from mosaik_pumpstore.grid.matrix import Ends, Matrix
+from mosaik_pumpstore.grid.impedance import impedance_model, iterate
+from mosaik_pumpstore.grid.matrix import Matrix
 from mosaik_pumpstore.grid.reference import MAX_ITERATIONS, ReferenceSolver
 
 _TOLERANCE_MVA = 1e-8  # As runpp's.
@@ -42,13 +43,16 @@ class MatrixSolver:
         self._settings = matrix.slack, weights, matrix.pv, matrix.pq, MAX_ITERATIONS, tolerance
         self._rows = matrix.admittance.tocsr()
         at_slack = self._rows[matrix.slack].tocoo()
-        self._slack = _Slack(
+        self._impedance = impedance_model(matrix)
+        slack = _Slack(
             matrix.slack[at_slack.row].astype(np.int64),
             at_slack.col.astype(np.int64),
             at_slack.data,
             np.flatnonzero(np.isin(matrix.node_of_bus, matrix.slack)),
             import_mw - self.injected_mva(matrix.voltage)[matrix.slack].real.sum(),
         )
+        # numba takes much longer to recognise a named tuple than a plain one.
+        self._ends, self._slack = tuple(matrix.ends), tuple(slack)
 
     def solve(self, draw_mva: Complexes) -> Flows:
         """Solve each row of draws by bus position."""
@@ -61,7 +65,7 @@ class MatrixSolver:
                 matrix.base_mva,
                 self._branches,
                 self._transformers,
-                matrix.ends,
+                self._ends,
                 self._slack,
             )
         )
@@ -71,7 +75,8 @@ class MatrixSolver:
         matrix, newton, settings = self.matrix, self._newton, self._settings
         admittance, start = matrix.admittance, matrix.voltage
         rows = _injections(matrix.injection, draw_mva, matrix.node_of_bus, matrix.base_mva)
-        for row in range(len(rows)):
+        left = iterate(rows, self._impedance, settings[-1]) if self._impedance else range(len(rows))
+        for row in left:
             if newton.compute_pf(admittance, start, rows[row], *settings):
                 rows[row] = newton.get_V()
             else:
@@ -119,10 +124,11 @@ def _flows(
     base_mva: float,
     branches: int,
     transformers: int,
-    ends: Ends,
-    slack: _Slack,
+    ends: Any,
+    slack: Any,
 ) -> tuple[Floats, Floats, Floats]:
     node, far, own, other, slot, percent_per_pu, first = ends
+    slack_node, slack_far, slack_admittance, slack_buses, saved_draw_mw = slack
     rows = len(voltages)
     figures = np.full((rows, len(FIGURES)), np.nan)
     vm_pu = np.full((rows, len(node_of_bus)), np.nan)
@@ -149,11 +155,11 @@ def _flows(
         for branch in range(branches):
             loading[row, branch] *= direction[branch]
 
-        imported = slack.saved_draw_mw
-        for k in range(len(slack.node)):
-            current = slack.admittance[k] * voltage[slack.far[k]]
-            imported += (voltage[slack.node[k]] * np.conj(current)).real * base_mva
-        for bus in slack.buses:
+        imported = saved_draw_mw
+        for k in range(len(slack_node)):
+            current = slack_admittance[k] * voltage[slack_far[k]]
+            imported += (voltage[slack_node[k]] * np.conj(current)).real * base_mva
+        for bus in slack_buses:
             imported += draw_mva[row, bus].real
         figures[row, LOSSES], figures[row, IMPORT] = losses * base_mva, imported
         find_extremes(figures[row], vm_pu[row], loading[row], transformers)

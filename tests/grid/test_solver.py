@@ -156,3 +156,17 @@ def test_both_solvers_agree_on_the_direction_of_flow(feeder_of, village):
     for solver in (model.solver, model.reference):
         outward = solver.solve(draws).loading_percent * model.topology.outward
         assert np.sign(outward).tolist() == [[1, 1, 1], [-1, -1, -1]]
+
+
+@pytest.mark.parametrize("load_mw", [0.0, 0.05, -0.3, 0.9, 50.0])
+def test_the_short_cut_and_newton_raphson_agree(feeder_of, rural, monkeypatch, load_mw):
+    def voltages_pu():
+        feeder = feeder_of(rural["network"])
+        draw_mva = np.zeros((1, feeder.buses), complex)
+        draw_mva[0, 3] = load_mw * (1 + 0.3j)
+        return feeder.model.solver.solve(draw_mva).vm_pu
+
+    short = voltages_pu()
+    monkeypatch.setattr("mosaik_pumpstore.grid.impedance._MOST_NODES", 0)
+    np.testing.assert_allclose(short, voltages_pu(), atol=1e-7)
+    assert np.isnan(short).all() == (load_mw == 50)
