@@ -37,11 +37,14 @@ class Settlement(NamedTuple):
     backup: Any
 
 
+# The built-ins are ten times faster on the single values of a mosaik step.
+_FOR_ONE: Any = max, min
+_FOR_MANY: Any = np.maximum, np.minimum
+
+
 def settle(spec: MeterSpec, net_demand_mw: Any, generation_mw: Any) -> Settlement:
     """Split the net demand of all devices. Only `generation_mw` (PV, wind) can be curtailed."""
-    # The built-ins are ten times faster on the single values of a mosaik step.
-    larger: Any = max if isinstance(net_demand_mw, float) else np.maximum
-    smaller: Any = min if isinstance(net_demand_mw, float) else np.minimum
+    larger, smaller = _FOR_ONE if isinstance(net_demand_mw, float) else _FOR_MANY
     deficit = larger(net_demand_mw, 0.0)
     surplus = deficit - net_demand_mw
     nothing = 0.0 * deficit

@@ -63,22 +63,23 @@ class _Log:
     def step(self, tick: int, arrived: dict[str, dict[str, Any]]) -> None:
         if self._row_tick < 0:
             self._describe(arrived)
-        row = self.row.copy()
+        last = tick == self.until - 1
+        # The log steps in the last tick only to see that every source has come that far.
+        may_repeat = last and tick % (self._simulator.step_ticks or self.until) != 0
+        row = self.row.copy() if may_repeat else self.row
+        if not may_repeat:
+            self._start_row(tick)
         for attribute, values in arrived.items():
             if attribute == "record":
                 self._take_records(values, row)
             else:
                 for source, value in values.items():
                     row[self._place(source, attribute)] = self._number(source, attribute, value)
-        last = tick == self.until - 1
-        # The log steps in the last tick only to see that every source has come that far.
-        regular = tick % (self._simulator.step_ticks or self.until) == 0
-        if tick > self._row_tick and (row != self.row or regular or not last):
-            self._write(tick)
-            self._row_tick = tick
-        self.row = row
+        if may_repeat and row != self.row:
+            self._start_row(tick)
+            self.row = row
         if last:
-            self._write(self.until)
+            self._start_row(self.until)
             self.close(complete=True)
         elif self._facts and monotonic() > self._facts_due_s:
             self._pass_on_facts()
@@ -94,10 +95,12 @@ class _Log:
             self.writer.update_facts(*self._facts.popitem())
         self._facts_due_s = monotonic() + _FACTS_EVERY_S
 
-    def _write(self, end_tick: int) -> None:
-        if self._row_tick >= 0:
-            duration_s = (end_tick - self._row_tick) * self._simulator.tick_s
+    def _start_row(self, tick: int) -> None:
+        """Write the row that ends at `tick`."""
+        if tick > self._row_tick >= 0:
+            duration_s = (tick - self._row_tick) * self._simulator.tick_s
             self.writer.append(self._simulator.time_s(self._row_tick), duration_s, self.row)
+        self._row_tick = tick
 
     def _take_records(self, records: dict[str, Any], row: list[float]) -> None:
         for source, record in records.items():

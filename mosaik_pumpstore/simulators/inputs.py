@@ -93,6 +93,8 @@ class Inputs:
         if not stores:
             return self.totals.get(attribute, 0.0), 0.0
         read = self.by_source[attribute].__getitem__
+        if len(others) == len(stores) == 1:
+            return read(others[0]), read(stores[0])
         return math.fsum(map(read, others)), math.fsum(map(read, stores))
 
     def _meet_sources(self, attribute: str) -> None:

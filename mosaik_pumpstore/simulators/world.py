@@ -1,8 +1,10 @@
 """Runs a scenario through mosaik, whether or not the caller has an event loop running."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+import gc
+from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.simulators.wiring import SCENARIO_CONFIG, Wiring, until_ticks
 
 _PROGRESS_EVERY_S = 0.25
+_OBJECTS_PER_COLLECTION = 100_000
 
 
 def run_world(
@@ -22,7 +25,19 @@ def run_world(
     sim_config: Any = SCENARIO_CONFIG,
 ) -> None:
     """Log a scenario's flows into `folder`. The log says whether the run reached its end."""
-    _run_on_own_loop(_simulate(scenario, folder, overwrite, progress, sim_config))
+    with _few_collections():
+        _run_on_own_loop(_simulate(scenario, folder, overwrite, progress, sim_config))
+
+
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """A step's short-lived dicts would otherwise set off collections that search all sites."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(thresholds[0] and max(thresholds[0], _OBJECTS_PER_COLLECTION), *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 async def _simulate(
