@@ -145,8 +145,12 @@ def _wait(plant: Any, state: Any, now_s: float, wish: Wish) -> Decision:
     if state.mode == command.SHUT_DOWN:
         if wait_s <= TRACE_S:
             state.mode = command.STANDBY
-        wanted = abs(wish[0]) > LEAST_REQUEST_KW
-        return standing(command.RESTING if wanted else command.FOLLOWS, wait_s)
+        if abs(wish[0]) <= LEAST_REQUEST_KW:
+            return standing(command.FOLLOWS, wait_s)
+        wanted = PUMP if wish[0] > 0.0 else TURBINE
+        if movable_m3(plant, state, wanted, wish[2], wish[3]) <= TRACE_M3:
+            return standing(command.FULL if wanted == PUMP else command.EMPTY, wait_s)
+        return standing(command.RESTING, wait_s)
     direction = direction_of(state.mode)
     if movable_m3(plant, state, direction, wish[2], wish[3]) <= TRACE_M3:
         _shut_down(plant, state, now_s)

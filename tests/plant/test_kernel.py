@@ -193,6 +193,12 @@ def test_it_says_why_it_deviates(soc, wish_kw, why):
     assert DEVIATIONS[int(flows["deviation_code"][1])] == why
 
 
+def test_a_shut_down_for_want_of_water_says_so():
+    flows = run(body_of(initial_soc=0.1), [-4] * 200, 10)
+    stopping = flows["mode_code"] == PLANT_MODES.index("shut-down")
+    assert {DEVIATIONS[int(code)] for code in flows["deviation_code"][stopping]} == {"empty"}
+
+
 def test_it_stops_at_the_limits_of_a_command():
     body = body_of(initial_soc=0.5)
     run(body, [np.inf], 6 * 3600, soc=(0.2, 0.7))
