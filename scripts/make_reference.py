@@ -121,9 +121,8 @@ def scenario_page() -> str:
         for title, common in shared.items():
             if all(row in rows for row in common):
                 rows = [row for row in rows if row not in common]
-                parts[-1] += (
-                    f" It also takes the keys of [{title.lower()}](#{anchor(title.replace(' ', '-'))})."
-                )
+                link = f"[{title.lower()}](#{anchor(title.replace(' ', '-'))})"
+                parts[-1] += f" It also takes the keys of {link}."
         parts.append(table(header, rows))
     for title, rows in shared.items():
         parts += [f"## {title}", table(header, rows)]
@@ -151,8 +150,8 @@ def simulators_page() -> str:
         NOTICE,
         "# Simulators and attributes",
         "The simulators of `mosaik_pumpstore.SIM_CONFIG`. [In your own mosaik world](mosaik.md) "
-        "shows how to wire them. A power or flow at time t is the mean until the next step; a state "
-        "is the one at t. [Signs](model.md#signs) has the directions.",
+        "shows how to wire them. A power or flow at time t is the mean until the next step; "
+        "a state is the one at t. [Signs](model.md#signs) has the directions.",
     ]
     first_with: dict[type[Spec], str] = {}
     for name in mosaik_pumpstore.SIM_CONFIG:
