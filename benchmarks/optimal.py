@@ -9,7 +9,6 @@ and 2023. Without it, one synthetic year stands in. The comparison needs `pip in
 import importlib.util
 import logging
 import os
-import platform
 import sys
 import tempfile
 import time
@@ -20,6 +19,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from hardware import hardware
 
 from mosaik_pumpstore.control.cycle import cycle_of
 from mosaik_pumpstore.control.planning import perfect_bound
@@ -142,7 +142,7 @@ def synthetic_prices(folder: Path) -> Path:
 def main() -> None:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore", FutureWarning)  # PyPSA's notices of coming changes
-    print(f"{platform.platform()}, {platform.machine()}, {os.cpu_count()} cores; processor times")
+    print(f"{hardware()}; processor times")
     folder = sys.argv[1] if len(sys.argv) > 1 else os.environ.get("PUMPSTORE_REAL_FILES")
     if folder:
         for year in YEARS:

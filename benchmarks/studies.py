@@ -1,7 +1,6 @@
 """How fast studies are, and how they scale. Run: python benchmarks/studies.py"""
 
 import os
-import platform
 import subprocess
 import sys
 import tempfile
@@ -9,6 +8,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from hardware import hardware
 
 EXAMPLE, PLANT = "dairy-farm", "sites.speed.pumpstore"
 HEAD, VOLUME = f"{PLANT}.head_m", f"{PLANT}.volume_m3"
@@ -96,10 +97,7 @@ def sizing(folder: Path) -> None:
 
 
 def main() -> None:
-    print(
-        f"{platform.processor() or platform.machine()}, {os.cpu_count()} cores, "
-        f"{platform.system()}, Python {platform.python_version()}"
-    )
+    print(hardware())
     with tempfile.TemporaryDirectory() as name:
         # A child's peak memory starts from its parent's, so nothing heavy is imported before.
         scale(Path(name))

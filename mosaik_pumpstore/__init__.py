@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from mosaik_pumpstore.studies.hosting import hosting
     from mosaik_pumpstore.studies.risk import risk
     from mosaik_pumpstore.studies.sensitivity import sensitivity
-    from mosaik_pumpstore.studies.session import StudyResult
     from mosaik_pumpstore.studies.size import size
+    from mosaik_pumpstore.studies.study import StudyResult
     from mosaik_pumpstore.studies.sweep import sweep
 
 __all__ = [
@@ -66,7 +66,7 @@ _HOMES = {
     **dict.fromkeys(("Context", "Situation", "Strategy"), "control.strategy"),
     **dict.fromkeys(("AT_LEAST", "AT_MOST", "NEAREST", "Command"), "plant.command"),
     **{name: f"studies.{name}" for name in ("hosting", "risk", "sensitivity", "size", "sweep")},
-    "StudyResult": "studies.session",
+    "StudyResult": "studies.study",
 }
 
 

@@ -16,7 +16,7 @@ from mosaik_pumpstore.studies import goals, hosting_page, levers
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.hosting_draws import without_storage
 from mosaik_pumpstore.studies.hosting_limit import MOST_FACTOR, TOLERANCE
-from mosaik_pumpstore.studies.session import Out, Progress, StudyResult, session
+from mosaik_pumpstore.studies.study import Out, Progress, StudyResult, open_study
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.grid.feeder import Feeder
@@ -43,7 +43,7 @@ def hosting(
     The storage of the site `store` is also tried at each of `buses`: names, indices, or "all" for
     those of its voltage level.
     """
-    with session(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+    with open_study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         from mosaik_pumpstore.grid.feeder import Feeder
 
         loaded = study.scenario

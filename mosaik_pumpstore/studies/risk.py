@@ -12,7 +12,7 @@ from mosaik_pumpstore.scenario.given import ScenarioLike
 from mosaik_pumpstore.studies import goals, keys, risk_page, uncertainty
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import StoreName
-from mosaik_pumpstore.studies.session import Out, Progress, Session, StudyResult, session
+from mosaik_pumpstore.studies.study import Out, Progress, Study, StudyResult, open_study
 from mosaik_pumpstore.studies.uncertainty import Uncertain
 
 FIGURES = ("annuity_eur", "npv_eur", "lcoe_eur_per_kwh", "payback_years", "out_kwh")
@@ -40,7 +40,7 @@ def risk(
     scenario key: "normal:MEAN:SD", "lognormal:MEDIAN:SIGMA", "triangular:LOW:MODE:HIGH", a pair
     for a uniform one, or a fixed number.
     """
-    with session(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+    with open_study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         keys.check_whole("samples", samples, 10, keys.MOST_CASES)
         keys.check_whole("seed", seed, 0, 2**63)
         given = uncertainty.read_distributions(study.scenario, vary or {})
@@ -75,7 +75,7 @@ class _Samples:
 
     def __init__(
         self,
-        study: Session,
+        study: Study,
         stores: list[StoreName],
         inputs: list[Uncertain],
         count: int,

@@ -13,7 +13,7 @@ from mosaik_pumpstore.studies import goals, keys, levers, sensitivity_page
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import Objective, StoreName
 from mosaik_pumpstore.studies.levers import Lever, lever_of
-from mosaik_pumpstore.studies.session import Out, Progress, Session, StudyResult, session
+from mosaik_pumpstore.studies.study import Out, Progress, Study, StudyResult, open_study
 
 PRICE_POINTS = 21
 _MOST_PRICE_FACTOR = 10
@@ -55,7 +55,7 @@ def sensitivity(
     `vary` gives keys with their low and high value. Without it, the usual inputs move by the
     share `change` each way. `prices` is the range of the mean buying price, per kWh.
     """
-    with session(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+    with open_study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         if not (keys.is_number(change) and 0 < change < 1):
             raise InputError(f"change is a fraction between 0 and 1, such as 0.2, not {change!r}")
         ranges = {name: keys.number_range(name, given) for name, given in (vary or {}).items()}
@@ -99,7 +99,7 @@ def _case(store: StoreName, overrides: Mapping[str, Any]) -> Case:
 
 
 def _summaries(
-    study: Session, stores: Sequence[StoreName], overrides: Sequence[Mapping[str, Any]]
+    study: Study, stores: Sequence[StoreName], overrides: Sequence[Mapping[str, Any]]
 ) -> list[dict[str, Any]]:
     outcomes = list(study.outcomes(list(map(_case, stores, overrides))))
     for store, outcome in zip(stores, outcomes, strict=True):
@@ -147,7 +147,7 @@ def _usual_levers(scenario: Scenario, store: StoreName) -> Iterator[tuple[str, L
 
 
 def _tornado(
-    study: Session, store: StoreName, bars: Sequence[Bar], goal: Objective, base: float | None
+    study: Study, store: StoreName, bars: Sequence[Bar], goal: Objective, base: float | None
 ) -> dict[str, Any]:
     outcomes = study.outcomes([_case(store, end) for bar in bars for end in bar.overrides])
     rows = []
@@ -176,7 +176,7 @@ def _tornado(
 
 
 def _price_curves(
-    study: Session,
+    study: Study,
     stores: Sequence[StoreName],
     bases: Sequence[Mapping[str, Any]],
     span: tuple[float, float] | None,

@@ -12,7 +12,7 @@ from mosaik_pumpstore.scenario.given import ScenarioLike
 from mosaik_pumpstore.scenario.loader import scenario_toml, split_key, with_overrides
 from mosaik_pumpstore.studies import goals, keys, size_page
 from mosaik_pumpstore.studies.search import Axis, Point, line, plane, search, usual_count
-from mosaik_pumpstore.studies.session import Out, Progress, Session, StudyResult, session
+from mosaik_pumpstore.studies.study import Out, Progress, Study, StudyResult, open_study
 from mosaik_pumpstore.studies.trials import Design, Trials
 
 MOST_RANGES = 12
@@ -44,7 +44,7 @@ def size(
     that `vary` names, or of `store`. A constraint reads like "grid.with_storage.vm_max_pu<=1.05".
     `points` is the number of values on each axis of the first grid.
     """
-    with session(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+    with open_study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         keys.check_whole("points", points, 3, 200)
         keys.check_whole("seed", seed, 0, 2**63)
         axes, listed = _axes_and_choices(study, vary)
@@ -81,7 +81,7 @@ def size(
 
 
 def _axes_and_choices(
-    study: Session, vary: Mapping[str, Any]
+    study: Study, vary: Mapping[str, Any]
 ) -> tuple[list[Axis], dict[str, list[Any]]]:
     if not vary:
         raise InputError("there is nothing to vary: give a key and its range, as KEY=LOW:HIGH")
@@ -102,7 +102,7 @@ def _axes_and_choices(
     return sorted(axes, key=lambda axis: first.get(axis.name.rpartition(".")[2], 2)), listed
 
 
-def _optimise(study: Session, trials: Trials, points: int, seed: int) -> Design:
+def _optimise(study: Study, trials: Trials, points: int, seed: int) -> Design:
     axes, start = trials.axes, _present_point(study, trials.axes)
     choices = range(len(trials.choices))
     trials.run({choice: search(axes, points, seed, start) for choice in choices}, feeder=False)
@@ -134,7 +134,7 @@ def _optimise(study: Session, trials: Trials, points: int, seed: int) -> Design:
     )
 
 
-def _present_point(study: Session, axes: Sequence[Axis]) -> Point | None:
+def _present_point(study: Study, axes: Sequence[Axis]) -> Point | None:
     """Return the scenario's own values if they lie in the ranges: the winner is never worse."""
     plain = study.scenario.plain()
     try:
@@ -146,7 +146,7 @@ def _present_point(study: Session, axes: Sequence[Axis]) -> Point | None:
 
 
 def _result(
-    study: Session, trials: Trials, winner: Design, points: int, names: list[str]
+    study: Study, trials: Trials, winner: Design, points: int, names: list[str]
 ) -> dict[str, Any]:
     axes, (choice, centre) = trials.axes, winner
     case = trials.case(winner, trials.needs_feeder) | {"detail": True}

@@ -14,7 +14,7 @@ from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import keys
 from mosaik_pumpstore.studies.evaluator import Case
 from mosaik_pumpstore.studies.reuse import flow_key
-from mosaik_pumpstore.studies.session import Out, Progress, StudyResult, session
+from mosaik_pumpstore.studies.study import Out, Progress, StudyResult, open_study
 from mosaik_pumpstore.studies.sweep_page import Overview
 
 _MOST_IN_A_GROUP = 200
@@ -36,7 +36,7 @@ def sweep(
 
     Keys joined by "+" take each value together. The last key changes fastest in the rows.
     """
-    with session(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+    with open_study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         if not vary:
             raise InputError("there is nothing to vary: give a key and its values, as KEY=A,B,C")
         listed = {name: keys.values_of(name, given) for name, given in vary.items()}

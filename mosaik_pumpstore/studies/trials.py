@@ -9,7 +9,7 @@ from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import Constraint, Objective, StoreName, annuity_eur, sites_of
 from mosaik_pumpstore.studies.keys import unlinked
 from mosaik_pumpstore.studies.search import Axis, Point, Search
-from mosaik_pumpstore.studies.session import Session
+from mosaik_pumpstore.studies.study import Study
 
 Design = tuple[int, Point]
 """The number of a choice, and the values of the axes."""
@@ -31,12 +31,12 @@ class Trials:
 
     def __init__(
         self,
-        session: Session,
+        study: Study,
         choices: Sequence[Mapping[str, Any]],
         axes: Sequence[Axis],
         goal: tuple[Objective, Sequence[StoreName], Sequence[Constraint]],
     ) -> None:
-        self._session, self.choices, self.axes = session, choices, axes
+        self._study, self.choices, self.axes = study, choices, axes
         self.objective, self.stores, self.constraints = goal
         self.needs_feeder = any(each.needs_feeder for each in self.constraints)
         paths = [split_key(each.figure) for each in self.constraints]
@@ -78,16 +78,16 @@ class Trials:
     def try_out(self, designs: Sequence[Design]) -> None:
         """Judge the designs that are new, without the feeder."""
         new = [design for design in dict.fromkeys(designs) if design not in self.tried]
-        outcomes = self._session.outcomes([self.case(design, False) for design in new])
+        outcomes = self._study.outcomes([self.case(design, False) for design in new])
         for design, outcome in zip(new, outcomes, strict=True):
             self.tried[design] = self._judged(outcome, False)
 
     def on_feeder(self, design: Design, next_up: Sequence[Design] = ()) -> Trial:
         """Judge a design in full. Idle workers start on those that may be needed next."""
         if design not in self._with_feeder:
-            ahead = [design, *next_up[: self._session.width - 1]]
+            ahead = [design, *next_up[: self._study.width - 1]]
             cases = [self.case(each, True) for each in ahead]
-            outcomes = self._session.outcomes(cases[:1] if self._session.has(cases[0]) else cases)
+            outcomes = self._study.outcomes(cases[:1] if self._study.has(cases[0]) else cases)
             self.tried[design] = self._judged(next(outcomes), True)
             self._with_feeder.add(design)
         return self.tried[design]

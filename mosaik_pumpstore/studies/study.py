@@ -73,8 +73,8 @@ class StudyResult:
         )
 
 
-class Session:
-    """Made by `session`. A study calls `begin`, asks for outcomes, and returns `finish`."""
+class Study:
+    """Made by `open_study`. Each kind of study calls `begin`, asks for outcomes, and returns `finish`."""
 
     def __init__(
         self, scenario: ScenarioLike, overrides: Mapping[str, Any], out: Out, cleanup: ExitStack
@@ -301,7 +301,7 @@ class Session:
 
 
 @contextmanager
-def session(
+def open_study(
     scenario: ScenarioLike,
     out: Out,
     overrides: Mapping[str, Any] | None,
@@ -309,10 +309,10 @@ def session(
     scheduler: str | None,
     overwrite: bool,
     progress: Progress,
-) -> Iterator[Session]:
+) -> Iterator[Study]:
     """Load a scenario for a study, and leave nothing running or open afterwards."""
     with ExitStack() as cleanup:
-        opened = Session(scenario, overrides or {}, out, cleanup)
+        opened = Study(scenario, overrides or {}, out, cleanup)
         opened.workers, opened.scheduler = workers, scheduler
         opened.overwrite, opened.progress = overwrite, progress
         yield opened
