@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandapower
 import pandas as pd
-import simbench
 
 ROOT = Path(__file__).resolve().parents[1]
 CODE = "1-LV-rural1--0-sw"
@@ -20,6 +19,8 @@ PRICE_SEED = 2016
 
 def simbench_profiles(net: pandapower.pandapowerNet) -> pd.DataFrame:
     """Return the feeder's profiles, and a few more, for 1 kW or 1 kvar of rating."""
+    import simbench
+
     tables = simbench.get_all_simbench_profiles(0)
     loads, generators = tables["load"], tables["renewables"]
     used = sorted(set(net.load.profile))
@@ -53,6 +54,8 @@ def write_packed(frame: pd.DataFrame, path: Path) -> None:
 
 
 def main() -> None:
+    import simbench
+
     net = simbench.get_simbench_net(CODE)
     profiles = simbench_profiles(net)
     write_packed(profiles, ROOT / "profiles/simbench-2016.csv.gz")

@@ -94,7 +94,7 @@ def make_run():
         end = datetime.fromisoformat(start) + timedelta(days=days)
         specs = {"pumpstore": PLANT, "battery": {"capacity_kwh": 10}}
         values = {
-            "time": {"start": start, "end": end.isoformat(), "step": step_s},
+            "time": {"start": start, "end": end.isoformat(), "step": f"{step_s}s"},
             "sites": {name: {store: specs[store] for store in stores} for name in names},
         }
         scenario = with_overrides(parse(Scenario, values, "test"), keys)
