@@ -44,10 +44,10 @@ def main() -> None:
         )
     hundred = many_sites(100, DAYS[100])
     empty = empty_classes(hundred)
-    pairs = [(time_run(hundred, real_classes()), time_run(hundred, empty)) for _ in range(3)]
-    real_ms, empty_ms = (
-        min(timing.step_ms for timing in side) for side in zip(*pairs, strict=True)
-    )
+    pairs = [(time_run(hundred, real_classes()), time_run(hundred, empty)) for _ in range(7)]
+    # The pair with the median ratio: a machine's speed drifts less within a pair than across them.
+    pairs.sort(key=lambda pair: pair[0].step_ms / pair[1].step_ms)
+    real_ms, empty_ms = (timing.step_ms for timing in pairs[len(pairs) // 2])
     print(f"1,000 sites / 10 sites: {step_ms[1000] / step_ms[10]:.1f} (target: at most 100)")
     print(f"1,000 sites / 100 sites: {step_ms[1000] / step_ms[100]:.1f} (10 would be linear)")
     print(

@@ -74,7 +74,7 @@ class StudyResult:
 
 
 class Study:
-    """Made by `open_study`. Each kind of study calls `begin`, asks for outcomes, and returns `finish`."""
+    """Made by `open_study`. Callers call `begin`, ask for outcomes, and return `finish`."""
 
     def __init__(
         self, scenario: ScenarioLike, overrides: Mapping[str, Any], out: Out, cleanup: ExitStack
