@@ -9,6 +9,7 @@ import warnings
 from copy import deepcopy
 from datetime import date, timedelta
 from statistics import median
+from typing import Any
 
 from hardware import hardware
 from mosaik_components.pandapower import Simulator as Pandapower
@@ -27,25 +28,25 @@ class PandapowerGrid(Pandapower):
     It does less than the Feeder: one case instead of two, and no profiles of the other loads.
     """
 
-    def init(self, sid, time_resolution, step_size, **_):
+    def init(self, sid: str, time_resolution: float, step_size: int, **_: Any) -> Any:
         meta = deepcopy(super().init(sid, time_resolution, step_size))
         meta["models"]["Grid"] |= {"attrs": ["record"], "params": ["sites", *GridSpec.model_fields]}
         meta["models"]["Bus"]["attrs"] += _STORE_SHARES
         return meta
 
-    def create(self, num, model, sites, network, **_):
+    def create(self, num: int, model: str, sites: Any, network: str, **_: Any) -> Any:
         (grid,) = super().create(num, model, json=network)
         buses = {c["extra_info"]["name"]: c["eid"] for c in grid["children"] if c["type"] == "Bus"}
         return [grid | {"extra_info": {"sites": {site: buses[bus] for site, bus in sites.items()}}}]
 
-    def step(self, time, inputs, max_advance):
+    def step(self, time: int, inputs: Any, max_advance: int) -> int | None:
         powers = {
             eid: {name: values for name, values in arrived.items() if name not in _STORE_SHARES}
             for eid, arrived in inputs.items()
         }
         return super().step(time, powers, max_advance)
 
-    def get_data(self, outputs):
+    def get_data(self, outputs: Any) -> Any:
         about = {"site": "grid", "device": "other", "columns": ["vm_min[pu]"]}
         values = [float(self.get_net().res_bus.vm_pu.min())]
         return {"Grid": {"record": {"values": values, "about": about}}}

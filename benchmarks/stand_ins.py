@@ -47,7 +47,7 @@ def time_run(scenario: Scenario, classes: Classes) -> Timing:
     marked = (step_ticks, (steps - 1) * step_ticks)
 
     class TimedLog(classes["FlowLog"]):
-        def step(self, time_, inputs, max_advance):
+        def step(self, time_: int, inputs: Any, max_advance: int) -> int | None:
             next_tick = super().step(time_, inputs, max_advance)
             if time_ == step_ticks:
                 # The set-up makes a full collection due, which is no cost of the steps.
@@ -67,41 +67,41 @@ def empty_classes(scenario: Scenario) -> Classes:
     """Return simulators with the real ones' META, entities and step times, and constant outputs."""
     tapes: dict[str, _Tape] = {}
 
-    def recording(cls):
+    def recording(cls: Any) -> Any:
         class Recording(cls):
-            def init(self, sid, time_resolution, **params):
+            def init(self, sid: str, time_resolution: float, **params: Any) -> Any:
                 self.tape = tapes[sid] = _Tape(super().init(sid, time_resolution, **params))
                 return self.tape.meta
 
-            def create(self, num, model, **params):
+            def create(self, num: int, model: str, **params: Any) -> Any:
                 self.tape.entities.append(super().create(num, model, **params))
                 return self.tape.entities[-1]
 
-            def step(self, time_, inputs, max_advance):
+            def step(self, time_: int, inputs: Any, max_advance: int) -> int | None:
                 self.tape.next_ticks[time_] = super().step(time_, inputs, max_advance)
                 return self.tape.next_ticks[time_]
 
-            def get_data(self, outputs):
+            def get_data(self, outputs: Any) -> Any:
                 self.tape.outputs = super().get_data(outputs)
                 return self.tape.outputs
 
         return Recording
 
     class Empty(mosaik_api_v3.Simulator):
-        def __init__(self):
+        def __init__(self) -> None:
             super().__init__({})
 
-        def init(self, sid, time_resolution, **params):
+        def init(self, sid: str, time_resolution: float, **params: Any) -> Any:
             self.tape, self.entities = tapes[sid], iter(tapes[sid].entities)
             return self.tape.meta
 
-        def create(self, num, model, **params):
+        def create(self, num: int, model: str, **params: Any) -> Any:
             return next(self.entities)
 
-        def step(self, time_, inputs, max_advance):
+        def step(self, time_: int, inputs: Any, max_advance: int) -> int | None:
             return self.tape.next_ticks[time_]
 
-        def get_data(self, outputs):
+        def get_data(self, outputs: Any) -> Any:
             return self.tape.outputs
 
     time_run(scenario, {name: recording(cls) for name, cls in real_classes().items()})
