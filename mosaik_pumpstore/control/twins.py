@@ -11,9 +11,8 @@ from mosaik_pumpstore.control.moves import tabulate
 from mosaik_pumpstore.economics.calendar import month_number, month_start_s
 from mosaik_pumpstore.plant.battery import YEAR_S, capacity_kwh
 from mosaik_pumpstore.plant.command import MAINTENANCE
+from mosaik_pumpstore.plant.outages import NO_OUTAGES
 from mosaik_pumpstore.plant.table import POWER_KW
-
-_NO_OUTAGES = np.empty((0, 3))
 
 
 class PlantTwin:
@@ -84,7 +83,7 @@ class PlantTwin:
     def moves(self, conditions: Any, step_s: float, levels: Floats, rungs: int) -> Floats:
         month, water_m3 = conditions
         plant = self._body._tables, np.zeros_like(self._body._states)
-        when = (0.0, month, _NO_OUTAGES)
+        when = (0.0, month, NO_OUTAGES)
         return tabulate(plant, None, when, step_s, levels, float(water_m3), self.modes, rungs)
 
 
@@ -112,7 +111,7 @@ class BatteryTwin:
         return 0
 
     def outages(self, until_s: float) -> Floats:
-        return _NO_OUTAGES
+        return NO_OUTAGES
 
     def is_down(self, edges_s: Floats, knows_trips: bool) -> Any:
         return np.zeros(len(edges_s) - 1, bool)
@@ -131,7 +130,7 @@ class BatteryTwin:
         return found
 
     def moves(self, conditions: Any, step_s: float, levels: Floats, rungs: int) -> Floats:
-        battery, when = (self._body._record, np.zeros(2)), (conditions, 0, _NO_OUTAGES)
+        battery, when = (self._body._record, np.zeros(2)), (conditions, 0, NO_OUTAGES)
         return tabulate(None, battery, when, step_s, levels, 0.0, self.modes, rungs)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.direct.site import SiteRun
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.results.files import free_prefix
 from mosaik_pumpstore.results.summary import summarise
 from mosaik_pumpstore.scenario.assembly import site_buses
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -45,7 +46,7 @@ class DirectRun:
         self.devices: dict[str, dict[str, Any]] = {}
         for site in self.sites:
             for about in site.abouts(with_charts=in_detail):
-                self.devices[self._prefix(about)] = about
+                self.devices[free_prefix(about, self.devices)] = about
         self.feeder, self._loop = None, None
         if scenario.grid is not None:
             from mosaik_pumpstore.direct.grid_loop import GridLoop
@@ -55,11 +56,6 @@ class DirectRun:
             self.feeder.forget_worst()
             self._loop = GridLoop(self.feeder, self.sites, site_buses(scenario, self.feeder))
             self.devices["grid.feeder"] = self.feeder.about()
-
-    def _prefix(self, about: dict[str, Any]) -> str:
-        stem = f"{about['site']}.{about['device']}"
-        numbers = ("", *range(2, len(self.devices) + 2))
-        return next(f"{stem}{n}" for n in numbers if f"{stem}{n}" not in self.devices)
 
     def blocks(self) -> Iterator[Floats]:
         """Yield the edges of each block's steps."""

@@ -42,17 +42,21 @@ class SiteRun:
         """Read the series of a block of even steps."""
         self._edges_s = edges_s
         self._columns: list[list[Any]] = []
-        totals_mw: dict[bool, Any] = {True: 0.0, False: 0.0}
+        load_mw: Any = 0.0
+        generation_mw: Any = 0.0
         self._load_mvar: Any = 0.0
         for kind, spec, source in self.outlook.sources:
             power_mw = source.means(edges_s) / 1000
             self._columns.append([power_mw])
-            totals_mw[kind == "load"] = totals_mw[kind == "load"] + power_mw
+            if kind == "load":
+                load_mw = load_mw + power_mw
+            else:
+                generation_mw = generation_mw + power_mw
             if ratio := reactive_ratio(spec):
                 self._load_mvar = self._load_mvar + ratio * power_mw
         steps = len(edges_s) - 1
-        self._load_mw = np.broadcast_to(totals_mw[True], steps)
-        self._generation_mw = np.broadcast_to(totals_mw[False], steps)
+        self._load_mw = np.broadcast_to(load_mw, steps)
+        self._generation_mw = np.broadcast_to(generation_mw, steps)
         self._prices: Any = (math.nan, math.nan)
         if self._logs_prices or self._reads_prices:
             prices = self.outlook.prices(edges_s)

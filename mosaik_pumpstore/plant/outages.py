@@ -12,6 +12,8 @@ from mosaik_pumpstore.clock import DAY_S, HOUR_S, duration_s, moment_s
 from mosaik_pumpstore.plant.command import MAINTENANCE, TRIPPED
 from mosaik_pumpstore.plant.outage_spec import MaintenanceSpec, OutageSpec
 
+NO_OUTAGES = np.empty((0, 3))
+
 
 class OutageCalendar:
     """Gives the outages as rows of start, end and mode, in seconds from the start of the run.
@@ -22,7 +24,7 @@ class OutageCalendar:
     def __init__(self, spec: OutageSpec, name: str, start_s: float, timezone: str) -> None:
         self._env = simpy.Environment()
         self._rows: list[tuple[float, float, int]] = []
-        self._intervals = np.empty((0, 3))
+        self._intervals = NO_OUTAGES
         if spec.days_between_trips:
             random = np.random.default_rng([spec.seed, zlib.crc32(name.encode())])
             self._env.process(self._trips(spec.days_between_trips, spec.repair_h, random))

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.clock import DAY_S
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.plant.spec import HydraulicSpec, Monthly, ReservoirSpec
 from mosaik_pumpstore.plant.table import KW_PER_M3S_AND_M
 
 INFLOW, EVAPORATION, LEAKAGE = range(3)
-_DAY_S = 86_400
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,12 +92,10 @@ def _reservoir(spec: ReservoirSpec, volume_m3: float | None, floor_m: float, key
     surface_m2 = capacity_m3 / (depths_m[-1] - depths_m[0]) if spec.has_shape else 0.0
 
     natural_m3s = np.empty((12, 3))
-    rain_m3s = _by_month(spec.rain_mm_per_day) * (spec.catchment_m2 or surface_m2) / 1000 / _DAY_S
+    rain_m3s = _by_month(spec.rain_mm_per_day) * (spec.catchment_m2 or surface_m2) / 1000 / DAY_S
     natural_m3s[:, INFLOW] = _by_month(spec.inflow_m3h) / 3600 + rain_m3s
-    natural_m3s[:, EVAPORATION] = (
-        _by_month(spec.evaporation_mm_per_day) * surface_m2 / 1000 / _DAY_S
-    )
-    natural_m3s[:, LEAKAGE] = _by_month(spec.leakage_m3_per_day) / _DAY_S
+    natural_m3s[:, EVAPORATION] = _by_month(spec.evaporation_mm_per_day) * surface_m2 / 1000 / DAY_S
+    natural_m3s[:, LEAKAGE] = _by_month(spec.leakage_m3_per_day) / DAY_S
     return Reservoir(capacity_m3, volumes_m3, floor_m + depths_m, natural_m3s)
 
 

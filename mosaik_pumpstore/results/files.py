@@ -25,6 +25,16 @@ Devices: TypeAlias = Mapping[str, Mapping[str, Any]]
 """What each device says about itself, by the prefix of its columns."""
 
 
+def free_prefix(about: Mapping[str, Any], devices: Devices) -> str:
+    """Return `<site>.<device>` for a new device, numbered from 2 if the site has one already."""
+    stem = prefix = f"{about['site']}.{about['device']}"
+    number = 1
+    while prefix in devices:
+        number += 1
+        prefix = f"{stem}{number}"
+    return prefix
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a hidden file to write, and move it to `path` once it is whole."""

@@ -72,11 +72,7 @@ class LogWriter:
         """Add a device's columns and return their prefix, `<site>.<device>`."""
         if self._started:
             raise RunError(f"{about['site']}.{about['device']} joined the log after its first row")
-        stem = prefix = f"{about['site']}.{about['device']}"
-        number = 1
-        while prefix in self.devices:
-            number += 1
-            prefix = f"{stem}{number}"
+        prefix = files.free_prefix(about, self.devices)
         for column in (f"{prefix}.{attribute}" for attribute in about["columns"]):
             if column in self._columns:
                 raise InputError(f"two columns of the log are called {column!r}: rename a site")
@@ -148,7 +144,7 @@ class LogWriter:
             raise RunError(f"the log in {self.folder} is closed")
         check_folder(self.folder, self._overwrite)
         self.folder.mkdir(parents=True, exist_ok=True)
-        self._versions = _versions()
+        self._versions = {"python": platform.python_version()} | library_versions()
         if files.holds_run(self.folder):
             for name in (files.SUMMARY, files.REPORT, files.SCENARIO):
                 (self.folder / name).unlink(missing_ok=True)
@@ -202,9 +198,10 @@ class LogWriter:
         self._facts_changed = False
 
 
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for library in _LIBRARIES.split():
+def library_versions(*more: str) -> dict[str, str]:
+    """Return the version of each installed library that results depend on, and of `more`."""
+    versions = {}
+    for library in (*_LIBRARIES.split(), *more):
         with suppress(metadata.PackageNotFoundError):
             versions[library] = metadata.version(library)
     return versions

@@ -14,14 +14,13 @@ from mosaik_pumpstore.plant.command import PLANT_MODES, Bands
 from mosaik_pumpstore.plant.hydraulics import Hydraulics, build_hydraulics
 from mosaik_pumpstore.plant.kernel_records import PLANT, PLANT_COLUMNS, PLANT_STATE, Wish, Wishes
 from mosaik_pumpstore.plant.kernel_steps import COMMITTED, TRIAL
-from mosaik_pumpstore.plant.outages import OutageCalendar
+from mosaik_pumpstore.plant.outages import NO_OUTAGES, OutageCalendar
 from mosaik_pumpstore.plant.table import FLOW_M3S, POWER_KW, PUMP, TURBINE
 from mosaik_pumpstore.stores.spec import PumpStoreSpec
 
 # The head may move by this share within one segment of the kernel.
 _HEAD_SHARE_PER_SEGMENT = 0.005
 _MOST_SEGMENTS_PER_FILL = 1000
-_NO_OUTAGES = np.empty((0, 3))
 
 
 class PumpedBody:
@@ -174,7 +173,7 @@ class PumpedBody:
         return facts
 
     def _outages(self, until_s: float) -> Floats:
-        return self._calendar.known_until(until_s) if self._calendar else _NO_OUTAGES
+        return self._calendar.known_until(until_s) if self._calendar else NO_OUTAGES
 
     def _month_at(self, time_s: float) -> int:
         if self._has_seasons and time_s >= self._month_end_s:

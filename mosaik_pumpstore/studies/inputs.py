@@ -8,20 +8,17 @@ import uuid
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache
-from importlib import metadata, util
+from importlib import util
 from pathlib import Path
 from typing import Any
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.results.files import GENERATOR
+from mosaik_pumpstore.results.log import library_versions
 from mosaik_pumpstore.scenario.loader import split_key
 from mosaik_pumpstore.series.cache import file_digest
 from mosaik_pumpstore.spec import FILE_KEYS
 
-_LIBRARIES = (
-    "mosaik mosaik-api-v3 simpy numpy scipy numba pandas pyarrow pandapower lightsim2grid fluids "
-    "pvlib demandlib simbench openpyxl tzdata"
-)
 Rename = Callable[[str], str]
 
 
@@ -94,10 +91,8 @@ def module_file(name: str) -> Path | None:
 
 def versions(modules: Iterable[str] = ()) -> dict[str, str]:
     """Return the version of each library, and a digest of this package and of `modules`."""
-    found = {"python": "{}.{}".format(*sys.version_info), GENERATOR: _own_code()}
-    for library in _LIBRARIES.split():
-        with suppress(metadata.PackageNotFoundError):
-            found[library] = metadata.version(library)
+    found = {"python": "{}.{}".format(*sys.version_info)} | library_versions("openpyxl", "tzdata")
+    found[GENERATOR] = _own_code()
     for name in modules:
         # Nothing shows whether a class in a notebook has changed, so it always counts as new.
         path = module_file(name)
