@@ -1,6 +1,5 @@
 import json
 import re
-import sys
 import tomllib
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import pytest
 import typer
 
 from mosaik_pumpstore import series
-from mosaik_pumpstore.cli import inspect, main
+from mosaik_pumpstore.cli import inspect
 from mosaik_pumpstore.series.sources import open_load
 from mosaik_pumpstore.series.spec import LoadSpec
 
@@ -18,14 +17,8 @@ METER = "time;house [kWh];barn [kWh]\n" + "".join(
 
 
 @pytest.fixture
-def run(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["pumpstore", "inspect", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+def run(cli):
+    return lambda *arguments: cli("inspect", *arguments)
 
 
 @pytest.fixture

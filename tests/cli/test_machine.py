@@ -1,25 +1,20 @@
 import json
-import sys
+from types import SimpleNamespace
 
 import pytest
-
-from mosaik_pumpstore.cli import main
 
 FROYENNES_PUMP = "--flow-m3h 324 --head-m 9.5 --efficiency 0.727 --speed-rpm 1000"
 OWN = "name;flow_m3h;head_m;efficiency;speed_rpm\n[b]mine<i>;110;36,5;0,86;2900\n"
 
 
 @pytest.fixture
-def machine(tmp_path, monkeypatch, capsys):
+def machine(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(line, code=0):
-        monkeypatch.setattr(sys, "argv", ["pumpstore", "machine", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        captured = capsys.readouterr()
-        assert stop.value.code == code, captured.err
-        return captured
+        ended, out, err = cli("machine", *line.split())
+        assert ended == code, err
+        return SimpleNamespace(out=out, err=err)
 
     return run
 

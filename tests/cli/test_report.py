@@ -1,10 +1,8 @@
 import json
-import sys
 
 import numpy as np
 import pytest
 
-from mosaik_pumpstore.cli import main
 from mosaik_pumpstore.direct.engine import DirectRun
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -40,14 +38,8 @@ def results(tmp_path_factory):
 
 
 @pytest.fixture
-def report(monkeypatch, capsys):
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["pumpstore", "report", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return call
+def report(cli):
+    return lambda *arguments: cli("report", *arguments)
 
 
 def test_prints_the_verdict_and_writes_the_report(report, results):

@@ -5,23 +5,15 @@ import sys
 import pandas as pd
 import pytest
 
-from mosaik_pumpstore.cli import main
 from mosaik_pumpstore.scenario.examples import examples
 
 A_DAY = ["--set", "time.start=2016-06-01", "--set", "time.end=2016-06-02"]
 
 
 @pytest.fixture
-def pumpstore(monkeypatch, capsys, tmp_path):
+def pumpstore(cli, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["pumpstore", *arguments])
-        with pytest.raises(SystemExit) as exit_:
-            main()
-        return exit_.value.code, *capsys.readouterr()
-
-    return call
+    return cli
 
 
 def test_help_imports_no_numerical_library():

@@ -1,23 +1,14 @@
 import json
-import sys
 
 import pytest
-
-from mosaik_pumpstore.cli import main
 
 DAY = ["--set", "time.start=2016-07-27", "--set", "time.end=2016-07-28"]
 HEAD = "sites.speed.pumpstore.head_m"
 
 
 @pytest.fixture
-def pumpstore(monkeypatch, capsys):
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["pumpstore", *map(str, arguments), *DAY])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return call
+def pumpstore(cli):
+    return lambda *arguments: cli(*arguments, *DAY)
 
 
 def test_size_gives_the_best_values_as_json_alone(pumpstore):
