@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.compiling import compiled
 from mosaik_pumpstore.plant import command
 from mosaik_pumpstore.plant.battery import advance
-from mosaik_pumpstore.plant.compiling import compiled
 from mosaik_pumpstore.plant.kernel_records import BATTERY_COLUMNS, PLANT_COLUMNS
 from mosaik_pumpstore.plant.kernel_steps import COMMITTED, TRIAL, bands_kw, try_step
 

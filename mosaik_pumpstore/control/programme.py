@@ -11,6 +11,7 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import HOUR_S
+from mosaik_pumpstore.compiling import compiled, vectorised
 from mosaik_pumpstore.control.moves import (
     END_MODE,
     MEAN_KW,
@@ -24,7 +25,6 @@ from mosaik_pumpstore.control.moves import (
     rung_kw,
     signed_bands_kw,
 )
-from mosaik_pumpstore.plant.compiling import compiled, vectorised
 
 DEFICIT_KW, BUY, SELL, IS_DOWN = range(4)
 

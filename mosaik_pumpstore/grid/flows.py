@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.compiling import compiled
 
 FIGURES = (
     "vm_min[pu]",
@@ -34,7 +34,7 @@ def unsolved(rows: int, buses: int, branches: int) -> Flows:
     return Flows._make(np.full((rows, n), np.nan) for n in (len(FIGURES), buses, branches))
 
 
-@numba.njit(cache=True)
+@compiled
 def find_extremes(figures: Floats, vm_pu: Floats, loading: Floats, transformers: int) -> None:
     """Fill in one row's lowest and highest voltage and its highest loadings."""
     figures[VM_MIN] = vm_pu.min()
@@ -46,7 +46,7 @@ def find_extremes(figures: Floats, vm_pu: Floats, loading: Floats, transformers:
             figures[column] = abs(loading[slot])
 
 
-@numba.njit(cache=True)
+@compiled
 def raise_worst(worst: Floats, vm_pu: Floats, loading: Floats) -> None:
     """Take rows into `worst`, which holds the highest -vm and vm by bus, then the loadings."""
     buses = vm_pu.shape[1]

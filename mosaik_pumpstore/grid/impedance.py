@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import numba
 import numpy as np
 
 from mosaik_pumpstore.arrays import Complexes
+from mosaik_pumpstore.compiling import compiled
 from mosaik_pumpstore.grid.matrix import Matrix
 
 # The matrix is dense, so beyond this size the sparse Newton-Raphson solver is faster.
@@ -26,7 +26,7 @@ def impedance_model(matrix: Matrix) -> tuple[Any, ...] | None:
     return np.ascontiguousarray(impedance), no_load, matrix.pq, matrix.voltage
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled
 def iterate(rows: Complexes, model: tuple[Any, ...], tolerance: float) -> Any:
     """Replace each row of injections by its voltages. Return the rows that it left as they were.
 

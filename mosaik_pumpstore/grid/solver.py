@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from lightsim2grid.algorithm import NRSing_KLU
 
 from mosaik_pumpstore.arrays import Complexes, Floats
+from mosaik_pumpstore.compiling import compiled
 from mosaik_pumpstore.grid.flows import FIGURES, IMPORT, LOSSES, Flows, find_extremes
 from mosaik_pumpstore.grid.impedance import impedance_model, iterate
 from mosaik_pumpstore.grid.matrix import Matrix
@@ -105,7 +105,7 @@ def disagreement(fast: MatrixSolver, reference: ReferenceSolver) -> str | None:
     return " and ".join(differing) or None
 
 
-@numba.njit(cache=True)
+@compiled
 def _injections(saved: Complexes, draw_mva: Complexes, node_of_bus: Any, base: float) -> Complexes:
     rows = np.empty((len(draw_mva), len(saved)), dtype=np.complex128)
     for row in range(len(rows)):
@@ -116,7 +116,7 @@ def _injections(saved: Complexes, draw_mva: Complexes, node_of_bus: Any, base: f
     return rows
 
 
-@numba.njit(cache=True)
+@compiled
 def _flows(
     voltages: Complexes,
     draw_mva: Complexes,

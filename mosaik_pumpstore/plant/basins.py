@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.plant.compiling import inlined
+from mosaik_pumpstore.compiling import inlined
 from mosaik_pumpstore.plant.kernel_records import Wish
 from mosaik_pumpstore.plant.table import PUMP
 

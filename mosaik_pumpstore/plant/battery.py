@@ -7,8 +7,8 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import DAY_S, HOUR_S
+from mosaik_pumpstore.compiling import compiled
 from mosaik_pumpstore.plant import command
-from mosaik_pumpstore.plant.compiling import compiled
 from mosaik_pumpstore.plant.kernel_records import (
     BATTERY_COLUMNS,
     BATTERY_ROW,

@@ -8,6 +8,7 @@ does not depend on the step size.
 from typing import Any, NamedTuple
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.compiling import inlined
 from mosaik_pumpstore.plant import command, table
 from mosaik_pumpstore.plant.basins import (
     fill,
@@ -17,7 +18,6 @@ from mosaik_pumpstore.plant.basins import (
     steady_head_s,
 )
 from mosaik_pumpstore.plant.command import PUMP_RUN_UP, TURBINE_RUN_UP
-from mosaik_pumpstore.plant.compiling import inlined
 from mosaik_pumpstore.plant.kernel_records import Wish
 from mosaik_pumpstore.plant.lookup import Place, band_kw, locate, locate_head, value_at
 from mosaik_pumpstore.plant.sequence import Decision, decide, direction_of, follow_outages, standing

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.plant.compiling import inlined
+from mosaik_pumpstore.compiling import inlined
 
 # The fields of a `Command`, for one step and for many.
 Wish: TypeAlias = tuple[float, int, float, float]

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.compiling import compiled, inlined
 from mosaik_pumpstore.plant.basins import TRACE_M3, movable_m3, static_head_m
 from mosaik_pumpstore.plant.command import AT_MOST, STANDBY
-from mosaik_pumpstore.plant.compiling import compiled, inlined
 from mosaik_pumpstore.plant.kernel import Model, advance
 from mosaik_pumpstore.plant.kernel_records import (
     PLANT_COLUMNS,

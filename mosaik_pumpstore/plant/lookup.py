@@ -9,8 +9,8 @@ from typing import NamedTuple
 from numba import uint64
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.compiling import inlined
 from mosaik_pumpstore.plant.command import AT_LEAST, NEAREST
-from mosaik_pumpstore.plant.compiling import inlined
 from mosaik_pumpstore.plant.table import FLOW_M3S, POWER_KW, PUMP
 
 

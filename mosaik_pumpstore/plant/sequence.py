@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.compiling import inlined
 from mosaik_pumpstore.plant import command
 from mosaik_pumpstore.plant.basins import SHORTEST_CYCLE_S, TRACE_M3, movable_m3
 from mosaik_pumpstore.plant.command import (
@@ -13,7 +14,6 @@ from mosaik_pumpstore.plant.command import (
     PUMPING,
     TURBINE_RUN_UP,
 )
-from mosaik_pumpstore.plant.compiling import inlined
 from mosaik_pumpstore.plant.kernel_records import Wish
 from mosaik_pumpstore.plant.lookup import choose, flow_m3s, whole_band_kw
 from mosaik_pumpstore.plant.table import PUMP, TURBINE
