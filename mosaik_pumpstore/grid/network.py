@@ -4,18 +4,22 @@ import copy
 import functools
 import hashlib
 import inspect
+import io
 import json
 import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mosaik_pumpstore.compiling import guard_caches
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.grid.data_only import IDLE_TABLES, NotData, data_only, inner_json, parsed
 from mosaik_pumpstore.grid.quiet import quietly
 from mosaik_pumpstore.grid.topology import hint
+from mosaik_pumpstore.grid.versions import converted
+from mosaik_pumpstore.grid.workbook import from_workbook
 
 MAX_FILE_MB = 200
 _PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
-_DATA_PACKAGES = ("pandapower", "pandas", "numpy", "builtins", "geopandas", "shapely", "networkx")
 _SAVE_AS_JSON = "save the network with pandapower.to_json"
 _NEEDED_NUMBERS = {
     "bus": ("vn_kv",),
@@ -25,8 +29,6 @@ _NEEDED_NUMBERS = {
     "load": ("bus", "scaling"),
     "sgen": ("bus", "scaling"),
 }
-_TRUTH = dict.fromkeys(("true", "wahr", "1", "1.0"), True)
-_TRUTH |= dict.fromkeys(("false", "falsch", "0", "0.0"), False)
 
 
 class Network(NamedTuple):
@@ -41,6 +43,9 @@ def load_network(name: str) -> Network:
     """Load a JSON or Excel file, `pandapower:<builder>` or `simbench:<code>`."""
     kind, _, code = name.partition(":")
     with quietly():
+        import pandapower.auxiliary
+
+        guard_caches(pandapower.auxiliary)
         if kind == "pandapower":
             net = _built_in(code)
         elif kind == "simbench":
@@ -105,10 +110,16 @@ def _from_file(path: Path, content: bytes) -> Network:
 
     try:
         if content.startswith(b"PK"):
-            net, has_controllers = _from_excel(path)
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                _check_size(path, sum(member.file_size for member in archive.infolist()))
+            net, has_controllers = from_workbook(path, content)
         else:
             net, has_controllers = _from_json(path, content)
         has_buses = isinstance(net, pandapower.pandapowerNet) and not net.bus.empty
+    except NotData as error:
+        raise InputError(
+            f"{path}: {error}. A network file may hold only data: remove that and {_SAVE_AS_JSON}"
+        ) from None
     except InputError:
         raise
     except Exception as error:  # pandapower raises many kinds, among them UserWarning.
@@ -163,6 +174,10 @@ def _read(path: Path) -> bytes:
         )
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is in the old .xls format; save it as .xlsx")
+    if content.startswith(b"SQLite format"):
+        raise InputError(f"{path}: is a database; if you trust it, load it and {_SAVE_AS_JSON}")
+    if content.startswith((b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")):
+        raise InputError(f"{path}: is compressed; unpack it first")
     return content
 
 
@@ -178,88 +193,22 @@ def _from_json(path: Path, content: bytes) -> tuple[Any, bool]:
     import pandapower
 
     try:
-        try:
-            document = json.loads(content)  # Settles UTF-8, -16 and -32, with or without BOM.
-        except UnicodeDecodeError:
-            document = json.loads(content.decode("cp1252", errors="replace"))
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    try:
+        document = parsed(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: neither valid JSON ({error.msg}) nor an Excel "
             f"workbook; {_SAVE_AS_JSON}"
         ) from None
     tables = document.get("_object", document) if isinstance(document, dict) else None
-    if not isinstance(tables, dict | str) or "bus" not in tables:
+    if isinstance(tables, str):  # Early versions wrapped the tables once more.
+        document = tables = inner_json(tables, "_object")
+    if not isinstance(tables, dict) or "bus" not in tables:
         raise InputError(f"{path}: holds no pandapower network with buses; {_SAVE_AS_JSON}")
-    # Controllers are never run, so a network may hold ones whose classes are not installed.
-    controllers = tables.pop("controller", {}) if isinstance(tables, dict) else {}
-    _refuse_code(path, document)
-    net = pandapower.from_json_string(json.dumps(document), convert=True)
-    return net, "_module" in str(controllers.get("_object"))
-
-
-def _from_excel(path: Path) -> tuple[Any, bool]:
-    import pandapower
-    import pandas as pd
-    from pandapower.io_utils import from_dict_of_dfs
-
-    with zipfile.ZipFile(path) as archive:
-        _check_size(path, sum(member.file_size for member in archive.infolist()))
-    sheets = pd.read_excel(path, sheet_name=None, index_col=0, engine="openpyxl")
-    for name in sheets.keys() & {*_NEEDED_NUMBERS, "switch", "gen", "storage"}:
-        sheets[name] = _tidy_sheet(path, name, sheets[name])
-    if not {"bus", "parameters"} <= set(sheets):
-        raise InputError(
-            f"{path}: lacks the sheet 'bus' or 'parameters'; "
-            "save the network with pandapower.to_excel"
-        )
-    has_controllers = len(sheets.pop("controller", ())) > 0
-    for sheet in sheets.values():
-        _refuse_code(path, sheet.to_numpy().tolist())
-    if "parameter" in sheets["parameters"]:  # Version 1 wrote them as a column.
-        sheets["parameters"] = pd.DataFrame([sheets["parameters"]["parameter"].to_dict()])
-
-    # pandapower 3.5 fails on the sheets of geodata that versions 1 and 2 wrote.
-    points = sheets.pop("bus_geodata", None)
-    sheets.pop("line_geodata", None)
-    net = from_dict_of_dfs(sheets)
-    pandapower.convert_format(net)
-    if points is not None:
-        net.bus["geo"] = {
-            bus: json.dumps({"type": "Point", "coordinates": [x, y]})
-            for bus, x, y in points[["x", "y"]].itertuples()
-        }
-    return net, has_controllers
-
-
-def _tidy_sheet(path: Path, name: str, sheet: Any) -> Any:
-    """Drop blank rows, and read truth values: pandapower takes any text, or none, as true."""
-    sheet = sheet.dropna(how="all").rename(columns=lambda title: str(title).strip())
-    for column in sheet.columns.intersection(["in_service", "closed"]):
-        truth = sheet[column].map(lambda cell: _TRUTH.get(str(cell).strip().lower()))
-        if truth.isna().any():
-            raise InputError(
-                f"{path}: {name} {truth.isna().idxmax()} has neither TRUE nor FALSE in "
-                f"{column!r}; write one of them"
-            )
-        sheet[column] = truth.astype(bool)
-    return sheet
-
-
-def _refuse_code(path: Path, value: Any) -> None:
-    """Refuse other packages' objects: pandapower imports a module before it checks the class."""
-    if isinstance(value, str) and value.lstrip()[:1] in ("{", "["):
-        try:
-            value = json.loads(value)
-        except ValueError:
-            return
-    if isinstance(value, dict):
-        module = str(value.get("_module", "builtins"))
-        if module.partition(".")[0] not in _DATA_PACKAGES or value.get("_class") == "function":
-            raise InputError(
-                f"{path}: asks for code from the module {module!r}, and a network file may hold "
-                f"only data; remove that object and {_SAVE_AS_JSON}"
-            )
-        value = list(value.values())
-    if isinstance(value, list):
-        for item in value:
-            _refuse_code(path, item)
+    idle = {name: tables.pop(name, None) for name in IDLE_TABLES}
+    net = pandapower.from_json_string(json.dumps(data_only(document)))
+    controllers = idle["controller"].get("_object") if isinstance(idle["controller"], dict) else ""
+    return converted(net), "_module" in str(controllers)

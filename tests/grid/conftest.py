@@ -3,6 +3,7 @@ from pathlib import Path
 from unittest import mock
 
 import pandapower as pp
+import pandas as pd
 import pytest
 
 from mosaik_pumpstore.grid.feeder import Feeder
@@ -56,3 +57,14 @@ def feeder_of():
             return build("net.json", **keys)
 
     return build
+
+
+@pytest.fixture
+def write_excel():
+    def write(tables, path):
+        with pd.ExcelWriter(path, engine="openpyxl") as writer:
+            for name, table in tables.items():
+                table.to_excel(writer, sheet_name=name)
+        return path
+
+    return write

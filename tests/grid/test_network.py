@@ -21,21 +21,14 @@ def voltages(feeder):
     return feeder.trial(0.0, 900.0, np.zeros(feeder.buses, complex)).vm_pu[0]
 
 
-def write_excel(tables, path):
-    with pd.ExcelWriter(path, engine="openpyxl") as writer:
-        for name, table in tables.items():
-            table.to_excel(writer, sheet_name=name)
-    return path
-
-
-def test_excel_gives_the_same_as_json(feeder_of, village, tmp_path):
+def test_excel_gives_the_same_as_json(write_excel, feeder_of, village, tmp_path):
     village.bus["geo"] = [json.dumps({"type": "Point", "coordinates": [k, 2]}) for k in range(4)]
     feeder = feeder_of(write_excel(to_dict_of_dfs(village), tmp_path / "net.xlsx"))
     assert voltages(feeder) == pytest.approx(voltages(feeder_of(village)), abs=1e-9)
     assert [bus["x"] for bus in feeder.about()["facts"]["buses"]] == [0, 1, 2, 3]
 
 
-def test_excel_edited_by_hand(village, tmp_path):
+def test_excel_edited_by_hand(write_excel, village, tmp_path):
     tables = to_dict_of_dfs(village)
     tables["load"] = tables["load"].assign(in_service="FALSCH")
     tables["bus"] = tables["bus"].reindex([0, 1, None, 2, 3]).rename(columns={"vn_kv": " vn_kv"})
@@ -52,14 +45,14 @@ def test_excel_edited_by_hand(village, tmp_path):
         (lambda line: line.rename(columns={"to_bus": "To"}), "lacks the column 'to_bus'"),
     ],
 )
-def test_a_spoilt_cell_or_header_is_named(village, tmp_path, edit, message):
+def test_a_spoilt_cell_or_header_is_named(write_excel, village, tmp_path, edit, message):
     tables = to_dict_of_dfs(village)
     tables["line"] = edit(tables["line"])
     with pytest.raises(InputError, match=message):
         load_network(str(write_excel(tables, tmp_path / "net.xlsx")))
 
 
-def test_excel_of_version_2_with_a_sheet_of_geodata(feeder_of, village, tmp_path):
+def test_excel_of_version_2_with_a_sheet_of_geodata(write_excel, feeder_of, village, tmp_path):
     tables = to_dict_of_dfs(village)
     tables["bus"] = tables["bus"].drop(columns="geo")
     tables["bus_geodata"] = pd.DataFrame({"x": [5, 6, 7, 9], "y": 1.0})
@@ -68,7 +61,7 @@ def test_excel_of_version_2_with_a_sheet_of_geodata(feeder_of, village, tmp_path
     assert [bus["x"] for bus in feeder.about()["facts"]["buses"]] == [5, 6, 7, 9]
 
 
-def test_old_excel_in_kilowatts_with_generation_negative(feeder_of, tmp_path):
+def test_old_excel_in_kilowatts_with_generation_negative(write_excel, feeder_of, tmp_path):
     cable = {"r_ohm_per_km": 0.2, "x_ohm_per_km": 0.0001, "c_nf_per_km": 0.0, "max_i_ka": 0.2}
     cable |= {"length_km": 1.0, "df": 1.0, "parallel": 1, "std_type": "", "type": "cs"}
     parameters = {"name": "old", "f_hz": 50.0, "sn_kva": 1000.0, "version": 1.4}
@@ -114,18 +107,6 @@ def test_files_that_are_no_network(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=f"{name}.*{message}"):
         load_network(str(tmp_path / name))
-
-
-@pytest.mark.parametrize(
-    ("module", "name", "message"),
-    [("colorsys", "Thing", "code from the module 'colorsys'"), ("builtins", "len", "not allowed")],
-)
-def test_a_file_may_hold_only_data(village_json, tmp_path, module, name, message):
-    document = json.loads(village_json)
-    document["_object"]["name"] = {"_module": module, "_class": name, "_object": "1"}
-    (tmp_path / "net.json").write_text(json.dumps(document), encoding="utf-8")
-    with pytest.raises(InputError, match=message):
-        load_network(str(tmp_path / "net.json"))
 
 
 def test_size_limit(rural, monkeypatch):

@@ -1,0 +1,15 @@
+"""Bringing a saved network to the format of the installed pandapower."""
+
+from typing import Any
+
+# pandapower 3.5.5 raised the format's number to this, and converts nothing on the way there.
+# Earlier releases of 3.5 refuse such files by the number alone.
+_READ_BY_ALL = "3.3.0"
+
+
+def converted(net: Any) -> Any:
+    """Convert an older network in place. One in an unknown, newer format is refused."""
+    import pandapower
+
+    is_known = str(net.get("format_version")) == _READ_BY_ALL
+    return pandapower.convert_format(net, donot_open_newer=not is_known)
