@@ -1,11 +1,14 @@
 """Trips, repairs and maintenance: SimPy processes that enter a plant's outages in a calendar."""
 
+import importlib.metadata
+import sys
 import zlib
 from collections.abc import Generator
+from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 import numpy as np
-import simpy
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import DAY_S, HOUR_S, duration_s, moment_s
@@ -13,6 +16,21 @@ from mosaik_pumpstore.plant.command import MAINTENANCE, TRIPPED
 from mosaik_pumpstore.plant.outage_spec import MaintenanceSpec, OutageSpec
 
 NO_OUTAGES = np.empty((0, 3))
+
+
+def _import_simpy() -> ModuleType:
+    """Before 4.1, SimPy asks setuptools for its own version, without requiring setuptools."""
+    if "pkg_resources" in sys.modules or find_spec("pkg_resources"):
+        return importlib.import_module("simpy")
+    stand_in = sys.modules["pkg_resources"] = ModuleType("pkg_resources")
+    vars(stand_in)["get_distribution"] = importlib.metadata.distribution
+    try:
+        return importlib.import_module("simpy")
+    finally:
+        del sys.modules["pkg_resources"]
+
+
+simpy = _import_simpy()
 
 
 class OutageCalendar:
