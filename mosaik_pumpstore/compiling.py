@@ -17,7 +17,6 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.serialize import dumps
-from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,7 +52,7 @@ def _jit(function: Function, **options: Any) -> Function:
 def guard_caches(module: ModuleType) -> None:
     """Keep another library's cached functions from failing on a full disk or a damaged file."""
     for value in vars(module).values():
-        if is_jitted(value) and type(value._cache) is FunctionCache:
+        if type(getattr(value, "_cache", None)) is FunctionCache:
             value._cache = NullCache()
             with contextlib.suppress(RuntimeError, OSError):
                 source = Path(inspect.getfile(value.py_func))
