@@ -29,6 +29,7 @@ def inspect(
     timezone: Annotated[str | None, _flag("Such as Europe/Berlin, UTC or UTC+1.", "Z")] = None,
     stamp: Annotated[str | None, _flag("What of its interval a stamp marks.", "start|end")] = None,
     gaps: Annotated[str | None, _flag("How to fill gaps.", "interpolate|hold|zero")] = None,
+    missing_value: Annotated[str | None, _flag("What marks a missing value.", "TEXT")] = None,
     start: Annotated[str | None, _flag("Start of a file without stamps.", "TIME")] = None,
     step: Annotated[str | None, _flag("Step of a file without stamps, as 15min.", "D")] = None,
     cumulative: Annotated[
@@ -38,7 +39,7 @@ def inspect(
     decimal: Annotated[str | None, _flag("The decimal mark.", ".|,")] = None,
     date_order: Annotated[str | None, _flag("Order of day, month, year.", "dmy|mdy|ymd")] = None,
     time_column: Annotated[str | None, _flag("The column of stamps.", "C")] = None,
-    select: Annotated[str | None, _flag("Keep the rows with this text in a cell.", "TEXT")] = None,
+    select: Annotated[list[str] | None, _flag("The label of the rows to keep.", "TEXT")] = None,
     sheet: Annotated[str | None, _flag("The sheet of a workbook.", "NAME")] = None,
     encoding: Annotated[str | None, _flag("Such as cp1250.", "NAME")] = None,
     annual_kwh: Annotated[float | None, _flag("Scale a power to this energy a year.", "X")] = None,
@@ -51,7 +52,7 @@ def inspect(
     as_json: JsonOption = False,
 ) -> None:
     """Show how a series is read, and the scenario lines that read it so."""
-    flags = dict(locals())
+    flags = dict(locals()) | {"select": ", ".join(select) if select else None}
     from mosaik_pumpstore.series.sources import open_any
     from mosaik_pumpstore.series.spec import PVSpec, SeriesSpec
     from mosaik_pumpstore.spec import parse

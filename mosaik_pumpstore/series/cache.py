@@ -13,7 +13,8 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import files, records
 from mosaik_pumpstore.series.cells import split_cells
 from mosaik_pumpstore.series.origins import with_epw_names
-from mosaik_pumpstore.series.table import Table, find_table
+from mosaik_pumpstore.series.sheet import find_table
+from mosaik_pumpstore.series.table import Table
 
 T = TypeVar("T")
 

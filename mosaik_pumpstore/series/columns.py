@@ -1,4 +1,4 @@
-"""Which column holds the values, and in what unit."""
+"""Which column holds the values, and its numbers."""
 
 import re
 from collections.abc import Collection
@@ -7,94 +7,149 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.series import numerals, registers, statements
+from mosaik_pumpstore.series.column_units import likely_unit, own_unit
+from mosaik_pumpstore.series.daytimes import time_form
 from mosaik_pumpstore.series.messages import Remarks, listed, option, quoted
-from mosaik_pumpstore.series.numerals import unit_suffix
 from mosaik_pumpstore.series.origins import Origin
 from mosaik_pumpstore.series.spec import FileOptions
 from mosaik_pumpstore.series.table import Table
-from mosaik_pumpstore.series.units import Unit, parse_unit, unit_in
+from mosaik_pumpstore.series.units import POWER, parse_unit
 
-POWER = ("power", "energy")
 _NO_VALUES = re.compile(
-    r"status.*|.*quali[tä].*|ersatzwert|flag|index|idx?|nr\.?|no\.?|#|unnamed: ?\d+|.*nummer|obis.*"
-    r"|z(ä|ae)hlpunkt.*|messlokation|malo|melo|ean.*|tarif|anlage|sequence|year|month|day|hour|minute"
+    r".*(status|quali[tä]).*|ersatzwert|(.*[ _.])?(flag|id|code|number)|index|idx|nr\.?|no\.?|#"
+    r"|unnamed: ?\d+|.*nummer|obis.*|z(ä|ae)hlpunkt.*|messlokation|malo|melo|ean.*|tarif|anlage"
+    r"|sequence|version|resolution|duration|year|month|day|hour|minute"
 )
+_IDENTIFIER = re.compile(r"\d{7,}|\d[.,]\d+e\+?1\d", re.IGNORECASE)
 
 
 def _simple(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
-def named_column(table: Table, wanted: str, among: list[int], key: str = "column") -> int:
-    """Find a column by its whole name, its name without the unit, its number, or a part."""
+def named_columns(table: Table, wanted: str, among: list[int]) -> list[int]:
+    """Find columns by their whole name, their name without the unit, their number, or a part."""
     names = {index: table.names[index] for index in among}
     word = _simple(wanted)
-    for test in (
+    tests = (
         lambda index: names[index] == wanted,
         lambda index: _simple(names[index]) == word,
         lambda index: re.sub(r" ?[\[(][^\[(]*[\])][^\[(]*$", "", _simple(names[index])) == word,
         lambda index: word == str(index + 1),
+        lambda index: _simple(registers.stem(names[index])) == word,
         lambda index: word in _simple(names[index]),
-    ):
-        found = list(filter(test, among))
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise InputError(
-                f"{table.path}: {quoted(wanted)} fits several columns; set {option(key)} to "
-                f"the name or number of one:{table.listing(found)}"
-            )
-    raise InputError(
-        f"{table.path}: no column {quoted(wanted)}; set {option(key)} to the name or number of "
-        f"one of:{table.listing([i for i in among if table.contents[i] != 'empty'])}"
     )
+    return next(filter(None, (list(filter(test, among)) for test in tests)), [])
 
 
-def choose_column(
+def choose_columns(
     table: Table,
     timed: Collection[int],
     options: FileOptions,
     origin: Origin,
     quantities: Collection[str],
-) -> int:
-    """Return the column asked for, or the only one that can hold one of `quantities`."""
+) -> list[int]:
+    """Return the column asked for, or the only one that can hold one of `quantities`.
+
+    Several are to be added up: the registers of one meter, or those asked for as "A + B".
+    """
     others = [index for index in range(len(table.names)) if index not in timed]
-    if options.column:
-        return named_column(table, options.column, others)
-    numeric = [index for index in others if table.contents[index] == "number"]
+    found = named_columns(table, options.column, others) if options.column else []
+    if len(found) == 1:
+        return found
+    terms = [named_columns(table, term, others) for term in (options.column or "").split(" + ")]
+    if not found and all(len(term) == 1 for term in terms) and options.column:
+        return _addable(table, [term[0] for term in terms], origin)
+    if table.value_index is not None and not options.column:
+        return [table.value_index]
+    numeric = [index for index in found or others if table.contents[index] == "number"]
+    if not numeric and found:
+        found, numeric = [], [index for index in others if table.contents[index] == "number"]
     if not numeric:
         raise InputError(
             f"{table.place(0)}: found no column of numbers; the row reads as "
             + ", ".join(quoted(column[0].as_py()) for column in table.columns[:6])
         )
-    _refuse_split_numbers(table, numeric)
+    if not options.column:
+        _refuse_split_numbers(table, numeric)
+    fitting = _fitting(table, numeric, options, origin, quantities)
+    sums = _sums(table, fitting, options, origin)
+    fault = f"no column {quoted(options.column)}"
+    if found or not options.column:
+        if len(fitting) == 1 or fitting in sums.values():
+            return fitting
+        fault = (
+            f"{quoted(options.column)} fits several" if found else "several columns could be meant"
+        )
+    raise InputError(
+        f"{table.path}: {fault}; set {option('column')} to the number, the name or a unique part "
+        f"of the name of one of these columns:{table.listing(fitting)}"
+        + listed(
+            f"{quoted(stem)}: the sum of {' and '.join(str(index + 1) for index in group)}"
+            for stem, group in sums.items()
+            if stem and named_columns(table, stem, others) == group
+        )
+    )
+
+
+def _addable(table: Table, indices: list[int], origin: Origin) -> list[int]:
+    units = {likely_unit(table, index, origin) for index in indices}
+    if len(units) > 1 or len(set(indices)) < len(indices):
+        raise InputError(
+            f"{table.path}: only different columns of one unit can be added, not:"
+            + table.listing(indices)
+        )
+    return indices
+
+
+def _fitting(
+    table: Table,
+    numeric: list[int],
+    options: FileOptions,
+    origin: Origin,
+    quantities: Collection[str],
+) -> list[int]:
+    """Return the columns that could be meant."""
     given = parse_unit(options.unit or "")
     if given and given.quantity in quantities:
         quantities = POWER if given.quantity in POWER else [given.quantity]
-    found = [i for i in numeric if not _is_bookkeeping(table, i)] or numeric
-    units = {index: own_unit(table, index, origin) for index in found}
+    found = [index for index in numeric if not is_bookkeeping(table, index)] or numeric
+    units = {index: likely_unit(table, index, origin) for index in found}
     found = [i for i, unit in units.items() if not unit or unit.quantity in quantities] or found
     if list(quantities) == ["speed"]:  # The rest of a weather file often goes without units.
         found = [index for index in found if units[index]] or found
-    for pattern in origin.columns:
+    for pattern in () if options.column else origin.columns:
         if usual := [index for index in found if re.search(pattern, table.names[index].lower())]:
-            found = usual
-            break
-    if len(found) > 1:
-        raise InputError(
-            f"{table.path}: several columns could be meant; set {option('column')} to the number, "
-            f"the name or a unique part of the name of one:{table.listing(found)}"
-        )
-    return found[0]
+            return usual
+    return found
 
 
-def _is_bookkeeping(table: Table, index: int) -> bool:
+def _sums(
+    table: Table, among: list[int], options: FileOptions, origin: Origin
+) -> dict[str, list[int]]:
+    """Return the groups of columns that are one meter's registers, by the name that they share."""
+    indices = {table.names[index]: index for index in among}
+    return {
+        stem: [indices[name] for name in names]
+        for stem, names in registers.by_stem(table.names[index] for index in among).items()
+        if registers.take_turns(_numbers(table, indices[name], options, origin) for name in names)
+    }
+
+
+def is_bookkeeping(table: Table, index: int) -> bool:
+    """Whether a column holds row numbers, identifiers or marks of quality."""
     name = _simple(table.names[index])
-    if name not in ("", "0", "time", "step", "t"):
-        return bool(_NO_VALUES.fullmatch(name))
+    if _NO_VALUES.fullmatch(name):
+        return True
+    cells = table.sample(index) or table.texts(index)[:60].to_pylist()
+    if len(set(cells)) <= max(len(cells) / 8, 1) and all(map(_IDENTIFIER.fullmatch, cells)):
+        return own_unit(table, index) is None
     cells = pc.cast(table.columns[index][:4], pa.string()).to_pylist()
-    return index == 0 and cells in (list("0123")[: len(cells)], list("1234")[: len(cells)])
+    counts = cells in (list("0123")[: len(cells)], list("1234")[: len(cells)])
+    return index == 0 and name in ("", "0", "time", "step", "t") and counts
 
 
 def _refuse_split_numbers(table: Table, numeric: list[int]) -> None:
@@ -114,98 +169,57 @@ def check_row_lengths(table: Table, index: int) -> None:
         _refuse_split_numbers(table, [index, *later])
 
 
-def own_unit(table: Table, index: int, origin: Origin) -> Unit | None:
-    """Return the unit that a column's name, its cells or its source give."""
-    name = table.names[index]
-    for pattern, text in origin.units:
-        if re.search(pattern, name.lower()):
-            return parse_unit(text)
-    cells = table.sample(index)
-    return unit_in(name) or (parse_unit(unit_suffix(cells[0])) if cells else None)
-
-
-def _distinct(table: Table, index: int) -> list[str]:
-    cells = pc.unique(table.columns[index])[:50].to_pylist()
-    return [cell for cell in cells if cell and cell != table.names[index]]
-
-
-def _unit_in_rows(table: Table, index: int) -> Unit | None:
-    """Return the unit that a column of units gives, the nearest to the right first."""
-    texts = [i for i, kind in enumerate(table.contents) if kind == "text"]
-    for other in sorted(texts, key=lambda i: (i < index, abs(i - index))):
-        named = _simple(table.names[other]) in ("unit", "einheit")
-        if not named and not parse_unit(table.sample(other)[0]):
-            continue
-        cells = _distinct(table, other)
-        units = {parse_unit(cell) or Unit(cell, "other", 1.0) for cell in cells}
-        if len(units) > 1:
-            raise InputError(
-                f"{table.path}: the rows have different units; set {option('select')} to one "
-                f"of them:{listed(map(quoted, cells))}"
-            )
-        return units.pop() if units else None
-    return None
-
-
-def _unit_around(table: Table, index: int) -> Unit | None:
-    """Return the unit that a title line or a footnote gives."""
-    name = table.names[index]
-    if stated := table.fact(
-        r"units?|(?:ma(?:ß|ss))?einheit" + (f"|{re.escape(name)}" * bool(name))
-    ):
-        return parse_unit(stated) or (None if re.match(r"\d", stated) else unit_in(stated))
-    # "Load in kW" names a unit; "Connected load 30 kW" does not.
-    ending = r"(?:\bin |[\[(]|^)([^\s\[(\d]+)[\])]?$"
-    rows = [next(filter(None, row), "") for row in table.around if len(set(row) - {""}) == 1]
-    units = {parse_unit(match[1]) for row in rows if (match := re.search(ending, row[-80:]))}
-    units.discard(None)
-    return units.pop() if len(units) == 1 else None
-
-
-def _in_currency_of_rows(table: Table, unit: Unit | None) -> Unit | None:
-    """Let a column of currencies complete or overrule the unit of a price."""
-    names = [_simple(name) for name in table.names]
-    if not unit or "currency" not in names or "/" not in unit.name:
-        return unit
-    currencies = _distinct(table, names.index("currency"))
-    name = f"{'+'.join(currencies)}/{unit.name.rpartition('/')[2]}"
-    if not currencies or (currencies == ["EUR"] and unit.quantity == "price"):
-        return unit
-    return parse_unit(name) or Unit(name, "other", 1.0)
-
-
-def choose_unit(
-    table: Table, index: int, options: FileOptions, origin: Origin, remarks: Remarks
-) -> Unit | None:
-    """Return the unit given, else the one that the file states."""
-    given = parse_unit(options.unit or "")
-    own = own_unit(table, index, origin)
-    stated = own or _unit_in_rows(table, index) or _unit_around(table, index)
-    stated = _in_currency_of_rows(table, stated)
-    if given and stated and given != stated:
-        same_size = given.per_kwp and given[1:3] == stated[1:3]
-        tell = remarks.note if same_size or stated.quantity == "other" else remarks.doubt
-        tell(f"the file says {stated.name}, but the values are read as {given.name}, as asked")
-    return given or stated
-
-
-def selected_rows(table: Table, label: str) -> Table:
-    """Keep the rows that hold `label` in a column of text."""
-    texts = [c for c in table.columns if pa.types.is_string(c.type)]
-    for column in texts:
-        hits = pc.equal(pc.utf8_lower(column), label.lower()).to_numpy(zero_copy_only=False)
-        if hits.any():
-            return table.take(np.flatnonzero(hits))
-    labels = [
-        cell
-        for i, kind in enumerate(table.contents)
-        if kind == "text"
-        for cell in _distinct(table, i)
+def column_values(
+    table: Table, indices: list[int], options: FileOptions, origin: Origin, remarks: Remarks
+) -> Floats:
+    """Return the numbers in a column, or the sum of several. NaN is a missing one."""
+    if len(indices) > 1:
+        remarks.note(f"the columns {' and '.join(map(table.label, indices))} are added up")
+        return registers.total(np.array([_numbers(table, i, options, origin) for i in indices]))
+    name = table.names[indices[0]]
+    kin = [
+        i for i, other in enumerate(table.names) if registers.stem(other) == registers.stem(name)
     ]
-    partial = {cell for cell in labels if label.lower() in cell.lower()}
-    if len(partial) == 1:
-        return selected_rows(table, partial.pop())
-    raise InputError(
-        f"{table.path}: no row holds {quoted(label)}; set {option('select')} to one of:"
-        + listed(map(quoted, labels))
+    for stem, group in _sums(table, kin, options, origin).items():
+        if indices[0] in group:
+            remarks.doubt(
+                f"{quoted(name)} holds only the hours of one tariff; for the sum of all, "
+                + (f"set {option('column')} to {quoted(stem)}" if stem else "leave out column")
+            )
+    return _numbers(table, indices[0], options, origin)
+
+
+def _numbers(table: Table, index: int, options: FileOptions, origin: Origin) -> Floats:
+    column = table.columns[index]
+    marks = [m for m in (options.missing_value, statements.stated_missing_value(table)) if m]
+    for mark in marks if pa.types.is_string(column.type) else ():
+        column = pc.if_else(pc.equal(pc.utf8_lower(column), mark.lower()), "", column)
+    values = numerals.column_numbers(
+        column,
+        table.place,
+        options.decimal,
+        lambda: _decimal_hint(table, origin),
+        f"set {option('missing_value')} to it if it marks a gap",
     )
+    for mark in marks:
+        if re.fullmatch(r"-?\d+([.,]\d+)?", mark):
+            values = np.where(values == float(mark.replace(",", ".")), np.nan, values)
+    return values
+
+
+def _decimal_hint(table: Table, origin: Origin) -> str | None:
+    """Return the decimal mark that the rest of the file shows."""
+    numeric = [
+        index
+        for index, kind in enumerate(table.contents)
+        if kind == "number" and not time_form(table, index)
+    ]
+    cells = [cell for index in numeric for cell in table.sample(index)]
+    marks = numerals.marks_that_fit(cells)
+    if len(marks) == 1:
+        return marks.pop()
+    if stated := statements.stated_decimal(table) or origin.decimal:
+        return stated
+    # Between commas, a point in a number is a decimal point; a quoted comma can be either.
+    points = not any("," in cell for cell in cells) and any("." in cell for cell in cells)
+    return "." if points and (table.separator == "," or table.row_word == "record") else None

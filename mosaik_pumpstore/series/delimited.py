@@ -12,13 +12,14 @@ import pyarrow.csv
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import limits
-from mosaik_pumpstore.series.numerals import looks_like_number
+from mosaik_pumpstore.series.numerals import PLAIN_BLANKS, looks_like_number, with_plain_blanks
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _NO_SEPARATOR = "\x1f"
 _SAMPLE_LINES = 400
 # Blanks part cells, except before a unit in brackets and inside a stamp.
 _BLANKS = re.compile(rb"(?<=\S) +(?![ \[(]|[AP]M\b|\d\d?:\d\d)")
+_LONE_TAB = re.compile(rb"(?<=[^\t\n])\t(?=[^\t\n])")
 
 
 def split_text(path: str, data: bytes, unwrap: bool = True) -> tuple[list[pa.Array], str]:
@@ -34,6 +35,9 @@ def split_text(path: str, data: bytes, unwrap: bool = True) -> tuple[list[pa.Arr
         data = _BLANKS.sub(b"\t", data)
         lines = [_BLANKS.sub(b"\t", line).decode(errors="ignore") for line in head]
         separator = "\t"
+    elif separator == "\t" and _is_padded(lines):
+        data = _LONE_TAB.sub(b"\t\t", data)
+        lines = [_LONE_TAB.sub(b"\t\t", line).decode(errors="ignore") for line in head]
     if any(f'{separator} "' in line for line in lines):
         data = re.sub(re.escape(separator.encode()) + b' +"', separator.encode() + b'"', data)
     widths = Counter(len(_split(path, line, separator)) for line in lines if line.strip())
@@ -78,9 +82,19 @@ def _find_separator(lines: list[str]) -> str:
             if separator == "," and _is_one_column(text, rows):
                 return _NO_SEPARATOR
             return separator
+    rows = [line.translate(str.maketrans(PLAIN_BLANKS)) for line in rows]
     spaced = [line.split() for line in rows if not looks_like_number(line.strip())]
     parted = sum(len(cells) > 1 and looks_like_number(cells[-1]) for cells in spaced)
     return " " if parted > 0.6 * len(rows) and '"' not in rows[-1] else _NO_SEPARATOR
+
+
+def _is_padded(lines: list[str]) -> bool:
+    """Whether two tabs part all numbers, to line them up under as many names that have one."""
+    rows = [line.strip() for line in lines if _is_mostly_digits(line)]
+    if not rows or not all(row.count("\t") == 2 * row.count("\t\t") > 2 for row in rows):
+        return False
+    widths = {len(re.split("\t+", line.strip())) for line in lines if not _is_mostly_digits(line)}
+    return len(rows[0].split("\t\t")) in widths
 
 
 def _is_mostly_digits(line: str) -> bool:
@@ -137,7 +151,7 @@ def _read_columns(path: str, data: bytes, separator: str, width: int) -> list[pa
     if b'="' in data:
         # ="01.01.2024" is how exports keep a spreadsheet from converting a cell.
         columns = [pc.replace_substring_regex(column, '^="(.*)"$', r"\1") for column in columns]
-    return [_trimmed(column) for column in columns]
+    return [_trimmed(with_plain_blanks(column)) for column in columns]
 
 
 def _trimmed(column: pa.Array) -> pa.Array:

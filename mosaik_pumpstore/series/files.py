@@ -122,7 +122,10 @@ def as_utf8(path: str, data: bytes, encoding: str | None = None) -> bytes:
         data = data.rstrip(b"\x00\x1a \n")
     if not data:
         raise InputError(f"{path}: is empty")
-    if re.search(rb"[\x00-\x08]", data[:4096]):
+    if b"\x00" in data:
+        # Databases pad cells with NUL. One inside a word or a number stays, and is reported.
+        data = re.sub(rb"(?<![\w.\x00])\x00+|(?<!\x00)\x00+(?![\w.\x00])", b"", data)
+    if len(re.findall(rb"[\x00-\x08]", data[:4096])) > len(data[:4096]) / 100:
         raise InputError(f"{path}: is not text; give a CSV, TSV, xlsx, Parquet or JSON file")
     if re.match(rb"\s*<(\?xml|!doctype|html)", data[:200], re.IGNORECASE):
         raise InputError(f"{path}: is a web page or XML, not a table; download it as CSV")

@@ -1,6 +1,7 @@
 """From clock times to instants: zones, offsets and both clock changes."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import zones
 from mosaik_pumpstore.series.messages import Remarks, clock_text, option
 
-_ZONES_TO_SUGGEST = (
+USUAL_ZONES = (
     "Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney",
+    "Pacific/Auckland",
 )  # fmt: skip
 
 
@@ -44,6 +46,36 @@ class ClockContradicted(InputError):
 
 def to_instants(rows: Rows, clock: Clock, remarks: Remarks) -> Floats:
     """Return each stamp in UTC, and NaN for a filler row in an hour that does not exist."""
+    try:
+        return _to_instants(rows, clock, remarks)
+    except ClockContradicted as error:
+        raise ClockContradicted(f"{error}{_remedy(rows, clock, 'twice' in str(error))}") from None
+
+
+def _remedy(rows: Rows, clock: Clock, may_be_gap: bool) -> str:
+    """Name only zones in which the stamps can be read."""
+
+    def fits(zone: str) -> bool:
+        remarks = Remarks()
+        try:
+            _to_instants(rows, Clock(zone, "option"), remarks)
+        except InputError:
+            return False
+        return not remarks.doubts
+
+    fixed = zones.fixed_zone(zones.standard_offset_s(zones.year_of(rows.clock_s[0]), clock.zone))
+    gap = f'; if this hour is a gap, set {option("timezone")} to "{clock.zone}"' * may_be_gap
+    if fits(fixed):
+        return (
+            f', so the file\'s clock does not seem to change. Set {option("timezone")} to "UTC", '
+            f'or to "{fixed}" for standard time all year{gap}'
+        )
+    if other := next(filter(fits, USUAL_ZONES), None):
+        return f'; set {option("timezone")} to the zone of the file, which changes like "{other}"'
+    return f", but the stamps show other clock changes; correct that day's stamps{gap}"
+
+
+def _to_instants(rows: Rows, clock: Clock, remarks: Remarks) -> Floats:
     marked = np.isfinite(rows.offset_s)
     if not marked.any():
         return _by_zone(rows, marked, clock, remarks)
@@ -146,13 +178,9 @@ def _second_pass(clock_s: Floats) -> NDArray[np.bool_]:
 
 
 def _contradiction(rows: Rows, row: int, clock: Clock, fault: str) -> ClockContradicted:
-    fixed = zones.fixed_zone(zones.standard_offset_s(zones.year_of(rows.clock_s[row]), clock.zone))
     whose = " (the zone of the run)" if clock.by == "run" else ""
-    gap = f'; if it does and this hour is a gap, to "{clock.zone}"' if "twice" in fault else ""
     return ClockContradicted(
-        f"{rows.place(row)}: {clock_text(rows.clock_s[row])} {fault} in {clock.zone}{whose}, so "
-        f'the file\'s clock does not seem to change. Set {option("timezone")} to "UTC", or to '
-        f'"{fixed}" for standard time all year{gap}'
+        f"{rows.place(row)}: {clock_text(rows.clock_s[row])} {fault} in {clock.zone}{whose}"
     )
 
 
@@ -172,23 +200,25 @@ def _check_for_foreign_changes(
         ]
     if not len(jumps) or not 0 < usual <= HOUR_S:
         return
-    for zone in _ZONES_TO_SUGGEST:
-        for change in zones.changes(clock_s.min(), clock_s.max(), zone):
-            lands_s = change.low_s if change.repeats else change.high_s
-            late_s = clock_s[jumps + 1] - lands_s
-            fits = (late_s == 0) | ((late_s == usual) & rows.mark_ends)
-            fits &= (steps[jumps] < usual) == change.repeats
-            if not fits.any():
-                continue
-            but = f"which in {clock.zone} it does not"
-            if clock.by == "nobody":
-                but = "and the file names no zone"
-            text = (
-                f"the stamps {'repeat' if change.repeats else 'skip'} the hour from "
-                f"{clock_text(change.low_s)}, like a clock that changes, {but}"
-                f'; set {option("timezone")} to the file\'s zone, such as "{zone}"'
-            )
-            if clock.by == "option" and not change.repeats:
-                remarks.doubt(text)
-                return
-            raise InputError(f"{rows.place(int(jumps[fits.argmax()]) + 1)}: {text}")
+    span_s = clock_s.min(), clock_s.max()
+    known = [(zone, change) for zone in USUAL_ZONES for change in zones.changes(*span_s, zone)]
+    # Some sources leave out the hour after the one that the clock skips.
+    for off_s, (zone, change) in product((0, HOUR_S), known):
+        lands_s = (change.low_s if change.repeats else change.high_s) + off_s
+        late_s = clock_s[jumps + 1] - lands_s
+        fits = (late_s == 0) | ((late_s == usual) & rows.mark_ends)
+        fits &= (steps[jumps] < usual) == change.repeats
+        if not fits.any():
+            continue
+        but = f"which in {clock.zone} it does not"
+        if clock.by == "nobody":
+            but = "and the file names no zone"
+        text = (
+            f"the stamps {'repeat' if change.repeats else 'skip'} the hour from "
+            f"{clock_text(change.low_s + off_s)}, like a clock that changes, {but}"
+            f'; set {option("timezone")} to the file\'s zone, such as "{zone}"'
+        )
+        if (clock.by == "option" or (off_s and not clock.is_assumed)) and not change.repeats:
+            remarks.doubt(text)
+            return
+        raise InputError(f"{rows.place(int(jumps[fits.argmax()]) + 1)}: {text}")

@@ -70,6 +70,21 @@ def _own_steps(distances: Floats) -> Floats:
     return np.where(distances % before == 0, before, after)
 
 
+def are_uneven(times_s: Floats) -> bool:
+    """Whether stamps keep to no step, however many rows are missing."""
+    distances = np.diff(times_s)
+    if not len(distances) or (distances == distances[0]).all():
+        return False
+    distances = np.diff(np.unique(times_s[np.isfinite(times_s)]))
+    if not len(distances):
+        return False
+    steps = _own_steps(distances)
+    # All whole seconds keep to a step of one second.
+    return bool(
+        (distances % steps).any() or (steps.min() < 10 and (distances == steps).mean() < 0.5)
+    )
+
+
 def _carried(values: Floats) -> Floats:
     """Fill each NaN with the last number before it, or the first of all."""
     known = np.isfinite(values)
@@ -80,13 +95,16 @@ def build_grid(
     times_s: Floats,
     lengths_s: Floats | None,
     mark_ends: bool,
-    path: str,
     place: Callable[[int], str],
+    or_else: str = "",
 ) -> Grid:
-    """Lay out intervals for ascending stamps. `lengths_s` is NaN where a row does not state one."""
+    """Lay out intervals for ascending stamps. `lengths_s` is NaN where a row does not state one.
+
+    `or_else` ends the message about uneven stamps.
+    """
     if mark_ends:  # Seen backwards in time, ends are starts.
         last = len(times_s) - 1
-        edges_s, slots = build_grid(-times_s[::-1], None, False, path, lambda r: place(last - r))
+        edges_s, slots = build_grid(-times_s[::-1], None, False, lambda r: place(last - r), or_else)
         return Grid(-edges_s[::-1], len(edges_s) - 2 - slots[::-1])
     distances = np.diff(times_s)
     if lengths_s is None and len(distances) and (distances == distances[0]).all():
@@ -108,7 +126,7 @@ def build_grid(
         raise InputError(
             f"{place(row + 1)}: the stamp {utc_text(abs(times_s[row + 1]))} lies "
             f"{step_text(distances[row])} from its neighbour, but the step is "
-            f"{step_text(steps[row])}; correct the stamp, or resample the file to even steps"
+            f"{step_text(steps[row])}; correct the stamp{or_else}"
         )
     if counts.sum() > min(limits.MAX_ROWS, 1000 * len(counts) + 100_000):
         row = int(counts.argmax())
@@ -126,7 +144,34 @@ def build_grid(
     return Grid(np.append(starts_s, times_s[-1] + steps[-1]), slots)
 
 
-def month_grid(clock_s: Floats, mark_ends: bool) -> Grid | None:
+def calendar_grid(
+    clock_s: Floats, lengths_s: Floats | None, mark_ends: bool, place: Callable[[int], str]
+) -> Grid:
+    """Lay out steps of over an hour on the clock, where days and months are even.
+
+    Local midnights that are written in UTC move by an hour with the seasons.
+    """
+    drift_s = (clock_s - clock_s[0] + DAY_S / 2) % DAY_S - DAY_S / 2
+    if np.diff(clock_s).min() < 23 * HOUR_S or not np.isin(drift_s, (-HOUR_S, 0, HOUR_S)).all():
+        return build_grid(clock_s, lengths_s, mark_ends, place)
+    midnights_s = ((clock_s - drift_s) / DAY_S).round() * DAY_S
+    lengths_s = None if lengths_s is None else (lengths_s / DAY_S).round() * DAY_S
+    if lengths_s is not None and not (lengths_s > 0).any():
+        lengths_s = None
+    edges_s, slots = _month_grid(midnights_s, mark_ends) or build_grid(
+        midnights_s, lengths_s, mark_ends, place
+    )
+    return Grid(edges_s + at_edges(clock_s - midnights_s, Grid(edges_s, slots), mark_ends), slots)
+
+
+def at_edges(values: Floats, grid: Grid, mark_ends: bool) -> Floats:
+    """Give each edge the value of the row that is stamped there, or of the last such row."""
+    spread = np.full(len(grid.edges_s), np.nan)
+    spread[grid.slots + mark_ends] = values
+    return _carried(spread)
+
+
+def _month_grid(clock_s: Floats, mark_ends: bool) -> Grid | None:
     """Lay out calendar months on the clock, if every stamp is the first of one."""
     months = clock_s.astype("M8[s]").astype("M8[M]")
     if len(clock_s) < 2 or (months.astype("M8[s]").astype(float) != clock_s).any():

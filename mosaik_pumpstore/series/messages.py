@@ -23,6 +23,10 @@ class Remarks:
         if text not in self.doubts:
             self.doubts.append(text)
 
+    def add(self, other: "Remarks") -> None:
+        for text in other.notes:
+            (self.doubt if text in other.doubts else self.note)(text)
+
     def copy(self) -> "Remarks":
         return Remarks(list(self.notes), list(self.doubts))
 

@@ -14,15 +14,31 @@ from mosaik_pumpstore.series.messages import option, quoted
 
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "nan", "na", "n/a", "n/e", "n.a.", "n.v.", "k.a."}
-    | {"null", "none", "#n/a", "#nv", "<na>"}
+    | {"null", "none", "#n/a", "#nv", "<na>", "-nan", "nil", "n/d", "n.d.", "nd", "///", "----"}
+    | {"unavailable", "unknown", "undefined", "missing", "no data", "nodata", "not available"}
 )
-_SPACES = "[ '’\u00a0\u202f\u2009]"
+PLAIN_BLANKS = dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
+PLAIN_BLANKS |= dict.fromkeys("\u200b\u200e\u200f", "")
+"""What stands for blanks that do not break, and for the invisible marks in Windows' dates."""
+_SPACES = "[ '’]"
 _SUFFIX = r"(?:[kKMG]?[wW][hH]?|(?:€|EUR|ct|Cent) ?/ ?[kM]Wh|€|EUR|m/s)"
 _LOOKS_LIKE = re.compile(
     rf"[-+−–]?(?:€ ?-?)?(?:\d[\d.,]*(?:{_SPACES}\d{{3}}[\d.,]*)*|[.,]\d+)"
     rf"(?:[eE][-+]?\d+)?-?(?:\s?{_SUFFIX})?"
 )
 _TYPED = r"^-?\d+\.\d+e0$"
+
+
+def with_plain_blanks(column: pa.Array) -> pa.Array:
+    """Return a column of text in which every kind of blank is a plain one."""
+    data = column.buffers()[2]
+    if data is None or np.frombuffer(data, np.uint8).max(initial=0) < 128:
+        return column
+    data = data.to_pybytes()
+    for odd, plain in PLAIN_BLANKS.items():
+        if odd.encode() in data:
+            column = pc.replace_substring(column, odd, plain)
+    return column
 
 
 def typed_text(value: float) -> str:
@@ -81,6 +97,7 @@ def column_numbers(
     place: Callable[[int], str],
     decimal: str | None = None,
     hint: Callable[[], str | None] = lambda: None,
+    as_gap: str = "empty the cell to make it a gap",
 ) -> Floats:
     """Read a column, with NaN for a missing value.
 
@@ -88,7 +105,7 @@ def column_numbers(
     itself reads both ways.
     """
     if pa.types.is_string(column.type):
-        values = _text_numbers(column, place, decimal, hint)
+        values = _text_numbers(column, place, decimal, hint, as_gap)
     else:
         values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     if (absurd := np.abs(values) > 1e19).any():
@@ -102,6 +119,7 @@ def _text_numbers(
     place: Callable[[int], str],
     decimal: str | None,
     hint: Callable[[], str | None],
+    as_gap: str,
 ) -> Floats:
     values = np.full(len(column), np.nan)
     missing = pc.is_in(pc.ascii_lower(column), pa.array(sorted(MISSING)))
@@ -119,7 +137,7 @@ def _text_numbers(
     fits = {mark: _fits(texts, mark) for mark in marks}
     if not any(fit.all() for fit in fits.values()):
         suffix = unit_suffix(texts[0].as_py())
-        texts = _without_ornaments(texts, suffix and f"[ \u00a0]?{suffix}$")
+        texts = _without_ornaments(texts, suffix and f" ?{suffix}$")
         fits = {mark: _fits(texts, mark) for mark in marks}
     mark = max(marks, key=lambda mark: fits[mark].sum())
     if not fits[mark].all():
@@ -127,7 +145,7 @@ def _text_numbers(
         raise InputError(
             f"{place(row)}: {quoted(column[row].as_py())} is not a number with the decimal mark "
             f"'{mark}'{'' if decimal else ' that the other rows have'}; "
-            "correct it, or empty the cell to make it a gap"
+            f"correct it, or {as_gap}"
         )
     both_ways = len(marks) == 2 and all(fit.all() for fit in fits.values())
     if both_ways and (marked := _matches(texts, "[.,]")).any():

@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import limits
+from mosaik_pumpstore.series.numerals import with_plain_blanks
 from mosaik_pumpstore.series.stamps import looks_like_date
 from mosaik_pumpstore.series.table import Table
-from mosaik_pumpstore.series.workbook import cell_text
+from mosaik_pumpstore.series.workbook import cell_text, text_column
 
 _DEEPEST = 8
 _MOST_FACTS = 300
@@ -31,7 +32,11 @@ def parquet_table(path: str, data: bytes) -> Table:
         limits.check_shape(path, about.num_rows, about.num_columns)
         sizes = (about.row_group(i).total_byte_size for i in range(about.num_row_groups))
         limits.check_bytes(path, sum(sizes))
-        table = file.read(use_threads=False)
+        # Rows can share one long text, which the stated sizes do not show.
+        texts = [i for i, column in enumerate(file.schema) if column.physical_type == "BYTE_ARRAY"]
+        table = pq.ParquetFile(io.BytesIO(data), read_dictionary=texts).read(use_threads=False)
+        chunks = [chunk for column in table.columns for chunk in column.chunks]
+        limits.check_bytes(path, sum(map(_bytes_written_out, chunks)))
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: is no readable Parquet file ({error}); save it again") from None
     if not table.num_rows:
@@ -39,6 +44,12 @@ def parquet_table(path: str, data: bytes) -> Table:
     names = ["index" if name.startswith("__index_level_") else name for name in table.column_names]
     columns = [_plain_column(column.combine_chunks()) for column in table.columns]
     return Table(path, names, columns, np.arange(1, table.num_rows + 1), row_word="row")
+
+
+def _bytes_written_out(chunk: pa.Array) -> int:
+    if not pa.types.is_dictionary(chunk.type):
+        return 0
+    return pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
 
 
 def _plain_column(column: pa.Array) -> pa.Array:
@@ -49,7 +60,9 @@ def _plain_column(column: pa.Array) -> pa.Array:
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         return pc.cast(column, pa.float64(), safe=False)
     try:
-        return pc.utf8_trim_whitespace(pc.cast(column, pa.string()).fill_null(""))
+        return pc.utf8_trim_whitespace(
+            with_plain_blanks(pc.cast(column, pa.string()).fill_null(""))
+        )
     except pa.ArrowException:
         return pa.nulls(len(column), pa.float64())
 
@@ -70,7 +83,7 @@ def json_table(path: str, data: bytes) -> Table:
             '{"start": "2024-01-01T00:00Z", "price [EUR/MWh]": 61.5}'
         )
     longest = max(tables.values(), key=lambda found: len(next(iter(found.values()))))
-    columns = [pa.array(map(cell_text, cells), pa.string()) for cells in longest.values()]
+    columns = [text_column(map(cell_text, cells)) for cells in longest.values()]
     units = {row[0].removeprefix("units."): row[1] for row in facts if row[0].startswith("units.")}
     names = [cell_text(f"{name} [{units[name]}]" if name in units else name) for name in longest]
     return Table(path, names, columns, np.arange(1, len(columns[0]) + 1), facts, None, "record")

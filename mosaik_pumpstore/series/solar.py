@@ -1,6 +1,7 @@
 """PV power from weather, through pvlib."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,17 +10,20 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import HOUR_S
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.series import columns, origins
+from mosaik_pumpstore.series import columns, origins, statements
+from mosaik_pumpstore.series.column_units import likely_unit, unit_around, unit_in_rows
 from mosaik_pumpstore.series.messages import Remarks, option
 from mosaik_pumpstore.series.reading import Reading, read_column
 from mosaik_pumpstore.series.spec import FileOptions, PVSpec
 from mosaik_pumpstore.series.table import Table
+from mosaik_pumpstore.series.timecolumns import find_time_columns
+from mosaik_pumpstore.series.units import IRRADIANCE, POWER, UNITS, Unit
 
-IRRADIANCE = ("irradiance", "irradiation")
 _COLUMNS = {
-    "ghi": r"g\(h\)|ghi\b|global.?(horizontal|strahlung|irradiance|radiation)|shortwave_radiation",
-    "dni": r"gb\(n\)|dni\b|direct.?normal",
-    "dhi": r"gd\(h\)|dhi\b|diffuse.?(horizontal|radiation)|diffusstrahlung",
+    "ghi": r"g\(h\)|ghi\b|global.?(horizontal|strahlung|irradiance|radiation)|shortwave_radiation"
+    r"|ssrd$|allsky_sfc_sw_dwn",
+    "dni": r"gb\(n\)|[bd]ni\b|direct.?normal|allsky_sfc_sw_dni",
+    "dhi": r"gd\(h\)|dhi\b|diffuse.?(horizontal|radiation)|diffusstrahlung|allsky_sfc_sw_diff",
     "plane": r"g\(i\)|gti\b|poa(_global)?\b|global_tilted",
     "plane_beam": r"gb\(i\)",
     "plane_sky": r"gd\(i\)",
@@ -27,6 +31,7 @@ _COLUMNS = {
     "air": r"t2m|temp(_air|erature?(_2m)?)?\b|air.?temp|dry.?bulb|lufttemp|t_?amb",
     "wind": r"ws10m|wind.?speed|wspd|windgeschw",
 }
+_LIGHT, _CELSIUS = UNITS["w/m2"], Unit("°C", "other", 1.0)
 _LOSSES = 0.14  # The default of PVGIS; the rest are assumed.
 _TILT_DEG, _ALBEDO, _AIR_C, _WIND_MS = 30.0, 0.2, 15.0, 1.0
 _BRIGHTEST_W_M2 = 1600.0
@@ -47,47 +52,55 @@ def weather_columns(table: Table) -> dict[str, int]:
 def is_only_weather(table: Table) -> bool:
     """Whether a table has a wind speed, and no column in a unit of power or energy."""
     origin = origins.recognise(table)
-    units = (columns.own_unit(table, index, origin) for index in range(len(table.names)))
-    has_power = any(unit and unit.quantity in columns.POWER for unit in units)
+    units = (likely_unit(table, index, origin) for index in range(len(table.names)))
+    has_power = any(unit and unit.quantity in POWER for unit in units)
     return "wind" in weather_columns(table) and not has_power
 
 
 def irradiance_column(table: Table, options: FileOptions) -> int | None:
     """Return the column of irradiance to work from, or None if the table is read as power."""
-    origin = origins.recognise(table)
-    numeric = [index for index, kind in enumerate(table.contents) if kind == "number"]
-    units = {index: columns.own_unit(table, index, origin) for index in numeric}
-    found = weather_columns(table)
-    sunny = [found[kind] for kind in ("ghi", "plane", "plane_beam") if kind in found]
-    sunny += [index for index, unit in units.items() if unit and unit.quantity in IRRADIANCE]
     if options.unit and not options.unit.endswith("m2"):
         return None
+    origin = origins.recognise(table)
+    numeric = [index for index, kind in enumerate(table.contents) if kind == "number"]
+    units = {index: likely_unit(table, index, origin) for index in numeric}
+    found = weather_columns(table)
+    named = [found[kind] for kind in ("ghi", "plane", "plane_beam") if kind in found]
+    sunny = [index for index, unit in units.items() if unit and unit.quantity in IRRADIANCE]
     if options.column:
-        index = columns.named_column(table, options.column, list(range(len(table.names))))
-        return index if index in sunny or options.unit else None
-    if not options.unit and any(unit and unit.quantity in columns.POWER for unit in units.values()):
+        asked = columns.named_columns(table, options.column, numeric)
+        is_light = bool(options.unit or (asked and set(asked) <= {*named, *sunny}))
+    else:
+        has_power = any(unit and unit.quantity in POWER for unit in units.values())
+        is_light = bool(options.unit or ((named or sunny) and not has_power))
+    if not is_light and not any(units.values()) and not named:
+        with suppress(InputError):  # The unit may stand in the title, or in the rows' labels.
+            unit = unit_in_rows(table, len(table.names)) or unit_around(table)
+            is_light = unit is not None and unit.quantity in IRRADIANCE
+    if not is_light:
         return None
-    return next(iter(sunny or (numeric[-1:] if options.unit else [])), None)
+    if not options.column and (named or len(sunny) == 1):
+        return (named or sunny)[0]
+    timed = {index for column in find_time_columns(table) for index in column.indices}
+    return columns.choose_columns(table, timed, options, origin, IRRADIANCE)[0]
 
 
 def read_weather(
-    table: Table, index: int, options: FileOptions, zone: str | None, usual_unit: str | None
+    table: Table, index: int, options: FileOptions, zone: str | None, usual_unit: Unit = _LIGHT
 ) -> Reading:
     """Read one column of weather, in `usual_unit` unless the file states another."""
-    stated = columns.own_unit(table, index, origins.recognise(table))
-    unit = None if stated and stated.quantity != "other" else usual_unit
-    if usual_unit == "W/m2":
-        unit = options.unit or (None if stated else usual_unit)
+    unit = options.unit if usual_unit is _LIGHT else None
     options = options.model_copy(
         update={"column": str(index + 1), "unit": unit, "cumulative": False}
     )
-    return read_column(table, options, zone, (*IRRADIANCE, "speed", "other"), needs_unit=False)
+    quantities = IRRADIANCE if usual_unit is _LIGHT else (usual_unit.quantity, "other")
+    return read_column(table, options, zone, quantities, usual_unit=usual_unit)
 
 
 def _location(table: Table, spec: PVSpec) -> tuple[float, float]:
     stated = origins.station(table, origins.recognise(table)) or (
-        origins.stated_number(table, r"lat(?:itude)?(?: \(.*\))?"),
-        origins.stated_number(table, r"lon(?:gitude)?(?: \(.*\))?"),
+        statements.stated_number(table, r"lat(?:itude)?(?: \([^)]*\))?"),
+        statements.stated_number(table, r"lon(?:gitude)?(?: \([^)]*\))?"),
     )
     latitude = stated[0] if spec.latitude_deg is None else spec.latitude_deg
     longitude = stated[1] if spec.longitude_deg is None else spec.longitude_deg
@@ -103,7 +116,7 @@ def pv_per_kwp(table: Table, index: int, spec: PVSpec, zone: str | None) -> Read
     """Return the power of 1 kWp in kW: Hay-Davies sky, Faiman temperature, Huld silicon module."""
     import pvlib
 
-    light = read_weather(table, index, spec, zone, "W/m2")
+    light = read_weather(table, index, spec, zone)
     remarks = light.remarks.copy()
     found = weather_columns(table)
     edges_s, given = light.steps
@@ -115,8 +128,13 @@ def pv_per_kwp(table: Table, index: int, spec: PVSpec, zone: str | None) -> Read
     if np.diff(edges_s).max() > HOUR_S:
         raise InputError(f"{table.path}: PV from weather needs steps of an hour or less")
 
-    def also(kind: str, usual_unit: str | None) -> Floats:
-        other = read_weather(table, found[kind], spec, zone, usual_unit).steps
+    def also(kind: str, usual_unit: Unit) -> Floats:
+        reading = read_weather(table, found[kind], spec, zone, usual_unit)
+        remarks.add(reading.remarks)
+        if kind == "wind" and reading.unit and reading.unit.quantity != "speed":
+            remarks.note(f"the wind is in {reading.unit.name}; {_WIND_MS:g} m/s is assumed instead")
+            return np.full(len(given), _WIND_MS)
+        other = reading.steps
         if not np.array_equal(other.edges_s, edges_s):
             raise InputError(
                 f"{table.path}: the column {table.label(found[kind])} covers another span than "
@@ -132,17 +150,21 @@ def pv_per_kwp(table: Table, index: int, spec: PVSpec, zone: str | None) -> Read
             )
         remarks.note("reflection at the glass, a few per cent, is not taken off")
         parts = ("plane_sky", "plane_ground") if index == found.get("plane_beam") else ()
-        plane = given + sum(also(kind, "W/m2") for kind in parts if kind in found)
+        plane = given + sum(also(kind, _LIGHT) for kind in parts if kind in found)
     else:
-        split = [also(kind, "W/m2") for kind in ("dni", "dhi") if {"dni", "dhi"} <= found.keys()]
+        has_split = {"dni", "dhi"} <= found.keys() and index == found.get("ghi", index)
+        split = [also(kind, _LIGHT) for kind in ("dni", "dhi") if has_split]
         plane = _on_plane(table, light, split, spec, remarks)
 
-    air_c = also("air", None) if "air" in found else np.full(len(given), _AIR_C)
+    air_c = also("air", _CELSIUS) if "air" in found else np.full(len(given), _AIR_C)
     if "air" not in found:
         remarks.note(f"the file has no air temperature; {_AIR_C:g} °C is assumed")
+    elif np.nanmin(air_c) > 200:
+        air_c = air_c - 273.15
+        remarks.note(f"the temperatures in {table.label(found['air'])} are read as kelvin")
     elif np.nanmax(np.abs(air_c)) > 70 or re.search(r"°F|\bF\b", table.names[found["air"]]):
         raise InputError(f"{table.path}: {table.label(found['air'])} must be in °C; convert it")
-    wind_ms = also("wind", "m/s") if "wind" in found else _WIND_MS
+    wind_ms = also("wind", UNITS["m/s"]) if "wind" in found else _WIND_MS
     plane = np.maximum(plane, 0)
     cell_c = pvlib.temperature.faiman(plane, air_c, np.clip(wind_ms, 0, 30))
     losses = _LOSSES if spec.losses is None else spec.losses
@@ -157,7 +179,7 @@ def _sun_times(table: Table, light: Reading) -> Floats:
     edges_s = light.steps.edges_s
     if not light.origin.on_the_hour:
         return (edges_s[:-1] + edges_s[1:]) / 2
-    hours = origins.stated_number(table, r"irradiance.time.offset(?: \(h\))?") or 0.0
+    hours = statements.stated_number(table, r"irradiance.time.offset(?: \(h\))?") or 0.0
     return edges_s[:-1] + light.stamp_offset_s + hours * HOUR_S
 
 
@@ -213,7 +235,10 @@ def _check_solar_time(table: Table, light: Reading, ghi: Floats, sun: Any) -> No
 
 def stated_kwp(table: Table) -> float | None:
     """Return the peak power for which a file of PV power was computed."""
+    if not origins.recognise(table).name.startswith(("PVGIS", "renewables")):
+        return None
     capacity = re.search(r'capacity"*: "*(\d+\.?\d*)', " ".join(table.words))
-    stated = origins.stated_number(table, r"nominal power of the pv system.*\)|peak_power|capacity")
-    is_model = origins.recognise(table).name.startswith(("PVGIS", "renewables"))
-    return (stated or (float(capacity[1]) if capacity else None)) if is_model else None
+    stated = statements.stated_number(
+        table, r"nominal power of the pv system.*\)|peak_power|capacity"
+    )
+    return stated or (float(capacity[1]) if capacity else None)

@@ -10,14 +10,14 @@ import numpy as np
 
 from mosaik_pumpstore.clock import DAY_S, utc_text
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
-from mosaik_pumpstore.series import cache, profiles, solar, years
-from mosaik_pumpstore.series.columns import POWER
+from mosaik_pumpstore.series import cache, gaps, profiles, solar, stacks, years
 from mosaik_pumpstore.series.messages import Remarks, option, quoted
 from mosaik_pumpstore.series.reading import Reading, read_column
 from mosaik_pumpstore.series.source import Source, YearlySource, gap_error
 from mosaik_pumpstore.series.spec import LoadSpec, PowerOptions, PVSpec, SeriesSpec, WindSpec
 from mosaik_pumpstore.series.steps import Steps
 from mosaik_pumpstore.series.table import Table
+from mosaik_pumpstore.series.units import IRRADIANCE, POWER
 from mosaik_pumpstore.series.wind import wind_power
 
 __all__ = ["Source", "open_load", "open_power", "open_price", "open_pv", "open_wind"]
@@ -92,12 +92,14 @@ def _read(
 ) -> tuple[Reading, float | None]:
     """Return the reading, and the peak power in kWp that it stands for if that is known."""
     sized = isinstance(spec, PowerOptions) and spec.annual_kwh is not None
+    if spec.select:
+        table = stacks.selected(table, spec.select)
     if isinstance(spec, WindSpec) and (spec.power_curve or spec.rated_kw):
         return wind_power(read_column(table, spec, zone, ["speed"]), spec), None
     if kind in ("pv", "any") and (index := solar.irradiance_column(table, spec)) is not None:
         if isinstance(spec, PVSpec):
             return solar.pv_per_kwp(table, index, spec, zone), 1.0
-        return solar.read_weather(table, index, spec, zone, "W/m2"), None
+        return solar.read_weather(table, index, spec, zone), None
     if kind == "wind" and not (spec.column or spec.unit) and solar.is_only_weather(table):
         raise InputError(f"{table.path}: holds wind in m/s, not power; add power_curve or rated_kw")
     quantities = {"price": ("price",), "any": (*POWER, "price", "speed")}.get(kind, POWER)
@@ -152,6 +154,8 @@ def _build(
         kept = "weekdays and clock time" if keep_weekdays else "dates and solar time"
         remarks.note(f"the series is laid onto the years of the run, keeping {kept}")
     facts = {"file": path, "sha256": digest, **reading.facts, **_figures(steps, quantity)}
+    if kind == "pv" and zone and not mapped:
+        steps = gaps.dark_until_midnight(steps, zone, remarks)
     facts = {k: v for k, v in facts.items() if v is not None} | {"notes": remarks.notes}
     if not mapped:
         return Source(*steps, facts), remarks.doubts
@@ -187,7 +191,7 @@ def _peak_factor(
 ) -> float:
     """Return the factor from the peak power of the file to that of the array."""
     unit = reading.unit
-    specific = unit is not None and (unit.per_kwp or unit.quantity in solar.IRRADIANCE)
+    specific = unit is not None and (unit.per_kwp or unit.quantity in IRRADIANCE)
     kwp = spec.kwp if isinstance(spec, PVSpec) else None
     if kwp and not file_kwp:
         raise InputError(
@@ -226,9 +230,9 @@ def _never_negative(path: str, steps: Steps, spec: PowerOptions, remarks: Remark
 def _with_annual_energy(
     path: str, steps: Steps, annual_kwh: float, zone: str, mapped: bool, remarks: Remarks
 ) -> Steps:
-    gaps = steps.gaps()
-    if len(gaps) and not mapped:
-        raise gap_error(path, gaps[0], len(gaps))
+    missing = steps.gaps()
+    if len(missing) and not mapped:
+        raise gap_error(path, missing[0], len(missing))
     if steps.total() <= 0:
         raise InputError(f"{path}: all values are zero, so annual_kwh cannot scale them")
     start_s, end_s = steps.edges_s[[0, -1]]
@@ -249,8 +253,8 @@ def _check_mappable(path: str, steps: Steps) -> None:
             f"{path}: covers {lasted_s / DAY_S:.3g} days, but laying it onto other years "
             "(map_year, or a typical year) needs a whole year"
         )
-    if gaps := [gap for gap in steps.gaps() if not years.is_leap_day(gap)]:
-        raise gap_error(path, gaps[0], len(gaps))
+    if missing := [gap for gap in steps.gaps() if not years.is_leap_day(gap)]:
+        raise gap_error(path, missing[0], len(missing))
 
 
 def _year_with_energy(make: Callable[[int], Steps], annual_kwh: float | None, year: int) -> Steps:

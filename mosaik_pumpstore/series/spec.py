@@ -28,7 +28,7 @@ def _known_encoding(name: str) -> str:
 
 
 def _number_as_text(value: Any) -> Any:
-    return str(value) if type(value) is int else value
+    return str(value) if type(value) in (int, float) else value
 
 
 def _lower_case(value: Any) -> Any:
@@ -45,7 +45,8 @@ class FileOptions(Spec):
     """How a file is read. Each is needed only where the file does not settle it."""
 
     column: Label | None = None
-    """The column of values: its name, a unique part of its name, or its number counted from 1."""
+    """The column of values: its name, a unique part of its name, or its number counted from 1.
+    "L1 + L2" adds columns up."""
     unit: Annotated[str, AfterValidator(checked_unit)] | None = None
     """Unit of the values: W, kW, MW; Wh, kWh, MWh per interval; one of these per kWp, as in
     kW/kWp; EUR/MWh, EUR/kWh, ct/kWh; m/s, km/h. It overrides the file's."""
@@ -56,7 +57,10 @@ class FileOptions(Spec):
     """Whether a stamp marks the start or the end of its interval. Default: what the file shows,
     else the start."""
     gaps: Literal["error", "interpolate", "hold", "zero"] = "error"
-    """What fills missing values: nothing, a straight line, the last value, or zero."""
+    """What fills missing values: nothing, a straight line, the last value, or zero. With "hold",
+    the stamps may be uneven: each value holds until the next."""
+    missing_value: Label | None = None
+    """A word or a number that marks a missing value, besides the usual ones such as n/a."""
     map_year: bool = False
     """Lay one year of the file onto every year of the run: loads and prices keep weekdays and
     clock time, PV and wind keep dates and solar time. A typical year is always mapped."""
@@ -71,7 +75,7 @@ class FileOptions(Spec):
     time_column: Label | None = None
     """The column of stamps, where the file has several that disagree."""
     select: Label | None = None
-    """Keep only the rows with this text in a cell, where a file stacks several series."""
+    """The label of the rows to keep, or a part of it, where a file stacks several series."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Order of day, month and year, where the whole file leaves it open."""
     decimal: Literal[".", ","] | None = None

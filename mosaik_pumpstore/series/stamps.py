@@ -20,39 +20,42 @@ from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR, blocks
 from mosaik_pumpstore.series.messages import option, quoted
 
 _MONTH_NAMES = (
-    "jan|jän|gen|ene", "feb|fév", "mar|mär|mrz|mae|maa|mrt", "apr|avr|abr", "may|mai|mei|mag",
-    "jun|juin|giu", "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott", "nov",
-    "dec|dez|déc|dic",
+    "jan|jän|gen|ene", "feb|fév|fev", "mar|mär|mrz|mae|maa|mrt", "apr|avr|abr",
+    "may|mai|mei|mag|maj", "jun|juin|giu", "jul|juil|lug", "aug|aoû|ago", "sep|set",
+    "oct|okt|ott|out", "nov", "dec|dez|déc|dic|des",
 )  # fmt: skip
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
-_ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
+_ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11, "jst": 9}
+_ZONE_HOURS |= {"nzst": 12, "nzdt": 13, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6}
+_ZONE_HOURS |= {"pst": -8, "pdt": -7}  # Not CST and IST, which several countries use.
 _MONTH = rf"(?P<month>(?:{'|'.join(_MONTH_NAMES)})[^\W\d]*)\.?"
-_WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? +)?"
+_WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lun|[mjgv][aeiru]|wo|z[ao])[^\W\d]*\.?,? +)?"
 _DATES = [
     re.compile(_WEEKDAY + pattern)
     for pattern in (
-        r"(?P<year>0000)[-/.](?P<m>00?)[-/.](?P<d>00?)",
+        r"(?P<year>0000)[-/.年] ?(?P<m>00?)[-/.月] ?(?P<d>00?)(?:日|\.(?!0))?",
+        r"(?P<year>0000)[-/ ]" + _MONTH + r"[-/ ](?P<d>00?)",
         r"(?P<a>00?)(?P<mark>[-/.]) ?(?P<b>00?)(?P=mark) ?(?P<year>0000|00)(?!0)\.?",
         _MONTH + r" (?P<d>00?)(?:st|nd|rd|th)?,? (?P<year>0000)",
         r"(?P<d>00?)\.?[-/ ]?" + _MONTH + r"[-/, ] ?(?P<year>0000|00)(?!0)",
         r"(?P<year>0000)(?P<m>00)(?P<d>00)(?![.,])",
     )
 ]
-_HALF = r"(?:\s?(?P<half>[ap])\.?m\.?)?(?: ?uhr| ?h\b)?"
+_O_CLOCK = r"(?:uhr|uur|u|h|hrs?|hs|hod|godz|heures?|horas?|ore|klo?|o['’]?clock|[時时])\.?"
+_AT = rf"\s*[t_,:;-]?\s*(?:(?:um|at|om|à|alle|às|a las) )?(?:{_O_CLOCK} ?)?"
 _TIMES = [
-    re.compile(r"(?:\s*(?:[t_,:;-]|um|at)?\s*)" + pattern)
+    re.compile(rf"{_AT}{pattern}(?: ?(?P<half>[ap])\.? ?m\.?)?(?: ?{_O_CLOCK}(?![^\W\d]))?")
     for pattern in (
-        r"(?P<h>00?)(?P<mark>[:.h])(?P<min>00)(?:(?P=mark)(?P<s>00)(?:[.,](?P<tenth>0)0*)?)?"
-        + _HALF,
-        r"(?P<h>00?)\s?(?P<half>[ap])m",
-        r"(?P<h>00)(?:(?P<min>00)(?P<s>00)?)?(?![0:.])",
+        r"(?P<h>00?)(?P<mark>[:.hu])(?P<min>00)(?:(?P=mark)(?P<s>00)(?:[.,](?P<tenth>0)0*)?)?",
+        r"(?P<h>00)(?P<min>00)(?P<s>00)?(?![0:.])",
+        r"(?P<h>00?)(?![0:.])",
     )
 ]
 _ZONE = re.compile(
     rf"\s*\(?(?P<zone>{'|'.join(sorted(_ZONE_HOURS, key=len, reverse=True))})?"
     r"(?:(?P<sign>[-+])(?P<oh>00?)(?::?(?P<om>00))?(?![0:./]|-0))?\)?(?:\[[\w/]+\])?"
 )
-_RANGE = re.compile(r"\s*(?:[-–—/~]|bis|to)\s*")
+_RANGE = re.compile(r"\s*(?:[-–—−/~>→]+|bis|to|tot|till?|à|a|do)\s*")
 _MOST_SHAPES = 3000
 _ZEROS = str.maketrans("123456789", "000000000")
 
@@ -71,6 +74,8 @@ class Stamps:
     end_offset_s: Floats | None = None
     has_hour_24: bool = False
     mixed_forms: bool = False
+    day_s: Floats | None = None
+    """Where rows are numbered within their day, its midnight on the clock."""
 
     def take(self, rows: NDArray[np.intp]) -> "Stamps":
         arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
@@ -96,9 +101,8 @@ def _fields(shape: str, match: re.Match[str]) -> Fields:
 
 def _match_moment(shape: str, at: int, patterns: list[list[re.Pattern[str]]]) -> tuple[Fields, int]:
     fields: Fields = {}
-    spaced = re.sub(r"\s", " ", shape)  # Spaces that do not break are common before AM and PM.
     for choices in patterns:
-        if match := next(filter(None, (p.match(spaced, at) for p in choices)), None):
+        if match := next(filter(None, (p.match(shape, at) for p in choices)), None):
             fields |= _fields(shape, match)
             at = match.end()
         elif not fields:
@@ -129,9 +133,8 @@ def looks_like_date(cell: str) -> bool:
 
 def looks_like_time(cell: str) -> bool:
     """Whether a cell is a time of day, or a range of two."""
-    if len(cell) > 50 or not re.match(r"\d\d?(:\d\d|h\d\d|\.\d\d ?([ap]m|uhr))", cell.lower()):
-        return False
-    return looks_like_date(f"2000-01-01 {cell}")
+    # 13, 13.15 and 13.15.30 are more often a number or a date.
+    return not re.fullmatch(r"\W*[\d.,]*", cell) and looks_like_date(f"2000-01-01 {cell}")
 
 
 def is_zone_mark(cell: str) -> bool:

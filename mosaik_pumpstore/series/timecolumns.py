@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import DAY_S, HOUR_S
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.series import origins, zones
-from mosaik_pumpstore.series.daytimes import clock_texts, time_form
+from mosaik_pumpstore.series import daytimes, origins, statements, zones
+from mosaik_pumpstore.series.columns import named_columns
 from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR
-from mosaik_pumpstore.series.messages import option
+from mosaik_pumpstore.series.messages import option, quoted
 from mosaik_pumpstore.series.numerals import column_numbers
 from mosaik_pumpstore.series.spec import FileOptions
 from mosaik_pumpstore.series.stamps import Stamps, is_zone_mark, parse_stamps
@@ -22,17 +22,25 @@ from mosaik_pumpstore.series.units import unit_in
 
 TYPICAL_YEAR = 2001
 _TIME_NAME = (
-    r"time|zeit|dat[eu]|stamp|epoch|unix|start|begin"
-    r"|^(ende?|ts?|utc|index|from|to|von|bis|day|tag)$"
+    r"time|zeit|tijd|dat[eu]|stamp|epoch|unix|start|begin|fecha|yymmdd"
+    r"|^(ende?|ts?|utc|index|from|to|von|bis|day|tag|dat[ao]|giorno|jour|d[ií]a|dag)$"
 )
-_END_NAME = r"\b(end|ende|ending|bis|to|until|till|fin)\b|\bend(e?dat|e?zeit|uhr|time)|\wende\b"
-_START_NAME = r"start|begin|anfang|\b(von|ab|from)\b"
+_END_NAME = (
+    r"\b(end|ende|ending|bis|to|until|till?|tot|fin|fine|fim|hasta|slut|eind)\b"
+    r"|\b(end|slut|eind)(e?dat|e?zeit|uhr|time|t?id|tijd)|\wende\b"
+)
+_START_NAME = r"start|begin|anfang|d[eé]but|inizio|in[ií]cio|\b(von|ab|from|van|fra|från|desde)\b"
 _PARTS = {
-    "year": "year|jahr|yyyy|yr",
-    "month": "month|monat|mo|mon",
-    "day": "day|tag|dy|dd",
-    "hour": "hour|stunde|hr|hh|h|he|hour ending|ora|hora",
-    "minute": "minute|min|mi|mn",
+    "year": "year|jahr|yyyy|yr|a[nñ]n?o|année|jaar|år|rok",
+    "month": "month|monat|mo|mon|m[eê]se?|mois|maand",
+    "day": "day|tag|dy|dd|d[ií]a|giorno|jour|dag",
+    "hour": daytimes.HOUR_WORDS,
+    "minute": "minute|minut[oi]?|min|mi|mn",
+}
+_NUMBER_FORMS = {
+    "compact": re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?"),
+    "epoch": re.compile(r"[1-4]?\d{9}(\d{3}){0,3}([.,]\d+(e0)?)?"),
+    "serial": re.compile(r"[2-6]\d{4}([.,]\d+(e0)?)?"),
 }
 _EXCEL_DAYS_TO_1970 = 25569
 
@@ -43,6 +51,8 @@ class TimeColumn:
 
     indices: tuple[int, ...]
     name: str
+    period_s: float | None = None
+    """If the last column numbers the periods of each day, how long one is."""
 
     @property
     def marks(self) -> str | None:
@@ -64,21 +74,18 @@ def _numbers(table: Table, index: int) -> Floats:
 
 def _number_form(table: Table, index: int) -> str | None:
     """Say how a column of numbers tells the time, if it does."""
-    name = table.names[index].lower().replace("_", " ")
-    named = re.search(_TIME_NAME, name) and not unit_in(name)
-    leads = index == 0 and len(table.names) > 1 and name in ("", "1", "x")
-    if table.contents[index] != "number" or not (named or leads):
+    if table.contents[index] != "number":
         return None
+    name = table.names[index].lower().replace("_", " ")
+    leads = index == 0 and len(table.names) > 1 and name in ("", "1", "x")
     column = table.columns[index]
     cells = table.sample(index) or [f"{v:.0f}" for v in column.drop_null()[:50].to_pylist()]
-    compact = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?"
-    for form, pattern in (
-        ("compact", compact),
-        ("epoch", r"[1-4]?\d{9}(\d{3}){0,3}([.,]\d+(e0)?)?"),
-        ("serial", r"[2-6]\d{4}([.,]\d+(e0)?)?"),
-    ):
-        if sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.8 * len(cells):
-            return form
+    for form, pattern in _NUMBER_FORMS.items():
+        fitting = sum(bool(pattern.fullmatch(cell)) for cell in cells)
+        # Digits that all spell a date need no name to say so.
+        is_plain = form == "compact" and fitting == len(cells) and len(set(cells)) > 2
+        if fitting > 0.8 * len(cells) and (is_plain or leads or re.search(_TIME_NAME, name)):
+            return None if unit_in(name) else form
     return None
 
 
@@ -86,25 +93,69 @@ def find_time_columns(table: Table) -> list[TimeColumn]:
     """Return every stamp that a row of the table holds, from left to right."""
     count = len(table.names)
     parts = {_part(table, index): index for index in reversed(range(count))}
-    times = [i for i in range(count) if not _part(table, i) and time_form(table, i)]
-    dates = [i for i in range(count) if table.contents[i] == "date" and i not in times]
-    dates = dates or [i for i in range(count) if _number_form(table, i)]
-    clock = [parts[part] for part in ("hour", "minute") if part in parts and "hour" in parts]
-    groups: list[tuple[int, ...]] = []
-    if not dates and {"year", "month", "day"} <= parts.keys():
-        groups.append((parts["year"], parts["month"], parts["day"], *(times[:1] or clock)))
+    forms = {i: daytimes.time_form(table, i) for i in range(count) if i != table.value_index}
+    times = [index for index, form in forms.items() if form not in (None, "numbered")]
+    dates = [i for i in forms if table.contents[i] == "date" and i not in times]
+    dates = dates or [i for i in forms if _number_form(table, i)]
     plain = [index for index in dates if not _has_time_of_day(table, index)]
-    for index in dates:
-        own = [t for t in times if index == max([d for d in plain if d < t] or plain[:1] or [-1])]
-        if len(plain) == len(times) and index in plain:
-            own = [times[plain.index(index)]]
-        groups += [(index, time) for time in own] or [(index, *(clock if index in plain else ()))]
-    # A date alone beside a full stamp only repeats it.
-    timed = [group for group in groups if len(group) > 1 or group[0] not in plain]
-    return [
-        TimeColumn(group, " ".join(filter(None, (table.names[i] for i in group))))
-        for group in timed or groups
-    ]
+    days: list[tuple[int, ...]] = [(index,) for index in plain]
+    if not dates and {"year", "month", "day"} <= parts.keys():
+        days = [(parts["year"], parts["month"], parts["day"])]
+    found = [_time_column(table, (index,)) for index in dates if index not in plain]
+    for place, day in enumerate(days):
+        own = [t for t in times if day == max([d for d in days if d[0] < t] or days[:1])]
+        own = times[place : place + 1] if len(days) == len(times) or len(day) > 1 else own
+        found += [_time_column(table, (*day, time)) for time in own]
+        if not own and {"hour", "minute"} <= parts.keys():
+            found.append(_time_column(table, (*day, parts["hour"], parts["minute"])))
+        elif not times and (numbered := _numbered(table, day, forms, parts.get("hour"))):
+            found.append(numbered)
+    # A date alone beside a full stamp only repeats it, and so do the periods of a day.
+    found = [column for column in found if not column.period_s] or found
+    return sorted(found, key=lambda c: c.indices) or [_time_column(table, day) for day in days]
+
+
+def _time_column(
+    table: Table, indices: tuple[int, ...], period_s: float | None = None
+) -> TimeColumn:
+    return TimeColumn(indices, " ".join(filter(None, (table.names[i] for i in indices))), period_s)
+
+
+def _numbered(
+    table: Table, day: tuple[int, ...], forms: dict[int, str | None], hour: int | None
+) -> TimeColumn | None:
+    """Return the stamp of a day and the finest column that numbers its periods."""
+    lengths_s = {i: HOUR_S for i, form in forms.items() if form == "numbered" or i == hour}
+    dates = table.texts(day[-1])[:5000]
+    if len(pc.unique(dates)) < len(dates) / 4:
+        counting = {i: daytimes.numbered_period_s(table, i) for i in forms if i not in day}
+        lengths_s |= {index: length_s for index, length_s in counting.items() if length_s}
+    if not lengths_s:
+        return None
+    index = min(lengths_s, key=lengths_s.__getitem__)
+    return _time_column(table, (*day, index), lengths_s[index])
+
+
+def with_stated_date(table: Table) -> Table:
+    """Give a table of one day, whose rows have only times, the date that its title states."""
+    date = statements.stated_date(table)
+    if date is None:
+        return table
+    dated = table.with_column("", pa.repeat(date, len(table.lines)))
+    dated.remarks.note(f"the rows have no date, and {quoted(date)} is taken from the title")
+    return dated if any(len(c.indices) > 1 for c in find_time_columns(dated)) else table
+
+
+def named(table: Table, found: list[TimeColumn], wanted: str) -> list[TimeColumn]:
+    """Keep the stamps that include the column which the key `time_column` names."""
+    timed = sorted({index for column in found for index in column.indices})
+    indices = named_columns(table, wanted, timed)
+    if len(indices) != 1 and timed:
+        raise InputError(
+            f"{table.path}: {quoted(wanted)} names {'several columns' if indices else 'no column'} "
+            f"of stamps; set {option('time_column')} to one of:{table.listing(indices or timed)}"
+        )
+    return [column for column in found if indices[0] in column.indices]
 
 
 def _has_time_of_day(table: Table, index: int) -> bool:
@@ -132,16 +183,13 @@ def _from_seconds(seconds: Floats, is_utc: bool) -> Stamps:
     return Stamps(np.where(inside, seconds.round(), np.nan), offsets)
 
 
-def _texts(table: Table, index: int) -> pa.Array:
-    return pc.cast(table.columns[index], pa.string()).fill_null("")
-
-
-def _stamp_texts(table: Table, indices: tuple[int, ...]) -> pa.Array:
+def _stamp_texts(table: Table, column: TimeColumn) -> pa.Array:
     """Join a date with its time of day."""
+    indices = column.indices
     if _part(table, indices[0]) == "year":
-        date = pc.binary_join_element_wise(*(_texts(table, i) for i in indices[:3]), "-")
+        date = pc.binary_join_element_wise(*map(table.texts, indices[:3]), "-")
     else:
-        date = _texts(table, indices[0])
+        date = table.texts(indices[0])
     if len(indices) == 1:
         return date
     if _number_form(table, indices[0]) == "serial":
@@ -149,11 +197,12 @@ def _stamp_texts(table: Table, indices: tuple[int, ...]) -> pa.Array:
         date = days.cast(pa.int32()).cast(pa.date32()).cast(pa.string()).fill_null("")
     if re.search(r"[ T]0?0:00", date[len(date) // 2].as_py()):
         date = pc.replace_substring_regex(date, r"[ T]0?0:00(:00(\.0+)?)?$", "")
-    if _part(table, indices[-1]):
+    if not pc.min(pc.binary_length(date)).as_py():
+        # Some tables write the date only in the first row of each day.
+        date = pc.fill_null_forward(pc.if_else(pc.equal(date, ""), None, date)).fill_null("")
+    if column.period_s or _part(table, indices[-1]) in ("day", "minute"):
         return date
-    # Some tables write the date only in the first row of each day.
-    date = pc.fill_null_forward(pc.if_else(pc.equal(date, ""), None, date)).fill_null("")
-    time = clock_texts(table, indices[-1])
+    time = daytimes.clock_texts(table, indices[-1])
     return pc.if_else(pc.equal(time, ""), "", pc.binary_join_element_wise(date, time, " "))
 
 
@@ -180,9 +229,9 @@ def read_stamps(
         counts = _numbers(table, first)
         thousands = (np.log10(np.nanmedian(counts)) - 8) // 3
         return _from_seconds(counts / 1000**thousands, True)
-    hint = origins.stated_date_order(table, column.name) or origin.date_order
+    hint = statements.stated_date_order(table, column.name) or origin.date_order
     year = TYPICAL_YEAR if origin.typical_year else None
-    texts = _stamp_texts(table, column.indices)
+    texts = _stamp_texts(table, column)
     if form == "compact" and not pa.types.is_string(table.columns[first].type):
         texts = table.columns[first].cast(pa.int64()).cast(pa.string()).fill_null("")
     stamps = parse_stamps(texts, table.place, options.date_order, hint, year)
@@ -190,12 +239,14 @@ def read_stamps(
     if zone is not None and np.isnan(stamps.offset_s).all():
         texts = pc.utf8_trim_whitespace(pc.binary_join_element_wise(texts, zone, " "))
         stamps = parse_stamps(texts, table.place, options.date_order, hint, year)
-    parts = {_part(table, index): index for index in rest}
-    if "hour" not in parts:
+    if column.period_s:
+        seconds = daytimes.period_numbers(table, rest[-1]) * column.period_s
+        seconds[seconds > DAY_S + HOUR_S] = np.nan
+        clock_s, has_24 = stamps.clock_s + seconds, DAY_S in seconds
+        return replace(stamps, clock_s=clock_s, has_hour_24=has_24, day_s=stamps.clock_s)
+    if not rest or _part(table, rest[-1]) != "minute":
         return stamps
-    seconds = _numbers(table, parts["hour"]) * HOUR_S
-    if "minute" in parts:
-        seconds += _numbers(table, parts["minute"]) * 60
+    seconds = _numbers(table, rest[-2]) * HOUR_S + _numbers(table, rest[-1]) * 60
     seconds[(seconds < 0) | (seconds > DAY_S)] = np.nan
     return replace(stamps, clock_s=stamps.clock_s + seconds, has_hour_24=DAY_S in seconds)
 
@@ -218,7 +269,8 @@ def choose_stamps(
     zoned = [
         column
         for column in starts
-        if np.isfinite(read[column].offset_s).mean() > 0.9 or origins.zone_in(column.name) == "UTC"
+        if np.isfinite(read[column].offset_s).mean() > 0.9
+        or statements.zone_in(column.name) == "UTC"
     ]
     starts = zoned[:1] or starts
     same = all(np.array_equal(read[starts[0]].clock_s, read[c].clock_s, True) for c in starts[1:])
@@ -228,8 +280,8 @@ def choose_stamps(
             f"to one of:{table.listing([column.indices[-1] for column in starts])}"
         )
     start = starts[0]
-    zone = origins.zone_in(start.name)
-    ends = [end for end in ends if end != start and origins.zone_in(end.name) in (zone, None)]
+    zone = statements.zone_in(start.name)
+    ends = [end for end in ends if end != start and statements.zone_in(end.name) in (zone, None)]
     if not ends or read[start].end_clock_s is not None:
         return start, read[start]
     end = read[ends[0]]

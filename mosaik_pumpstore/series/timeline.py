@@ -2,20 +2,18 @@
 
 import re
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import DAY_S, HOUR_S, duration_s, utc_text
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.series import intervals, origins, zones
+from mosaik_pumpstore.series import change_days, intervals, origins, statements, zones
 from mosaik_pumpstore.series.instants import Clock, ClockContradicted, Rows, to_instants
 from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR
-from mosaik_pumpstore.series.messages import Remarks, clock_text, listed, option, quoted
+from mosaik_pumpstore.series.messages import Remarks, clock_text, option, quoted
 from mosaik_pumpstore.series.spec import FileOptions
 from mosaik_pumpstore.series.stamps import Stamps
 from mosaik_pumpstore.series.table import Table
@@ -31,6 +29,8 @@ class Timeline(NamedTuple):
     stamp: str
     stamp_offset_s: float = 0.0
     """How far into its hour a stamp lay, for sources that stamp a moment inside it."""
+    is_uneven: bool = False
+    """Each row lasts until the next, and keeps to no step."""
 
 
 def choose_clock(
@@ -39,7 +39,7 @@ def choose_clock(
     """Return the zone for stamps without an offset. `zone` is that of the run, if there is one."""
     if options.timezone:
         return Clock(options.timezone, "option")
-    if stated := origins.stated_zone(table, origin, time_name):
+    if stated := statements.stated_zone(table, origin, time_name):
         return Clock(stated, "file")
     if origin.timezone:
         return Clock(origin.timezone, "language" if origin.zone_is_presumed else "file")
@@ -66,20 +66,23 @@ def stamped_timeline(
     clock: Clock,
     options: FileOptions,
     origin: origins.Origin,
+    kind: Literal["level", "counter", "amount"],
     remarks: Remarks,
 ) -> Timeline:
-    """Lay out rows that all have a readable stamp."""
+    """Lay out rows that all have a readable stamp.
+
+    Stamps may be uneven for a counter, and for a level (not an amount per interval) that holds.
+    """
     rows = np.arange(len(values))
     earlier, later = stamps.clock_s[:-1], stamps.clock_s[1:]
     if (later < earlier).sum() > (later > earlier).sum():
-        rows, values = rows[::-1], values[::-1]
-        stamps = stamps.take(rows)
+        rows, stamps = rows[::-1], stamps.take(rows[::-1])
     clock_s = intervals.without_jitter(_midnight_of_next_day(stamps.clock_s), remarks)
     inside_s = 0.0
     if origin.on_the_hour and (inside_s := float(clock_s[0] % HOUR_S)):
         clock_s = clock_s - inside_s
         remarks.note(f"stamps at minute {inside_s / 60:g} stand for the whole hour around them")
-    known = column.marks or origins.stated_stamp(table, origin)
+    known = _numbered_stamp(stamps) or column.marks or statements.stated_stamp(table, origin)
     stamp = _stated_stamp(known, stamps, clock_s, options, remarks) or _shown_stamp(
         table.path, stamps, clock_s, clock.zone, remarks
     )
@@ -89,28 +92,74 @@ def stamped_timeline(
         remarks.note("the stamps state their own offsets from UTC, which go before timezone")
     elif np.isnan(stamps.offset_s).all():
         _question_clock(table, column, origin, clock_s, clock, remarks)
-    order = rows
-    ordered = Rows(
-        clock_s, stamps.offset_s, values, stamp == "end", lambda row: table.place(order[row])
-    )
 
-    if len(clock_s) > 1 and np.diff(clock_s).min() > HOUR_S and np.isnan(stamps.offset_s).any():
-        # Days and months are even on the clock, not in UTC.
-        edges_s, slots = intervals.month_grid(clock_s, ordered.mark_ends) or intervals.build_grid(
-            clock_s, _lengths(stamps, clock_s, "UTC"), ordered.mark_ends, table.path, ordered.place
-        )
-        edges_s = zones.to_utc(edges_s, clock.zone)
+    def in_rows(rows: NDArray[np.intp], clock_s: Floats, offset_s: Floats) -> Rows:
+        return Rows(clock_s, offset_s, values[rows], stamp == "end", lambda r: table.place(rows[r]))
+
+    ordered = in_rows(rows, clock_s, stamps.offset_s)
+    clock_s = change_days.on_the_clock(ordered, stamps.day_s, clock, remarks)
+    if clock_s is not ordered.clock_s:
+        real = np.flatnonzero(np.isfinite(clock_s))
+        rows, stamps, clock_s = rows[real], stamps.take(real), clock_s[real]
+        ordered = in_rows(rows, clock_s, stamps.offset_s)
+
+    is_marked = np.isfinite(stamps.offset_s).all()
+    holds = kind == "level" and (options.gaps == "hold" or origin.logs_changes)
+    least_s = 23 * HOUR_S if is_marked else HOUR_S + 1
+    by_calendar = len(rows) > 1 and np.diff(clock_s[:100]).min() >= least_s
+    by_calendar = by_calendar and np.diff(clock_s).min() >= least_s
+    if by_calendar:
+        times_s = clock_s - stamps.offset_s if is_marked else zones.to_utc(clock_s, clock.zone)
     else:
         times_s, clock = _instants(ordered, clock, column, remarks)
-        kept = _in_order(table, ordered, times_s, stamps, rows, remarks)
+    is_uneven = (holds or kind == "counter") and stamps.end_clock_s is None
+    is_uneven = is_uneven and intervals.are_uneven(times_s)
+    if by_calendar and not (is_uneven and (clock_s % HOUR_S).any()):
+        is_uneven, grid = False, _calendar_grid(ordered, times_s, stamps, clock.zone)
+    else:
+        kept = _in_order(table, ordered, times_s, stamps, rows, is_uneven, remarks)
         lengths_s = _lengths(stamps, clock_s, clock.zone)
         if kept is not None:
-            rows, times_s, clock_s = rows[kept], times_s[kept], clock_s[kept]
+            rows, times_s = rows[kept], times_s[kept]
             lengths_s = None if lengths_s is None else lengths_s[kept]
-        edges_s, slots = _grid(table, rows, times_s, clock_s, lengths_s, stamp)
-    filled_by = np.full(len(edges_s) - 1, -1)
-    filled_by[slots] = rows
-    return Timeline(edges_s, filled_by, clock, stamp, inside_s)
+        hold = f', or set {option("gaps")} to "hold" if each value holds until the next stamp'
+        grid = (
+            _uneven_grid(times_s, stamp == "end")
+            if is_uneven
+            else intervals.build_grid(
+                times_s,
+                lengths_s,
+                stamp == "end",
+                lambda row: table.place(rows[row]),
+                hold * (kind == "level" and lengths_s is None),
+            )
+        )
+    filled_by = np.full(len(grid.edges_s) - 1, -1)
+    filled_by[grid.slots] = rows
+    return Timeline(grid.edges_s, filled_by, clock, stamp, inside_s, is_uneven)
+
+
+def _uneven_grid(times_s: Floats, mark_ends: bool) -> intervals.Grid:
+    """Let each row last until its neighbour. The one without a neighbour gets a second."""
+    edges_s = np.r_[times_s[0] - 1, times_s] if mark_ends else np.r_[times_s, times_s[-1] + 1]
+    return intervals.Grid(edges_s, np.arange(len(times_s)))
+
+
+def _calendar_grid(rows: Rows, times_s: Floats, stamps: Stamps, zone: str) -> intervals.Grid:
+    lengths_s = _lengths(stamps, rows.clock_s, "UTC")
+    grid = intervals.calendar_grid(rows.clock_s, lengths_s, rows.mark_ends, rows.place)
+    if np.array_equal(times_s, zones.to_utc(rows.clock_s, zone)):
+        return grid._replace(edges_s=zones.to_utc(grid.edges_s, zone))
+    offsets_s = intervals.at_edges(rows.offset_s, grid, rows.mark_ends)
+    return grid._replace(edges_s=grid.edges_s - offsets_s)
+
+
+def _numbered_stamp(stamps: Stamps) -> str | None:
+    """Return "end" if the periods of whole days count from 1: hour 1 ends at 01:00."""
+    if stamps.day_s is None or len(stamps.day_s) < 23:
+        return None
+    into_s = stamps.clock_s - stamps.day_s
+    return "end" if 0 < into_s.min() <= HOUR_S and into_s.max() >= 23 * HOUR_S else None
 
 
 def _question_clock(
@@ -122,7 +171,7 @@ def _question_clock(
     remarks: Remarks,
 ) -> None:
     """Speak up where the file's own words cast doubt on the zone."""
-    if clock.is_assumed and (words := origins.mentioned_clock(table, column.name, clock.zone)):
+    if clock.is_assumed and (words := statements.mentioned_clock(table, column.name, clock.zone)):
         raise InputError(
             f"{table.path}: {quoted(words)} may tell the zone of the stamps; set "
             f'{option("timezone")} to it: a name such as "Europe/Berlin" for a clock with summer '
@@ -141,26 +190,6 @@ def _question_clock(
 
 def _names_standard_time(column: TimeColumn) -> bool:
     return bool(re.search(r"(?i)\b(cet|mez)\b(?!/)", column.name))
-
-
-def _grid(
-    table: Table,
-    rows: NDArray[np.intp],
-    times_s: Floats,
-    clock_s: Floats,
-    lengths_s: Floats | None,
-    stamp: str,
-) -> intervals.Grid:
-    def place(row: int) -> str:
-        return table.place(rows[row])
-
-    if len(rows) > 1 and clock_s[0] % DAY_S == 0 and (np.diff(clock_s) == DAY_S).all():
-        ends = stamp == "end"  # Days of 23 and 25 hours, each stamped with its own offset.
-        edges_s = (
-            np.r_[times_s[0] - DAY_S, times_s] if ends else np.r_[times_s, times_s[-1] + DAY_S]
-        )
-        return intervals.Grid(edges_s, np.arange(len(rows)))
-    return intervals.build_grid(times_s, lengths_s, stamp == "end", table.path, place)
 
 
 def _midnight_of_next_day(clock_s: Floats) -> Floats:
@@ -254,6 +283,7 @@ def _in_order(
     times_s: Floats,
     stamps: Stamps,
     table_rows: NDArray[np.intp],
+    last_counts: bool,
     remarks: Remarks,
 ) -> NDArray[np.intp] | None:
     """Return the rows to use, ascending, without fillers and exact copies; None for all as is."""
@@ -272,14 +302,15 @@ def _in_order(
         )
     kept = kept[np.argsort(times_s[kept], kind="stable")]
     again = np.flatnonzero(np.diff(times_s[kept]) == 0)
+    if last_counts:  # Changes within one second.
+        kept, again = np.delete(kept, again), again[:0]
     first, second = kept[again], kept[again + 1]
     if not np.array_equal(rows.values[first], rows.values[second], equal_nan=True):
         at = int((np.nan_to_num(rows.values[first] - rows.values[second], nan=1) != 0).argmax())
         pair = table_rows[[first[at], second[at]]]
         raise InputError(
             f"{rows.place(second[at])}: {utc_text(times_s[second[at]])} is already in "
-            f"{table.row_word} {table.lines[pair[0]]} with another value; "
-            + _remedy(table, pair, rows, len(again) / len(kept))
+            f"{table.row_word} {table.lines[pair[0]]} with another value; " + _remedy(table, rows)
         )
     if len(again):
         remarks.doubt(f"{len(again)} rows repeat an earlier stamp and value and are dropped")
@@ -289,15 +320,12 @@ def _in_order(
     return np.delete(kept, again + 1)
 
 
-def _remedy(table: Table, pair: NDArray[np.intp], rows: Rows, share: float) -> str:
-    for index, column in enumerate(table.columns):
-        if pa.types.is_string(column.type) and table.contents[index] == "text" and share > 0.1:
-            labels = pc.unique(column)
-            if column[pair[0]] != column[pair[1]] and len(labels) < 200:
-                names = listed(map(quoted, labels.to_pylist()))
-                return f"the file holds several series, so set {option('select')} to:{names}"
+def _remedy(table: Table, rows: Rows) -> str:
+    if not (rows.clock_s % DAY_S).any():
+        many = [i for i in range(len(table.names)) if 23 <= len(table.distinct(i)) <= 100]
+        where = next((table.label(i) for i in many if table.contents[i] == "text"), None)
+        unread = f"if the column {where} holds it, write it like 13:15" if where else "export it"
+        return f"the stamps have no time of day: {unread}"
     if np.isfinite(rows.offset_s).all():
         return f"remove one, or set {option('timezone')} if the clock is right and offsets are not"
-    if not (rows.clock_s % DAY_S).any():
-        return "the stamps have no time of day: export them with it"
-    return f"remove one of them, or check {option('timezone')}"
+    return "remove one of them"

@@ -5,6 +5,8 @@ import unicodedata
 from typing import Literal, NamedTuple
 
 Quantity = Literal["power", "energy", "price", "speed", "irradiance", "irradiation", "other"]
+POWER = ("power", "energy")
+IRRADIANCE = ("irradiance", "irradiation")
 
 
 class Unit(NamedTuple):
@@ -29,11 +31,16 @@ _ALL = [
     Unit("ct/kWh", "price", 10.0),
     Unit("m/s", "speed", 1.0),
     Unit("km/h", "speed", 1 / 3.6),
+    Unit("mph", "speed", 0.44704),
+    Unit("knots", "speed", 1852 / 3600),
     Unit("W/m2", "irradiance", 1.0),
     Unit("kW/m2", "irradiance", 1000.0),
     Unit("Wh/m2", "irradiation", 1.0),
     Unit("kWh/m2", "irradiation", 1000.0),
     Unit("J/cm2", "irradiation", 1e4 / 3600),
+    Unit("J/m2", "irradiation", 1 / 3600),
+    Unit("kJ/m2", "irradiation", 1e3 / 3600),
+    Unit("MJ/m2", "irradiation", 1e6 / 3600),
 ]
 UNITS = {unit.name.lower(): unit for unit in _ALL}
 USUAL = "W, kW, MW, Wh, kWh, MWh, kW/kWp, EUR/MWh, EUR/kWh, ct/kWh, m/s"
@@ -48,7 +55,9 @@ _MONEY = re.compile(r"(?i)pri[cxj]|preis|cost|kosten|currency|rappen|pence|usd|g
 _RATING = re.compile(
     r"(?i)(?<![\w.,/])\d+([.,]\d+)? ?[km]?wh?(?=[\])}])|(?<=_)\d+([.,]\d+)?[km]?wh?(?![a-z])"
 )
-_MULTIPLE = re.compile(r"(?i)(?<![a-z\d])[x×*] ?(10+|0[.,]0*1|1e\d)\b|\b10\^\d|\b(tsd|1000s)\b")
+_MULTIPLE = re.compile(
+    r"(?i)(?<![a-z\d])[x×*] ?(10+|1e\d)\b|(?<![\w.,])0[.,]0*1\b(?![.,]\d)|\b10\^\d|\b(tsd|1000s)\b"
+)
 _OTHER = re.compile(
     r"[km]?(?:v|a|varh?|vah?|hz|ohm)|%|°.?|deg.*|k|c|f|[hk]?pa|m?bar|m3.*|[mc]?m|l|s|h|min|eur.*|kg.*"
 )
@@ -62,13 +71,14 @@ def _plain(text: str) -> str:
     text = re.sub(r"[\s_]+", " ", text[:600].lower()).strip()
     text = re.sub(r" ?/ ?| (?:per|pro|je) ", "/", text)
     text = re.sub(r"\b([kmg]) w(?: ?(h))?\b", r"\1w\2", text)
-    text = re.sub(r"\b([kmg]?w) h\b", r"\1h", text)
-    text = re.sub(r"\^2|²", "2", text).replace("³", "3")
-    text = re.sub(r"wh/h\b", "w", text)
+    text = re.sub(r"\b([kmg]?w)[- .·]hr?\b", r"\1h", text)
+    text = re.sub(r"[ .·*]?(c?m|s|h)(?:\^|\*\*)?[-−⁻]([12¹²])\b", r"/\1\2", text)  # As in W m-2.
+    text = re.sub(r"(?:\^|\*\*)2|²", "2", re.sub(r"(?<=/[sh])[1¹]\b", "", text)).replace("³", "3")
+    text = re.sub(r"wh/h\b", "w", re.sub(r"(?<=[km]wh)(?:rs?|s)\b", "", text))
     text = re.sub(r"(?<=wh)/(?:\d+ ?min\w*|interval+|1/4 ?h)|(?<=[km]w)(?:el|ac)\b", "", text)
     text = re.sub(r"(?<=[km]wh)el?\b", "", text)
     text = re.sub(r"\b(eur|euro|ct|cents?) ?([km]wh)\b", r"\1/\2", text)
-    text = re.sub(r"\b(kilo|mega)?watts?( ?hours?|stunden?)?\b", _symbol, text)
+    text = re.sub(r"\b(?:(kilo|mega|k)[- ]?)?watts?([- ]?hours?|stunden?)?\b", _symbol, text)
     text = re.sub(r"(?:\b(?:euro ?)?cents?|€ ?ct|€ ?c|\bc€|\bc|\bsnt|¢)(?=/kwh)", "ct", text)
     return re.sub(r"€|â‚¬|\beuros?\b", " eur", text).strip()
 
@@ -129,7 +139,7 @@ def _first_unit(name: str, brackets: list[str]) -> Unit | None:
         if ratio := _RATIO.search(plain):
             return Unit(ratio[0], "other", 1.0)
     other = next((text for text in brackets if _OTHER.fullmatch(_plain(text))), None)
-    return Unit(other, "other", 1.0) if other and not re.fullmatch(r"\w\(\w\)", name) else None
+    return Unit(other, "other", 1.0) if other and not re.fullmatch(r"\w\w?\(\w\)", name) else None
 
 
 def is_only_a_unit(cell: str) -> bool:

@@ -2,17 +2,20 @@
 
 import io
 import warnings
+import zipfile
+from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from itertools import islice, zip_longest
 from typing import Any
+from xml.parsers import expat
 
 import pyarrow as pa
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import limits
-from mosaik_pumpstore.series.files import DAMAGED
 from mosaik_pumpstore.series.messages import listed, option, quoted
-from mosaik_pumpstore.series.numerals import typed_text
+from mosaik_pumpstore.series.numerals import typed_text, with_plain_blanks
 
 _SHEET_ROWS = 1_048_576
 _SAMPLE_ROWS = 200
@@ -37,9 +40,14 @@ def cell_text(value: Any) -> str:
     return str(value).strip().encode(errors="replace").decode()
 
 
-def text_columns(rows: list[list[str]]) -> list[pa.Array]:
+def text_column(cells: Iterable[str]) -> pa.Array:
+    """Turn cells into a column."""
+    return with_plain_blanks(pa.array(cells, pa.string()))
+
+
+def _columns(rows: list[list[str]]) -> list[pa.Array]:
     """Turn ragged rows into columns."""
-    return [pa.array(cells, pa.string()) for cells in zip_longest(*rows, fillvalue="")]
+    return [text_column(cells) for cells in zip_longest(*rows, fillvalue="")]
 
 
 def split_workbook(path: str, data: bytes, sheet: str | None) -> list[pa.Array]:
@@ -49,26 +57,55 @@ def split_workbook(path: str, data: bytes, sheet: str | None) -> list[pa.Array]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles, which are not read.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            _refuse_entities(path, data)
+            book = openpyxl.load_workbook(
+                io.BytesIO(data), read_only=True, data_only=True, keep_links=False
+            )
             for each in book.worksheets:
                 each.reset_dimensions()  # Exports often state a wrong size.
             rows = _rows(path, _choose_sheet(path, book.worksheets, sheet))
     except InputError:
         raise
-    except (*DAMAGED, KeyError, ValueError, TypeError, IndexError, SyntaxError) as error:
+    except Exception as error:  # openpyxl has no error of its own for a malformed part.
         raise InputError(f"{path}: is no readable workbook ({error}); save it as xlsx") from None
     if not any(rows):
         raise InputError(f"{path}: the sheet is empty")
-    return text_columns(rows)
+    return _columns(rows)
+
+
+def _refuse_entities(path: str, data: bytes) -> None:
+    """Refuse a document type, whose entities can name other files or swell without bound."""
+
+    def refuse(*_: object) -> None:
+        raise InputError(
+            f"{path}: declares XML entities, which no spreadsheet writes; save it again as xlsx"
+        )
+
+    def stop(*_: object) -> None:
+        raise StopIteration  # A document type can only come before the first element.
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for member in archive.infolist():
+            parser = expat.ParserCreate()
+            parser.StartDoctypeDeclHandler, parser.StartElementHandler = refuse, stop
+            with archive.open(member) as part, suppress(StopIteration):
+                try:
+                    parser.ParseFile(part)
+                except expat.ExpatError:
+                    if member.filename.endswith((".xml", ".rels")) and member.file_size:
+                        raise
 
 
 def _rows(path: str, sheet: Any) -> list[list[str]]:
     rows: list[list[str]] = []
-    width = 1
+    width, letters = 1, 0
     for values in islice(sheet.iter_rows(values_only=True), _SHEET_ROWS):
         row = [cell_text(value) for value in values]
         while row and not row[-1]:
             row.pop()
+        # Cells can share one long text, which the size of the file does not show.
+        letters += sum(map(len, row))
+        limits.check_bytes(path, letters)
         rows.append(row)
         width = max(width, len(row))
         limits.check_shape(path, len(rows), width)
@@ -76,21 +113,17 @@ def _rows(path: str, sheet: Any) -> list[list[str]]:
 
 
 def _choose_sheet(path: str, sheets: list[Any], name: str | None) -> Any:
-    titles = listed(quoted(sheet.title) for sheet in sheets)
-    if name is not None:
-        for sheet in sheets:
-            if sheet.title.casefold() == name.casefold():
-                return sheet
-        if name.isdecimal() and 1 <= int(name) <= len(sheets):
-            return sheets[int(name) - 1]
-        raise InputError(f"{path}: no sheet {quoted(name)}; set {option('sheet')} to:{titles}")
+    for key, sheet in [*((sheet.title, sheet) for sheet in sheets), *enumerate(sheets, 1)]:
+        if str(key).casefold() == (name or "").casefold():
+            return sheet
     counts = [_rows_with_digits(sheet) for sheet in sheets]
     # A cover sheet has a few figures too, but far fewer than the data.
     least = min(max(counts) / 4, 12)
     with_data = [sheet for sheet, count in zip(sheets, counts, strict=True) if count > least]
-    if len(with_data) > 1:
+    if len(with_data) > 1 or (name and with_data):
+        fault = f"no sheet {quoted(name)}" if name else "several sheets hold data"
         titles = listed(quoted(sheet.title) for sheet in with_data)
-        raise InputError(f"{path}: several sheets hold data; set {option('sheet')} to:{titles}")
+        raise InputError(f"{path}: {fault}; set {option('sheet')} to:{titles}")
     return (with_data or sheets)[0]
 
 
