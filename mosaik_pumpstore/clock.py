@@ -8,11 +8,14 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator
 
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.spec import nearest
+from mosaik_pumpstore.hints import nearest
 
 HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
 
+# The log holds nanoseconds since 1970 in 64 bits, which reach from 1677 to 2262.
+FIRST_YEAR, LAST_YEAR = 1680, 2259
+_SHORTEST_S, _LONGEST_S = 1e-6, 1e6 * DAY_S
 _SECONDS_PER_UNIT = {"s": 1.0, "min": 60.0, "h": HOUR_S, "d": DAY_S}
 
 
@@ -21,7 +24,19 @@ def duration_s(text: str) -> float:
     match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(s|min|h|d)", text.strip().lower())
     if not match or float(match[1]) == 0:
         raise InputError(f'{text!r} is no duration: write it like "30s", "15min", "1h" or "1d"')
-    return float(match[1]) * _SECONDS_PER_UNIT[match[2]]
+    seconds = float(match[1]) * _SECONDS_PER_UNIT[match[2]]
+    if not _SHORTEST_S <= seconds <= _LONGEST_S:
+        raise InputError(f"{text!r:.40} should last from a microsecond to a million days")
+    return seconds
+
+
+def check_loggable(time_s: float, what: str) -> None:
+    """Refuse a time that the log would write as another one."""
+    first, last = (datetime(year, 1, 1, tzinfo=UTC) for year in (FIRST_YEAR, LAST_YEAR + 1))
+    if not first.timestamp() <= time_s <= last.timestamp():
+        raise InputError(
+            f"{what} is outside the years that the log can hold, {FIRST_YEAR} to {LAST_YEAR}"
+        )
 
 
 def moment_s(text: str, timezone: str) -> float:
@@ -50,14 +65,15 @@ def local_time(time_s: float, timezone: str) -> datetime:
 
 def _iso_text(value: Any) -> Any:
     if isinstance(value, date):
-        return value.isoformat()
+        value = value.isoformat()
     if isinstance(value, str):
         try:
-            datetime.fromisoformat(value)
+            moment = datetime.fromisoformat(value)
         except ValueError:
             raise ValueError(
                 f'{value!r} is no date: write it like "2016-01-31" or "2016-01-31 06:00"'
             ) from None
+        check_loggable(moment.replace(tzinfo=UTC).timestamp(), value)
     return value
 
 

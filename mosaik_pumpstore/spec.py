@@ -1,6 +1,7 @@
 """The base of every table of settings, and errors that list all that is wrong with one."""
 
-import difflib
+import functools
+import math
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -19,7 +20,19 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails, PydanticUseDefault
 
+from mosaik_pumpstore.bounds import (
+    SMALLEST,
+    SMALLEST_POSITIVE,
+    check_size,
+    largest_for,
+    shown,
+    unwritable,
+)
+from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.hints import nearest as nearest
+from mosaik_pumpstore.hints import nearest_key
+from mosaik_pumpstore.paths import user_path
 
 
 class Spec(BaseModel):
@@ -42,9 +55,25 @@ class Spec(BaseModel):
                 raise ValueError(f"should be a number, not {str(value).lower()}")
         return value
 
+    @field_validator("*", mode="after")
+    @classmethod
+    def _of_a_workable_size(cls, value: Any, info: ValidationInfo) -> Any:
+        check_size(value, *size_limits(cls, info.field_name or ""))
+        return value
+
     def plain(self) -> dict[str, Any]:
         """Return JSON values that parse back to an equal spec, with defaults filled in."""
         return self.model_dump(mode="json", exclude_none=True)
+
+
+@functools.cache
+def size_limits(spec: type[Spec], key: str) -> tuple[float, float]:
+    """Return how near to 0 and how far from it a key may be. Its own upper bound goes first."""
+    rules = spec.model_fields[key].metadata
+    is_positive = any(getattr(rule, "gt", None) == 0 for rule in rules)
+    is_bounded = any(hasattr(rule, "le") or hasattr(rule, "lt") for rule in rules)
+    smallest = SMALLEST_POSITIVE if is_positive else SMALLEST
+    return smallest, math.inf if is_bounded else largest_for(key)
 
 
 SpecT = TypeVar("SpecT", bound=Spec)
@@ -63,8 +92,11 @@ def resolve_file(name: str, info: ValidationInfo) -> str:
             f"the path {name!r} holds a control character: between double quotes a backslash "
             "starts an escape, so write the path with / or between single quotes"
         )
+    path = name.replace("\\", "/")
+    if len(path) > 4000 or any(len(part) > 255 for part in path.split("/")):
+        raise ValueError(f"the path {shown(name)} is too long to name a file")
     folder = (info.context or {}).get("folder") or Path.cwd()
-    return os.path.normpath(Path(folder, Path(name.replace("\\", "/")).expanduser()).absolute())
+    return os.path.normpath(Path(folder, user_path(path)).absolute())
 
 
 def _path_as_text(value: Any) -> Any:
@@ -81,16 +113,14 @@ def parse(
 ) -> SpecT:
     """Check `values` against `model`, or raise one InputError that lists every fault."""
     try:
-        return model.model_validate(values, context={"folder": folder})
+        faults = [f"{join_key(*path)}: {problem}" for path, problem in unwritable(values)]
+        if not faults:
+            return model.model_validate(values, context={"folder": folder})
     except ValidationError as error:
-        faults = dict.fromkeys(_explain(model, values, fault) for fault in error.errors())
-        raise InputError(f"{where}:\n" + "\n".join(f"  {fault}" for fault in faults)) from None
-
-
-def nearest(word: str, known: list[str]) -> str:
-    """Return a hint at the known word that was probably meant, or at all of them."""
-    close = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.55)
-    return f"did you mean '{close[0]}'?" if close else f"known: {', '.join(known)}"
+        faults = [_explain(model, values, fault) for fault in error.errors()]
+    except RecursionError:
+        faults = ["a value is nested too deeply"]
+    raise InputError(f"{where}:\n" + "\n".join(f"  {fault}" for fault in dict.fromkeys(faults)))
 
 
 def _types_in(annotation: Any) -> Iterator[type]:
@@ -123,11 +153,11 @@ def _explain(model: type[Spec], values: Any, fault: ErrorDetails) -> str:
 
     if fault["type"] == "extra_forbidden":
         known = list(dict.fromkeys(key for m in models for key in m.model_fields))
-        problem = f"unknown key; {nearest(str(last), known)}"
+        problem = f"unknown key; {nearest_key(str(last), known)}"
     elif fault["type"] == "missing":
         problem = "is required"
     elif fault["type"] == "value_error":
         problem = fault["msg"].removeprefix("Value error, ")
     else:
-        problem = f"{fault['msg'].replace('Input should', 'should')}, not {fault['input']!r:.60}"
-    return f"{'.'.join(keys)}: {problem}" if keys else problem
+        problem = f"{fault['msg'].replace('Input should', 'should')}, not {shown(fault['input'])}"
+    return f"{join_key(*keys)}: {problem}" if keys else problem

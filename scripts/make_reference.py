@@ -9,6 +9,7 @@ import tomli_w
 from pydantic.fields import FieldInfo
 
 import mosaik_pumpstore
+from mosaik_pumpstore.bounds import LARGEST, SMALLEST, SMALLEST_POSITIVE, largest_for
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.simulators.attributes import Model
 from mosaik_pumpstore.spec import Spec, specs_in
@@ -111,6 +112,10 @@ def scenario_page() -> str:
         "Every key of a scenario file; [Scenarios](scenarios.md) shows how they fit together. The "
         "mosaik models take the same keys as parameters. A table that several keys take is listed "
         "under the first.",
+        f"Where no bound is listed, a number may be as large as {LARGEST:g}, a length in m as "
+        f"{largest_for('_m'):g}, and one in mm or mm a day as {largest_for('_mm'):g}. A number "
+        f"that must be above 0 is at least {SMALLEST_POSITIVE:g}; any other is 0 or at least "
+        f"{SMALLEST:g} in size.",
     ]
     for spec, path in paths.items():
         rows = key_rows(spec, paths)

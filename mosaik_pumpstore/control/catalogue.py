@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from pydantic import ValidationInfo
 
 from mosaik_pumpstore.control.spec import ControlSpec
-from mosaik_pumpstore.spec import nearest, resolve_file
+from mosaik_pumpstore.hints import nearest
+from mosaik_pumpstore.spec import resolve_file
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.control.strategy import Strategy

@@ -1,6 +1,5 @@
 """The supplied buses of a network, the branches between them, and finding things by name."""
 
-import difflib
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.hints import closest
 
 _NAMES_SHOWN = 30
 # The table, its kind in the diagram, and the columns of the two buses.
@@ -40,11 +40,10 @@ def name_of(value: Any, default: str = "") -> str:
 
 def hint(word: str, known: Sequence[str]) -> str:
     """Return the nearest name and the start of the list of names that work."""
-    lower = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), lower, n=1)
+    close = closest(word, known, cutoff=0.6)
     more = f" and {len(known) - _NAMES_SHOWN} more" if len(known) > _NAMES_SHOWN else ""
     listed = f"known: {', '.join(map(repr, known[:_NAMES_SHOWN]))}{more}"
-    return f"did you mean {lower[close[0]]!r}? {listed}" if close else listed
+    return f"did you mean {close!r}? {listed}" if close else listed
 
 
 def slack_generators(net: Any) -> Any:

@@ -7,6 +7,9 @@ from pydantic import Field, model_validator
 from mosaik_pumpstore.clock import Duration, Moment, duration_s
 from mosaik_pumpstore.spec import Spec
 
+# Each recurrence is an entry in the calendar.
+_LEAST_EVERY_S = 600.0
+
 
 class MaintenanceSpec(Spec):
     """A time in which the plant stands still by plan."""
@@ -16,12 +19,14 @@ class MaintenanceSpec(Spec):
     duration: Duration
     """How long it lasts, such as "8h" or "3d"."""
     every: Duration | None = None
-    """The time from one start to the next, if it recurs."""
+    """The time from one start to the next, if it recurs; at least 10 minutes."""
 
     @model_validator(mode="after")
     def _leaves_a_gap(self) -> Self:
         if self.every and duration_s(self.every) <= duration_s(self.duration):
             raise ValueError(f"every ({self.every}) must be longer than duration ({self.duration})")
+        if self.every and duration_s(self.every) < _LEAST_EVERY_S:
+            raise ValueError(f"every ({self.every}) must be at least 10min")
         return self
 
 
@@ -32,7 +37,7 @@ class OutageSpec(Spec):
     """Mean calendar time from a repair to the next trip; the times are exponential."""
     repair_h: float = Field(24.0, gt=0)
     """Mean time to repair; the times are exponential. Assumed."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(0, ge=0, lt=2**128)
     """With the site's name, it settles the random times."""
     maintenance: list[MaintenanceSpec] = Field(default_factory=list)
     """Planned outages."""

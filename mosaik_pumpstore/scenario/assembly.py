@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from mosaik_pumpstore.control.outlook import OPENERS, Outlook
+from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.series.sources import open_price
@@ -28,7 +29,7 @@ def site_stores(scenario: Scenario, name: str, outlook: Outlook) -> list[Store]:
         try:
             stores.append(Store(spec, name, time.start_s, time.timezone, outlook, same_time))
         except InputError as error:
-            raise InputError(f"sites.{name}.{device}: {error}") from None
+            raise InputError(f"{join_key('sites', name, device)}: {error}") from None
     return stores
 
 
@@ -71,7 +72,7 @@ def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
     series = [(kind, OPENERS[kind], spec) for kind, spec in site.devices()]
     series += [("tariff.spot", open_price, site.tariff.spot)] if site.tariff.spot else []
     for key, opener, spec in series:
-        with faults.at(f"sites.{name}.{key}"):
+        with faults.at(f"{join_key('sites', name)}.{key}"):
             opener(spec, time.timezone).require(time.start_s, time.end_s)
     stores: list[Store] = []
     try:
@@ -81,7 +82,7 @@ def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
         if not any(fault.partition(": ")[2] in str(error) for fault in faults[found:]):
             faults.append(str(error))
     for store in stores:
-        key, needs = f"sites.{name}.{store.body.device}", store.strategy.needs
+        key, needs = join_key("sites", name, store.body.device), store.strategy.needs
         if "setpoint" in needs:
             faults.append(
                 f"{key}.strategy: {store.spec.strategy!r} needs a controller that sends P_set[MW], "
@@ -106,7 +107,7 @@ def _check_grid(scenario: Scenario, faults: _Faults) -> None:
             feeder = Feeder(scenario.grid, scenario.time.timezone)
             feeder.check_covers(scenario.time.start_s, scenario.time.end_s)
     for name, site in scenario.sites.items():
-        with faults.at(f"sites.{name}.bus"):
+        with faults.at(join_key("sites", name, "bus")):
             if site.bus is not None and site.meter.island:
                 raise InputError("an island has no bus: remove one of bus and meter.island")
             if scenario.grid is not None and site.bus is None and not site.meter.island:

@@ -5,8 +5,8 @@ import shutil
 from pathlib import Path
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.scenario.examples import examples
-from mosaik_pumpstore.spec import nearest
 
 _PATH = re.compile(r'\b(?:file|network) = "([^":]+)"')
 

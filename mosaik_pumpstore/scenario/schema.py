@@ -10,7 +10,8 @@ from mosaik_pumpstore.control.surroundings import SurroundingsSpec
 from mosaik_pumpstore.economics.spec import EconomicsSpec
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.spec import GridSpec
-from mosaik_pumpstore.spec import Spec, nearest
+from mosaik_pumpstore.hints import nearest
+from mosaik_pumpstore.spec import Spec
 from mosaik_pumpstore.stores.spec import BatterySpec, PumpStoreSpec
 
 FORMAT = 1

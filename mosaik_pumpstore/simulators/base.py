@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Self
 import mosaik_api_v3
 from pydantic import BeforeValidator, model_validator
 
+from mosaik_pumpstore.bounds import LARGEST, SMALLEST_POSITIVE, shown
 from mosaik_pumpstore.clock import Moment, Zone, duration_s, moment_s, utc_text
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.simulators.attributes import Model, build_meta
@@ -76,6 +77,11 @@ class Simulator(mosaik_api_v3.Simulator):
 
     def init(self, sid: str, time_resolution: float = 1.0, **params: Any) -> Any:
         self.sid = sid
+        if not SMALLEST_POSITIVE <= time_resolution <= LARGEST:
+            raise InputError(
+                f"starting {sid}: the world's time_resolution should be the seconds of a tick, "
+                f"from {SMALLEST_POSITIVE:g} to {LARGEST:g}, not {shown(time_resolution)}"
+            )
         self.tick_s = float(time_resolution)
         self.settings: Any = parse(self.SETTINGS, params, f"starting {sid}")
         self.timezone: str = self.settings.timezone
@@ -137,7 +143,9 @@ class Simulator(mosaik_api_v3.Simulator):
 
     def checked_site(self, site: Any, model: str) -> str:
         if not (isinstance(site, str) and site):
-            raise InputError(f'{self.sid}.{model}: site should be a name such as "farm": {site!r}')
+            raise InputError(
+                f'{self.sid}.{model}: site should be a name such as "farm": {shown(site)}'
+            )
         return site
 
     def need_start(self, purpose: str) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.feedback import Feedback, Signals
 from mosaik_pumpstore.grid.feeder import Feeder
@@ -69,7 +70,7 @@ class FeederSimulator(Simulator):
             try:
                 feeder.watch(feeder.bus(bus), site)
             except InputError as error:
-                raise InputError(f"sites.{site}.bus: {error}") from None
+                raise InputError(f"{join_key('sites', site, 'bus')}: {error}") from None
         self._spec = spec
         children = feeder_models.children(feeder.model)
         self._extra_info = {child["eid"]: child["extra_info"] for child in children}

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import Field
 
-from mosaik_pumpstore.clock import utc_text
+from mosaik_pumpstore.clock import check_loggable, utc_text
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -195,6 +195,7 @@ class FlowLogSimulator(Simulator):
         if num != 1 or self._logs:
             raise InputError(f"{self.sid} keeps one log: start another FlowLog for a second")
         self.need_start("the stamps of the log")
+        check_loggable(self.time_s(spec.until), f"{self.sid}.{model}: until = {spec.until}")
         eid = self.new_eid(model)
         self._logs[eid] = _Log(self, f"{self.sid}.{eid}", spec)
         return [{"eid": eid, "type": model}]

@@ -4,9 +4,9 @@ import math
 import re
 import warnings
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, NamedTuple
 
+from mosaik_pumpstore.bounds import LARGEST, is_within, shown
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.simulators.attributes import DEFAULT_SITE
 from mosaik_pumpstore.simulators.base import Simulator
@@ -110,15 +110,15 @@ class Inputs:
 
     def _examine(self, attribute: str, source: str, value: Any) -> float:
         low, high, hint, refuse, _ = self._ranges[attribute]
-        is_number = isinstance(value, Real) and math.isfinite(value)
+        is_number = is_within(value, LARGEST)
         if is_number and low <= value <= high:
             return float(value)
         fact = (
-            f"{self._name} got {attribute} = {value if is_number else repr(value)} "
+            f"{self._name} got {attribute} = {value if is_number else shown(value)} "
             f"from {source} at {self._simulator.when()}"
         )
         if not is_number:
-            raise InputError(f"{fact}: it needs a finite number")
+            raise InputError(f"{fact}: it needs a finite number, of at most {LARGEST:g}")
         if refuse:
             raise InputError(f"{fact}: {hint}")
         if (attribute, source) not in self._warned:

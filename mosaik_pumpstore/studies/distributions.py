@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.bounds import unwritable
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.studies.keys import is_number, numbers_in
+from mosaik_pumpstore.studies.keys import check_sizes, is_number, numbers_in
 
 _FORMS = {
     "fixed": "VALUE",
@@ -26,6 +27,8 @@ class Distribution(NamedTuple):
     @classmethod
     def read(cls, name: str, given: Any) -> "Distribution":
         """Read text such as "normal:1:0.1". One number is fixed, and a range is uniform."""
+        for _, problem in unwritable(given):
+            raise InputError(f"{name}: {problem}")
         text = ":".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
         if is_number(given) or numbers_in(text):
             text = f"{'uniform' if ':' in text else 'fixed'}:{text}"
@@ -34,6 +37,7 @@ class Distribution(NamedTuple):
         if kind not in _FORMS or len(numbers) != _FORMS[kind].count(":") + 1:
             forms = ", ".join(f"{kind}:{form}" for kind, form in _FORMS.items())
             raise InputError(f"{name}: {given!r} is no distribution; write one of {forms}")
+        check_sizes(name, *numbers)
         if kind in ("uniform", "triangular"):
             if list(numbers) != sorted(numbers) or numbers[0] == numbers[-1]:
                 raise InputError(f"{name}: the numbers of {kind}:{_FORMS[kind]} must rise")

@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.hints import nearest, nearest_key
 from mosaik_pumpstore.results.wording import fixed, percent, years
-from mosaik_pumpstore.scenario.loader import split_key
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.spec import nearest
 from mosaik_pumpstore.studies.keys import numbers_in, value_at
 
 Summary = Mapping[str, Any]
@@ -157,7 +157,7 @@ class Constraint(NamedTuple):
         try:
             value = value_at(summary, self.figure)
         except KeyError as error:
-            hint = f"; {nearest(*error.args)}" if error.args[1] else ""
+            hint = f"; {nearest_key(*error.args)}" if error.args[1] else ""
             raise InputError(
                 f"constraint {self.text!r}: the summary has no {error.args[0]!r} there{hint}"
             ) from None

@@ -3,35 +3,30 @@
 import json
 import math
 import re
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
-from numbers import Real
+from itertools import islice, pairwise
 from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
+from mosaik_pumpstore.bounds import LARGEST, SMALLEST, check_size, is_within, shown, unwritable
+from mosaik_pumpstore.dotted import QUOTED, join_key, split_key
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.scenario.loader import parse_value, split_key, with_overrides
+from mosaik_pumpstore.scenario.loader import parse_value, with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import Spec
 
 MOST_CASES = 100_000
 
-_ASSIGNMENT = re.compile(r"""((?:"[^"]*"|'[^']*'|[^"'=])+)=(.+)""", re.DOTALL)
-_TOKEN = re.compile(r""""[^"]*"|'[^']*'|.""", re.DOTALL)
-_LINK = re.compile(r"\+(?=(?:sites|economics|grid|time)\.)")
-
-
-def join_key(*parts: str) -> str:
-    """Write a dotted key, quoting the parts that need it."""
-    return ".".join(
-        part if re.fullmatch(r"[\w-]+", part) else f"'{part}'" if '"' in part else f'"{part}"'
-        for part in parts
-    )
+_ASSIGNMENT = re.compile(rf"""((?:{QUOTED}|[^"'=])+)=(.+)""", re.DOTALL)
+_TOKEN = re.compile(rf"{QUOTED}|.", re.DOTALL)
+_LINK = re.compile(rf"{QUOTED}|(\+)(?=(?:sites|economics|grid|time)\.)")
 
 
 def linked_keys(name: str) -> list[str]:
     """Split `A+B` into the keys that take a value together."""
-    return _LINK.split(name)
+    cuts = [-1, *(match.start() for match in _LINK.finditer(name) if match[1]), len(name)]
+    return [name[before + 1 : after] for before, after in pairwise(cuts)]
 
 
 def unlinked(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -61,7 +56,7 @@ def short_names(names: Sequence[str]) -> list[str]:
 def value_at(values: Any, key: str) -> Any:
     """Return what stands at a dotted key, or raise KeyError with the part that is missing."""
     for part in split_key(key):
-        if isinstance(values, list) and part.isdecimal() and int(part) < len(values):
+        if isinstance(values, list) and part in map(str, range(len(values))):
             values = values[int(part)]
         elif isinstance(values, Mapping) and part in values:
             values = values[part]
@@ -71,7 +66,7 @@ def value_at(values: Any, key: str) -> Any:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    return is_within(value, sys.float_info.max) and not isinstance(value, bool)
 
 
 def takes_integers(name: str) -> bool:
@@ -111,10 +106,21 @@ def check_keys(scenario: Scenario, tried: Mapping[str, Sequence[Any]]) -> None:
         if path in paths[:place]:
             raise InputError(f"{join_key(*path)} is varied twice: give it once")
     for name, values in tried.items():
+        _check_savable(name, values)
         for key in linked_keys(name):
             faults = (_own_fault(scenario, key, value) for value in values)
             if (first := next(faults)) and all(faults):
                 raise InputError(first)
+
+
+def _check_savable(name: str, values: Sequence[Any]) -> None:
+    """Refuse a value that not even the row of a failed case could hold."""
+    for _, problem in unwritable(values):
+        raise InputError(f"{name}: {problem}")
+    try:
+        json.dumps(list(values), allow_nan=False, default=str)
+    except ValueError:
+        raise InputError(f"{name}: every value should be a finite number") from None
 
 
 def _own_fault(scenario: Scenario, key: str, value: Any) -> str | None:
@@ -122,7 +128,7 @@ def _own_fault(scenario: Scenario, key: str, value: Any) -> str | None:
     try:
         with_overrides(scenario, {key: value})
     except InputError as error:
-        path = ".".join(split_key(key))
+        path = join_key(*split_key(key))
         for line in map(str.strip, str(error).splitlines()):
             if line.startswith((f"{path}:", f"{key}:")) or ": unknown key;" in line:
                 return line
@@ -136,7 +142,9 @@ def check_count(cases: int, remedy: str) -> None:
 
 def check_whole(name: str, value: Any, least: int, most: int) -> None:
     if type(value) is not int or not least <= value <= most:
-        raise InputError(f"{name} should be a whole number from {least} to {most:,}, not {value!r}")
+        raise InputError(
+            f"{name} should be a whole number from {least} to {most:,}, not {shown(value)}"
+        )
 
 
 def cell(value: Any) -> Any:
@@ -147,16 +155,20 @@ def cell(value: Any) -> Any:
 def value_text(value: Any) -> str:
     """Write a value as --set reads it."""
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{join_key(k)} = {_toml(v)}' for k, v in value.items())}}}"
+        return f"{{{', '.join(f'{_toml_key(k)} = {_toml(v)}' for k, v in value.items())}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, str) and parse_value(value) == value:
         return value
-    return "none" if value is None else json.dumps(value).removesuffix(".0")
+    return "none" if value is None else json.dumps(value, ensure_ascii=False).removesuffix(".0")
 
 
 def _toml(value: Any) -> str:
-    return json.dumps(value) if isinstance(value, str) else value_text(value)
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else value_text(value)
+
+
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key)
 
 
 def assignments(values: Mapping[str, Any]) -> str:
@@ -198,7 +210,7 @@ def values_of(name: str, given: Any) -> list[Any]:
     if isinstance(given, str):
         return _spaced(name, given) if looks_like_range(given) else _listed(name, given)
     if not isinstance(given, Iterable) or isinstance(given, Mapping):
-        raise InputError(f"{name}: give a list of values, not {given!r:.60}")
+        raise InputError(f"{name}: give a list of values, not {shown(given)}")
     values = list(islice(given, MOST_CASES + 1))
     if not values:
         raise InputError(f"{name}: give at least one value")
@@ -215,8 +227,17 @@ def _spaced(name: str, text: str) -> list[Any]:
         )
     low, high, count = numbers
     check_count(int(count), f"give fewer values for {name}")
+    check_sizes(name, low, high)
     values = [float(f"{low + (high - low) * n / (count - 1):.12g}") for n in range(int(count))]
     return list(dict.fromkeys(map(round, values))) if takes_integers(name) else values
+
+
+def check_sizes(name: str, *numbers: float) -> None:
+    """Refuse numbers between which no values could be spaced or drawn."""
+    try:
+        check_size(numbers, SMALLEST, LARGEST)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def _listed(name: str, text: str) -> list[Any]:
@@ -237,8 +258,9 @@ def number_range(name: str, given: Any) -> tuple[float, float]:
     """Read "LOW:HIGH" or a pair."""
     pair = numbers_in(given) if isinstance(given, str) else given
     if not (isinstance(pair, list | tuple) and len(pair) == 2 and all(map(is_number, pair))):
-        raise InputError(f"{name}: {given!r} is no range; write LOW:HIGH, as in 20:60")
+        raise InputError(f"{name}: {shown(given)} is no range; write LOW:HIGH, as in 20:60")
     low, high = pair
+    check_sizes(name, low, high)
     if low >= high:
         raise InputError(f"{name}: the range's low end, {low:g}, must be below its high end")
     if takes_integers(name):

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.economics import costs
 from mosaik_pumpstore.economics.tariff import flat_prices, prices
 from mosaik_pumpstore.errors import PumpstoreWarning
 from mosaik_pumpstore.plant.hydraulics import Hydraulics, build_hydraulics
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies.goals import StoreName
-from mosaik_pumpstore.studies.keys import join_key
 
 Lever = dict[str, float]
 """Keys with their present values, which one factor scales together. Empty if it moves nothing."""

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mosaik_pumpstore.clock import DAY_S
+from mosaik_pumpstore.dotted import join_key, split_key
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.plant.table import TURBINE
-from mosaik_pumpstore.scenario.loader import split_key
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.spec import nearest
 from mosaik_pumpstore.studies import keys, levers
 from mosaik_pumpstore.studies.distributions import Distribution
 from mosaik_pumpstore.studies.goals import StoreName
@@ -66,7 +66,7 @@ def uncertain_inputs(
     scenario: Scenario, site: str, stores: Sequence[StoreName], given: Mapping[str, Distribution]
 ) -> list[Uncertain]:
     """Return a site's inputs. A key that the user names is taken out of the factors."""
-    own_keys = {keys.join_key(*split_key(key)) for key in keys.unlinked(given)}
+    own_keys = {join_key(*split_key(key)) for key in keys.unlinked(given)}
     found = []
     for usual in _usual_inputs(scenario, site, stores):
         usual = usual._replace(lever={k: v for k, v in usual.lever.items() if k not in own_keys})
@@ -95,7 +95,7 @@ def _usual_inputs(
         return
 
     stem = ("sites", site, "pumpstore")
-    trips = assumed("trips-per-year", {keys.join_key(*stem, "outages", "days_between_trips"): 1.0})
+    trips = assumed("trips-per-year", {join_key(*stem, "outages", "days_between_trips"): 1.0})
     if days := plant.outages.days_between_trips:
         trips = trips._replace(
             distribution=Distribution("fixed", (365.25 / days,)), basis="the scenario's outages"
@@ -131,5 +131,5 @@ def standstill(scenario: Scenario, site: str) -> dict[str, Any]:
         "duration": f"{(time.end_s - time.start_s) // DAY_S + 1:.0f}d",
     }
     factors = [f"turbine_{quantity}_factor" for quantity in TURBINE_INPUTS.values()]
-    maintenance = {keys.join_key(*stem, "outages", "maintenance"): [whole_run]}
+    maintenance = {join_key(*stem, "outages", "maintenance"): [whole_run]}
     return levers.lever_of(stem, plant.plain(), *factors) | maintenance

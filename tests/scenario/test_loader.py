@@ -75,7 +75,15 @@ def test_however_it_was_saved_it_is_the_same_scenario(load, content):
         (TEXT.replace("Berlin", "Berlim"), "did you mean 'Europe/Berlin'"),
         (TEXT.replace("2016-01-01", "2015-10-25 02:30"), "falls into a clock change"),
         (TEXT.replace("2016-01-02", "2015-01-02"), "must be later than start"),
-        (TEXT.replace("2016-01-02", "2916-01-02"), "100 years at most"),
+        (TEXT.replace("2016-01-02", "2216-01-02"), "100 years at most"),
+        (TEXT.replace("2016-", "2300-"), "time.start: 2300-01-01 is outside .* 1680 to 2259"),
+        (TEXT.replace("= 35", "= " + "9" * 5000), "pumpstore.head_m: a number of over 40 digits"),
+        (TEXT.replace("= 35", "= 0x" + "f" * 5000), "pumpstore.head_m: a number of over 40 digits"),
+        (TEXT.replace("= 460", "= 1e-12"), "volume_m3: 1e-12 is too near to 0"),
+        (TEXT.replace(".farm.", ".Müller."), r'write \[sites."Müller".load\]'),
+        (TEXT.replace(".farm.", ".O'Neill farm."), r"""write \[sites."O'Neill farm".load"""),
+        (TEXT + "costs.items.Rohr groß = { price_eur = 1.5 }", 'items."Rohr groß" = {'),
+        (TEXT.replace(".farm.", '."a.b".') + "units = 0", 'sites."a.b".pumpstore.units: '),
     ],
     ids=lambda value: value if len(value) < 50 else "",
 )
@@ -117,6 +125,25 @@ def test_head_bus_span_and_step_are_refused_together_before_the_run(load):
 def test_a_run_of_too_many_steps_is_refused(load):
     with pytest.raises(InputError, match="more than the limit"):
         check(load(**{"time.end": "2026-01-01", "time.step": "1s"}), "farm")
+
+
+def test_a_tilde_is_a_home_only_where_a_shell_takes_it_so(load, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    for name, path in {"~$load.xlsx": "~$load.xlsx", "~/load.csv": "home/load.csv"}.items():
+        assert load(**{"sites.farm.load.file": name}).sites["farm"].load.file == str(
+            tmp_path / path
+        )
+
+
+@pytest.mark.parametrize("name", ["~$farm.toml", "x" * 5000])
+def test_an_odd_name_is_no_scenario(name):
+    with pytest.raises(InputError, match="neither a scenario file"):
+        load_scenario(name)
+
+
+def test_a_large_number_can_still_stand_for_no_limit(load):
+    scenario = load(**{"sites.farm.meter.export_limit_kw": 1e12, "economics.interest": 1e-17})
+    assert scenario.sites["farm"].meter.export_limit_kw == 1e12
 
 
 def test_overrides_are_toml_values_or_text():

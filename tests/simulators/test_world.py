@@ -87,7 +87,9 @@ def settings():
     return {
         "logging": (root.level, list(root.handlers), root.manager.disable),
         "loguru": repr(logger),
-        "showwarning": (warnings.showwarning, warnings.formatwarning),
+        "showwarning": warnings.showwarning,
+        # plotly 6 puts in its own format whenever anyone draws a figure.
+        "formatwarning": warnings.formatwarning.__module__.replace("plotly.tools", "warnings"),
         "loop": (asyncio.get_event_loop_policy(), asyncio.get_event_loop(), loop.is_closed()),
         "signals": signal.getsignal(signal.SIGINT),
         "hooks": (sys.excepthook, sys.get_asyncgen_hooks()),

@@ -1,9 +1,7 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from mosaik_pumpstore import InputError
-from mosaik_pumpstore.scenario.loader import parse_value, split_key
+from mosaik_pumpstore.scenario.loader import parse_value
 from mosaik_pumpstore.studies import keys
 
 HEAD, UNITS = "sites.a.pumpstore.head_m", "sites.a.pumpstore.units"
@@ -24,7 +22,9 @@ def test_values_are_read(key, text, values):
     assert keys.values_of(key, text) == values
 
 
-@pytest.mark.parametrize("text", ["20:60", "20m:60m:3", "1,,2", "1:2:1", "0:1:1e9"])
+@pytest.mark.parametrize(
+    "text", ["20:60", "20m:60m:3", "1,,2", "1:2:1", "0:1:1e9", "-1e308:1e308:3"]
+)
 def test_unclear_values_are_refused(text):
     with pytest.raises(InputError, match="head_m"):
         keys.values_of(HEAD, text)
@@ -50,14 +50,12 @@ def test_a_plus_links_keys_and_may_be_part_of_a_name():
         "sites.a+b.pv.scale",
         "sites.a+b.load.scale",
     ]
+    assert keys.linked_keys('sites."a+sites.b".pv.scale') == ['sites."a+sites.b".pv.scale']
     assert keys.parse_assignments(['sites."=1+1".pv.scale=1,2']) == {'sites."=1+1".pv.scale': "1,2"}
 
 
-@given(st.lists(st.text("ab .=+'ä", min_size=1), min_size=1, max_size=4))
-def test_joined_keys_split_back(parts):
-    assert split_key(keys.join_key(*parts)) == parts
-
-
-@pytest.mark.parametrize("value", [35, 0.15, "speed", "3", None, True, {"base": "a", "b c": [1.5]}])
+@pytest.mark.parametrize(
+    "value", [35, 0.15, "speed", "3", None, True, {"base": "a", "b c": [1.5], "ü": "💧"}]
+)
 def test_values_are_written_as_set_reads_them(value):
     assert parse_value(keys.value_text(value)) == value

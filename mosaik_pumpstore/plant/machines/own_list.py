@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.hints import nearest_key
 from mosaik_pumpstore.plant.machines.spec import MachineSpec
-from mosaik_pumpstore.spec import nearest, parse
+from mosaik_pumpstore.spec import parse
 
 MAX_MACHINES = 500
 _TEXT_KEYS = ("name", "base", "kind", "method", "pump_curve", "turbine_curve")
@@ -47,7 +48,7 @@ def _from_sheet(path: Path) -> dict[str, dict[str, Any]]:
     known = list(MachineSpec.model_fields)
     for key in filter(None, header):
         if key not in known or header.count(key) > 1:
-            problem = "comes twice" if key in known else f"is unknown; {nearest(key, known)}"
+            problem = "comes twice" if key in known else f"is unknown; {nearest_key(key, known)}"
             raise InputError(f"{path}, line {start}: the column '{key}' {problem}")
 
     numeric = [at for at, key in enumerate(header) if key and key not in _TEXT_KEYS]

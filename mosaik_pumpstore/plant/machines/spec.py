@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
+from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.plant.machines.catalogue import CATALOGUE
-from mosaik_pumpstore.spec import FileName, Spec, nearest
+from mosaik_pumpstore.spec import FileName, Spec
 
 Method = Literal["blend", "gulich", "yang", "morabito"]
 Kind = Literal["centrifugal", "displacement", "pelton"]

@@ -1,0 +1,65 @@
+"""The sizes of number that any key may hold, so that no product of them overflows.
+
+They are far beyond any real plant, so that 1e12 can still stand for "no limit".
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+LARGEST = 1e15
+# What is left when two numbers cancel, about 1e-17, still passes.
+SMALLEST = 1e-30
+SMALLEST_POSITIVE = 1e-9
+"""For keys that must be above 0, which are those that something is divided by."""
+_LARGEST_BY_UNIT = {"_m": 1e5, "_mm": 1e4, "_mm_per_day": 1e4}
+_MOST_DIGITS = 40
+
+
+def largest_for(key: str) -> float:
+    """Return the bound of a key that declares none, by its unit."""
+    unit = re.search(r"(?<!_per)_mm?(_per_day)?$", key)
+    return _LARGEST_BY_UNIT.get(unit[0], LARGEST) if unit else LARGEST
+
+
+def is_within(value: Any, largest: float) -> bool:
+    """Whether a value is a number up to this size. `math.isfinite` fails on a long integer."""
+    number: Any = value
+    return isinstance(value, Real) and bool(abs(number) <= largest)
+
+
+def check_size(value: Any, smallest: float, largest: float) -> None:
+    """Refuse a number, or one in a list, that is too far from 0 or too near to it."""
+    if isinstance(value, list | tuple):
+        for inner in value:
+            check_size(inner, smallest, largest)
+    elif isinstance(value, int | float) and value:
+        if abs(value) > largest:
+            raise ValueError(f"{value:g} is too large: the limit is {largest:g}")
+        if abs(value) < smallest:
+            raise ValueError(f"{value:g} is too near to 0: the limit is {smallest:g}")
+
+
+def unwritable(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Yield the place and the fault of each value that could not even be printed or saved."""
+    if isinstance(value, str):
+        if not value.isascii() and re.search("[\ud800-\udfff]", value):
+            yield path, f"{value!a:.60} is not valid Unicode text"
+    elif isinstance(value, int):
+        if abs(value) >= 10**_MOST_DIGITS:
+            yield path, f"a number of over {_MOST_DIGITS} digits is too large"
+    elif isinstance(value, Mapping):
+        for key, inner in value.items():
+            yield from list(unwritable(key, path)) or unwritable(inner, (*path, str(key)))
+    elif isinstance(value, list | tuple):
+        for place, inner in enumerate(value):
+            yield from unwritable(inner, (*path, str(place)))
+
+
+def shown(value: Any) -> str:
+    """Return the start of a value for a message. Python refuses to print 5000 digits."""
+    try:
+        return f"{value!r:.60}"
+    except ValueError:
+        return "a number with thousands of digits"
