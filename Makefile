@@ -2,8 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt
+LOWEST = $(VENV)-lowest
+PYTEST = -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-lowest lint docs
 
 # Each run gets a folder of its own, so that no earlier result is replaced.
 demo: $(VENV)/.installed
@@ -12,7 +14,10 @@ demo: $(VENV)/.installed
 	$(BIN)/pumpstore run three-farms --out $$out
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python $(PYTEST)
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python $(PYTEST)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -33,4 +38,12 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 
 $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.installed
 	$(INSTALL) --editable ".[$*]"
+	@touch $@
+
+# Without setuptools, as in the environments of Python 3.12 and later.
+$(LOWEST)/.installed: pyproject.toml constraints.txt scripts/lowest_versions.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[test,simbench]"
+	$(LOWEST)/bin/python -m pip uninstall --quiet --yes setuptools
 	@touch $@

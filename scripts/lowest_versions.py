@@ -4,20 +4,24 @@ import re
 import tomllib
 from pathlib import Path
 
-# These are for working on the project, and no user installs them.
-_TOOLS = ("test", "lint")
+ROOT = Path(__file__).resolve().parents[1]
+# The extras for working on the project. They keep their versions from constraints.txt.
+TOOLS = ("test", "lint")
 
 
 def main() -> None:
-    text = (Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8")
-    project = tomllib.loads(text)["project"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
-    optional = [line for extra in extras if extra not in _TOOLS for line in extras[extra]]
+    optional = [line for extra in extras if extra not in TOOLS for line in extras[extra]]
     for requirement in project["dependencies"] + optional:
         floor = re.match(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", requirement)
         if not floor:
             raise SystemExit(f"pyproject.toml: give {requirement!r} a floor, as in name>=1.2")
         print(f"{floor[1]}=={floor[2]}")
+    tools = {name for extra in TOOLS for name in extras[extra]}
+    for pin in (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines():
+        if pin.partition("==")[0] in tools:
+            print(pin)
 
 
 if __name__ == "__main__":
