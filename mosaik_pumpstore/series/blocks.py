@@ -22,7 +22,7 @@ _MOMENT = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{2,4}|\d\d?:\d\d(:\d\d)?")
 def with_blocks(table: Table, key: int, above: Heading, by_date: bool) -> Table:
     """Give each name in the blocks' headers a column, and label rows with their block's title.
 
-    `key` is the column of dates, or else the first of numbers, and `above` the rows over the first block.
+    `key` is the column of dates, or else the first of numbers. `above` heads the first block.
     """
     numeric = [index for index, kind in enumerate(table.contents) if kind == "number"]
     inner = _heading_rows(table, key, numeric)

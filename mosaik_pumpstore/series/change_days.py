@@ -41,7 +41,7 @@ def on_the_clock(rows: Rows, day_s: Floats | None, clock: Clock, remarks: Remark
         if day_s is not None and _counts_from_midnight(into_s, change, midnight_s, length_s):
             remarks.note("on the day of a clock change, the periods count on from midnight")
             clock_s[(day_s == midnight_s) & np.isnan(rows.values)] = np.nan
-        elif is_whole and not clock.is_assumed and _misses_change(into_s, step_s, change, late_s):
+        elif is_whole and _misses_change(into_s, step_s, change, late_s, clock):
             into_s = np.arange(0.0, length_s, step_s)
             remarks.doubt(
                 f"the stamps of {clock_text(midnight_s)[:10]} change at another hour than the "
@@ -71,7 +71,9 @@ def _counts_from_midnight(
     return bool(np.isin([max(skipped_s - HOUR_S, 0), skipped_s, skipped_s + HOUR_S], into_s).all())
 
 
-def _misses_change(into_s: Floats, step_s: float, change: zones.Change, late_s: float) -> bool:
+def _misses_change(
+    into_s: Floats, step_s: float, change: zones.Change, late_s: float, clock: Clock
+) -> bool:
     """Whether a whole day's rows run in order, but jump at another hour than the clock."""
     jumps = np.flatnonzero(np.diff(into_s) != step_s)
     if into_s[0] != 0:
@@ -79,9 +81,12 @@ def _misses_change(into_s: Floats, step_s: float, change: zones.Change, late_s: 
     if len(jumps) == 2 and change.repeats:  # The repeated hour is numbered 25, in its place.
         return bool(into_s.max() >= DAY_S)
     if len(jumps) != 1:
-        return not len(jumps)
+        return not len(jumps) and not clock.is_assumed
     before_s = change.time_s + change.before_s - change.low_s // DAY_S * DAY_S
     off_s = into_s[jumps[0]] + step_s - before_s
+    others = (c for zone in USUAL_ZONES for c in zones.changes(change.time_s, change.time_s, zone))
+    if clock.is_assumed and any(c.low_s - change.low_s in (off_s, off_s + late_s) for c in others):
+        return False  # The file may as well be from the neighbouring zone.
     # An interval that ends with the change may be stamped by either clock.
     return bool(off_s not in (0, -late_s) and abs(off_s) <= HOUR_S)
 

@@ -8,8 +8,7 @@ from mosaik_pumpstore.series.messages import Remarks, listed, option, quoted
 from mosaik_pumpstore.series.numerals import unit_suffix
 from mosaik_pumpstore.series.origins import Origin
 from mosaik_pumpstore.series.spec import FileOptions
-from mosaik_pumpstore.series.stamps import looks_like_date
-from mosaik_pumpstore.series.table import Table
+from mosaik_pumpstore.series.table import Table, content_of
 from mosaik_pumpstore.series.units import IRRADIANCE, Unit, parse_unit, unit_in
 
 _UNIT_WORD = (
@@ -89,13 +88,16 @@ def unit_around(table: Table) -> Unit | None:
     if labelled := set(filter(None, map(_unit_of, table.facts(_UNIT_WORD)))):
         return labelled.pop() if len(labelled) == 1 else None
     legends = tuple(text for name in table.names[:50] for text in _legend(table, name))
-    rows = ({cell for cell in row if cell and not looks_like_date(cell)} for row in table.around)
-    titles = [cells.pop()[:300] for cells in rows if len(cells) == 1]
+    titles = []
+    for row, below in zip(table.around, [*table.around[1:], []], strict=False):
+        cells = [cell for cell in row if cell and content_of(cell) != "date"]
+        # Beside or over a number, a unit is that number's.
+        if len(set(cells)) == 1 or (cells and "number" not in map(content_of, row + below)):
+            titles.append(cells[0][:300])
     titles = [t for t in titles if not (t.endswith(legends) or _ENDS_IN_FIGURE.search(t))]
     texts = [text.rstrip(".,:") for title in titles for text in _IN_TITLE.findall(title)]
-    units = {parse_unit(text) or (unit_in(text) if "/" in text else None) for text in texts} - {
-        None
-    }
+    units = {unit_in(text) if re.search(r"/|[^ -~]", text) else parse_unit(text) for text in texts}
+    units = {unit for unit in units if unit and (unit.quantity != "other" or "/" in unit.name)}
     return units.pop() if len(units) == 1 else None
 
 

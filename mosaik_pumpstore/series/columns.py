@@ -23,6 +23,7 @@ _NO_VALUES = re.compile(
     r"|unnamed: ?\d+|.*nummer|obis.*|z(ä|ae)hlpunkt.*|messlokation|malo|melo|ean.*|tarif|anlage"
     r"|sequence|version|resolution|duration|year|month|day|hour|minute"
 )
+_GARBLED = re.compile("[\ufffdƒ†‡‰]|[À-ÿ]{4}")
 _IDENTIFIER = re.compile(r"\d{7,}|\d[.,]\d+e\+?1\d", re.IGNORECASE)
 
 
@@ -78,6 +79,8 @@ def choose_columns(
     fitting = _fitting(table, numeric, options, origin, quantities)
     sums = _sums(table, fitting, options, origin)
     fault = f"no column {quoted(options.column)}"
+    if any(map(_GARBLED.search, table.names)):
+        fault += f' (if the names are garbled, set {option("encoding")}, as to "cp932" or "cp1251")'
     if found or not options.column:
         if len(fitting) == 1 or fitting in sums.values():
             return fitting
@@ -163,7 +166,14 @@ def _refuse_split_numbers(table: Table, numeric: list[int]) -> None:
 
 
 def check_row_lengths(table: Table, index: int) -> None:
-    """Refuse values that an unquoted comma has cut in two."""
+    """Refuse values that an unquoted comma has cut in two, or that tabs have moved."""
+    layout = list(zip(map(bool, table.names), table.contents, strict=True))
+    if table.separator == "\t" and {(True, "empty"), (False, "number")} <= set(
+        layout[1 : index + 1]
+    ):
+        raise InputError(
+            f"{table.place(0)}: the names do not stand over their numbers; part cells by one tab"
+        )
     later = [i for i in range(index + 1, len(table.names)) if table.contents[i] == "number"]
     if table.names[index] and later:
         _refuse_split_numbers(table, [index, *later])

@@ -85,7 +85,7 @@ def time_form(table: Table, index: int) -> str | None:
     """Say how a column tells the time of day, if its cells or its name show that it does."""
     cells, name = table.sample(index), table.names[index].lower().replace("_", " ")
     if table.contents[index] == "time" and (len(set(cells)) > 1 or ":" in cells[0]):
-        return "clock"
+        return "clock" if None in map(period_number, cells) else "numbered"
     if cells and all(map(_DAY_ZERO.match, cells)):
         return "clock"
     if len(set(cells)) < 2 or not re.search(_NAME, name) or unit_in(name):

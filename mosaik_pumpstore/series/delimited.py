@@ -91,10 +91,11 @@ def _find_separator(lines: list[str]) -> str:
 def _is_padded(lines: list[str]) -> bool:
     """Whether two tabs part all numbers, to line them up under as many names that have one."""
     rows = [line.strip() for line in lines if _is_mostly_digits(line)]
-    if not rows or not all(row.count("\t") == 2 * row.count("\t\t") > 2 for row in rows):
+    padded = [row for row in rows if row.count("\t") == 2 * row.count("\t\t") > 2]
+    if len(padded) <= 0.9 * len(rows):
         return False
     widths = {len(re.split("\t+", line.strip())) for line in lines if not _is_mostly_digits(line)}
-    return len(rows[0].split("\t\t")) in widths
+    return len(padded[0].split("\t\t")) in widths
 
 
 def _is_mostly_digits(line: str) -> bool:

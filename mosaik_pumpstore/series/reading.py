@@ -30,8 +30,8 @@ from mosaik_pumpstore.series.table import Table
 from mosaik_pumpstore.series.timecolumns import TimeColumn
 from mosaik_pumpstore.series.units import Unit
 
-# A stamp that is a word, such as "Total" in any language, or that ends in one.
-_WORDS = re.compile(r"^\W*[^\W\d]{3}(?!.*\d:\d\d)|(?<![\w:])[^\W\d]{3,}\W*$")
+# A stamp that begins or ends with a word, such as "Total" in any language, and has no clock time.
+_WORDS = re.compile(r"(?!.*\d:\d\d)(\W*[^\W\d]{3}|.*\s[^\W\d]{3,}\W*$)")
 
 
 @dataclass(frozen=True)
@@ -185,7 +185,7 @@ def _rows_with_stamps(
         is_header = text in table.names[index] and not numerals.looks_like_number(text)
         if (text.lower() in numerals.MISSING or is_header) and not unreadable.all():
             continue
-        if not _WORDS.search(stamp) or len(rows) > len(unreadable) / 2:
+        if not _WORDS.match(stamp) or len(rows) > len(unreadable) / 2:
             either = re.search(r"\b\d\d?[-/]\d\d?[-/]", stamp)
             raise InputError(
                 f"{table.place(row)}: {quoted(stamp)} is not a date and time between 1900 and "

@@ -132,7 +132,7 @@ def _telling_columns(table: Table, among: list[int], moments_s: Floats, cells: R
         chosen.append(best)
         series, clashes = tried[best], left[best]
         del codes[best]
-    return chosen if clashes <= first / 50 else []
+    return sorted(chosen) if clashes <= first / 50 else []
 
 
 def _label_columns(table: Table, used: Collection[int]) -> list[int]:

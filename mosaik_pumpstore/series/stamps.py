@@ -41,8 +41,10 @@ _DATES = [
         r"(?P<year>0000)(?P<m>00)(?P<d>00)(?![.,])",
     )
 ]
-_O_CLOCK = r"(?:uhr|uur|u|h|hrs?|hs|hod|godz|heures?|horas?|ore|klo?|o['’]?clock|[時时])\.?"
-_AT = rf"\s*[t_,:;-]?\s*(?:(?:um|at|om|à|alle|às|a las) )?(?:{_O_CLOCK} ?)?"
+_O_CLOCK = r"(?:uhr|uur|u|h|hrs?|hs|hod|godz|heures?|horas?|ore|o['’]?clock|[時时])\.?"
+_HOUR_OF = r"(?:klo?|ore|godz|hod)\.? ?"
+_STARTS_LIKE_TIME = re.compile(rf"(?:{_HOUR_OF})?\d", re.IGNORECASE)
+_AT = rf"\s*[t_,:;-]?\s*(?:(?:um|at|om|à|alle|às|a las) )?(?:{_HOUR_OF})?"
 _TIMES = [
     re.compile(rf"{_AT}{pattern}(?: ?(?P<half>[ap])\.? ?m\.?)?(?: ?{_O_CLOCK}(?![^\W\d]))?")
     for pattern in (
@@ -54,6 +56,7 @@ _TIMES = [
 _ZONE = re.compile(
     rf"\s*\(?(?P<zone>{'|'.join(sorted(_ZONE_HOURS, key=len, reverse=True))})?"
     r"(?:(?P<sign>[-+])(?P<oh>00?)(?::?(?P<om>00))?(?![0:./]|-0))?\)?(?:\[[\w/]+\])?"
+    r"(?: ?\(?dst\)?| ?\*)?"  # Marks of the repeated hour, whose passes come in their order.
 )
 _RANGE = re.compile(r"\s*(?:[-–—−/~>→]+|bis|to|tot|till?|à|a|do)\s*")
 _MOST_SHAPES = 3000
@@ -133,8 +136,9 @@ def looks_like_date(cell: str) -> bool:
 
 def looks_like_time(cell: str) -> bool:
     """Whether a cell is a time of day, or a range of two."""
-    # 13, 13.15 and 13.15.30 are more often a number or a date.
-    return not re.fullmatch(r"\W*[\d.,]*", cell) and looks_like_date(f"2000-01-01 {cell}")
+    if not _STARTS_LIKE_TIME.match(cell) or re.fullmatch(r"[\d.,]*", cell):
+        return False  # 13, 13.15 and 13.15.30 are more often a number or a date.
+    return looks_like_date(f"2000-01-01 {cell}")
 
 
 def is_zone_mark(cell: str) -> bool:

@@ -28,6 +28,7 @@ _OTHER_CLOCKS = re.compile(
 _CLOCK_TIME = re.compile(r"\d:\d\d:\d\d|(?<![+\-\d])\d\d?:\d\d")
 _ABOUT_TIME = re.compile(r"(?i)time|stamp|\bhour|\bdat[eu]|zeit|\bti[jd]|heure|\bh?ora|\buur")
 _ABOUT_EXPORT = re.compile(r"(?i)creat|export|generated|download|print|issue|updat|erstell|emis")
+_BEFORE_ZONE = re.compile(r"[,;]| / |(?<![(/])(?=\b(?:UTC|GMT|[CE]ES?T)\b)")
 _LOCAL = re.compile(r"(?i)lo[ck]a+l|ortszeit")
 _HEDGED = re.compile(r"(?i)lo[ck]a+l|\bnot\b|nicht|offset|differen|summer|sommer|daylight|\bdst\b")
 _STAMPS_ARE_ENDS = re.compile(
@@ -109,7 +110,7 @@ def _zone_in_sentences(table: Table) -> str | None:
         for line in table.words
         if _ABOUT_TIME.search(line) and not (_CLOCK_TIME.search(line) or _ABOUT_EXPORT.search(line))
     ]
-    named = {zone_in(part) for line in lines for part in re.split("[,;]| / ", line)} - {None}
+    named = {zone_in(part) for line in lines for part in _BEFORE_ZONE.split(line)} - {None}
     is_hedged = any(_HEDGED.search(line) for line in lines if zone_in(line) or _LOCAL.search(line))
     return named.pop() if len(named) == 1 and not is_hedged else None
 

@@ -155,10 +155,12 @@ def _calendar_grid(rows: Rows, times_s: Floats, stamps: Stamps, zone: str) -> in
 
 
 def _numbered_stamp(stamps: Stamps) -> str | None:
-    """Return "end" if the periods of whole days count from 1: hour 1 ends at 01:00."""
+    """Return what the numbers of whole days mark: hour 0 starts at 00:00, hour 1 ends at 01:00."""
     if stamps.day_s is None or len(stamps.day_s) < 23:
         return None
     into_s = stamps.clock_s - stamps.day_s
+    if (into_s == 0).sum() > (into_s >= DAY_S).sum():
+        return "start"
     return "end" if 0 < into_s.min() <= HOUR_S and into_s.max() >= 23 * HOUR_S else None
 
 

@@ -68,7 +68,8 @@ def _symbol(word: re.Match[str]) -> str:
 
 
 def _plain(text: str) -> str:
-    text = re.sub(r"[\s_]+", " ", text[:600].lower()).strip()
+    # Chinese and Japanese set no blank between a unit and a word.
+    text = re.sub(r"[\s_]+|(?<=[wh])(?=[\u3040-\u9fff])", " ", text[:600].lower()).strip()
     text = re.sub(r" ?/ ?| (?:per|pro|je) ", "/", text)
     text = re.sub(r"\b([kmg]) w(?: ?(h))?\b", r"\1w\2", text)
     text = re.sub(r"\b([kmg]?w)[- .·]hr?\b", r"\1h", text)

@@ -49,3 +49,9 @@ def test_mosaik_csv_without_its_leap_day(real_files):
     source = open_load(LoadSpec(file=file, unit="kW", timezone="UTC+1"), BERLIN)
     with pytest.raises(InputError, match="2012-02-28T23:00:00Z to 2012-02-29T23:00:00Z"):
         source.require(source.start_s, source.end_s)
+
+
+def test_a_pvgis_year_serves_that_year_in_berlin(real_files):
+    source = open_pv(PVSpec(file=real_files / "pv/pvgis_hourly_51.028_7.563_2023_1kWp.csv"), BERLIN)
+    edges_s = np.array([moment_s(f"{year}-01-01", BERLIN) for year in (2023, 2024)])
+    assert source.means(edges_s)[0] * 8760 == pytest.approx(974.615, abs=5e-4)

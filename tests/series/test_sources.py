@@ -219,3 +219,22 @@ def test_times_without_a_zone_warn_in_a_run_in_utc(write):
     spec = LoadSpec(file=write("time,kW\n2024-07-01 10:00,1\n2024-07-01 11:00,2"))
     with pytest.warns(PumpstoreWarning, match="that of the run, UTC"):
         open_load(spec, "UTC")
+
+
+@pytest.mark.parametrize(
+    ("zone", "is_served"), [(BERLIN, True), ("America/Sao_Paulo", True), ("Asia/Tokyo", False)]
+)
+def test_a_year_of_pv_in_utc_serves_a_local_year_that_only_adds_night(write, zone, is_served):
+    times = hours(2023, "UTC")[:-1]
+    sunny = (times.tz_convert(zone).hour >= 7) & (times.tz_convert(zone).hour < 17)
+    file = write(csv(times, 2.0 * sunny))
+    edges_s = seconds(hours(2023, zone))
+    source = open_pv(PVSpec(file=file), zone)
+    if is_served:
+        assert source.means(edges_s).sum() == 365 * 20
+        assert "lacks the night" in source.describe()["notes"][-1]
+    else:
+        with pytest.raises(InputError, match="map_year"):
+            source.means(edges_s)
+    with pytest.raises(InputError, match="is needed"):
+        open_load(LoadSpec(file=file), zone).means(edges_s)
