@@ -199,7 +199,8 @@ def _stamp_texts(table: Table, column: TimeColumn) -> pa.Array:
         date = pc.replace_substring_regex(date, r"[ T]0?0:00(:00(\.0+)?)?$", "")
     if not pc.min(pc.binary_length(date)).as_py():
         # Some tables write the date only in the first row of each day.
-        date = pc.fill_null_forward(pc.if_else(pc.equal(date, ""), None, date)).fill_null("")
+        nulls = pa.nulls(len(date), date.type)  # With None, older pyarrow garbles the last text.
+        date = pc.fill_null_forward(pc.if_else(pc.equal(date, ""), nulls, date)).fill_null("")
     if column.period_s or _part(table, indices[-1]) in ("day", "minute"):
         return date
     time = daytimes.clock_texts(table, indices[-1])

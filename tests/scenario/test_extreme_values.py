@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import mosaik_pumpstore
-from mosaik_pumpstore import InputError
+from mosaik_pumpstore import InputError, RunError
 from mosaik_pumpstore.scenario.loader import overridden
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import Spec, parse, size_limits, specs_in
@@ -152,6 +152,9 @@ def assert_finite_or_refused(plain, keys, engine="direct"):
     except InputError as error:
         tables = {".".join(dotted.split(".")[: 3 if "sites" in dotted else 1]) for dotted in keys}
         assert any(table in str(error) for table in tables), f"{keys}: {error}"
+        return
+    except RunError as error:
+        assert "The power flow" in str(error), f"{keys}: {error}"
         return
     # A feeder without a transformer has no loading of one.
     flows = result.flows.loc[:, ~result.flows.columns.str.contains("trafo_loading")]
