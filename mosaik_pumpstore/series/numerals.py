@@ -134,6 +134,9 @@ def _text_numbers(
 
     marks = [decimal] if decimal else [".", ","]
     marks = [mark for mark in marks if _fits(texts[:1000], mark).all()] or marks
+    if len(marks) == 1 and (plain := _plain_numbers(texts, marks[0])) is not None:
+        values[rows] = plain
+        return values
     fits = {mark: _fits(texts, mark) for mark in marks}
     if not any(fit.all() for fit in fits.values()):
         suffix = unit_suffix(texts[0].as_py())
@@ -156,6 +159,19 @@ def _text_numbers(
             plain = pc.replace_substring(plain, ",", ".")
         values[rows[block]] = pc.cast(plain, pa.float64()).to_numpy()
     return values
+
+
+def _plain_numbers(texts: pa.Array, decimal: str) -> Floats | None:
+    """Read numbers that have no mark but the decimal one, which spares a pattern for each."""
+    if decimal == ",":
+        if b"." in texts.buffers()[2].to_pybytes():
+            return None
+        texts = pc.replace_substring(texts, ",", ".")
+    try:
+        values = pc.cast(texts, pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    return values if np.isfinite(values).all() else None
 
 
 def _ask_for_mark(column: pa.Array, row: int, place: Callable[[int], str]) -> str:

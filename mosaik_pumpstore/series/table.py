@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -21,6 +21,7 @@ Rows = NDArray[np.intp]
 
 MOST_LABELS = 200
 _SAMPLE_CELLS = 60
+_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 
 
 @dataclass
@@ -114,6 +115,13 @@ def rows_of(columns: list[pa.Array], rows: Rows) -> list[list[str]]:
 
 def content_of(cell: str) -> Content:
     """Say what a cell holds."""
+    return _content_of_shape(cell[:120].encode(errors="replace").translate(_ZEROS))
+
+
+@lru_cache(maxsize=4096)
+def _content_of_shape(shape: bytes) -> Content:
+    """A column has few shapes once every digit is 0, and the shape decides."""
+    cell = shape.decode()
     if cell.lower() in MISSING:
         return "empty"
     if looks_like_number(cell):

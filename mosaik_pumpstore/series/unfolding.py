@@ -11,7 +11,7 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import limits
 from mosaik_pumpstore.series.daytimes import period_number, period_s
 from mosaik_pumpstore.series.messages import quoted
-from mosaik_pumpstore.series.stamps import looks_like_date, looks_like_time
+from mosaik_pumpstore.series.stamps import looks_like_time
 from mosaik_pumpstore.series.table import Rows, Table, content_of, rows_of
 
 _HEAD_ROWS = 60
@@ -24,8 +24,9 @@ def unfolded(sheet: Table) -> Table | None:
     if [row[0] for row in head[:3] if row[0] != "100"][:2] == ["200", "300"] and len(head[0]) > 50:
         return _nem12(sheet)
     for at, row in enumerate(head):
-        dates = [index for index, cell in enumerate(row) if looks_like_date(cell)]
-        if dates and _are_days_across(head[at:], dates):
+        kinds = list(map(content_of, row))
+        dates = [index for index, kind in enumerate(kinds) if kind == "date"]
+        if dates and "number" not in kinds and _are_days_across(head[at:], dates):
             return _unfold(sheet, head[: at + 1], dates, "date")
         if not dates and (slots := _times_across(row)):
             return _unfold(sheet, head[: at + 1], slots, "time of day")
