@@ -1,5 +1,6 @@
 """`pumpstore serve` by itself; tests/simulators/test_remote.py has it in worlds."""
 
+import signal
 import socket
 import subprocess
 import sys
@@ -13,7 +14,10 @@ from mosaik_pumpstore.cli import app
 
 
 def refusal(*arguments):
+    # The command ignores Ctrl-C, which the processes of later tests would inherit.
+    before = signal.getsignal(signal.SIGINT)
     error = CliRunner().invoke(app, ["serve", *arguments]).exception
+    signal.signal(signal.SIGINT, before)
     assert isinstance(error, InputError)
     return str(error)
 
