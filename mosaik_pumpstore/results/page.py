@@ -9,6 +9,7 @@ through `label` before they go into a figure.
 
 import html
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -30,6 +31,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = COLOURS = (
     "#7b8794",
 )
 Tone = Literal["plain", "good", "bad", "warning"]
+# In JSON: an escaped backslash, or the start of a tag that our own figures do not use.
+_FOREIGN_TAG = re.compile(r"(\\\\)|(?:<|\\u003c)(?!(?:/|\\u002f)?(?:br|extra)(?:>|\\u003e))")
 
 
 @dataclass(frozen=True)
@@ -157,4 +160,6 @@ def _figure(figure: Any) -> tuple[str, int]:
     }
     layout = {**plain["layout"], "template": {"layout": look}}
     text = to_json_plotly({"data": plain["data"], "layout": layout})
+    # A received run.json can put text, and so a link, wherever a figure expects a number.
+    text = _FOREIGN_TAG.sub(lambda found: found[1] or "&lt;", text)
     return text.replace("<", "\\u003c"), int(layout.get("height") or 420)

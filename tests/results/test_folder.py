@@ -61,6 +61,15 @@ def test_names_stay_text(tmp_path, make_run, add_feeder):
     assert not re.search("<script|<b>end", json.dumps(page.figures))
 
 
+def test_no_fact_puts_a_link_into_a_figure(tmp_path, make_run, add_feeder):
+    run = add_feeder(make_run())
+    run.devices["grid.feeder"]["facts"]["branches"][0]["kind"] = "\\u003c<a href=x>"
+    write_report(run.save(tmp_path))
+    figures = json.dumps(Page(tmp_path).figures)
+    assert "u003c&lt;a href=x>" in figures
+    assert "<br>" in figures
+
+
 @pytest.mark.parametrize(
     "options",
     [
