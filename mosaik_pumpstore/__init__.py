@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     from mosaik_pumpstore.simulators.sources import LoadSimulator, PVSimulator, WindSimulator
     from mosaik_pumpstore.simulators.stores import BatterySimulator, PumpStoreSimulator
     from mosaik_pumpstore.studies.hosting import hosting
+    from mosaik_pumpstore.studies.result import StudyResult
     from mosaik_pumpstore.studies.risk import risk
     from mosaik_pumpstore.studies.sensitivity import sensitivity
     from mosaik_pumpstore.studies.size import size
-    from mosaik_pumpstore.studies.study import StudyResult
     from mosaik_pumpstore.studies.sweep import sweep
 
 __all__ = [
@@ -66,7 +66,7 @@ _HOMES = {
     **dict.fromkeys(("Context", "Situation", "Strategy"), "control.strategy"),
     **dict.fromkeys(("AT_LEAST", "AT_MOST", "NEAREST", "Command"), "plant.command"),
     **{name: f"studies.{name}" for name in ("hosting", "risk", "sensitivity", "size", "sweep")},
-    "StudyResult": "studies.study",
+    "StudyResult": "studies.result",
 }
 
 

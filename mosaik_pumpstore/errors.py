@@ -1,13 +1,38 @@
 """The errors and the warning that users see."""
 
+import re
 
-class InputError(ValueError):
+# C0 but for the line feed, DEL and C1, Unicode's line breaks, and all that reorders text.
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Write all control characters but line feeds as JSON and TOML escape them."""
+    return _CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+class _Message(Exception):
+    """Messages quote names from users' files, and end up in a terminal."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+class InputError(_Message, ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
 
 
-class RunError(RuntimeError):
+class RunError(_Message, RuntimeError):
     """A run that started and could not finish."""
 
 
-class PumpstoreWarning(UserWarning):
+class PumpstoreWarning(_Message, UserWarning):
     """Input that is used as given, but is probably not what was meant."""
+
+
+def add_remark(error: BaseException, remark: str) -> None:
+    """Add a line to the message of one of our errors, or a note to any other."""
+    if isinstance(error, InputError | RunError):
+        error.args = (f"{error}\n{remark}",)
+    else:
+        error.add_note(remark)

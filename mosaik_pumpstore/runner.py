@@ -10,10 +10,11 @@ from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from mosaik_pumpstore.errors import InputError, RunError
-from mosaik_pumpstore.results import files
-from mosaik_pumpstore.results.folder import read_flows, write_report
-from mosaik_pumpstore.results.log import LogWriter, check_folder
+from mosaik_pumpstore.errors import InputError, RunError, add_remark
+from mosaik_pumpstore.paths import user_path
+from mosaik_pumpstore.results.folder import read_flows, write_first_report, write_report
+from mosaik_pumpstore.results.log import LogWriter
+from mosaik_pumpstore.results.run_folder import RunFolder
 from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -62,18 +63,26 @@ def run(
 
     `set` overrides keys by their dotted paths. A pandas object may stand for any series' `file`.
     With `out`, the results folder is written there. `progress` is called with the share done.
+    With `overwrite`, earlier results there are replaced once the run has finished.
     """
     if engine not in ("mosaik", "direct"):
         raise InputError(f'engine should be "mosaik" or "direct", not {engine!r}')
-    with _folder(out) as folder:
-        check_folder(folder, overwrite)
-        loaded, where = given_scenario(scenario, set or {}, folder / "inputs")
+    with _folder(out) as path, RunFolder(path, overwrite) as folder:
+        loaded, where = given_scenario(scenario, set or {}, folder.save_input)
         check(loaded, where)
-        simulate(loaded, folder, engine, overwrite, progress)
-        add_yardsticks(loaded, folder)
-        result = Result(write_report(folder), folder)
+        log = LogWriter(folder, scenario=loaded)
+        try:
+            _log_flows(loaded, folder, log, engine, progress)
+            with log.publishing() as draft:
+                add_yardsticks(loaded, draft)
+                result = Result(write_first_report(draft), folder.named)
+        except BaseException as error:
+            if out is not None and (kept := log.kept_in):
+                earlier = "" if kept == folder.named else " The earlier results are as they were."
+                add_remark(error, f"What was logged is in {kept}, for `pumpstore report`.{earlier}")
+            raise
         if out is None:
-            result.flows, result.folder = read_flows(folder), None
+            result.flows, result.folder = read_flows(path), None
     return result
 
 
@@ -88,32 +97,39 @@ def report(
 
     `set` overrides prices and costs by their dotted paths.
     """
-    return Result(write_report(folder, set, out, overwrite), Path(folder))
+    return Result(write_report(folder, set, out, overwrite), user_path(folder))
 
 
 def simulate(
     scenario: Scenario, folder: Path, engine: str, overwrite: bool, progress: Progress | None
 ) -> None:
     """Log the flows of a checked scenario, or raise if the run does not reach its end."""
+    with RunFolder(folder, overwrite) as held:
+        log = LogWriter(held, scenario=scenario)
+        _log_flows(scenario, held, log, engine, progress)
+        with log.publishing():
+            pass
+
+
+def _log_flows(
+    scenario: Scenario, folder: RunFolder, log: LogWriter, engine: str, progress: Progress | None
+) -> None:
     if engine == "direct":
-        _run_direct(scenario, folder, overwrite, progress)
+        _run_direct(scenario, log, progress)
     else:
         from mosaik_pumpstore.simulators.world import run_world
 
-        run_world(scenario, folder, overwrite, progress)
-    if not (files.holds_run(folder) and files.read_run(folder)["complete"]):
-        raise RunError(f"the run stopped before its end; what it logged is in {folder}")
+        run_world(scenario, folder.path, log, progress)
+    if not log.complete:
+        raise RunError("the run stopped before its end")
     if progress:
         progress(1.0)
 
 
-def _run_direct(
-    scenario: Scenario, folder: Path, overwrite: bool, progress: Progress | None
-) -> None:
+def _run_direct(scenario: Scenario, log: LogWriter, progress: Progress | None) -> None:
     from mosaik_pumpstore.direct.engine import DirectRun
 
     direct, time = DirectRun(scenario), scenario.time
-    log = LogWriter(folder, overwrite, scenario)
     for about in sorted(direct.devices.values(), key=itemgetter("site", "device")):
         log.describe(about)
     try:
@@ -131,7 +147,7 @@ def _run_direct(
 @contextmanager
 def _folder(out: str | os.PathLike[str] | None) -> Iterator[Path]:
     if out is not None:
-        yield Path(out).expanduser()
+        yield Path(out)
         return
     with tempfile.TemporaryDirectory(prefix="pumpstore-") as folder:
         yield Path(folder)

@@ -13,6 +13,7 @@ from mosaik_pumpstore.economics.spec import EconomicsSpec
 from mosaik_pumpstore.errors import PumpstoreWarning
 from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.flows import read_chunks
+from mosaik_pumpstore.results.run_file import read_run
 from mosaik_pumpstore.scenario.assembly import site_outlook
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.stores.store import Store
@@ -31,7 +32,7 @@ def add_yardsticks(scenario: Scenario, folder: Path) -> None:
         return
     stores = sum(len(site.stores()) for site in scenario.sites.values())
     bounded = scenario.yardsticks or stores * scenario.time.steps <= MOST_AUTOMATIC_STORE_STEPS
-    run = files.read_run(folder)
+    run = read_run(folder)
     for name in scenario.sites:
         for found in (
             _bounds(scenario, name, folder) if bounded else {},

@@ -9,7 +9,8 @@ import warnings
 import typer
 
 from mosaik_pumpstore.cli import inspect, machine, report, scenarios, serve, studies
-from mosaik_pumpstore.cli.common import stderr, warn
+from mosaik_pumpstore.cli.common import print_error, warn
+from mosaik_pumpstore.cli.terminal import guarded_streams
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
 
 app = typer.Typer(
@@ -31,22 +32,21 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a legacy code page has no arrows
     # A run builds its parts twice, to check and to step them, and each time they warn.
     warn_once = functools.cache(warn)
-    with warnings.catch_warnings():
+    with guarded_streams(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", PumpstoreWarning)
         warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
         try:
             app()
         except (InputError, RunError, OSError) as error:
-            stderr.print(f"Error: {error}", style="red", soft_wrap=True)
+            print_error(error)
             sys.exit(2 if isinstance(error, InputError) else 1)
         except Exception as error:
             if os.environ.get("PUMPSTORE_TRACEBACK"):
                 raise
-            stderr.print(
+            print_error(
+                error,
                 f"Error: {type(error).__name__}: {error}\nThis is a fault in mosaik-pumpstore. "
                 "To report it, run again with PUMPSTORE_TRACEBACK=1.",
-                style="red",
-                soft_wrap=True,
             )
             sys.exit(1)

@@ -6,11 +6,9 @@ from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
 
-# No markup: names from users' files are printed as they are.
-stdout = Console(markup=False, highlight=False, emoji=False)
-stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
+from mosaik_pumpstore.cli.terminal import one_line, print_message, stderr
+from mosaik_pumpstore.cli.terminal import stdout as stdout
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled example's name.")
@@ -32,7 +30,22 @@ def print_json(result: Any) -> None:
 
 
 def warn(message: str) -> None:
-    stderr.print(f"Warning: {message}", style="yellow", soft_wrap=True)
+    print_message(f"Warning: {message}", "yellow")
+
+
+def print_error(error: BaseException, message: str = "") -> None:
+    """Print an error with its notes, which say where unfinished work is kept."""
+    lines = [message or f"Error: {error}", *getattr(error, "__notes__", ())]
+    print_message("\n".join(lines), "red")
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        print_message(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
+        raise typer.Exit(130) from None
 
 
 @contextmanager
@@ -44,7 +57,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     from rich.progress import Progress
 
     with Progress(console=stderr, transient=True, refresh_per_second=4) as bar:
-        task = bar.add_task(label, total=1.0)
+        task = bar.add_task(one_line(label), total=1.0)
         yield lambda share: bar.update(task, completed=share)
 
 

@@ -1,15 +1,17 @@
 """`pumpstore machine`: the catalogue, a machine's maps, turbine prediction and selection."""
 
 import math
+import os
 import re
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from mosaik_pumpstore.cli.common import JsonOption, OverwriteOption, print_json, stdout, warn
+from mosaik_pumpstore.cli.terminal import print_table
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.paths import user_path
 
 app = typer.Typer(help="List, draw, predict and select machines.", no_args_is_help=True)
 
@@ -43,7 +45,7 @@ def list_machines(machines: Machines = None, as_json: JsonOption = False) -> Non
         for about in described
     ]
     pump, turbine = ([f"{mode}\nm3/h", "m", "eff."] for mode in ("Pump", "Turb."))
-    _print_table(["Machine", *pump, *turbine, "Turbine data"], rows)
+    print_table(["Machine", *pump, *turbine, "Turbine data"], rows, compact=True)
 
 
 @app.command()
@@ -76,9 +78,10 @@ def show(
         raise InputError(f"there is no machine '{name}'; {nearest(name, list(choices))}")
     if out is None and not as_json:
         out = Path(re.sub(r"[^\w-]+", "_", name) + ".html")
-    if out and out.is_dir():
+    out = out and user_path(out)
+    if out and os.path.isdir(out):  # noqa: PTH112
         raise InputError(f"--out {out} is a folder: name a file, such as {out / 'machine.html'}")
-    if out and out.exists() and not overwrite:
+    if out and os.path.lexists(out) and not overwrite:
         raise InputError(f"{out} exists: pass --overwrite to replace it, or another --out")
 
     machine, plant = load_machine(choices[name]), None
@@ -103,8 +106,14 @@ def show(
         from mosaik_pumpstore.results.machine_page import machine_sections
         from mosaik_pumpstore.results.page import write_page
 
-        out.parent.mkdir(parents=True, exist_ok=True)
-        write_page(out, about["title"], machine_sections(machine, plant), name)
+        sections = machine_sections(machine, plant)
+        try:
+            out.parent.mkdir(parents=True, exist_ok=True)
+            write_page(out, about["title"], sections, name)
+        except OSError as error:
+            raise InputError(
+                f"{out} cannot be written ({error.strerror}): give another --out"
+            ) from None
     checks = plant.design_checks() if plant else []
     if as_json:
         at_site = None
@@ -115,7 +124,7 @@ def show(
         print_json(about | {"site": at_site, "checks": checks, "page": out and str(out)})
         return
     rows = [[mode.capitalize(), *_point(about[mode])] for mode in ("pump", "turbine")]
-    _print_table([about["title"], "m3/h", "m", "eff."], rows)
+    print_table([about["title"], "m3/h", "m", "eff."], rows, compact=True)
     stdout.print(f"Turbine data: {about['turbine_data']}. Source: {about['source']}.")
     for check in checks:
         if check["ok"] is False:
@@ -192,8 +201,10 @@ def select(
         for row in result["ranked"]
     ]
     if rows:
-        _print_table(
-            ["Machine", "Round trip", "Pump kW, rpm", "Turb. kW, rpm", "Turbine data"], rows
+        print_table(
+            ["Machine", "Round trip", "Pump kW, rpm", "Turb. kW, rpm", "Turbine data"],
+            rows,
+            compact=True,
         )
         stdout.print(
             "Round trips are at steady load with the turbine at its best: a year has less."
@@ -206,7 +217,8 @@ def select(
         for message in row["warnings"]:
             warn(message)
     if result["rejected"]:
-        stdout.print("\nRejected:")
+        stdout.print()
+        stdout.print("Rejected:")
     for row in result["rejected"]:
         stdout.print(f"  {row['machine']}: {row['reason']}", soft_wrap=True)
 
@@ -215,7 +227,7 @@ def _choices(own_list: Path | None) -> dict[str, Any]:
     from mosaik_pumpstore.plant.machines.catalogue import CATALOGUE
     from mosaik_pumpstore.plant.machines.own_list import read_machines
 
-    own = read_machines(own_list) if own_list else {}
+    own = read_machines(user_path(own_list)) if own_list else {}
     if taken := [name for name in own if name in CATALOGUE]:
         raise InputError(f"{own_list}: '{taken[0]}' is a name in the catalogue: choose another")
     return {name: name for name in CATALOGUE} | own
@@ -252,15 +264,3 @@ def _point(best: dict[str, float] | None) -> list[str]:
     if best is None:
         return ["-"] * 3
     return [f"{best['flow_m3h']:.1f}", f"{best['head_m']:.1f}", f"{best['efficiency']:.2f}"]
-
-
-def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    from rich.table import Table
-
-    table = Table(box=None, padding=(0, 1, 0, 0), pad_edge=False)
-    table.add_column(header[0], overflow="fold")
-    for title in header[1:]:
-        table.add_column(title, justify="right", no_wrap=True)
-    for row in rows:
-        table.add_row(*row)
-    stdout.print(table)

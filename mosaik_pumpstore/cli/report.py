@@ -12,6 +12,7 @@ from mosaik_pumpstore.cli.common import (
     print_json,
     stdout,
 )
+from mosaik_pumpstore.paths import user_path
 
 app = typer.Typer()
 
@@ -39,4 +40,4 @@ def report(
         print_warnings(summary)
     else:
         print_summary(summary)
-        stdout.print(f"Report: {(out or folder) / REPORT}", soft_wrap=True)
+        stdout.print(f"Report: {user_path(out or folder) / REPORT}", soft_wrap=True)

@@ -11,11 +11,12 @@ from mosaik_pumpstore.cli.common import (
     OverwriteOption,
     ScenarioArgument,
     SetOption,
+    interruptible,
     print_json,
     progress_bar,
-    stderr,
     stdout,
 )
+from mosaik_pumpstore.paths import user_path
 
 app = typer.Typer()
 
@@ -42,25 +43,21 @@ def run(
     from mosaik_pumpstore.scenario.loader import parse_overrides
 
     overrides = parse_overrides(assignments)
-    try:
-        with progress_bar("Simulating") as progress:
-            result = runner.run(
-                scenario,
-                out,
-                set=overrides,
-                engine=engine.value,
-                overwrite=overwrite,
-                progress=progress,
-            )
-    except KeyboardInterrupt:
-        stderr.print(f"Interrupted. Any steps logged so far are in {out}.", soft_wrap=True)
-        raise typer.Exit(130) from None
+    with interruptible(), progress_bar("Simulating") as progress:
+        result = runner.run(
+            scenario,
+            out,
+            set=overrides,
+            engine=engine.value,
+            overwrite=overwrite,
+            progress=progress,
+        )
     if as_json:
         print_json(result.summary)
         print_warnings(result.summary)
     else:
         print_summary(result.summary)
-        stdout.print(f"Report: {out / 'report.html'}", soft_wrap=True)
+        stdout.print(f"Report: {user_path(out) / 'report.html'}", soft_wrap=True)
 
 
 @app.command()
@@ -69,9 +66,10 @@ def check(
 ) -> None:
     """Validate a scenario, its files and its machines, and check each plant's design."""
     from mosaik_pumpstore.scenario import assembly
+    from mosaik_pumpstore.scenario.given import real_if_saved
     from mosaik_pumpstore.scenario.loader import load_scenario, parse_overrides
 
-    loaded = load_scenario(scenario, parse_overrides(assignments))
+    loaded = load_scenario(real_if_saved(scenario), parse_overrides(assignments))
     plants = assembly.check(loaded, scenario)
     designs: dict[str, Any] = {
         site: {
@@ -104,8 +102,8 @@ def _print_design(site: str, facts: dict[str, Any], checks: list[dict[str, Any]]
         value, limit = found["value"], found["limit"]
         figures = "" if value is None else f" {value:.4g} {found['unit']}"
         figures += "" if limit is None else f" (limit {limit:.4g})"
-        line = f"  {mark:5} {found['name']}:{figures}\n        {found['note']}"
-        stdout.print(line, style=style, soft_wrap=True)
+        for line in (f"  {mark:5} {found['name']}:{figures}", f"        {found['note']}"):
+            stdout.print(line, style=style, soft_wrap=True)
     stdout.print()
 
 
@@ -135,13 +133,15 @@ def init(
     as_json: JsonOption = False,
 ) -> None:
     """Copy an example and its data for editing."""
+    from mosaik_pumpstore.results.claim import Claim
     from mosaik_pumpstore.scenario.copying import copy_example
 
-    scenario = copy_example(name, folder)
+    with Claim(folder) as claim:
+        scenario = copy_example(name, claim.named)
     if as_json:
         print_json({"scenario": str(scenario)})
     else:
         stdout.print(
-            f"Edit {scenario}, then: pumpstore run {scenario} --out {folder / 'results'}",
+            f"Edit {scenario}, then: pumpstore run {scenario} --out {claim.named / 'results'}",
             soft_wrap=True,
         )

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mosaik_pumpstore.cli.common import stderr, warn
+from mosaik_pumpstore.cli.common import print_error, stderr, warn
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.simulators.config import SIM_CONFIG
 from mosaik_pumpstore.spec import nearest
@@ -59,7 +59,7 @@ def serve(
     codes = [0]
 
     def failed(error: Exception) -> None:
-        stderr.print(f"Error: {error}", style="red", soft_wrap=True)
+        print_error(error)
         codes.append(2 if isinstance(error, InputError) else 1)
 
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

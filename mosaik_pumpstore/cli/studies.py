@@ -14,11 +14,12 @@ from mosaik_pumpstore.cli.common import (
     OverwriteOption,
     ScenarioArgument,
     SetOption,
+    interruptible,
     print_json,
     progress_bar,
-    stderr,
     stdout,
 )
+from mosaik_pumpstore.cli.terminal import print_table
 
 app = typer.Typer()
 
@@ -204,40 +205,26 @@ def _run(
     if "vary" in options:
         options["vary"] = parse_assignments(options["vary"])
     options |= {"set": parse_overrides(assignments), "workers": workers, "scheduler": scheduler}
-    try:
-        with progress_bar(study.__name__.capitalize()) as progress:
-            result = study(scenario, out=out, overwrite=overwrite, progress=progress, **options)
-    except KeyboardInterrupt:
-        saved = f" The finished cases are in {out}: the same command resumes." if out else ""
-        stderr.print(f"Interrupted.{saved}", soft_wrap=True)
-        raise typer.Exit(130) from None
+    with interruptible(), progress_bar(study.__name__.capitalize()) as progress:
+        result = study(scenario, out=out, overwrite=overwrite, progress=progress, **options)
     if not as_json:
         _print_findings(result)
     elif result.folder is None:
         print_json(result.summary)
     else:
         # A sweep's rows need not fit into memory.
-        with (result.folder / "study.json").open(encoding="utf-8") as file:
+        with (result.folder / "study.json").open(encoding="utf-8", errors="replace") as file:
             shutil.copyfileobj(file, sys.stdout)
     if not result.complete:
         raise typer.Exit(1)
 
 
 def _print_findings(result: Any) -> None:
-    from rich import box
-    from rich.table import Table
-    from rich.text import Text
-
     for found in result._findings.tables:
         if found.caption:
             stdout.print(found.caption, style="bold", soft_wrap=True)
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for place, title in enumerate(found.header):
-            title = title.replace(" (", "\n(").replace("Self-", "Self-\n")
-            table.add_column(Text(title), justify="right" if place else "left", overflow="fold")
-        for row in found.rows:
-            table.add_row(*map(Text, row))
-        stdout.print(table)
+        titles = [t.replace(" (", "\n(").replace("Self-", "Self-\n") for t in found.header]
+        print_table(titles, found.rows)
         stdout.print()
     for line in result._findings.lines:
         stdout.print(line, soft_wrap=True)

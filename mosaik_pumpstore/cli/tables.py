@@ -3,11 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from rich import box
-from rich.table import Table
-from rich.text import Text
-
 from mosaik_pumpstore.cli.common import stdout, warn
+from mosaik_pumpstore.cli.terminal import print_table
 from mosaik_pumpstore.results import verdict
 from mosaik_pumpstore.results.wording import FEEDER_FIGURES, fixed, number, percent, years
 
@@ -94,15 +91,7 @@ def _verdicts(summary: Mapping[str, Any]) -> Iterable[str]:
 def _print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     if not rows:
         return
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for place, title in enumerate(header):
-        justify: Any = "right" if place else "left"
-        # Names stay whole: in a narrow terminal the other columns wrap at their spaces.
-        whole = not place and max(len(row[0]) for row in rows) < stdout.width / 2
-        table.add_column(Text(title), justify=justify, overflow="fold", no_wrap=whole)
-    for row in rows[:_MOST_ROWS]:
-        table.add_row(*map(Text, row))
-    stdout.print(table)
+    print_table(header, rows[:_MOST_ROWS])
     if len(rows) > _MOST_ROWS:
         stdout.print(f"and {len(rows) - _MOST_ROWS} more in summary.json")
     stdout.print()

@@ -1,14 +1,12 @@
-"""The files of a results folder, and how they are written and read."""
+"""The files of a folder of results, and how they are written."""
 
 import json
 import math
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.paths import replacing
 
 FORMAT = 1
 GENERATOR = "mosaik-pumpstore"
@@ -18,6 +16,14 @@ RUN = "run.json"
 SCENARIO = "scenario.toml"
 SUMMARY = "summary.json"
 REPORT = "report.html"
+OF_RUN = (RUN, FLOWS, SCENARIO, SUMMARY, REPORT)
+
+CASES = "cases.sqlite"
+CASES_LOGS = tuple(f"{CASES}-{kind}" for kind in ("wal", "shm", "journal"))
+"""What SQLite keeps beside the cases while it writes them."""
+STUDY = "study.json"
+TABLE = "table.csv"
+OF_STUDY = (STUDY, TABLE, REPORT, SCENARIO)
 
 Chunk: TypeAlias = Mapping[str, Any]
 """Rows of the log: "time_s", "duration_s" and an array for each column."""
@@ -33,17 +39,6 @@ def free_prefix(about: Mapping[str, Any], devices: Devices) -> str:
         number += 1
         prefix = f"{stem}{number}"
     return prefix
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a hidden file to write, and move it to `path` once it is whole."""
-    draft = path.with_name(f".{path.name}.partial")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -64,42 +59,3 @@ def strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [strict(item) for item in value]
     return strict(value.tolist()) if hasattr(value, "tolist") else value
-
-
-def read_run(folder: str | os.PathLike[str]) -> dict[str, Any]:
-    """Return a folder's run.json."""
-    path = Path(folder, RUN)
-    if not path.is_file():
-        raise InputError(
-            f"{folder} holds no results ({RUN} is missing): give the folder that "
-            "`pumpstore run --out` wrote"
-        )
-    run = _our_json(path)
-    if run is None or not isinstance(run.get("format"), int):
-        raise InputError(f"{path} is damaged or not from {GENERATOR}: run the scenario again")
-    if run["format"] > FORMAT:
-        raise InputError(
-            f"{path} has format {run['format']}, and this version reads format {FORMAT}: "
-            f"update {GENERATOR}"
-        )
-    return run
-
-
-def check_is_folder(folder: Path) -> None:
-    """Refuse a path at which no folder is and none can be made."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir():
-        raise InputError(f"{existing} is a file: the results need a folder")
-
-
-def holds_run(folder: Path) -> bool:
-    """Whether the folder holds results that this package wrote."""
-    return _our_json(folder / RUN) is not None
-
-
-def _our_json(path: Path) -> dict[str, Any] | None:
-    try:
-        run = json.loads(path.read_text(encoding="utf-8-sig"))
-    except (FileNotFoundError, IsADirectoryError, ValueError):
-        return None
-    return run if isinstance(run, dict) and run.get("generator") == GENERATOR else None

@@ -1,6 +1,7 @@
 """A scenario for the log of a world that was wired by hand, from what its devices said."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from mosaik_pumpstore.clock import utc_text
@@ -12,7 +13,7 @@ from mosaik_pumpstore.spec import parse
 _KEYS = {"price": "tariff", "meter": "meter", "pumpstore": "pumpstore", "battery": "battery"}
 
 
-def assemble_scenario(devices: Devices, chunks: Iterable[Chunk]) -> Scenario:
+def assemble_scenario(devices: Devices, chunks: Iterable[Chunk], folder: Path) -> Scenario:
     """Put the devices' settings together. `chunks` need only hold the times."""
     feeder = first_of_kind(devices, "feeder")
     buses = devices[feeder]["facts"].get("site_buses", {}) if feeder else {}
@@ -23,7 +24,7 @@ def assemble_scenario(devices: Devices, chunks: Iterable[Chunk]) -> Scenario:
         "grid": devices[feeder]["spec"] if feeder else None,
         "sites": {name: _site(own, buses.get(name)) for name, own in by_site(devices).items()},
     }
-    return parse(Scenario, values, "the logged devices' settings")
+    return parse(Scenario, values, "the logged devices' settings", folder)
 
 
 def _span(chunks: Iterable[Chunk]) -> dict[str, str]:

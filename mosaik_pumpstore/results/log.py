@@ -3,22 +3,23 @@
 import os
 import platform
 import struct
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from time import monotonic
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mosaik_pumpstore.errors import InputError, RunError
 from mosaik_pumpstore.results import files, flows
+from mosaik_pumpstore.results.run_folder import RunFolder
+from mosaik_pumpstore.scenario.file_names import as_saved_in, files_in
+from mosaik_pumpstore.scenario.loader import scenario_toml
+from mosaik_pumpstore.scenario.schema import Scenario
 
-if TYPE_CHECKING:
-    from mosaik_pumpstore.scenario.schema import Scenario
-
-_OWN_FILES = (files.FLOWS, files.SCENARIO, files.SUMMARY, files.REPORT, files.RUN)
 _LIBRARIES = (
     "mosaik-pumpstore mosaik mosaik-api-v3 simpy numpy scipy numba pandas pyarrow pandapower "
     "lightsim2grid fluids pvlib demandlib simbench"
@@ -28,38 +29,27 @@ _SAVE_EVERY_S = 2.0
 _MOST_CHARTS = 50
 
 
-def check_folder(folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Refuse a folder in which a run would replace something that it must not."""
-    folder = Path(folder)
-    files.check_is_folder(folder)
-    taken = [name for name in _OWN_FILES if os.path.lexists(folder / name)]
-    if taken and not files.holds_run(folder):
-        raise InputError(
-            f"{folder} holds {', '.join(taken)} from something other than a run, which the "
-            "results would replace: choose another folder"
-        )
-    if taken and not overwrite:
-        raise InputError(
-            f"{folder} holds earlier results: choose another folder, or replace them with "
-            "--overwrite (overwrite=True in Python)"
-        )
-
-
 class LogWriter:
     """Describe every device, add rows, then close.
 
-    From the first row on, the folder is a readable result that is marked incomplete. Until then
-    nothing is touched, so a run that fails to start leaves earlier results as they were.
+    From the first row on, there is a readable log that is marked incomplete. Given a path, the
+    writer locks it from then on, and publishes the log when it is complete. Given a `RunFolder`,
+    it leaves both to the caller.
     """
 
     def __init__(
         self,
-        folder: str | os.PathLike[str],
+        folder: RunFolder | str | os.PathLike[str],
         overwrite: bool = False,
-        scenario: "Scenario | None" = None,
+        scenario: Scenario | None = None,
     ) -> None:
-        self.folder = Path(folder).absolute()
-        check_folder(folder, overwrite)
+        self._is_lent = isinstance(folder, RunFolder)
+        if isinstance(folder, RunFolder):
+            self._folder = folder
+        else:
+            # Not held yet: a world that is built and never run would block the folder.
+            with RunFolder(folder, overwrite) as self._folder:
+                pass
         self.devices: dict[str, dict[str, Any]] = {}
         self._overwrite = overwrite
         self._scenario = scenario
@@ -67,6 +57,15 @@ class LogWriter:
         self._started = self._closed = self._facts_changed = False
         self._held = self._saved = self._parts = self._charts = 0
         self._save_at = 0.0
+        self.complete = False
+        if scenario is not None:
+            self._folder.check_inputs(files_in(scenario.plain()))
+
+    @property
+    def kept_in(self) -> Path | None:
+        """The folder in which the rows are, if there are any and they are not published yet."""
+        claim = self._folder.log_claim
+        return claim.named if self._parts and (claim.path / files.FLOWS).is_dir() else None
 
     def describe(self, about: Mapping[str, Any]) -> str:
         """Add a device's columns and return their prefix, `<site>.<device>`."""
@@ -121,38 +120,53 @@ class LogWriter:
             if self._held == len(self._rows) or monotonic() >= self._save_at:
                 self._save()
 
-    def close(self, complete: bool, scenario: "Scenario | None" = None) -> None:
+    def close(self, complete: bool) -> None:
         """Save the rest. `complete` says whether the run reached its end."""
-        if self._closed or not (self._started or complete):
-            self._closed = True
+        if self._closed:
             return
+        try:
+            if self._started or complete:
+                self._finish(complete)
+            if complete and not self._is_lent:
+                with self.publishing():
+                    pass
+        finally:
+            self._closed = True
+            if not self._is_lent:
+                self._folder.release()
+
+    @contextmanager
+    def publishing(self) -> Iterator[Path]:
+        """Yield a draft with the complete log. With what is added, it replaces earlier results."""
+        with self._folder.publishing() as draft:
+            merged = draft / files.FLOWS
+            flows.merge_parts(self._place / files.FLOWS, merged, self._schema, self._saved)
+            self._write_run(draft, self._folder.path, complete=True)
+            self._write_scenario(draft, self._folder.path)
+            yield draft
+
+    def _finish(self, complete: bool) -> None:
         if not self._started:
             self._start()
-        self._closed = True
-        if scenario is not None:
-            self._scenario = scenario
-            self._write_scenario()
         self._save()
         self._rows = np.empty((0, 0))
-        flows.merge_parts(self.folder / files.FLOWS, self._schema, self._saved)
-        self._write_run(complete)
         if complete:
-            (self.folder / files.SUMMARY).unlink()
+            (self._place / files.SUMMARY).unlink()
+        self._write_run(self._place, self._place, complete)
+        self.complete = complete
 
     def _start(self) -> None:
         if self._closed:
-            raise RunError(f"the log in {self.folder} is closed")
-        check_folder(self.folder, self._overwrite)
-        self.folder.mkdir(parents=True, exist_ok=True)
+            raise RunError(f"the log in {self._folder.named} is closed")
+        if not self._is_lent:
+            self._folder = RunFolder(self._folder.path, self._overwrite)
+            self._folder.check_inputs(files_in({"devices": self.devices}))
         self._versions = {"python": platform.python_version()} | library_versions()
-        if files.holds_run(self.folder):
-            for name in (files.SUMMARY, files.REPORT, files.SCENARIO):
-                (self.folder / name).unlink(missing_ok=True)
-        self._write_run(complete=False)
-        flows.remove_flows(self.folder / files.FLOWS)
-        flows.remove_flows(self.folder / f".{files.FLOWS}.parts")
-        self._write_scenario()
-        (self.folder / files.FLOWS).mkdir()
+        self._place = self._folder.start_log()
+        # First, since it marks the other files as a run's.
+        self._write_run(self._place, self._place, complete=False)
+        self._write_scenario(self._place, self._place)
+        (self._place / files.FLOWS).mkdir()
         width = 2 + len(self._columns)
         self._schema = flows.flows_schema(list(self._columns))
         self._rows = np.empty((flows.rows_per_chunk(width), width))
@@ -165,36 +179,38 @@ class LogWriter:
         if self._held or not self._parts:
             rows = self._rows[: self._held]
             # Saving the same part again is harmless, so Ctrl-C in here doubles no rows.
-            flows.write_part(self.folder / files.FLOWS, self._parts, self._schema, rows)
+            flows.write_part(self._place / files.FLOWS, self._parts, self._schema, rows)
             self._parts, self._saved, self._held = self._parts + 1, self._saved + len(rows), 0
         if self._facts_changed:
-            self._write_run(complete=False)
+            self._write_run(self._place, self._place, complete=False)
         note = "The run did not reach its end. `pumpstore report` evaluates the steps it logged."
         unfinished = {"format": files.FORMAT, "complete": False, "steps": self._saved}
         files.write_json(
-            self.folder / files.SUMMARY, unfinished | {"sites": {}, "warnings": [note]}
+            self._place / files.SUMMARY, unfinished | {"sites": {}, "warnings": [note]}
         )
         # A wide log is slow to save: spend at most a fiftieth of the run on early saves.
         self._save_at = monotonic() + max(_SAVE_EVERY_S, 50 * (monotonic() - began))
 
-    def _write_scenario(self) -> None:
+    def _write_scenario(self, folder: Path, home: Path) -> None:
         if self._scenario is not None:
-            from mosaik_pumpstore.scenario.loader import scenario_toml
+            text = scenario_toml(self._scenario, partial(as_saved_in, home))
+            files.write_text(folder / files.SCENARIO, text)
 
-            files.write_text(self.folder / files.SCENARIO, scenario_toml(self._scenario))
-
-    def _write_run(self, complete: bool) -> None:
+    def _write_run(self, folder: Path, home: Path, complete: bool) -> None:
+        """`home` is the folder in which the file will be read."""
+        scenario = self._scenario and self._scenario.plain()
+        saved = as_saved_in(home, {"scenario": scenario, "devices": self.devices})
         run = {
             "format": files.FORMAT,
             "generator": files.GENERATOR,
             "complete": complete,
             "steps": self._saved,
-            "scenario": self._scenario and self._scenario.plain(),
+            "scenario": saved["scenario"],
             "versions": self._versions,
-            "inputs": _input_hashes(self.devices),
-            "devices": self.devices,
+            "inputs": _input_hashes(saved["devices"]),
+            "devices": saved["devices"],
         }
-        files.write_json(self.folder / files.RUN, run, indent=None)
+        files.write_json(folder / files.RUN, run, indent=None)
         self._facts_changed = False
 
 

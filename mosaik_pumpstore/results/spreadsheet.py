@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from mosaik_pumpstore.results.files import replacing
+from mosaik_pumpstore.paths import replacing
 
 
 def write_csv(

@@ -1,18 +1,20 @@
 """Copies a bundled example, with the files that it reads, for editing."""
 
+import os
 import re
 import shutil
 from pathlib import Path
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest
+from mosaik_pumpstore.paths import own_file, own_folder, replacing
 from mosaik_pumpstore.scenario.examples import examples
 
 _PATH = re.compile(r'\b(?:file|network) = "([^":]+)"')
 
 
 def copy_example(name: str, folder: Path) -> Path:
-    """Write `folder`/scenario.toml and its data, and return the scenario's path."""
+    """Write scenario.toml and its data into an existing folder, and return the scenario's path."""
     if name not in examples():
         raise InputError(f"no example is called {name!r}; {nearest(name, list(examples()))}")
     origin = examples()[name]
@@ -28,14 +30,18 @@ def copy_example(name: str, folder: Path) -> Path:
             copies[folder / source.parent.name / "README.md"] = source.parent / "README.md"
 
     scenario = folder / "scenario.toml"
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file: name a folder")
-    changed = [t for t, s in copies.items() if t.exists() and t.read_bytes() != s.read_bytes()]
-    if taken := [scenario] * scenario.exists() + changed:
+    for parent in filter(os.path.lexists, {target.parent for target in copies}):
+        own_folder(parent)
+    missing = {target: source for target, source in copies.items() if not os.path.lexists(target)}
+    present = [target for target in copies if target not in missing]
+    changed = [t for t in present if own_file(t).read_bytes() != copies[t].read_bytes()]
+    if taken := [scenario] * os.path.lexists(scenario) + changed:
         raise InputError(f"{taken[0]} exists already: choose another folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    for target, source in copies.items():
-        target.parent.mkdir(exist_ok=True)
-        shutil.copyfile(source, target)
-    scenario.write_text(text, encoding="utf-8")
+    for target, source in missing.items():
+        own_folder(target.parent)
+        with replacing(target) as draft:
+            shutil.copyfile(source, draft)
+    # Last, so that the same command finishes a copy that was cut short.
+    with replacing(scenario) as draft:
+        draft.write_text(text, encoding="utf-8")
     return scenario

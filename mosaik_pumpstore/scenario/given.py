@@ -4,34 +4,44 @@ import hashlib
 import os
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from mosaik_pumpstore.scenario.loader import load_scenario, overridden
+from mosaik_pumpstore.scenario.loader import load_scenario, overridden, scenario_path
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import parse
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+SaveInput: TypeAlias = Callable[[str, bytes], Path]
 
 
 def given_scenario(
-    scenario: ScenarioLike, overrides: Mapping[str, Any], inputs: Path
+    scenario: ScenarioLike, overrides: Mapping[str, Any], save: SaveInput
 ) -> tuple[Scenario, str]:
-    """Return the scenario and its name for messages. Pandas objects are saved under `inputs`."""
-    overrides = _with_files(overrides, inputs)
+    """Return the scenario and its name for messages. Pandas objects become files through `save`."""
+    overrides = _with_files(overrides, save)
     if not isinstance(scenario, Mapping):
-        return load_scenario(scenario, overrides), str(scenario)
-    values = overridden(_with_files(scenario, inputs), overrides)
+        return load_scenario(real_if_saved(scenario), overrides), str(scenario)
+    values = overridden(_with_files(scenario, save), overrides)
     return parse(Scenario, values, "the scenario"), "the scenario"
 
 
-def _with_files(value: Any, inputs: Path, key: str = "") -> Any:
+def real_if_saved(name: str | os.PathLike[str]) -> str | os.PathLike[str]:
+    """A saved scenario's paths count from its folder's real place, whichever link leads there."""
+    path = scenario_path(name)
+    is_saved = any(os.path.lexists(path.with_name(mark)) for mark in ("run.json", "study.json"))
+    real = os.path.realpath(path.parent)
+    is_linked = real != os.path.normpath(path.parent.absolute())
+    return Path(real, path.name) if is_saved and is_linked else name
+
+
+def _with_files(value: Any, save: SaveInput, key: str = "") -> Any:
     """Return a copy in which a file stands for each pandas object, as mosaik needs plain values."""
     if isinstance(value, Mapping):
-        return {name: _with_files(inner, inputs, str(name)) for name, inner in value.items()}
+        return {name: _with_files(inner, save, str(name)) for name, inner in value.items()}
     if isinstance(value, list):
-        return [_with_files(inner, inputs, key) for inner in value]
+        return [_with_files(inner, save, key) for inner in value]
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame):
         return value
@@ -41,8 +51,6 @@ def _with_files(value: Any, inputs: Path, key: str = "") -> Any:
         save_frame(value, Path(scratch, "series.parquet"))
         content = Path(scratch, "series.parquet").read_bytes()
     # Named by content, so that no run replaces a file that another one refers to.
-    path = inputs.absolute() / f"series-{hashlib.sha256(content).hexdigest()[:12]}.parquet"
-    inputs.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content)
+    path = save(f"series-{hashlib.sha256(content).hexdigest()[:12]}.parquet", content)
     # Where a whole table is expected, as in load=series, the object is that table's file.
     return str(path) if key.rpartition(".")[2] == "file" else {"file": str(path)}

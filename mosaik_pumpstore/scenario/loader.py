@@ -4,7 +4,7 @@ import copy
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -50,9 +50,9 @@ def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario
     return parse(Scenario, overridden(scenario.plain(), overrides), scenario.name)
 
 
-def scenario_toml(scenario: Scenario) -> str:
-    """Write a scenario with every default filled in."""
-    return tomli_w.dumps(scenario.plain())
+def scenario_toml(scenario: Scenario, respell: Callable[[Any], dict[str, Any]] = dict) -> str:
+    """Write a scenario with every default filled in. `respell` may rename its files."""
+    return tomli_w.dumps(respell(scenario.plain()))
 
 
 def parse_value(text: str) -> Any:

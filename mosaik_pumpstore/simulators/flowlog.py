@@ -25,7 +25,7 @@ class FlowLogSpec(Spec):
     """The `until` of `world.run`. mosaik tells no simulator where a run ends, and the log is
     marked complete only if it gets there."""
     overwrite: bool = False
-    """Replace earlier results in the folder."""
+    """Replace earlier results in the folder, once the log is complete."""
     scenario: dict[str, Any] | None = None
     """The scenario that the world stands for, as a table. If absent, it is put together from the
     devices."""
@@ -47,11 +47,11 @@ _FACTS_EVERY_S = 30.0
 class _Log:
     """Holds a row back until the next one starts, since only then is its length known."""
 
-    def __init__(self, simulator: Simulator, name: str, spec: FlowLogSpec) -> None:
+    def __init__(
+        self, simulator: Simulator, name: str, spec: FlowLogSpec, writer: LogWriter
+    ) -> None:
         self._simulator, self._name, self.until = simulator, name, spec.until
-        scenario = spec.scenario and parse(Scenario, spec.scenario, f"{name}, scenario")
-        self.hand_built = not scenario
-        self.writer = LogWriter(spec.folder, spec.overwrite, scenario or None)
+        self.hand_built, self.writer = not spec.scenario, writer
         self._records: dict[str, tuple[str, slice]] = {}
         self._others: dict[tuple[str, str], int] = {}
         self.row: list[float] = []
@@ -197,8 +197,13 @@ class FlowLogSimulator(Simulator):
         self.need_start("the stamps of the log")
         check_loggable(self.time_s(spec.until), f"{self.sid}.{model}: until = {spec.until}")
         eid = self.new_eid(model)
-        self._logs[eid] = _Log(self, f"{self.sid}.{eid}", spec)
+        name = f"{self.sid}.{eid}"
+        self._logs[eid] = _Log(self, name, spec, self._new_writer(name, spec))
         return [{"eid": eid, "type": model}]
+
+    def _new_writer(self, name: str, spec: FlowLogSpec) -> LogWriter:
+        scenario = spec.scenario and parse(Scenario, spec.scenario, f"{name}, scenario")
+        return LogWriter(spec.folder, spec.overwrite, scenario or None)
 
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
         self.tick, regular = time, self.next_regular_tick(time)
@@ -219,12 +224,22 @@ class FlowLogSimulator(Simulator):
 
     def finalize(self) -> None:
         for eid, log in self._logs.items():
-            stopped = not log.finished
             log.close(complete=False)
-            if stopped and log.hand_built and self.tick > 0:
+            if log.hand_built and not log.writer.complete and log.writer.kept_in:
                 warnings.warn(
                     f"{self.sid}.{eid}: the run stopped at {self.when()}, before until = "
-                    f"{log.until}; the log in {log.writer.folder} is marked incomplete",
+                    f"{log.until}; the log in {log.writer.kept_in} is marked incomplete",
                     PumpstoreWarning,
                     stacklevel=1,
                 )
+
+
+class ScenarioLogSimulator(FlowLogSimulator):
+    """Logs through the writer of a caller who holds the folder, and adds to the results."""
+
+    def __init__(self, writer: LogWriter) -> None:
+        super().__init__()
+        self._writer = writer
+
+    def _new_writer(self, name: str, spec: FlowLogSpec) -> LogWriter:
+        return self._writer

@@ -48,13 +48,12 @@ class Wiring:
             map(SiteSpec.listens_to_grid, scenario.sites.values())
         )
 
-    async def build(self, folder: Path, overwrite: bool) -> None:
+    async def build(self, folder: Path) -> None:
         scenario, world = self._scenario, self._world
         await self._start_simulators()
         self._log = await self._simulators["FlowLog"].FlowLog(
             folder=str(folder),
             until=until_ticks(scenario),
-            overwrite=overwrite,
             scenario=scenario.plain(),
         )
         buses = {}

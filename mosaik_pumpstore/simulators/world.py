@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import mosaik
+from mosaik.starters import PythonStarter
 
+from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.simulators.flowlog import ScenarioLogSimulator
 from mosaik_pumpstore.simulators.wiring import SCENARIO_CONFIG, Wiring, until_ticks
 
 _PROGRESS_EVERY_S = 0.25
@@ -20,13 +23,15 @@ _OBJECTS_PER_COLLECTION = 100_000
 def run_world(
     scenario: Scenario,
     folder: Path,
-    overwrite: bool = False,
+    log: LogWriter | None = None,
     progress: Callable[[float], None] | None = None,
     sim_config: Any = SCENARIO_CONFIG,
 ) -> None:
-    """Log a scenario's flows into `folder`. The log says whether the run reached its end."""
+    """Log a scenario's flows into `folder`, through the caller's writer if there is one."""
+    if log is not None:
+        sim_config = sim_config | {"FlowLog": PythonStarter(ScenarioLogSimulator, args=(log,))}
     with _few_collections():
-        _run_on_own_loop(_simulate(scenario, folder, overwrite, progress, sim_config))
+        _run_on_own_loop(_simulate(scenario, folder, progress, sim_config))
 
 
 @contextmanager
@@ -43,7 +48,6 @@ def _few_collections() -> Iterator[None]:
 async def _simulate(
     scenario: Scenario,
     folder: Path,
-    overwrite: bool,
     progress: Callable[[float], None] | None,
     sim_config: Any,
 ) -> None:
@@ -51,7 +55,7 @@ async def _simulate(
     cache = not scenario.time.events
     world = mosaik.AsyncWorld(sim_config, cache=cache, configure_logging=False, skip_greetings=True)
     try:
-        await Wiring(world, scenario).build(folder, overwrite)
+        await Wiring(world, scenario).build(folder)
         run = asyncio.create_task(world.run(until_ticks(scenario), print_progress=False))
         while (await asyncio.wait([run], timeout=_PROGRESS_EVERY_S))[1]:
             if progress:

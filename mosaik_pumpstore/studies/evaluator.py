@@ -16,6 +16,7 @@ from mosaik_pumpstore.direct.engine import DirectRun, refusal
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
 from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.files import Chunk, Devices
+from mosaik_pumpstore.results.run_file import read_run
 from mosaik_pumpstore.results.summary import summarise_totals
 from mosaik_pumpstore.results.totals import Totals, tally
 from mosaik_pumpstore.scenario.assembly import check
@@ -181,4 +182,4 @@ def mosaik_flows(scenario: Scenario) -> Iterator[tuple[Devices, Iterator[Chunk]]
     check(scenario, "")
     with tempfile.TemporaryDirectory(prefix="pumpstore-") as name:
         simulate(scenario, Path(name), "mosaik", False, None)
-        yield files.read_run(name)["devices"], read_chunks(Path(name, files.FLOWS))
+        yield read_run(name)["devices"], read_chunks(Path(name, files.FLOWS))

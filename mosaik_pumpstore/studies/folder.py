@@ -1,126 +1,161 @@
-"""A study's folder: the cases, saved as they arrive, and the files written at the end."""
+"""A study's folder: where its cases go, and when its results replace earlier ones."""
 
 import json
 import os
-import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from mosaik_pumpstore.errors import InputError, RunError
-from mosaik_pumpstore.results import files
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.paths import own_file, remove
+from mosaik_pumpstore.results import files, swap
+from mosaik_pumpstore.results.claim import Claim
+from mosaik_pumpstore.results.run_file import holds_study
+from mosaik_pumpstore.studies.case_file import CaseFile
 
-CASES, SUMMARY, TABLE = "cases.sqlite", "study.json", "table.csv"
-_OUTPUTS = (SUMMARY, TABLE, files.REPORT, files.SCENARIO)
-_FOREIGN = "choose another folder"
+Output = Callable[[str], Path | None]
+"""Returns where a result goes, or None if this same study has written it before."""
+
+_ELSEWHERE = "choose another folder"
 
 
-class StudyFolder:
-    """`inputs` is what every case depends on, and `request` what this study asks of them."""
+class StudyFolder(ExitStack):
+    """A study never changes the cases of another. If the folder has any, it works in a sub-folder.
 
-    def __init__(
-        self, path: Path, inputs: Mapping[str, Any], request: Mapping[str, Any], overwrite: bool
-    ) -> None:
-        self.path = path
-        files.check_is_folder(path)
-        taken = [name for name in _OUTPUTS if os.path.lexists(path / name)]
-        if taken and not (path / CASES).exists():
-            raise InputError(
-                f"{path} holds {', '.join(taken)} from something other than a study, which the "
-                f"results would replace: {_FOREIGN}"
-            )
-        path.mkdir(parents=True, exist_ok=True)
-        try:
-            self._db = sqlite3.connect(path / CASES, timeout=0)
-        except sqlite3.Error as error:
-            raise InputError(f"{path / CASES} cannot be opened ({error}): {_FOREIGN}") from None
-        try:
-            self._open({"inputs": inputs, "request": request}, bool(taken), overwrite)
-        except sqlite3.Error as error:
-            self._db.close()
-            if "locked" in str(error):
-                raise InputError(f"another study is running in {path}: {_FOREIGN}") from None
-            raise InputError(f"{path / CASES} cannot be used ({error}): {_FOREIGN}") from None
-        except InputError:
-            self._db.close()
-            raise
+    A study is its "inputs", which every case depends on, and its "request" of them.
+    """
 
-    def _open(self, study: dict[str, Any], has_outputs: bool, overwrite: bool) -> None:
-        db = self._db
-        # The lock lasts until the process ends, however it ends.
-        db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
-        if "pumpstore_study" not in tables and (tables or has_outputs):
-            raise InputError(f"{self.path / CASES} is not from this package's studies: {_FOREIGN}")
-        db.executescript(
-            """PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -1000;
-            BEGIN;
-            CREATE TABLE IF NOT EXISTS pumpstore_study (study TEXT, state TEXT);
-            CREATE TABLE IF NOT EXISTS cases (key TEXT PRIMARY KEY, status TEXT, outcome TEXT);
-            COMMIT;"""
-        )
-        text, state = db.execute("SELECT * FROM pumpstore_study").fetchone() or ("{}", "void")
-        earlier, same = json.loads(text), text == json.dumps(study)
-        has_cases = db.execute("SELECT 1 FROM cases LIMIT 1").fetchone()
-        if not (same or overwrite) and (has_outputs or (has_cases and state != "void")):
-            raise InputError(
-                f"{self.path} holds the results of another study ({_difference(earlier, study)}): "
-                f"{_FOREIGN}, or replace them with --overwrite (overwrite=True in Python)"
-            )
-        self._keeps_outputs = same and state == "complete" and not overwrite
-        if overwrite:
-            for name in _OUTPUTS:
-                (self.path / name).unlink(missing_ok=True)
-        afresh = same and state == "complete" and overwrite
-        with db:
-            if afresh or json.dumps(earlier.get("inputs")) != json.dumps(study["inputs"]):
-                db.execute("DELETE FROM cases")
-            db.execute("DELETE FROM cases WHERE status = 'failed'")
-            db.execute("DELETE FROM pumpstore_study")
-            state = "complete" if self._keeps_outputs else "running"
-            db.execute("INSERT INTO pumpstore_study VALUES (?, ?)", (json.dumps(study), state))
+    def __init__(self, claim: Claim, overwrite: bool) -> None:
+        super().__init__()
+        self._claim = self._work = claim
+        self._overwrite = overwrite
+        self._is_new = self._is_running = False
+        self.cases: CaseFile
 
-    def has(self, key: str) -> bool:
-        return bool(self._db.execute("SELECT 1 FROM cases WHERE key = ?", (key,)).fetchone())
+    def open(self, study: Mapping[str, Any], inputs: Collection[str], source: Path | None) -> None:
+        """Refuse the folder, or open `cases`. `inputs` and `source` are the files being read."""
+        self._study, folder = study, self._claim.path
+        with ExitStack() as reading:
+            saved: dict[Path, CaseFile] = {}
+            for place in filter(holds_study, (folder, *swap.unfinished_folders(folder))):
+                saved[place] = CaseFile.open(place)
+                reading.callback(saved[place].close)
+            earlier = saved.get(folder)
+            self._outdated = self._replaceable(earlier, inputs, source)
+            if self._overwrite:
+                self._outdated += swap.left_by(holds_study, folder)
+            self._has_finished = earlier is not None and earlier.state == "complete"
+            is_repeat = earlier is not None and self._has_finished and self._is_same(earlier)
+            self._keeps_outputs = is_repeat and not self._overwrite
+            if earlier and self._keeps_outputs:
+                self.cases = CaseFile.passing(study, earlier.rows())
+                self.callback(self.cases.close)
+                return
+            # The same finished study is overwritten for the sake of files that are not watched.
+            is_new = self._choose_place(saved, afresh=is_repeat)
+        self.cases = CaseFile.open(self._work.path, to_write=True)
+        self.callback(self.cases.close)
+        self.cases.resume()
+        self._is_new, self._is_running = is_new, True
 
-    def outcome(self, key: str) -> str:
-        row = self._db.execute("SELECT outcome FROM cases WHERE key = ?", (key,)).fetchone()
-        return str(row[0])
+    @property
+    def kept_in(self) -> Path | None:
+        """The folder from which the study would resume."""
+        return self._work.named if self._is_running and holds_study(self._work.path) else None
 
-    def save(self, rows: Iterable[tuple[str, str, str]]) -> None:
-        """Keep the key, status and outcome of some cases."""
-        with self._writing():
-            self._db.executemany("INSERT OR REPLACE INTO cases VALUES (?, ?, ?)", rows)
-
-    def output(self, name: str) -> Path | None:
-        """Return where a result goes, or None if this same study has written it before."""
-        return None if self._keeps_outputs and (self.path / name).exists() else self.path / name
-
-    def mark(self, state: str) -> None:
-        """Note that the study is "complete", or "void": refused, and free to be replaced."""
-        with self._writing():
-            self._db.execute("UPDATE pumpstore_study SET state = ?", (state,))
-
-    def close(self) -> None:
-        self._db.close()
+    def target(self, complete: bool) -> Claim:
+        """Return the results' folder. Those with failed cases replace no finished ones."""
+        return self._work if self._has_finished and not complete else self._claim
 
     @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            with self._db:
-                yield
-        except sqlite3.Error as error:
-            raise RunError(f"{self.path / CASES} cannot be written: {error}") from None
+    def publishing(self, complete: bool) -> Iterator[Output]:
+        """Yield the places of the results, which with the cases replace the earlier ones."""
+        target = self.target(complete)
+        if self._keeps_outputs:
+            with target.swapping() as draft:
+                yield lambda name: None if (target.path / name).exists() else draft / name
+            return
+        outdated = list(files.CASES_LOGS)
+        if target is self._claim:
+            outdated += self._outdated + [self._work.path.name] * (self._work is not target)
+        with target.swapping(outdated) as draft:
+            yield draft.joinpath
+            state = "complete" if complete else "running"
+            CaseFile.create(draft, self._study, state, self.cases.rows())
+            self.cases.close()
+            self._claim.keep_inputs()
+            self._is_new = False
+            if self._work is not target:
+                self._work.release()
+
+    def withdraw(self) -> None:
+        """Leave the folder as it was before a study that has been refused."""
+        if self._is_new:
+            self.cases.close()
+            remove(self._work.path / files.CASES)
+
+    def _choose_place(self, saved: Mapping[Path, CaseFile], afresh: bool) -> bool:
+        """Take up the same unfinished study, or else start a file of cases and return True."""
+        folder = self._claim.path
+        begun = [
+            p for p, cases in saved.items() if self._is_same(cases) and cases.state != "complete"
+        ]
+        place = begun[0] if begun else swap.next_unfinished(folder) if folder in saved else folder
+        if place != folder:
+            self._work = self.enter_context(self._claim.inside(place.name))
+        if not begun:
+            shared = [c for c in saved.values() if self._is_same(c, "inputs") and not afresh]
+            rows = chain.from_iterable(cases.rows() for cases in shared)
+            CaseFile.create(place, self._study, "running", rows)
+        return not begun
+
+    def _is_same(self, cases: CaseFile, part: str | None = None) -> bool:
+        old, new = (study.get(part) if part else study for study in (cases.study, self._study))
+        return json.dumps(old) == json.dumps(new)
+
+    def _replaceable(
+        self, earlier: CaseFile | None, inputs: Collection[str], source: Path | None
+    ) -> list[str]:
+        """Return the earlier study's results, or refuse a folder in which more would be lost."""
+        folder, named = self._claim.path, self._claim.named
+        taken = [name for name in files.OF_STUDY if os.path.lexists(folder / name)]
+        old_kind = earlier.study["request"].get("study") if earlier and earlier.study else None
+        foreign = taken if old_kind is None or os.path.lexists(folder / files.RUN) else []
+        # Only a sizing writes a scenario. Any other is the user's, and so is one being read.
+        has_winner = old_kind == "size" and len(taken) > 1
+        is_sizing = self._study["request"]["study"] == "size"
+        if not foreign and is_sizing and files.SCENARIO in taken and not has_winner:
+            foreign = [files.SCENARIO]
+        if foreign:
+            raise InputError(
+                f"{named} holds {', '.join(foreign)} from something other than a study, which the "
+                f"results would replace: {_ELSEWHERE}"
+            )
+        if earlier and not self._overwrite:
+            has_work = taken or (earlier.has_cases and earlier.state != "void")
+            if has_work and not self._is_same(earlier):
+                raise InputError(
+                    f"{named} holds the results of another study "
+                    f"({_difference(earlier.study, self._study)}): {_ELSEWHERE}, or replace them "
+                    "with --overwrite (overwrite=True in Python)"
+                )
+            for name in taken:
+                own_file(folder / name)
+        is_read = source is not None and source.resolve() == (folder / files.SCENARIO).resolve()
+        outdated = [n for n in taken if n != files.SCENARIO or (has_winner and not is_read)]
+        swap.check_replaceable(named, taken, inputs)
+        return outdated
 
 
 def _difference(earlier: Mapping[str, Any], study: Mapping[str, Any]) -> str:
-    old, new = earlier.get("inputs", {}), study["inputs"]
-    if earlier.get("request", {}).get("study") != study["request"]["study"]:
+    if earlier["request"].get("study") != study["request"]["study"]:
         return "it was of another kind"
-    for part, known in (("inputs", old), ("request", earlier["request"])):
+    for part in ("inputs", "request"):
         for kind in ("files", "versions"):
             for name, stamp in study[part].get(kind, {}).items():
-                if known.get(kind, {}).get(name, stamp) != stamp:
+                if earlier[part].get(kind, {}).get(name, stamp) != stamp:
                     return f"{name} has changed since"
-    return "it had other options" if old == new else "its scenario was another"
+    is_same = earlier["inputs"] == study["inputs"]
+    return "it had other options" if is_same else "its scenario was another"

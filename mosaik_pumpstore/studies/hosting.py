@@ -16,7 +16,8 @@ from mosaik_pumpstore.studies import goals, hosting_page, levers
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.hosting_draws import without_storage
 from mosaik_pumpstore.studies.hosting_limit import MOST_FACTOR, TOLERANCE
-from mosaik_pumpstore.studies.study import Out, Progress, StudyResult, open_study
+from mosaik_pumpstore.studies.result import StudyResult
+from mosaik_pumpstore.studies.study import Out, Progress, open_study
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.grid.feeder import Feeder

@@ -5,7 +5,7 @@ from typing import Any
 
 from mosaik_pumpstore.results.page import BLUE, GREY, Card, Section, Table, label
 from mosaik_pumpstore.results.wording import fixed, number
-from mosaik_pumpstore.studies.study import Findings
+from mosaik_pumpstore.studies.result import Findings
 
 Result = Mapping[str, Any]
 LIMITS = {

@@ -5,7 +5,7 @@ import json
 import os
 import sys
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import util
@@ -13,13 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.paths import user_path
 from mosaik_pumpstore.results.files import GENERATOR
 from mosaik_pumpstore.results.log import library_versions
-from mosaik_pumpstore.scenario.loader import split_key
+from mosaik_pumpstore.scenario.file_names import map_files
 from mosaik_pumpstore.series.cache import file_digest
-from mosaik_pumpstore.spec import FILE_KEYS
-
-Rename = Callable[[str], str]
 
 
 def digest(value: Any) -> str:
@@ -27,33 +25,11 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:32]
 
 
-def map_files(values: Mapping[str, Any], rename: Rename, module: Rename = str) -> dict[str, Any]:
-    """Copy a scenario's values or its overrides, passing each file's name through `rename`.
-
-    `module` is applied to the module of a strategy that is imported by name.
-    """
-
-    def mapped(key: str, value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {name: mapped(name, inner) for name, inner in value.items()}
-        if isinstance(value, list | tuple):
-            return [mapped(key, inner) for inner in value]
-        if not isinstance(value, str):
-            return value
-        if key == "strategy" and ":" in value:
-            home, _, attribute = value.rpartition(":")
-            return f"{(rename if home.endswith('.py') else module)(home)}:{attribute}"
-        is_built_in = value.startswith(("pandapower:", "simbench:"))
-        return rename(value) if key in FILE_KEYS and not is_built_in else value
-
-    return {key: mapped(split_key(key)[-1], value) for key, value in values.items()}
-
-
 def anchored(overrides: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Make file names absolute as --set does: from here if they exist, else from `folder`."""
 
     def absolute(name: str) -> str:
-        path = Path(name.replace("\\", "/")).expanduser()
+        path = user_path(name.replace("\\", "/"))
         return os.path.normpath((path if path.is_file() else folder / path).absolute())
 
     return map_files(overrides, absolute)

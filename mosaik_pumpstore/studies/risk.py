@@ -12,7 +12,8 @@ from mosaik_pumpstore.scenario.given import ScenarioLike
 from mosaik_pumpstore.studies import goals, keys, risk_page, uncertainty
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import StoreName
-from mosaik_pumpstore.studies.study import Out, Progress, Study, StudyResult, open_study
+from mosaik_pumpstore.studies.result import StudyResult
+from mosaik_pumpstore.studies.study import Out, Progress, Study, open_study
 from mosaik_pumpstore.studies.uncertainty import Uncertain
 
 FIGURES = ("annuity_eur", "npv_eur", "lcoe_eur_per_kwh", "payback_years", "out_kwh")

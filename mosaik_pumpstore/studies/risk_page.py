@@ -8,7 +8,7 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.results.page import GREEN, RED, Card, Section, Table, label
 from mosaik_pumpstore.results.wording import fixed, percent, years
-from mosaik_pumpstore.studies.study import Findings
+from mosaik_pumpstore.studies.result import Findings
 
 Result = Mapping[str, Any]
 _MOST_STORES = 12

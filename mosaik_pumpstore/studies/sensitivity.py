@@ -13,7 +13,8 @@ from mosaik_pumpstore.studies import goals, keys, levers, sensitivity_page
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import Objective, StoreName
 from mosaik_pumpstore.studies.levers import Lever, lever_of
-from mosaik_pumpstore.studies.study import Out, Progress, Study, StudyResult, open_study
+from mosaik_pumpstore.studies.result import StudyResult
+from mosaik_pumpstore.studies.study import Out, Progress, Study, open_study
 
 PRICE_POINTS = 21
 _MOST_PRICE_FACTOR = 10

@@ -6,7 +6,7 @@ from typing import Any
 from mosaik_pumpstore.results.page import BLUE, COLOURS, ORANGE, Bullets, Section, Table, label
 from mosaik_pumpstore.results.wording import fixed, number
 from mosaik_pumpstore.studies.goals import OBJECTIVES
-from mosaik_pumpstore.studies.study import Findings
+from mosaik_pumpstore.studies.result import Findings
 
 Result = Mapping[str, Any]
 _MOST_STORES = 12

@@ -7,12 +7,12 @@ from itertools import product
 from typing import Any
 
 from mosaik_pumpstore.errors import InputError, RunError
-from mosaik_pumpstore.results import files
 from mosaik_pumpstore.scenario.given import ScenarioLike
-from mosaik_pumpstore.scenario.loader import scenario_toml, split_key, with_overrides
+from mosaik_pumpstore.scenario.loader import split_key, with_overrides
 from mosaik_pumpstore.studies import goals, keys, size_page
+from mosaik_pumpstore.studies.result import StudyResult
 from mosaik_pumpstore.studies.search import Axis, Point, line, plane, search, usual_count
-from mosaik_pumpstore.studies.study import Out, Progress, Study, StudyResult, open_study
+from mosaik_pumpstore.studies.study import Out, Progress, Study, open_study
 from mosaik_pumpstore.studies.trials import Design, Trials
 
 MOST_RANGES = 12
@@ -64,9 +64,7 @@ def size(
         winner = _optimise(study, trials, points, seed)
         summary = _result(study, trials, winner, points, list(vary))
         summary = study.header("size") | {"objective_name": objective, "seed": seed} | summary
-        if path := study.folder.output(files.SCENARIO):
-            best = with_overrides(study.scenario, keys.unlinked(trials.values(winner)))
-            files.write_text(path, scenario_toml(best))
+        best = with_overrides(study.scenario, keys.unlinked(trials.values(winner)))
         rows = (
             [
                 *map(keys.cell, trials.values(design).values()),
@@ -77,7 +75,8 @@ def size(
             for design, each in sorted(trials.tried.items(), key=lambda pair: pair[1].rank)
         )
         table = [*trials.values(winner), "objective", "status", "reason"], rows
-        return study.finish(summary, table, size_page.findings(summary), size_page.sections)
+        findings = size_page.findings(summary)
+        return study.finish(summary, table, findings, size_page.sections, winner=best)
 
 
 def _axes_and_choices(

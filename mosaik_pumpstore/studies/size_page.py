@@ -9,7 +9,7 @@ from mosaik_pumpstore.results.page import BLUE, GREY, RED, Card, Code, Section, 
 from mosaik_pumpstore.results.wording import number
 from mosaik_pumpstore.studies.goals import OBJECTIVES
 from mosaik_pumpstore.studies.keys import assignments, short_names, unlinked, value_text
-from mosaik_pumpstore.studies.study import Findings
+from mosaik_pumpstore.studies.result import Findings
 
 Result = Mapping[str, Any]
 _STATUSES = {

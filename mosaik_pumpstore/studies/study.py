@@ -6,71 +6,33 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 from mosaik_pumpstore.direct.engine import refusal
-from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError, add_remark
+from mosaik_pumpstore.paths import replacing
 from mosaik_pumpstore.results import files
-from mosaik_pumpstore.results.page import Bullets, Section, Table, write_page
+from mosaik_pumpstore.results.claim import Claim
+from mosaik_pumpstore.results.page import Bullets, Section, write_page
 from mosaik_pumpstore.results.spreadsheet import write_csv
 from mosaik_pumpstore.scenario.assembly import check
-from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario
-from mosaik_pumpstore.scenario.loader import scenario_path, split_key
-from mosaik_pumpstore.studies import folder, inputs, pools
+from mosaik_pumpstore.scenario.file_names import as_saved_in, map_files
+from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario, real_if_saved
+from mosaik_pumpstore.scenario.loader import scenario_path, scenario_toml, split_key
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.studies import inputs, pools
 from mosaik_pumpstore.studies.dispatch import Dispatcher
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
+from mosaik_pumpstore.studies.folder import StudyFolder
 from mosaik_pumpstore.studies.keys import check_whole, is_number, linked_keys
+from mosaik_pumpstore.studies.result import Findings, StudyResult
 from mosaik_pumpstore.studies.reuse import needed_part
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Out: TypeAlias = str | os.PathLike[str] | None
 Progress: TypeAlias = Callable[[float], None] | None
 MOST_WORKERS = 512
-
-
-class Findings(NamedTuple):
-    """What the terminal shows of a study."""
-
-    tables: Sequence[Table]
-    lines: Sequence[str]
-
-
-@dataclass
-class StudyResult:
-    """A study's results."""
-
-    folder: Path | None
-    """The study's folder, or None if it kept none."""
-    complete: bool
-    """False if a case failed. One that is merely infeasible does not count."""
-    _findings: Findings = field(repr=False)
-
-    @cached_property
-    def summary(self) -> dict[str, Any]:
-        """What study.json holds."""
-        assert self.folder is not None
-        return dict(json.loads((self.folder / folder.SUMMARY).read_text(encoding="utf-8")))
-
-    @cached_property
-    def table(self) -> "pd.DataFrame":
-        """What table.csv holds."""
-        import pandas as pd
-
-        assert self.folder is not None
-        path = self.folder / folder.TABLE
-        return pd.read_csv(
-            path,
-            encoding="utf-8-sig",
-            float_precision="round_trip",
-            keep_default_na=False,
-            na_values=[""],
-            low_memory=False,
-        )
 
 
 class Study:
@@ -82,11 +44,13 @@ class Study:
         self._keeps, self._cleanup = out is not None, cleanup
         if out is None:
             out = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="pumpstore-"))
-        self._path = Path(out).expanduser()
-        self.scenario, self._where = given_scenario(scenario, overrides, self._path / "inputs")
-        is_file = not isinstance(scenario, Mapping)
-        self._home = scenario_path(scenario).absolute().parent if is_file else Path.cwd()  # type: ignore[arg-type]
-        self.folder: folder.StudyFolder
+        self._claim = cleanup.enter_context(Claim(out))
+        self.scenario, self._where = given_scenario(scenario, overrides, self._claim.save_input)
+        self._source: Path | None = None
+        if not isinstance(scenario, Mapping):
+            self._source = scenario_path(real_if_saved(scenario)).absolute()
+        self._home = self._source.parent if self._source else Path.cwd()
+        self._folder: StudyFolder
         self.workers: int | None = None
         self.scheduler: str | None = None
         self.overwrite = False
@@ -152,20 +116,20 @@ class Study:
         self._files, modules = inputs.find_inputs([base, *others])
         versions = inputs.versions(modules)
         shared = {
-            "scenario": inputs.digest(inputs.map_files(base, self._stamp)),
+            "scenario": inputs.digest(map_files(base, self._stamp)),
             "files": {Path(path).name: digest for path, digest in own_files.items()},
             "versions": versions,
         }
         asked = {
             "study": request["study"],
-            "options": inputs.digest([request, [inputs.map_files(o, self._stamp) for o in others]]),
+            "options": inputs.digest(self._stamped([request, others])),
             "files": {Path(path).name: digest for path, digest in self._files.items()},
         }
         job = {"base": base, "check_each": check_each}
         self._dispatcher = self._dispatcher_for(job, versions, modules)
-        self.folder = folder.StudyFolder(self._path, shared, asked, self.overwrite)
-        self._cleanup.callback(self.folder.close)
-        self._cleanup.push(self._void_if_refused)
+        self._folder = self._cleanup.enter_context(StudyFolder(self._claim, self.overwrite))
+        self._cleanup.push(self._after_error)
+        self._folder.open({"inputs": shared, "request": asked}, self._files, self._source)
         self._cleanup.callback(self._dispatcher.close)
 
     def run(self, groups: Iterable[list[Case]], count: int) -> None:
@@ -180,7 +144,7 @@ class Study:
         for finished in self._dispatcher.run(missing(), count, lambda: self.expected - self._done):
             if path := inputs.changed_file(self._files):
                 raise RunError(f"{path} changed while the study ran: start it again")
-            self.folder.save((self._key(case), *outcome) for case, *outcome in finished)  # type: ignore[misc]
+            self._folder.cases.save((self._key(case), *outcome) for case, *outcome in finished)  # type: ignore[misc]
             for _, status, text in finished:
                 if status == "failed":
                     self._failed += 1
@@ -189,13 +153,13 @@ class Study:
             self._advance(len(finished))
 
     def has(self, case: Case) -> bool:
-        return self.folder.has(self._key(case))
+        return self._folder.cases.has(self._key(case))
 
     def outcome(self, case: Case) -> Outcome:
         return dict(json.loads(self.outcome_text(case)))
 
     def outcome_text(self, case: Case) -> str:
-        return self.folder.outcome(self._key(case))
+        return self._folder.cases.outcome(self._key(case))
 
     def outcomes(self, cases: Sequence[Case]) -> Iterator[Outcome]:
         """Run the cases, and return their outcomes in order."""
@@ -216,6 +180,10 @@ class Study:
                 f"{self._failed:,} of the cases failed, and are tried again if the study is run "
                 f"into the same folder. One of the errors: {self._first_failure}"
             )
+            if (home := self._folder.target(complete=False)) is not self._claim:
+                self.warnings.append(
+                    f"The earlier study is as it was; these results are in {home.named}."
+                )
         return {
             "format": files.FORMAT,
             "study": study,
@@ -232,20 +200,21 @@ class Study:
         findings: Findings,
         sections: Callable[[Any], list[Section]],
         rows: Iterable[str] | None = None,
+        winner: Scenario | None = None,
     ) -> StudyResult:
         """Write the results. `rows` are JSON texts, too many to hold, for the key "rows"."""
-        if path := self.folder.output(folder.TABLE):
-            write_csv(path, *table)
-        if self._keeps and (path := self.folder.output(files.REPORT)):
-            cautions = [Bullets(summary["warnings"], "warning")] if summary["warnings"] else []
-            first, *rest = sections(summary)
-            page = [Section(first.title, [*first.blocks[:1], *cautions, *first.blocks[1:]]), *rest]
-            write_page(path, self.scenario.name, page, f"pumpstore {summary['study']}")
-        if path := self.folder.output(folder.SUMMARY):
-            _write_summary(path, summary, rows)
-        if not self._failed:
-            self.folder.mark("complete")
-        result = StudyResult(self._path, not self._failed, findings)
+        home = self._folder.target(not self._failed)
+        with self._folder.publishing(not self._failed) as output:
+            if path := output(files.TABLE):
+                write_csv(path, *table)
+            if self._keeps and (path := output(files.REPORT)):
+                page = _with_warnings(sections(summary), summary["warnings"])
+                write_page(path, self.scenario.name, page, f"pumpstore {summary['study']}")
+            if winner and (path := output(files.SCENARIO)):
+                files.write_text(path, scenario_toml(winner, partial(as_saved_in, home.path)))
+            if path := output(files.STUDY):
+                _write_summary(path, summary, rows)
+        result = StudyResult(home.named, not self._failed, findings)
         if not self._keeps:
             result.summary, result.table, result.folder = result.summary, result.table, None
         if self.progress:
@@ -282,10 +251,21 @@ class Study:
     def _stamp(self, path: str) -> str:
         return f"{Path(path).name} {self._files[path]}"
 
+    def _stamped(self, value: Any) -> Any:
+        """Put each file's stamp for its path, so that a project that has moved resumes."""
+        if isinstance(value, Mapping):
+            return {key: self._stamped(inner) for key, inner in value.items()}
+        if isinstance(value, list | tuple):
+            return [self._stamped(inner) for inner in value]
+        if isinstance(value, str):
+            for path in {value, value.rpartition(":")[0]} & self._files.keys():
+                return self._stamp(path) + value.removeprefix(path)
+        return value
+
     def _key(self, case: Case) -> str:
         values = case["set"]
         if not all(type(value) in (int, float) for value in values.values()):
-            values = inputs.map_files(values, self._stamp)
+            values = map_files(values, self._stamp)
         return inputs.digest(case | {"set": values})
 
     def _advance(self, cases: int) -> None:
@@ -295,9 +275,12 @@ class Study:
             self._shown = share
             self.progress(share)
 
-    def _void_if_refused(self, kind: Any, *_: Any) -> None:
-        if kind is not None and issubclass(kind, InputError) and not self.scheduler:
-            self.folder.mark("void")
+    def _after_error(self, _kind: Any, error: BaseException | None, _trace: Any) -> None:
+        # A cluster can be refused after hours of work, which is then worth keeping.
+        if isinstance(error, InputError) and not (self.scheduler and self._done):
+            self._folder.withdraw()
+        elif error is not None and self._keeps and (kept := self._folder.kept_in):
+            add_remark(error, f"The finished cases are in {kept}: the same command resumes.")
 
 
 @contextmanager
@@ -318,12 +301,18 @@ def open_study(
         yield opened
 
 
+def _with_warnings(sections: list[Section], messages: list[str]) -> list[Section]:
+    cautions = [Bullets(messages, "warning")] if messages else []
+    first, *rest = sections
+    return [Section(first.title, [*first.blocks[:1], *cautions, *first.blocks[1:]]), *rest]
+
+
 def _write_summary(path: Path, summary: Mapping[str, Any], rows: Iterable[str] | None) -> None:
     if rows is None:
         files.write_json(path, summary)
         return
     opening = json.dumps(files.strict(summary), indent=2, allow_nan=False).removesuffix("\n}")
-    with files.replacing(path) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
         file.write(f'{opening},\n  "rows": [')
         for number, row in enumerate(rows):
             file.write(f"{',' if number else ''}\n    {row}")

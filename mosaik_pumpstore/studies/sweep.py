@@ -13,8 +13,9 @@ from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import keys
 from mosaik_pumpstore.studies.evaluator import Case
+from mosaik_pumpstore.studies.result import StudyResult
 from mosaik_pumpstore.studies.reuse import flow_key
-from mosaik_pumpstore.studies.study import Out, Progress, StudyResult, open_study
+from mosaik_pumpstore.studies.study import Out, Progress, open_study
 from mosaik_pumpstore.studies.sweep_page import Overview
 
 _MOST_IN_A_GROUP = 200

@@ -8,7 +8,7 @@ from mosaik_pumpstore.results.page import COLOURS, Card, Heading, Section, Table
 from mosaik_pumpstore.results.verdict import stores_of
 from mosaik_pumpstore.results.wording import fixed, percent
 from mosaik_pumpstore.studies.keys import is_number, short_names, sites_named, value_text
-from mosaik_pumpstore.studies.study import Findings
+from mosaik_pumpstore.studies.result import Findings
 
 _MOST_ROWS, _MOST_IN_TABLE, _MOST_LINES, _MOST_STORES = 2000, 300, 21, 4
 _DASHES = ("solid", "dash", "dot")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.scenario.file_names import map_files
 from mosaik_pumpstore.studies import inputs
 from mosaik_pumpstore.studies.evaluator import Case, Evaluator
 
@@ -106,7 +107,7 @@ class _Unpacked:
         return [(status, self._as_on_client(text)) for status, text in outcomes], seconds
 
     def _moved(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        return inputs.map_files(values, self._places.__getitem__)
+        return map_files(values, self._places.__getitem__)
 
     def _as_on_client(self, text: str) -> str:
         for path, place in self._places.items():

@@ -72,12 +72,12 @@ os._exit(9)
 
 
 def test_earlier_results_go_only_when_asked_and_other_files_never(tmp_path):
-    log_rows(tmp_path, 3)
+    log_rows(tmp_path, 3).close(complete=False)
     (tmp_path / "notes.txt").write_text("mine", encoding="utf-8")
     with pytest.raises(InputError, match="--overwrite"):
         LogWriter(tmp_path)
     log_rows(tmp_path, 0, overwrite=True).close(complete=False)
-    assert len(read_flows(tmp_path)) == 1, "a run that never started replaces nothing"
+    assert len(read_flows(tmp_path)) == 3, "a run that never started replaces nothing"
     log_rows(tmp_path, 5, overwrite=True).close(complete=True)
     assert len(read_flows(tmp_path)) == 5
     assert (tmp_path / "notes.txt").read_text(encoding="utf-8") == "mine"

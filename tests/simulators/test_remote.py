@@ -12,8 +12,8 @@ from mosaik.exceptions import ConnectionClosedError, SimulationError
 from mosaik_api_v3.connection import RemoteException
 
 import mosaik_pumpstore
-from mosaik_pumpstore.results.files import read_run
 from mosaik_pumpstore.results.folder import read_flows
+from mosaik_pumpstore.results.run_file import read_run
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 

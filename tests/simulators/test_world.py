@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import mosaik_pumpstore
-from mosaik_pumpstore.results.files import read_run
 from mosaik_pumpstore.results.folder import read_flows
+from mosaik_pumpstore.results.run_file import read_run
 
 
 def scenario(end="2016-05-03"):

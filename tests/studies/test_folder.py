@@ -96,5 +96,5 @@ def test_files_of_others_are_never_replaced(study, tmp_path, name):
 
 
 def test_two_studies_cannot_share_a_folder(study):
-    with pytest.raises(InputError, match="another study is running"):
+    with pytest.raises(InputError, match="is writing into"):
         study(progress=lambda share: study())

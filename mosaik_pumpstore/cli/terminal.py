@@ -1,0 +1,96 @@
+"""All that reaches the terminal. Control characters in users' names are shown, not obeyed."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import IO, Any
+
+from rich.console import Console
+from rich.text import Text
+
+from mosaik_pumpstore.errors import printable
+
+
+def one_line(text: str) -> str:
+    return printable(text).replace("\n", "\\u000a")
+
+
+class _GuardedStream:
+    """For what does not go through a console: usage errors, JSON, and libraries' messages."""
+
+    def __init__(self, stream: IO[str]) -> None:
+        self.unguarded = stream
+
+    def write(self, text: str) -> int:
+        if not isinstance(text, str):
+            raise TypeError("write() takes text")  # Typer finds out by trying.
+        self.unguarded.write(printable(text.replace("\r\n", "\n")))
+        return len(text)
+
+    def writelines(self, lines: Iterable[str]) -> None:
+        self.write("".join(lines))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.unguarded, name)
+
+
+@contextmanager
+def guarded_streams() -> Iterator[None]:
+    streams: Any = _GuardedStream(sys.stdout), _GuardedStream(sys.stderr)
+    with redirect_stdout(streams[0]), redirect_stderr(streams[1]):
+        yield
+
+
+class _Console(Console):
+    """Escapes text before it is laid out, so its own colours need not pass the guard."""
+
+    @property  # type: ignore[misc]
+    def file(self) -> IO[str]:
+        stream = super().file
+        return getattr(stream, "unguarded", stream)
+
+    def print(self, *objects: Any, **options: Any) -> None:
+        """Each text is one line."""
+        super().print(*map(_escaped, objects), **options)
+
+
+def _escaped(shown: Any) -> Any:
+    # While a progress bar is up, rich passes on what others print, as Text.
+    if isinstance(shown, Text):
+        return Text(printable(shown.plain))
+    return one_line(shown) if isinstance(shown, str) else shown
+
+
+stdout = _Console(markup=False, highlight=False, emoji=False)
+stderr = _Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def print_message(message: str, style: str = "") -> None:
+    """Print to standard error. Further lines are indented, so none passes for a new message."""
+    first, *rest = message.split("\n")
+    for line in (first, *(f"  {line.removeprefix('  ')}" for line in rest)):
+        stderr.print(line, style=style, soft_wrap=True)
+
+
+def print_table(
+    header: Sequence[str], rows: Sequence[Sequence[str]], compact: bool = False
+) -> None:
+    """Print names on the left and figures on the right. A title may have several lines."""
+    from rich import box
+    from rich.table import Table
+
+    cells = [[one_line(cell) for cell in row] for row in rows]
+    look: Any = {"box": None, "padding": (0, 1, 0, 0)} if compact else {"box": box.SIMPLE_HEAD}
+    table = Table(show_edge=False, pad_edge=False, **look)
+    # Names stay whole: in a narrow terminal the other columns wrap at their spaces.
+    are_short = all(len(row[0]) < stdout.width / 2 for row in cells)
+    for place, title in enumerate(header):
+        table.add_column(
+            Text(printable(title)),
+            justify="right" if place else "left",
+            overflow="fold",
+            no_wrap=compact if place else are_short and not compact,
+        )
+    for row in cells:
+        table.add_row(*map(Text, row))
+    stdout.print(table)

@@ -1,0 +1,67 @@
+"""What a study returns."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.paths import own_file
+from mosaik_pumpstore.results import files
+from mosaik_pumpstore.results.page import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Findings(NamedTuple):
+    """What the terminal shows of a study."""
+
+    tables: Sequence[Table]
+    lines: Sequence[str]
+
+
+@dataclass
+class StudyResult:
+    """A study's results."""
+
+    folder: Path | None
+    """The study's folder, or None if it kept none."""
+    complete: bool
+    """False if a case failed. One that is merely infeasible does not count."""
+    _findings: Findings = field(repr=False)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What study.json holds."""
+        with self._reading(files.STUDY) as path:
+            return dict(json.loads(path.read_text(encoding="utf-8")))
+
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        """What table.csv holds."""
+        import pandas as pd
+
+        with self._reading(files.TABLE) as path:
+            return pd.read_csv(
+                path.absolute(),
+                encoding="utf-8-sig",
+                float_precision="round_trip",
+                keep_default_na=False,
+                na_values=[""],
+                low_memory=False,
+            )
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[Path]:
+        assert self.folder is not None
+        path = own_file(self.folder / name)
+        try:
+            yield path
+        except (OSError, ValueError, TypeError, RecursionError) as error:
+            raise InputError(
+                f"{path} cannot be read ({error}): delete it, and the same study writes it again"
+            ) from None
