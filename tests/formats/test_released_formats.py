@@ -1,4 +1,4 @@
-"""Each numbered folder is a run saved by a release. Never write one again: add the next."""
+"""Each folder is a run or a study saved by a release. Never write one again: add the next."""
 
 import json
 import shutil
@@ -10,6 +10,7 @@ import pytest
 import mosaik_pumpstore
 
 FOLDERS = sorted(Path(__file__).parent.glob("[0-9]*"))
+STUDIES = sorted(Path(__file__).parent.glob("study-*"))
 
 
 def flat(summary):
@@ -30,3 +31,17 @@ def test_a_saved_scenario_runs_and_logs_the_same_columns(saved):
     result = mosaik_pumpstore.run(saved / "scenario.toml", engine="direct")
     assert result.summary["sites"]["farm"]["pumpstore"]["out_kwh"] > 10
     assert set(pd.read_parquet(saved / "flows.parquet")) <= {"time", *result.flows}
+
+
+@pytest.mark.filterwarnings("ignore::mosaik_pumpstore.PumpstoreWarning")
+@pytest.mark.parametrize("saved", STUDIES, ids=lambda folder: folder.name)
+def test_a_saved_sizing_is_known_kept_and_found_again(saved, tmp_path):
+    folder = shutil.copytree(saved, tmp_path / "study")
+    then = json.loads((saved / "study.json").read_text(encoding="utf-8"))
+    vary = {"sites.farm.battery.capacity_kwh": [5, 10]}
+    with pytest.raises(mosaik_pumpstore.InputError, match=r"another study.*has changed since"):
+        mosaik_pumpstore.size(folder, vary, folder)
+    for path in folder.iterdir():
+        assert path.read_bytes() == (saved / path.name).read_bytes()
+    now = mosaik_pumpstore.size(folder, vary, folder, overwrite=True).summary
+    assert (now["best"], now["objective"]) == (then["best"], pytest.approx(then["objective"]))
