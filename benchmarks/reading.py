@@ -1,7 +1,13 @@
-"""How fast series are read and resampled. Run: python benchmarks/reading.py"""
+"""How fast series are read and resampled. Run: python benchmarks/reading.py [COMMIT]
+
+With a commit, reading is also timed with the package as it was there.
+"""
 
 import itertools
 import os
+import subprocess
+import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Callable
@@ -54,9 +60,33 @@ def write_minutes(path: Path, rows: int, german: bool) -> Path:
 
 def open_anew(path: Path) -> Source:
     """Open a file under a name that the cache has not seen."""
-    link = path.with_name(f"copy{next(_copies)}.csv")
+    link = path.with_name(f"copy{os.getpid()}-{next(_copies)}.csv")
     link.hardlink_to(path)
     return open_power(SeriesSpec(file=str(link)), ZONE)
+
+
+def against(commit: str, paths: list[Path], folder: Path) -> None:
+    """Time both versions in turns, each in a process of its own, and print the ratios."""
+    here, then = Path(__file__).parent.absolute(), folder / "then"
+    archive = ["git", "archive", f"--output={folder / 'then.tar'}", commit, "mosaik_pumpstore"]
+    subprocess.run(archive, cwd=here.parent, check=True)
+    with tarfile.open(folder / "then.tar") as packed:
+        packed.extractall(then, filter="data")
+    code = (
+        "import sys, reading as r\n"
+        "print(*(r.best_s(lambda: r.open_anew(r.Path(name))) for name in sys.argv[1:]))"
+    )
+
+    def times_s(root: Path) -> list[float]:
+        environment = os.environ | {"PYTHONPATH": str(root)}
+        words = subprocess.check_output(
+            [sys.executable, "-c", code, *paths], cwd=here, env=environment
+        )
+        return list(map(float, words.split()))
+
+    now_s, then_s = np.min([[times_s(here.parent), times_s(then)] for _ in range(5)], axis=0)
+    for path, ratio in zip(paths, now_s / then_s, strict=True):
+        print(f"Reading {path.stem}: {ratio:.2f} times as long as at {commit} (target: at most 1)")
 
 
 def main() -> None:
@@ -81,6 +111,8 @@ def main() -> None:
         quarters = folder / "quarters.csv"
         times = pd.date_range("2015-01-01", periods=35_040, freq="15min", tz=ZONE)
         pd.Series(np.arange(35_040) % 7, times, name="power [kW]").to_csv(quarters)
+        if len(sys.argv) > 1:
+            against(sys.argv[1], [year, folder / "German meter export.csv", quarters], folder)
         time.sleep(3.1)  # A file this young is hashed again on every opening.
         for label, mapped in (("its own year", False), ("laid onto another year", True)):
             spec = SeriesSpec(file=str(quarters), map_year=mapped)

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mosaik_pumpstore.series import limits
+from mosaik_pumpstore.series.messages import simple
 from mosaik_pumpstore.series.numerals import MISSING
 from mosaik_pumpstore.series.table import MOST_LABELS, Rows, Table, content_of, rows_of
 
@@ -75,7 +76,7 @@ def _with_columns_by_name(
     table: Table, numeric: list[int], headings: list[Heading], block: Rows
 ) -> Table:
     first = headings[0][-1] if headings[0] else table.names
-    known = {first[index]: index for index in numeric}
+    known = {simple(first[index]): index for index in numeric}
     names, header = list(table.names), first
     # For each column of the result and each block, where its cells stand in the file, or -1.
     sources = {index: np.full(len(headings), -1) for index in numeric}
@@ -84,8 +85,8 @@ def _with_columns_by_name(
         if kinds == {"text"} and sum(map(bool, heading[-1])) > sum(map(bool, first)) / 2:
             header = heading[-1] if any(heading[-1][index] for index in numeric) else header
         for index in numeric:
-            is_same = header[index] == first[index]
-            target = index if is_same else known.setdefault(header[index], len(names))
+            is_same = simple(header[index]) == simple(first[index])
+            target = index if is_same else known.setdefault(simple(header[index]), len(names))
             if target == len(names):
                 names.append(" ".join(header[index].split()))
                 sources[target] = np.full(len(headings), -1)

@@ -12,7 +12,7 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import numerals, registers, statements
 from mosaik_pumpstore.series.column_units import likely_unit, own_unit
 from mosaik_pumpstore.series.daytimes import time_form
-from mosaik_pumpstore.series.messages import Remarks, listed, option, quoted
+from mosaik_pumpstore.series.messages import Remarks, listed, option, quoted, simple
 from mosaik_pumpstore.series.origins import Origin
 from mosaik_pumpstore.series.spec import FileOptions
 from mosaik_pumpstore.series.table import Table
@@ -24,24 +24,20 @@ _NO_VALUES = re.compile(
     r"|sequence|version|resolution|duration|year|month|day|hour|minute"
 )
 _GARBLED = re.compile("[\ufffdƒ†‡‰]|[À-ÿ]{4}")
-_IDENTIFIER = re.compile(r"\d{7,}|\d[.,]\d+e\+?1\d", re.IGNORECASE)
-
-
-def _simple(name: str) -> str:
-    return " ".join(name.casefold().split())
+_IDENTIFIER = re.compile(r"\d{7,}([.,]0)?|\d[.,]\d+e\+?1\d", re.IGNORECASE)
 
 
 def named_columns(table: Table, wanted: str, among: list[int]) -> list[int]:
     """Find columns by their whole name, their name without the unit, their number, or a part."""
     names = {index: table.names[index] for index in among}
-    word = _simple(wanted)
+    word = simple(wanted)
     tests = (
         lambda index: names[index] == wanted,
-        lambda index: _simple(names[index]) == word,
-        lambda index: re.sub(r" ?[\[(][^\[(]*[\])][^\[(]*$", "", _simple(names[index])) == word,
+        lambda index: simple(names[index]) == word,
+        lambda index: re.sub(r" ?[\[(][^\[(]*[\])][^\[(]*$", "", simple(names[index])) == word,
         lambda index: word == str(index + 1),
-        lambda index: _simple(registers.stem(names[index])) == word,
-        lambda index: word in _simple(names[index]),
+        lambda index: simple(registers.stem(names[index])) == word,
+        lambda index: word in simple(names[index]),
     )
     return next(filter(None, (list(filter(test, among)) for test in tests)), [])
 
@@ -144,7 +140,7 @@ def _sums(
 
 def is_bookkeeping(table: Table, index: int) -> bool:
     """Whether a column holds row numbers, identifiers or marks of quality."""
-    name = _simple(table.names[index])
+    name = simple(table.names[index])
     if _NO_VALUES.fullmatch(name):
         return True
     cells = table.sample(index) or table.texts(index)[:60].to_pylist()

@@ -114,7 +114,10 @@ def as_utf8(path: str, data: bytes, encoding: str | None = None) -> bytes:
                 raise InputError(
                     f"{path}: is not {encoding} text ({error}); correct {option('encoding')}"
                 ) from None
-            text = data.decode("cp1252", errors="replace")
+            text = data.decode(errors="replace")
+            # A few stray bytes in UTF-8 should not garble all the rest.
+            if 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
+                text = data.decode("cp1252", errors="replace")
         data = text.replace("\ufeff", "").encode(errors="replace")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

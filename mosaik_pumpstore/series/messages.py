@@ -1,5 +1,6 @@
 """Pieces of messages, and what a reading has to tell its user."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -47,6 +48,11 @@ def listed(names: Iterable[str]) -> str:
     lines = [f"\n  {name}" for name in names]
     more = len(lines) - _MOST_LISTED
     return "".join(lines[:_MOST_LISTED]) + (f"\n  and {more} more" if more > 0 else "")
+
+
+def simple(name: str) -> str:
+    """Return a name as it is compared: without case, extra blanks or a second way to spell ä."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def clock_text(wall_s: float) -> str:

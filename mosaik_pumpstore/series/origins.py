@@ -100,6 +100,7 @@ ORIGINS = (
     Origin("SMA Sunny Portal", ("(time period|zeitraum)$",), "system.?(id|name)", stamp="end"),
     Origin("SMA Sunny Portal", ("time period$", r".*\[k?w\]$"), stamp="end"),
     Origin("SMA Sunny Portal", (".*/ (mittelwerte|mean values) ",), stamp="end"),
+    Origin("Enedis meter", ("horodate$", "valeur$"), "identifiant prm", stamp="end"),
     replace(_METER, name="Netz NÖ meter", names=("messzeitpunkt$", r".*\(kwh\)"), stamp="end"),
     replace(
         _METER, name="Netz OÖ meter", names=("datum$", "kwh$", "kw$", "status$"), columns=("^kwh$",)

@@ -15,7 +15,7 @@ from mosaik_pumpstore.series import registers, zones
 from mosaik_pumpstore.series.column_units import unit_in_rows
 from mosaik_pumpstore.series.columns import is_bookkeeping
 from mosaik_pumpstore.series.instants import USUAL_ZONES
-from mosaik_pumpstore.series.messages import Remarks, listed, option, quoted
+from mosaik_pumpstore.series.messages import Remarks, listed, option, quoted, simple
 from mosaik_pumpstore.series.stamps import Stamps
 from mosaik_pumpstore.series.table import MOST_LABELS, Rows, Table
 
@@ -34,19 +34,19 @@ def _holding(table: Table, index: int, cells: Collection[str]) -> Mask:
 
 def _find(table: Table, wanted: str) -> tuple[int, list[str]] | None:
     """Return a column and those of its labels that `wanted` stands for."""
-    word, labels = " ".join(wanted.lower().split()), _labels(table)
+    word, labels = simple(wanted), _labels(table)
     name, _, value = (part.strip() for part in wanted.partition("="))
     if name in table.names and value in table.distinct(table.names.index(name)):
         return table.names.index(name), [value]
     tests: list[Callable[[str], object]] = [
-        lambda cell: " ".join(cell.split()) == word,
+        lambda cell: cell == word,
         lambda cell: registers.stem(cell) == word,
         lambda cell: re.search(rf"(?<!\w){re.escape(word)}(?!\w)", cell),
         lambda cell: word in cell,
     ]
     for test in tests:
         for index in sorted(labels, key=lambda index: len(labels[index]) < 2):
-            if hits := [cell for cell in labels[index] if test(cell.lower())]:
+            if hits := [cell for cell in labels[index] if test(simple(cell))]:
                 return index, hits
         if test is tests[0]:  # A whole cell may also be a number, such as that of a meter.
             for index in range(len(table.names)):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +22,7 @@ _SHORTEST_DAY = 23
 def unfolded(sheet: Table) -> Table | None:
     """Return the table that a sheet of cells stands for, if it is laid out across the page."""
     head = rows_of(sheet.columns, np.arange(min(len(sheet.lines), _HEAD_ROWS)))
-    if [row[0] for row in head[:3] if row[0] != "100"][:2] == ["200", "300"] and len(head[0]) > 50:
+    if len(head[0]) > 50 and ("200", "300") in pairwise(row[0] for row in head[:12]):
         return _nem12(sheet)
     for at, row in enumerate(head):
         kinds = list(map(content_of, row))

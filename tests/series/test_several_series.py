@@ -214,3 +214,10 @@ def test_nem12(read, head):
     assert list(offered(read, text)) == ["E1", "B1"]
     with pytest.raises(InputError, match="does not have the intervals"):
         read(text.replace("Wh,15", "Wh,30"), select="E1")
+
+
+def test_labels_are_found_however_their_letters_were_saved(read):
+    rows = [(stamp(h), name, kw[h]) for h in range(48) for name, kw in (("Süd", DRAWN), ("O", FED))]
+    text = table("time;area;kW", rows)
+    assert values(read(text.replace("ü", "u\u0308"), select="süd")) == DRAWN
+    assert values(read(b"Z\xe4hler 7\n" + text.encode(), select="Süd")) == DRAWN
