@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from mosaik_pumpstore.errors import InputError, RunError, add_remark
 from mosaik_pumpstore.paths import user_path
+from mosaik_pumpstore.results.files import FLOWS
 from mosaik_pumpstore.results.folder import read_flows, write_first_report, write_report
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.results.run_folder import RunFolder
+from mosaik_pumpstore.results.swap import Edition
 from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -35,10 +37,14 @@ class Result:
     folder: Path | None
     """The results folder, or None if the run kept none."""
 
+    def __post_init__(self) -> None:
+        self._edition = Edition(self.folder, FLOWS)
+
     @cached_property
     def flows(self) -> "pd.DataFrame":
         """The log, indexed by UTC time, with the columns `<site>.<device>.<attribute>`."""
         assert self.folder is not None
+        self._edition.check(self.folder)
         return read_flows(self.folder)
 
     @property
@@ -75,12 +81,13 @@ def run(
             _log_flows(loaded, folder, log, engine, progress)
             with log.publishing() as draft:
                 add_yardsticks(loaded, draft)
-                result = Result(write_first_report(draft), folder.named)
+                summary = write_first_report(draft)
         except BaseException as error:
             if out is not None and (kept := log.kept_in):
                 earlier = "" if kept == folder.named else " The earlier results are as they were."
                 add_remark(error, f"What was logged is in {kept}, for `pumpstore report`.{earlier}")
             raise
+        result = Result(summary, folder.named)
         if out is None:
             result.flows, result.folder = read_flows(path), None
     return result

@@ -32,6 +32,27 @@ def current(folder: Path, name: str) -> Path:
     return folder / name
 
 
+class Edition:
+    """Notes which file is there now, so that a result that loads it later never takes another's."""
+
+    def __init__(self, folder: Path | None, name: str) -> None:
+        self._name = name
+        self._stamp = folder and self._stamp_in(folder)
+
+    def check(self, folder: Path) -> None:
+        if self._stamp and self._stamp != self._stamp_in(folder):
+            raise InputError(
+                f"{folder / self._name} has been replaced or removed since this result was made: "
+                "use the later result, or give each its own folder"
+            )
+
+    def _stamp_in(self, folder: Path) -> tuple[int, int] | None:
+        with suppress(FileNotFoundError):
+            found = current(folder, self._name).lstat()
+            return found.st_mtime_ns, found.st_size
+        return None
+
+
 def unfinished_folders(folder: Path) -> list[Path]:
     """Return the sub-folders in which runs or studies worked beside earlier results."""
     numbered = {

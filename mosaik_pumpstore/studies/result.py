@@ -12,6 +12,7 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.paths import own_file
 from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.page import Table
+from mosaik_pumpstore.results.swap import Edition
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,9 @@ class StudyResult:
     complete: bool
     """False if a case failed. One that is merely infeasible does not count."""
     _findings: Findings = field(repr=False)
+
+    def __post_init__(self) -> None:
+        self._editions = {name: Edition(self.folder, name) for name in (files.STUDY, files.TABLE)}
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -58,6 +62,7 @@ class StudyResult:
     @contextmanager
     def _reading(self, name: str) -> Iterator[Path]:
         assert self.folder is not None
+        self._editions[name].check(self.folder)
         path = own_file(self.folder / name)
         try:
             yield path

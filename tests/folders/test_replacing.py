@@ -56,9 +56,22 @@ def test_a_run_whose_report_fails_keeps_both(monkeypatch, contents):
     assert report("o/unfinished-1").summary["complete"]
 
 
-def test_a_hand_built_world_that_stops_keeps_the_earlier_results():
-    def simulate(until):
-        with mosaik.World(SIM_CONFIG, skip_greetings=True, configure_logging=False) as world:
+def test_a_result_does_not_load_the_files_of_its_successor():
+    ran, swept = run("s.toml", "o", engine="direct"), sweep("s.toml", VARY, "study")
+    run("s.toml", "o", set={"time.step": "30min"}, engine="direct", overwrite=True)
+    sweep("s.toml", {CAPACITY: [1]}, "study", overwrite=True)
+    for result, name in ((ran, "flows"), (swept, "table"), (swept, "summary")):
+        with pytest.raises(InputError, match="has been replaced"):
+            getattr(result, name)
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_hand_built_world_that_stops_keeps_the_earlier_results(apart):
+    served = {"FlowLog": {"cmd": "%(python)s -m mosaik_pumpstore serve FlowLog %(addr)s"}}
+    quiet = {"skip_greetings": True, "configure_logging": False}
+
+    def simulate(until, config=SIM_CONFIG):
+        with mosaik.World(config, {"start_timeout": 120}, **quiet) as world:
             timing = {"start": "2024-06-01", "step_size": 3600}
             load = world.start("Load", **timing).Load(constant_kw=2)
             log = world.start("FlowLog", **timing).FlowLog(folder="o", until=36000, overwrite=True)
@@ -66,8 +79,11 @@ def test_a_hand_built_world_that_stops_keeps_the_earlier_results():
             world.run(until, print_progress=False)
 
     simulate(36000)
-    with pytest.warns(match="unfinished-1 is marked incomplete"):
-        simulate(18000)
+    if apart:
+        simulate(18000, SIM_CONFIG | served)
+    else:
+        with pytest.warns(match="unfinished-1 is marked incomplete"):
+            simulate(18000)
     assert [report(f).summary["steps"] for f in ("o", "o/unfinished-1")] == [10, 4]
 
 
