@@ -93,13 +93,14 @@ class Topology:
         if isinstance(bus, str) and bus in self._by_name:
             found = self._by_name[bus]
         else:
-            found = [int(bus)] if str(bus).isdecimal() and int(bus) in self.names else []
+            is_index = str(bus).isdecimal() and len(str(bus)) < 20
+            found = [int(bus)] if is_index and int(bus) in self.names else []
         if len(found) > 1:
             raise InputError(f"several buses are named {bus!r}: give one of the indices {found}")
         if not found:
             names = [self.names[index] for index in self.buses]
             raise InputError(
-                f"the network has no bus {bus!r}; {hint(str(bus), names)}; "
+                f"the network has no bus {bus!r:.200}; {hint(str(bus), names)}; "
                 f"or give an index from {min(self.buses)} to {max(self.buses)}"
             )
         if found[0] not in self.position:

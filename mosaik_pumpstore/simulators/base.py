@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Self
 import mosaik_api_v3
 from pydantic import BeforeValidator, model_validator
 
-from mosaik_pumpstore.bounds import LARGEST, SMALLEST_POSITIVE, shown
+from mosaik_pumpstore.bounds import LARGEST, SMALLEST_POSITIVE, shown, unwritable
 from mosaik_pumpstore.clock import Moment, Zone, duration_s, moment_s, utc_text
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.simulators.attributes import Model, build_meta
@@ -142,7 +142,7 @@ class Simulator(mosaik_api_v3.Simulator):
         return min(ticks, default=None)
 
     def checked_site(self, site: Any, model: str) -> str:
-        if not (isinstance(site, str) and site):
+        if not (isinstance(site, str) and site) or any(unwritable(site)):
             raise InputError(
                 f'{self.sid}.{model}: site should be a name such as "farm": {shown(site)}'
             )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_pumpstore.bounds import unwritable
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.feedback import Feedback, Signals
@@ -66,11 +67,13 @@ class FeederSimulator(Simulator):
             self.need_start("the profiles of the network's loads and generators")
         if not isinstance(sites, Mapping):
             raise InputError(f'{self.sid}.Grid: write sites like {{"farm": "Bus 5"}}')
+        for path, problem in unwritable(sites, ("sites",)):
+            raise InputError(f"{self.sid}.Grid: {join_key(*path)}: {problem}")
         for site, bus in sites.items():
             try:
                 feeder.watch(feeder.bus(bus), site)
             except InputError as error:
-                raise InputError(f"{join_key('sites', site, 'bus')}: {error}") from None
+                raise InputError(f"{join_key('sites', str(site), 'bus')}: {error}") from None
         self._spec = spec
         children = feeder_models.children(feeder.model)
         self._extra_info = {child["eid"]: child["extra_info"] for child in children}

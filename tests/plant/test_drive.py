@@ -90,6 +90,7 @@ def test_a_map_over_speed_and_mode(tmp_path):
     ("text", "message"),
     [
         ("load,efficiency\n0.5,0.9\n1,1.02\n", "line 3: the efficiency must be"),
+        ("load,efficiency\n0.5,0.9\n1,1e-320\n", "line 3: the efficiency must be"),
         ("load,efficiency\n1,0.9\n", "two loads or more"),
         ("load,P [kW],efficiency\n0.5,15,0.9\n1,20,0.9\n", "line 3: the load and the power"),
         ("P,efficiency\n15,0.9\n30,0.92\n", "power_unit"),

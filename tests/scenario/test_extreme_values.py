@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mosaik_pumpstore.PumpstoreWarni
 
 NEVER = [math.nan, math.inf, -1e308, 5e-324, 10**5000, [1e308] * 12, "\ud800"]
 ODD = ["9" * 400 + "d", "0001-01-01T00:00+14:00", "2300-01-01", date(9999, 12, 31), "1e308"]
-ODD += ["~$x", "a'\"\\", "x" * 5000, "", "\0", {"a": 1e308}]
+ODD += ["~$x", "a'\"\\", "9" * 5000, "", "\0", {"a": 1e308}]
 # The values that validation lets through take some minutes to run, so a sample does.
 RUNS = int(os.environ.get("PUMPSTORE_EXTREME_RUNS", 30))
 

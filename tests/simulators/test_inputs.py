@@ -64,6 +64,8 @@ def test_other_number_types_come_out_as_floats(world):
     ("inputs", "message"),
     [
         ([("Vm[pu]", 230.0)], "per unit"),
+        ([("P_site_gen[MW]", 1e308)], "needs a finite number, of at most 1e.15"),
+        ([("P_site_gen[MW]", 10**5000)], "needs a finite number"),
         ([("Vm[pu]", 1.0), ("Vm[pu]", 1.0)], "from both Source-0.Source and Source-1.Source"),
         ([("P_set[MW]", 0.01)], 'set strategy="external"'),
         ([("P_load[MW]", 0.01)], "puts out P_load.* its inputs are: P_site_gen"),
@@ -112,6 +114,9 @@ def test_a_strategy_without_its_prices_is_refused(world):
     [
         ({"head_m": 500}, r"PumpStore-0.PumpStore: .* m"),
         ({"penstock": {"diameter": 0.15}}, "did you mean 'diameter_m'"),
+        ({"volume_m3": 10**5000}, "volume_m3: a number of over 40 digits"),
+        ({"sequence": {"standby_kw": 1e308}}, "sequence.standby_kw: 1e.308 is too large"),
+        ({"site": "\ud800"}, "site should be a name"),
         ({"site": 3}, "site should be a name"),
         ({"outages": {"maintenance": [{"start": "2016-05-02", "duration": "1h"}]}}, "start="),
     ],

@@ -50,8 +50,8 @@ def read_losses(spec: TableFileSpec, rated_kw: float, _stamp: object) -> tuple[L
     used = ~np.isnan(efficiencies) & (loads != 0)
     for wrong, problem in (
         (
-            ~((efficiencies > 0) & (efficiencies <= 1)),
-            "the efficiency must be above 0 and at most 1",
+            ~((efficiencies >= 0.001) & (efficiencies <= 1)),
+            "the efficiency must be from 0.001 to 1",
         ),
         (~((loads > 0) & (loads <= 3)), f"the load must be from 0 to 3 times {rated_kw:g} kW"),
         (~(speeds_rpm > 0), "the speed is missing"),
