@@ -87,3 +87,10 @@ def test_what_cannot_be_logged_is_refused(world, tmp_path, name, value, message)
     world.feed(logged_plant(world, tmp_path, 900), name, value)
     with pytest.raises(InputError, match=message):
         world.run(900)
+
+
+def test_a_run_beyond_the_years_of_the_log_is_refused(world, tmp_path):
+    with pytest.raises(InputError, match=r"start: 2300-01-01 is outside the years"):
+        world.start("FlowLog", start="2300-01-01")
+    with pytest.raises(InputError, match=r"until = 10000000000 is outside the years"):
+        world.start("FlowLog", **CLOCK).FlowLog(folder=tmp_path, until=10**10)
