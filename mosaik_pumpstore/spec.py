@@ -30,7 +30,6 @@ from mosaik_pumpstore.bounds import (
 )
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.hints import nearest as nearest
 from mosaik_pumpstore.hints import nearest_key
 from mosaik_pumpstore.paths import user_path
 

@@ -66,12 +66,13 @@ def show(
     as_json: JsonOption = False,
 ) -> None:
     """Draw a machine's hill charts as an offline page; with a head, on the site's system curve."""
+    from mosaik_pumpstore.hints import nearest
     from mosaik_pumpstore.plant.checks import failure
     from mosaik_pumpstore.plant.hydraulics import build_hydraulics
     from mosaik_pumpstore.plant.machines.machine import load_machine
     from mosaik_pumpstore.plant.spec import HydraulicSpec
     from mosaik_pumpstore.plant.table import PUMP, TURBINE
-    from mosaik_pumpstore.spec import nearest, parse
+    from mosaik_pumpstore.spec import parse
 
     choices = _choices(machines)
     if name not in choices:

@@ -11,8 +11,8 @@ import typer
 
 from mosaik_pumpstore.cli.common import print_error, stderr, warn
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.simulators.config import SIM_CONFIG
-from mosaik_pumpstore.spec import nearest
 
 app = typer.Typer()
 

@@ -23,8 +23,9 @@ from mosaik_pumpstore.results.swap import current, unfinished_folders
 from mosaik_pumpstore.results.totals import summed_columns, tally
 from mosaik_pumpstore.results.traces import Traces
 from mosaik_pumpstore.scenario.file_names import files_in, map_files
-from mosaik_pumpstore.scenario.loader import read_toml, scenario_toml, with_overrides
+from mosaik_pumpstore.scenario.loader import scenario_toml, with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.scenario.toml_text import read_toml
 from mosaik_pumpstore.spec import parse
 
 if TYPE_CHECKING:

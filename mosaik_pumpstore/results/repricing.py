@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from mosaik_pumpstore.control.catalogue import PRICE_BLIND
+from mosaik_pumpstore.dotted import join_key, split_key
 from mosaik_pumpstore.economics.calendar import years_covered
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.paths import is_real_folder, own_file
 from mosaik_pumpstore.results.cautions import grouped
 from mosaik_pumpstore.results.files import Devices
 from mosaik_pumpstore.results.site_columns import by_site, first_of_kind
-from mosaik_pumpstore.scenario.loader import split_key
 from mosaik_pumpstore.scenario.schema import Scenario
 
 _FACTS_AT_OLD_PRICES = ("optimal_saving_eur", "optimal_grid_error", "self_consumption_saving_eur")
@@ -20,14 +20,14 @@ _FACTS_AT_OLD_PRICES = ("optimal_saving_eur", "optimal_grid_error", "self_consum
 def changes(ran: Scenario, wanted: Scenario) -> dict[str, Any]:
     """Return the changed keys with their new values, or refuse those that need a new run."""
     changed = dict(_differences(ran.plain(), wanted.plain()))
-    refused = [".".join(key) for key in changed if not _keeps_flows(key, ran)]
+    refused = [join_key(*key) for key in changed if not _keeps_flows(key, ran)]
     if refused:
         raise InputError(
             f"{', '.join(refused)} would change the flows: simulate again with `pumpstore run`. "
             "A report can change economics.*, sites.NAME.tariff.*, sites.NAME.pumpstore.costs.* "
             "and sites.NAME.battery.costs.*"
         )
-    return {".".join(key): value for key, value in changed.items()}
+    return {join_key(*key): value for key, value in changed.items()}
 
 
 def _differences(old: Any, new: Any, key: tuple[str, ...] = ()) -> Iterator[tuple[Any, Any]]:

@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.scenario.examples import BUNDLED
-from mosaik_pumpstore.scenario.loader import split_key
 from mosaik_pumpstore.spec import FILE_KEYS
 
 Rename = Callable[[str], str]

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.scenario.assembly import site_buses, site_outlook
 from mosaik_pumpstore.scenario.given import ScenarioLike
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.spec import nearest
 from mosaik_pumpstore.studies import goals, hosting_page, levers
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.hosting_draws import without_storage

@@ -9,6 +9,7 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.direct.engine import DirectRun, refusal
 from mosaik_pumpstore.direct.grid_loop import GridLoop
 from mosaik_pumpstore.direct.site import SiteRun
+from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.feeder import Draws, Feeder
 from mosaik_pumpstore.plant.meter import meter_row
@@ -17,7 +18,6 @@ from mosaik_pumpstore.scenario.assembly import site_buses
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies.evaluator import mosaik_flows
-from mosaik_pumpstore.studies.keys import join_key
 
 # A run with feedback is slow, and a short block lets it stop soon after a limit is broken.
 _FEEDBACK_BLOCK_STEPS = 1000

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.scenario.given import ScenarioLike
 from mosaik_pumpstore.studies import goals, keys, risk_page, uncertainty
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
@@ -112,7 +113,7 @@ class _Samples:
     def _case(self, sample: int, more: Mapping[str, Any] | None = None) -> Case:
         overrides: dict[str, Any] = {}
         if self._has_plant:
-            key = keys.join_key("sites", self._site, "pumpstore", "outages", "seed")
+            key = join_key("sites", self._site, "pumpstore", "outages", "seed")
             overrides[key] = int(self._seeds[sample])
         for each in self.inputs:
             overrides |= each.overrides(float(self._draws[each.name][sample]))

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
+from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.errors import InputError, RunError
 from mosaik_pumpstore.scenario.given import ScenarioLike
-from mosaik_pumpstore.scenario.loader import split_key, with_overrides
+from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.studies import goals, keys, size_page
 from mosaik_pumpstore.studies.result import StudyResult
 from mosaik_pumpstore.studies.search import Axis, Point, line, plane, search, usual_count

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from mosaik_pumpstore.direct.engine import refusal
+from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError, add_remark
 from mosaik_pumpstore.paths import replacing
 from mosaik_pumpstore.results import files
@@ -20,7 +21,7 @@ from mosaik_pumpstore.results.spreadsheet import write_csv
 from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.file_names import as_saved_in, map_files
 from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario, real_if_saved
-from mosaik_pumpstore.scenario.loader import scenario_path, scenario_toml, split_key
+from mosaik_pumpstore.scenario.loader import scenario_path, scenario_toml
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import inputs, pools
 from mosaik_pumpstore.studies.dispatch import Dispatcher

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice, product
 from typing import Any
 
+from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.scenario.given import ScenarioLike
 from mosaik_pumpstore.scenario.loader import with_overrides
@@ -127,7 +128,7 @@ def _figures(summary: Mapping[str, Any], sites: list[str] | None) -> dict[str, A
     def collect(stem: str, table: Mapping[str, Any]) -> None:
         for name, value in table.items():
             if isinstance(value, dict):
-                collect(f"{stem}{keys.join_key(name)}.", value)
+                collect(f"{stem}{join_key(name)}.", value)
             else:
                 found[stem + name] = value
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
-from mosaik_pumpstore.scenario.loader import split_key
+from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import Constraint, Objective, StoreName, annuity_eur, sites_of
 from mosaik_pumpstore.studies.keys import unlinked
