@@ -25,12 +25,15 @@ def is_real_folder(path: Path) -> bool:
     return os.path.lexists(path) and stat.S_ISDIR(path.lstat().st_mode) and not _is_link(path)
 
 
-def own_file(path: Path) -> Path:
-    """Return a path inside a results folder, unless it stands for something elsewhere."""
+def own_file(path: Path, in_place: bool = False) -> Path:
+    """Return a path inside a results folder, unless it stands for something elsewhere.
+
+    Backups share their files by hard links, which matters only if one is written `in_place`.
+    """
     if not os.path.lexists(path):
         return path
     found = path.lstat()
-    if _is_link(path) or (stat.S_ISREG(found.st_mode) and found.st_nlink > 1):
+    if _is_link(path) or (in_place and stat.S_ISREG(found.st_mode) and found.st_nlink > 1):
         raise InputError(
             f"{path} is a link, and links in a folder of results are not followed: if you trust "
             "it, put a copy in its place"

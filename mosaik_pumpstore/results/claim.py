@@ -91,7 +91,7 @@ class Claim:
             with ExitStack() as attempt, suppress(FileNotFoundError):
                 attempt.callback(lock.release)
                 # While this is open, no new file can take the identity of the old one.
-                with own_file(path).open("ab") as pinned:
+                with own_file(path, in_place=True).open("ab") as pinned:
                     try:
                         lock.acquire()
                     except Timeout:

@@ -94,7 +94,6 @@ def _evaluate(
     scenario = with_overrides(_as_edited(folder, home, ran, run), overrides)
     changes = repricing.changes(ran, scenario)
     devices = repricing.devices_for(run["devices"], ran, scenario)
-    repricing.check_spot_files(devices, scenario, overrides, home)
 
     totals = tally(scenario, devices, read_chunks(flows, summed_columns(devices)))
     # A run may go on, or have been killed, after it last noted its steps.

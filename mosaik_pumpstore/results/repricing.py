@@ -1,17 +1,14 @@
 """Which changes to a scenario leave its flows as they are."""
 
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from mosaik_pumpstore.control.catalogue import PRICE_BLIND
-from mosaik_pumpstore.dotted import join_key, split_key
+from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.economics.calendar import years_covered
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.paths import is_real_folder, own_file
 from mosaik_pumpstore.results.cautions import grouped
 from mosaik_pumpstore.results.files import Devices
-from mosaik_pumpstore.results.site_columns import by_site, first_of_kind
 from mosaik_pumpstore.scenario.schema import Scenario
 
 _FACTS_AT_OLD_PRICES = ("optimal_saving_eur", "optimal_grid_error", "self_consumption_saving_eur")
@@ -81,27 +78,3 @@ def devices_for(devices: Devices, ran: Scenario, wanted: Scenario) -> Devices:
             facts = about["facts"].items()
             about["facts"] = {key: fact for key, fact in facts if key not in _FACTS_AT_OLD_PRICES}
     return current
-
-
-def check_spot_files(
-    devices: Devices, wanted: Scenario, overrides: Mapping[str, Any], folder: Path
-) -> None:
-    """Prices that were not logged come from a file: only the user may name one outside `folder`."""
-    keys = [split_key(key) for key in overrides]
-    for name, own in by_site(devices).items():
-        spot = wanted.sites[name].tariff.spot if name in wanted.sites else None
-        price = first_of_kind(own, "price")
-        if spot is None or (price and own[price]["spec"].get("spot") == spot.plain()):
-            continue
-        file_key = ["sites", name, "tariff", "spot", "file"]
-        if any(key == file_key[: len(key)] for key in keys):
-            continue
-        path = Path(spot.file)
-        between = [up for up in reversed(path.parents) if folder in up.parents]
-        if not (path.is_relative_to(folder) and all(map(is_real_folder, between))):
-            raise InputError(
-                f"the spot prices of {name} would have to be read from {path}, and a report opens "
-                "no file outside its folder unasked: name it with "
-                f"--set sites.{name}.tariff.spot.file=FILE"
-            )
-        own_file(path)

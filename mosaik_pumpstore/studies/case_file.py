@@ -47,10 +47,10 @@ class CaseFile:
 
     @classmethod
     def open(cls, folder: Path, to_write: bool = False) -> Self:
-        path = own_file(folder / files.CASES)
-        wal, _, journal = (own_file(folder / name) for name in files.CASES_LOGS)
+        wal, _, journal = (own_file(folder / name, in_place=True) for name in files.CASES_LOGS)
         # Only a killed study has rows in a log. Any other file is read without changing a byte.
         immutable = not (to_write or wal.exists())
+        path = own_file(folder / files.CASES, in_place=not immutable)
         if not immutable:
             # Ours never has a rollback journal, and one can name any file for SQLite to delete.
             remove(journal)

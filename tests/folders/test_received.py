@@ -1,4 +1,4 @@
-"""A folder from someone else is data: it runs no code and reaches no file outside itself."""
+"""A folder from someone else is data: it runs no code and writes no file outside itself."""
 
 import json
 import os
@@ -76,11 +76,10 @@ def test_nothing_is_written_through_a_link(project, contents, kind, is_study):
 
 @links
 @pytest.mark.usefixtures("short_pages")
-@pytest.mark.parametrize("hard", [False, True])
 @pytest.mark.parametrize(
     "name", [*OF_RUN[:3], "flows.parquet/part-0000000.parquet", *OF_STUDY[:3], "cases.sqlite-wal"]
 )
-def test_nothing_is_read_through_a_link(project, name, hard):
+def test_nothing_is_read_through_a_link(project, name):
     is_run = name.split("/")[0] in OF_RUN
     run("s.toml", "o", engine="direct") if is_run else sweep("s.toml", VARY, "o")
     source = Path("o", name.split("/")[0])
@@ -88,9 +87,20 @@ def test_nothing_is_read_through_a_link(project, name, hard):
     source.rename("mine")
     link = Path("o", name)
     link.parent.mkdir(exist_ok=True)
-    (link.hardlink_to if hard else link.symlink_to)(project / "mine")
+    link.symlink_to(project / "mine")
     with pytest.raises(InputError, match="is a link"):
         report("o", out="copy") if is_run else sweep("s.toml", VARY, "o")
+
+
+@links
+def test_a_backup_of_hard_links_opens(short_pages, contents):
+    ran, swept = run("s.toml", "o", engine="direct").summary, sweep("s.toml", VARY, "p").summary
+    before = contents("o"), contents("p")
+    for folder in "op":
+        shutil.copytree(folder, f"{folder}2", copy_function=os.link)
+    assert report("o2").summary["sites"] == ran["sites"]
+    assert sweep("s.toml", VARY, "p2").summary == swept
+    assert (contents("o"), contents("p")) == before
 
 
 @links
@@ -124,23 +134,11 @@ def test_a_report_opens_no_file_and_runs_no_code_that_the_folder_names(project, 
     assert not [name for name in opened if Path(name).absolute().parent == project]
 
 
-def test_only_the_user_names_prices_outside_the_folder(short_pages):
+def test_other_spot_prices_can_be_edited_into_the_scenario(short_pages):
     run("s.toml", "o", set={SPOT: "spot.csv", "sites.a.tariff.buy_eur_per_kwh": "spot"})
     shutil.copy("spot.csv", "other.csv")
     edit("o/scenario.toml", "../spot.csv", "../other.csv")
-    with pytest.raises(InputError, match=f"--set {SPOT}=FILE"):
-        report("o")
-    expected = report("o", set={SPOT: "other.csv"}).summary["sites"]
-    shutil.copy("spot.csv", "o")
-    edit("o/scenario.toml", "../other.csv", "spot.csv")
-    assert report("o").summary["sites"] == expected
-
-    Path("o/scenario.toml").unlink()
-    saved = json.loads(Path("o/run.json").read_bytes())
-    del saved["devices"]["a.price"]
-    Path("o/run.json").write_text(json.dumps(saved), encoding="utf-8")
-    with pytest.raises(InputError, match="no file outside"):
-        report("o")
+    assert report("o").summary["repriced"][SPOT].endswith("other.csv")
 
 
 def test_the_logs_metadata_is_ignored_and_its_types_are_checked(short_pages):
