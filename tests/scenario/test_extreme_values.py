@@ -5,6 +5,7 @@ import json
 import math
 import os
 import random
+import re
 from datetime import date
 
 import numpy as np
@@ -19,7 +20,7 @@ from mosaik_pumpstore.spec import Spec, parse, size_limits, specs_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::mosaik_pumpstore.PumpstoreWarning")
 
-NEVER = [math.nan, math.inf, -1e308, 5e-324, 10**5000, [1e308] * 12, "\ud800"]
+BEYOND_ANY_BOUND = [math.nan, math.inf, -1e308, 5e-324, 10**5000, [1e308] * 12, "\ud800"]
 ODD = ["9" * 400 + "d", "0001-01-01T00:00+14:00", "2300-01-01", date(9999, 12, 31), "1e308"]
 ODD += ["~$x", "a'\"\\", "9" * 5000, "", "\0", {"a": 1e308}]
 # The values that validation lets through take some minutes to run, so a sample does.
@@ -175,11 +176,12 @@ def test_every_key(tmp_path):
             if (place := (spec, key, dotted.endswith(key))) in reached:
                 continue
             reached.add(place)
-            # A curve's name may be written as a number.
-            for value in NEVER[4:] if key == "curve" else NEVER:
-                assert not is_valid(plain, dotted, key, value), dotted
-            tried = ODD + edges(spec, key)
-            valid += [(plain, {dotted: v}) for v in tried if is_valid(plain, dotted, key, v)]
+            # A name, such as a column's, may be written as a number.
+            takes_numbers = re.search(r"\b(int|float)\b", str(spec.model_fields[key].annotation))
+            for value in BEYOND_ANY_BOUND + ODD + edges(spec, key):
+                if is_valid(plain, dotted, key, value):
+                    assert not (takes_numbers and value in BEYOND_ANY_BOUND), dotted
+                    valid.append((plain, {dotted: value}))
     assert {(spec, key) for spec, key, _ in reached} == keys_of(Scenario)
     for plain, keys in random.Random(1).sample(valid, min(RUNS, len(valid))):
         assert_finite_or_refused(plain, keys)
