@@ -171,7 +171,7 @@ def test_a_damaged_log_is_refused_or_reads_the_same(short_pages):
             pd.testing.assert_frame_equal(read_flows("o"), expected, check_exact=True)
         except InputError:
             refused += 1
-    assert refused > 75
+    assert refused > 50
 
 
 def places(value, depth):

@@ -74,7 +74,8 @@ def test_built_in_networks(feeder_of, builder, most_mw):
 
 
 def test_simbench_feeder(feeder_of, rural):
-    assert_equals_runpp(feeder_of(rural["network"]), pp.from_json(rural["network"]), 0.03)
+    net = pp.from_json(rural["network"], ignore_version_conflicts=True)
+    assert_equals_runpp(feeder_of(rural["network"]), net, 0.03)
 
 
 @pytest.mark.parametrize(
