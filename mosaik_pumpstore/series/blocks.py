@@ -39,8 +39,11 @@ def with_blocks(table: Table, key: int, above: Heading, by_date: bool) -> Table:
     headings.insert(0, above[-max(map(len, headings)) :])
     data = np.setdiff1d(np.arange(len(table.lines)), inner, assume_unique=True)
     block = np.searchsorted([run[0] for run in runs], data)
-    table = _with_columns_by_name(table.take(data), numeric, headings, block)
+    table = _with_columns_by_name(table.take(data), key, numeric, headings, block)
     titles = _titles(headings)
+    starts = table.columns[key].take(np.unique(block, return_index=True)[1])
+    if len(pc.unique(starts)) == 1 and len(set(titles)) < len(starts) and not table.own_rows:
+        titles = [f"block {number + 1}" for number in range(len(headings))]
     if not 1 < len(set(titles)) <= MOST_LABELS:
         return table
     return table.with_column("block", pa.array(titles).take(block))
@@ -73,7 +76,7 @@ def _heading_rows(table: Table, key: int, numeric: list[int]) -> Rows:
 
 
 def _with_columns_by_name(
-    table: Table, numeric: list[int], headings: list[Heading], block: Rows
+    table: Table, key: int, numeric: list[int], headings: list[Heading], block: Rows
 ) -> Table:
     first = headings[0][-1] if headings[0] else table.names
     known = {simple(first[index]): index for index in numeric}
@@ -82,8 +85,10 @@ def _with_columns_by_name(
     sources = {index: np.full(len(headings), -1) for index in numeric}
     for number, heading in enumerate(headings):
         kinds = {content_of(cell) for row in heading[-1:] for cell in row} - {"empty"}
-        if kinds == {"text"} and sum(map(bool, heading[-1])) > sum(map(bool, first)) / 2:
-            header = heading[-1] if any(heading[-1][index] for index in numeric) else header
+        is_named = kinds == {"text"} and any(heading[-1][index] for index in numeric)
+        # A header calls the stamps much as the first one does; a row of error messages does not.
+        if is_named and _words(heading[-1][key]) & _words(first[key]):
+            header = heading[-1]
         for index in numeric:
             is_same = simple(header[index]) == simple(first[index])
             target = index if is_same else known.setdefault(simple(header[index]), len(names))
@@ -101,6 +106,10 @@ def _with_columns_by_name(
                 here = source[block] == index
                 columns[target] = pc.if_else(here, table.columns[index], columns[target])
     return replace(table, names=names, columns=columns, own_rows=own_rows)
+
+
+def _words(cell: str) -> set[str]:
+    return set(simple(cell).split()) or {""}
 
 
 def _titles(headings: list[Heading]) -> list[str]:

@@ -67,14 +67,15 @@ def file_digest(path: str) -> str:
     return _digests.get(key, digest)
 
 
-def load_table(path: str, digest: str, sheet: str | None, encoding: str | None) -> Table:
-    """Return the table in a file of any format."""
-    return _tables.get(
-        (path, digest, sheet, encoding), lambda: _load(path, digest, sheet, encoding)
-    )
+def load_table(
+    path: str, digest: str, sheet: str | None, encoding: str | None, unfold: bool = False
+) -> Table:
+    """Return the table in a file of any format. `unfold` is as for `find_table`."""
+    key = (path, digest, sheet, encoding, unfold)
+    return _tables.get(key, lambda: _load(*key))
 
 
-def _load(path: str, digest: str, sheet: str | None, encoding: str | None) -> Table:
+def _load(path: str, digest: str, sheet: str | None, encoding: str | None, unfold: bool) -> Table:
     data = files.read_bytes(path)
     if hashlib.sha256(data).hexdigest() != digest:
         raise InputError(f"{path}: changed while it was read; wait until it is written")
@@ -84,4 +85,4 @@ def _load(path: str, digest: str, sheet: str | None, encoding: str | None) -> Ta
     opening = data[:400].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     if re.match(rb'\s*(\{\s*["}]|\[\s*([-\d"{\[\]]|null))', opening):
         return records.json_table(path, files.as_utf8(path, data, encoding))
-    return with_epw_names(find_table(path, *split_cells(path, data, sheet, encoding)))
+    return with_epw_names(find_table(path, *split_cells(path, data, sheet, encoding), unfold))

@@ -35,7 +35,11 @@ def on_the_clock(rows: Rows, day_s: Floats | None, clock: Clock, remarks: Remark
             starts_s = rows.clock_s - late_s
             day = np.flatnonzero((starts_s >= midnight_s) & (starts_s < midnight_s + DAY_S))
         else:
-            day = np.flatnonzero((day_s == midnight_s) & np.isfinite(rows.values))
+            # A blank 25th hour is a gap, unless every day has one.
+            has_25 = change.repeats and (rows.clock_s - late_s - day_s == DAY_S).sum() <= len(
+                changes
+            )
+            day = np.flatnonzero((day_s == midnight_s) & (np.isfinite(rows.values) | has_25))
         into_s = rows.clock_s[day] - late_s - midnight_s
         is_whole = len(day) * step_s == length_s
         if day_s is not None and _counts_from_midnight(into_s, change, midnight_s, length_s):

@@ -1,36 +1,55 @@
 """The unit of a column: from its name and cells, the lines around it, or the labels of its rows."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series.messages import Remarks, listed, option, quoted
-from mosaik_pumpstore.series.numerals import unit_suffix
+from mosaik_pumpstore.series.numerals import MISSING, unit_suffix
 from mosaik_pumpstore.series.origins import Origin
 from mosaik_pumpstore.series.spec import FileOptions
 from mosaik_pumpstore.series.table import Table, content_of
-from mosaik_pumpstore.series.units import IRRADIANCE, Unit, parse_unit, unit_in
+from mosaik_pumpstore.series.units import IRRADIANCE, Unit, parse_unit, spelled_unit, unit_in
 
 _UNIT_WORD = (
     r"units?(?: of measure\w*)?|uom|(?:ma(?:ß|ss))?einheit|unit[eéà]|unidade?|eenheid"
     r"|(?:måle)?enhe[dt]|yksikkö|jednost?ka"
 )
-# "Load in kW" names a unit; "Connected load 30 kW" and "Total (kWh): 30" do not.
-_IN_TITLE = re.compile(r"(?:\b(?:in|en|em|i) |[\[(]|^(?=\S+$))([^\s\[(\])\d][^\s\[(\])]*)")
-_ENDS_IN_FIGURE = re.compile(r"[:=\])] ?-?\d[\d.,' ]*$")
+# A unit in words stands in brackets, or after "in" until the end. "Connected load 30 kW", "KW 23"
+# and "Total (kWh): 30" name none for the data.
+_IN_WORDS = re.compile(
+    rf"[\[(](?:in )?([^\[\]()]+)[\])](?![ :=]*-?\d)|\b(?:in|en|em|i|(?i:{_UNIT_WORD}):?) (?=(.+))"
+)
+_WHEN = re.compile(
+    r" (?:for|from|of|für|vo[nm]|(?:per|pro|je) (?:\d|interval|quarter|viertel)).*"
+    r"|(?<=[wh])[^\x00-\u2fff]+",
+    re.I,
+)
 
 
-def _unit_of(text: str) -> Unit | None:
-    text = re.sub(r"\[unit\]|\"", "", text).strip()
-    return parse_unit(text) or (None if re.match(r"[1-9]", text) else unit_in(text))
+def _unit_in_words(text: str) -> Unit | None:
+    """Return the one unit that a title, a legend or a label gives for values."""
+    text = re.sub(r"\[unit\]|\"", "", text[:300]).strip()
+    units = set()
+    for part in (text, *(a or b for a, b in _IN_WORDS.findall(text))):
+        unit = spelled_unit(part) or spelled_unit(_WHEN.sub("", part))
+        # Tenths, thousands, other currencies and degrees are stated too, and get a message.
+        if not unit and (part != text or " " not in text) and len(part) < 16:
+            unit = unit_in(f"({part})")
+            unit = unit if unit and unit.quantity == "other" else None
+        units.add(unit)
+    units.discard(None)
+    known = {unit for unit in units if unit and unit.quantity != "other"}
+    return next(iter(known or units)) if len(known or units) == 1 else None
 
 
 def _legend(table: Table, name: str) -> list[str]:
     """Return what the lines around the data say of one column, as in "3. GHI. Light (Wh/m2)"."""
     if not name or not table.around:
         return []
-    entry = re.compile(rf"[#\s]*(?:\d+\. *)?{re.escape(name)}(?:\. | *[:=] *|  +| - )(.+)")
-    lines = [match[1] for line in table.words if (match := entry.match(line))]
+    entry = re.compile(rf"[#\s]*(?:\d+\. *)?{re.escape(name)}(?:\. | *[:=] *|  +| - | (?=in ))(.+)")
+    cells = (cell for row in table.around for cell in row[1:] if cell)
+    lines = [match[1] for text in (*table.words, *cells) if (match := entry.match(text))]
     return [*table.facts(rf"{re.escape(name)}(?:[ _](?:{_UNIT_WORD}))?"), *lines]
 
 
@@ -43,8 +62,8 @@ def own_unit(table: Table, index: int) -> Unit | None:
         if index < len(row) and re.fullmatch(rf"[#\s]*({_UNIT_WORD}):?", row[0], re.IGNORECASE)
         if sum(map(bool, row)) > 2
     ]
-    texts = [*map(unit_suffix, cells[:1]), *_legend(table, name), *above]
-    return unit_in(name) or next(filter(None, map(_unit_of, filter(None, texts))), None)
+    texts = filter(None, (*map(unit_suffix, cells[:1]), *_legend(table, name), *above))
+    return unit_in(name) or next(filter(None, map(_unit_in_words, texts)), None)
 
 
 def presumed_unit(table: Table, index: int, origin: Origin) -> Unit | None:
@@ -58,47 +77,63 @@ def likely_unit(table: Table, index: int, origin: Origin) -> Unit | None:
     return own_unit(table, index) or presumed_unit(table, index, origin)
 
 
-def unit_in_rows(table: Table, index: int) -> Unit | None:
-    """Return the unit that a column of units gives, the nearest first, or else one of labels."""
+def table_unit(table: Table, index: int) -> tuple[Unit, str] | None:
+    """Return a unit that is stated for the rows or the whole table, and the words that state it.
+
+    What calls itself a unit goes before what only looks like one.
+    """
     texts = [i for i, kind in enumerate(table.contents) if kind == "text"]
-    texts.sort(key=lambda other: (other < index, abs(other - index)))
-    for read in (parse_unit, unit_in):
-        for other in texts:
-            is_named = re.fullmatch(_UNIT_WORD, table.names[other], re.IGNORECASE)
-            if not is_named and not all(map(read, set(table.sample(other)))):
-                continue
-            cells = table.distinct(other)
-            units = [read(cell) or unit_in(cell) or Unit(cell, "other", 1.0) for cell in cells]
-            if len(set(units)) > 1:
-                usable = [
-                    c for c, unit in zip(cells, units, strict=True) if unit.quantity != "other"
-                ]
-                raise InputError(
-                    f"{table.path}: the rows have different units; set {option('select')} to one "
-                    f"of:{listed(map(quoted, usable or cells))}"
-                )
-            # A label such as "Phase (A)" only looks like a unit.
-            if units and (is_named or units[0].quantity != "other" or "/" in units[0].name):
-                return units[0]
+    named = [i for i in texts if re.fullmatch(_UNIT_WORD, table.names[i], re.IGNORECASE)]
+    # In a column of marks, W stands for a true value or a phase.
+    labels = [i for i in texts if not re.search("(?i)status|quali|phase", table.names[i])]
+    labels = [i for i in labels if all(map(_is_plain_unit, set(table.sample(i))))]
+    return (
+        _unit_in_rows(table, index, named or [i for i in labels if table.names[i] == "block"])
+        or _only_unit(table.facts(_UNIT_WORD))
+        or _unit_in_rows(table, index, labels)
+        or _only_unit(filter(_is_plain_unit, _titles(table)))
+    )
+
+
+def _is_plain_unit(text: str) -> bool:
+    """Whether words give a unit beyond doubt. "Phase (A)" only looks like one."""
+    unit = _unit_in_words(text)
+    return unit is not None and (
+        unit.quantity != "other" or bool(re.search("(?i)w|var|/", unit.name))
+    )
+
+
+def _unit_in_rows(table: Table, index: int, among: list[int]) -> tuple[Unit, str] | None:
+    # A column of units follows its values, unless the first one comes before any number.
+    leads = bool(among) and "number" not in table.contents[: among[0]]
+    for other in sorted(among, key=lambda other: ((other < index) != leads, abs(other - index))):
+        cells = [cell for cell in table.distinct(other) if cell.lower() not in MISSING]
+        units = {cell: _unit_in_words(cell) or Unit(cell, "other", 1.0) for cell in cells}
+        if len(set(units.values())) > 1:
+            usable = [cell for cell, unit in units.items() if unit.quantity != "other"]
+            raise InputError(
+                f"{table.path}: the rows have different units; set {option('select')} to one "
+                f"of:{listed(map(quoted, usable or cells))}"
+            )
+        if cells:
+            return units[cells[0]], cells[0]
     return None
 
 
-def unit_around(table: Table) -> Unit | None:
-    """Return the one unit that title lines or footnotes give for the whole table."""
-    if labelled := set(filter(None, map(_unit_of, table.facts(_UNIT_WORD)))):
-        return labelled.pop() if len(labelled) == 1 else None
+def _only_unit(texts: Iterable[str]) -> tuple[Unit, str] | None:
+    found = {unit: text for text in texts if (unit := _unit_in_words(text))}
+    return found.popitem() if len(found) == 1 else None
+
+
+def _titles(table: Table) -> list[str]:
+    """Return the words around the data that are about no one column and no one figure."""
     legends = tuple(text for name in table.names[:50] for text in _legend(table, name))
     titles = []
     for row, below in zip(table.around, [*table.around[1:], []], strict=False):
         cells = [cell for cell in row if cell and content_of(cell) != "date"]
-        # Beside or over a number, a unit is that number's.
-        if len(set(cells)) == 1 or (cells and "number" not in map(content_of, row + below)):
-            titles.append(cells[0][:300])
-    titles = [t for t in titles if not (t.endswith(legends) or _ENDS_IN_FIGURE.search(t))]
-    texts = [text.rstrip(".,:") for title in titles for text in _IN_TITLE.findall(title)]
-    units = {unit_in(text) if re.search(r"/|[^ -~]", text) else parse_unit(text) for text in texts}
-    units = {unit for unit in units if unit and (unit.quantity != "other" or "/" in unit.name)}
-    return units.pop() if len(units) == 1 else None
+        if len(set(cells)) == 1 or "number" not in map(content_of, row + below):
+            titles += [cell for cell in cells if not cell.endswith(legends)]
+    return titles
 
 
 def _in_stated_currency(table: Table, unit: Unit | None) -> Unit | None:
@@ -128,10 +163,12 @@ def choose_unit(
     known = presumed_unit(table, index, origin)
     presumed = known or usual
     stated = own_unit(table, index)
-    if not stated:
-        stated = unit_in_rows(table, index) or unit_around(table)
-        if stated and presumed and _kind(stated) != _kind(presumed):
-            stated = None  # The title speaks of the irradiance, and this is the wind.
+    said = None if stated else table_unit(table, index)
+    # The title may speak of the irradiance, while this is the wind.
+    if said and (not presumed or _kind(said[0]) == _kind(presumed)):
+        stated = said[0]
+        if not given and not parse_unit(said[1]):
+            remarks.note(f"the unit {stated.name} is taken from {quoted(said[1])}")
     stated = _in_stated_currency(table, stated or known)
     if given and stated and given != stated:
         same_size = given.per_kwp and given[1:3] == stated[1:3]

@@ -1,4 +1,4 @@
-"""Which column holds the values, and its numbers."""
+"""Which columns hold the values."""
 
 import re
 from collections.abc import Collection
@@ -9,14 +9,14 @@ import pyarrow.compute as pc
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.series import numerals, registers, statements
+from mosaik_pumpstore.series import registers
 from mosaik_pumpstore.series.column_units import likely_unit, own_unit
-from mosaik_pumpstore.series.daytimes import time_form
 from mosaik_pumpstore.series.messages import Remarks, listed, option, quoted, simple
 from mosaik_pumpstore.series.origins import Origin
 from mosaik_pumpstore.series.spec import FileOptions
 from mosaik_pumpstore.series.table import Table
-from mosaik_pumpstore.series.units import POWER, parse_unit
+from mosaik_pumpstore.series.units import POWER, Unit, parse_unit
+from mosaik_pumpstore.series.values import numbers_in, without_marks
 
 _NO_VALUES = re.compile(
     r".*(status|quali[tä]).*|ersatzwert|(.*[ _.])?(flag|id|code|number)|index|idx|nr\.?|no\.?|#"
@@ -30,13 +30,13 @@ _IDENTIFIER = re.compile(r"\d{7,}([.,]0)?|\d[.,]\d+e\+?1\d", re.IGNORECASE)
 def named_columns(table: Table, wanted: str, among: list[int]) -> list[int]:
     """Find columns by their whole name, their name without the unit, their number, or a part."""
     names = {index: table.names[index] for index in among}
-    word = simple(wanted)
+    word, shared = simple(wanted), registers.named_by(wanted, names.values())
     tests = (
         lambda index: names[index] == wanted,
         lambda index: simple(names[index]) == word,
         lambda index: re.sub(r" ?[\[(][^\[(]*[\])][^\[(]*$", "", simple(names[index])) == word,
         lambda index: word == str(index + 1),
-        lambda index: simple(registers.stem(names[index])) == word,
+        lambda index: names[index] in shared,
         lambda index: word in simple(names[index]),
     )
     return next(filter(None, (list(filter(test, among)) for test in tests)), [])
@@ -60,7 +60,12 @@ def choose_columns(
     terms = [named_columns(table, term, others) for term in (options.column or "").split(" + ")]
     if not found and all(len(term) == 1 for term in terms) and options.column:
         return _addable(table, [term[0] for term in terms], origin)
-    if table.value_index is not None and not options.column:
+    if table.value_index is not None:
+        if options.column:
+            raise InputError(
+                f"{table.path}: no column {quoted(options.column)}; its times run across the page, "
+                f"so leave out {option('column')}, and choose among rows with {option('select')}"
+            )
         return [table.value_index]
     numeric = [index for index in found or others if table.contents[index] == "number"]
     if not numeric and found:
@@ -85,13 +90,22 @@ def choose_columns(
         )
     raise InputError(
         f"{table.path}: {fault}; set {option('column')} to the number, the name or a unique part "
-        f"of the name of one of these columns:{table.listing(fitting)}"
+        f"of the name of one of these columns{_or_a_sum(table, fitting, origin)}:"
+        f"{table.listing(fitting)}"
         + listed(
             f"{quoted(stem)}: the sum of {' and '.join(str(index + 1) for index in group)}"
             for stem, group in sums.items()
             if stem and named_columns(table, stem, others) == group
         )
     )
+
+
+def _or_a_sum(table: Table, among: list[int], origin: Origin) -> str:
+    units = {likely_unit(table, index, origin) for index in among[:2]}
+    is_addable = (
+        len(among) > 1 and len(units) == 1 and all(not u or u.quantity in POWER for u in units)
+    )
+    return ' ("A + B" adds two up)' * is_addable
 
 
 def _addable(table: Table, indices: list[int], origin: Origin) -> list[int]:
@@ -134,7 +148,7 @@ def _sums(
     return {
         stem: [indices[name] for name in names]
         for stem, names in registers.by_stem(table.names[index] for index in among).items()
-        if registers.take_turns(_numbers(table, indices[name], options, origin) for name in names)
+        if registers.take_turns(numbers_in(table, indices[name], options, origin) for name in names)
     }
 
 
@@ -176,12 +190,21 @@ def check_row_lengths(table: Table, index: int) -> None:
 
 
 def column_values(
-    table: Table, indices: list[int], options: FileOptions, origin: Origin, remarks: Remarks
+    table: Table,
+    indices: list[int],
+    options: FileOptions,
+    origin: Origin,
+    unit: Unit | None,
+    remarks: Remarks,
 ) -> Floats:
     """Return the numbers in a column, or the sum of several. NaN is a missing one."""
+    parts = [
+        without_marks(table, numbers_in(table, index, options, origin), unit, remarks)
+        for index in indices
+    ]
     if len(indices) > 1:
         remarks.note(f"the columns {' and '.join(map(table.label, indices))} are added up")
-        return registers.total(np.array([_numbers(table, i, options, origin) for i in indices]))
+        return registers.total(np.array(parts))
     name = table.names[indices[0]]
     kin = [
         i for i, other in enumerate(table.names) if registers.stem(other) == registers.stem(name)
@@ -192,40 +215,4 @@ def column_values(
                 f"{quoted(name)} holds only the hours of one tariff; for the sum of all, "
                 + (f"set {option('column')} to {quoted(stem)}" if stem else "leave out column")
             )
-    return _numbers(table, indices[0], options, origin)
-
-
-def _numbers(table: Table, index: int, options: FileOptions, origin: Origin) -> Floats:
-    column = table.columns[index]
-    marks = [m for m in (options.missing_value, statements.stated_missing_value(table)) if m]
-    for mark in marks if pa.types.is_string(column.type) else ():
-        column = pc.if_else(pc.equal(pc.utf8_lower(column), mark.lower()), "", column)
-    values = numerals.column_numbers(
-        column,
-        table.place,
-        options.decimal,
-        lambda: _decimal_hint(table, origin),
-        f"set {option('missing_value')} to it if it marks a gap",
-    )
-    for mark in marks:
-        if re.fullmatch(r"-?\d+([.,]\d+)?", mark):
-            values = np.where(values == float(mark.replace(",", ".")), np.nan, values)
-    return values
-
-
-def _decimal_hint(table: Table, origin: Origin) -> str | None:
-    """Return the decimal mark that the rest of the file shows."""
-    numeric = [
-        index
-        for index, kind in enumerate(table.contents)
-        if kind == "number" and not time_form(table, index)
-    ]
-    cells = [cell for index in numeric for cell in table.sample(index)]
-    marks = numerals.marks_that_fit(cells)
-    if len(marks) == 1:
-        return marks.pop()
-    if stated := statements.stated_decimal(table) or origin.decimal:
-        return stated
-    # Between commas, a point in a number is a decimal point; a quoted comma can be either.
-    points = not any("," in cell for cell in cells) and any("." in cell for cell in cells)
-    return "." if points and (table.separator == "," or table.row_word == "record") else None
+    return parts[0]

@@ -1,42 +1,15 @@
-"""Values that a file lacks: numbers that mark them, a sleeping inverter, and filling gaps."""
+"""Values that a file lacks: between uneven stamps, by night, and in gaps."""
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import DAY_S, HOUR_S, utc_text
 from mosaik_pumpstore.series import limits, timeline, zones
-from mosaik_pumpstore.series.messages import Remarks, option, step_text
+from mosaik_pumpstore.series.messages import Remarks, step_text
 from mosaik_pumpstore.series.spec import FileOptions
 from mosaik_pumpstore.series.steps import Steps
-from mosaik_pumpstore.series.table import Table
-from mosaik_pumpstore.series.units import IRRADIANCE, Unit
 
-_MARKS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
-_MARKS_IN_WEATHER = (-99.0, -99.9, *(-mark for mark in _MARKS))
 _NIGHTS_COMPARED = 7
-
-
-def without_marks(table: Table, values: Floats, unit: Unit | None, remarks: Remarks) -> Floats:
-    """Return NaN for -999 and its like, if no other value comes near it."""
-    is_weather = unit is not None and unit.quantity in (*IRRADIANCE, "speed")
-    marks = _MARKS + _MARKS_IN_WEATHER * is_weather
-    for sign, extreme in ((-1, np.nanmin(values)), (1, np.nanmax(values))):
-        if extreme not in marks or sign * extreme < 0:
-            continue
-        is_mark = np.isin(values, marks) & (sign * values >= abs(extreme) / 11)
-        first = int(is_mark.argmax())
-        found = f"{values[first]:g} in {table.row_word} {table.lines[first]}"
-        if not (sign * values[~is_mark] > abs(values[is_mark]).min() / 4).any():
-            # A price can leap so far; nothing else does.
-            tell = remarks.doubt if unit and unit.quantity == "price" else remarks.note
-            tell(f"{found} marks a missing value, as in {is_mark.sum()} rows in all")
-            values = np.where(is_mark, np.nan, values)
-        elif sign < 0:
-            remarks.doubt(
-                f"{found} is used as a value; if it marks a missing one, set "
-                f"{option('missing_value')} to it"
-            )
-    return values
 
 
 def held_for_an_hour(steps: Steps) -> Steps:
@@ -74,7 +47,10 @@ def dark_until_midnight(steps: Steps, zone: str, remarks: Remarks) -> Steps:
     for low_s, high_s, inwards in ((early_s, start_s, 1), (end_s, late_s, -1)):
         shifts_s = inwards * DAY_S * np.arange(1, _NIGHTS_COMPARED + 1)
         nights = (steps.between(low_s + s, high_s + s).values for s in shifts_s)
-        if low_s < high_s and all((night <= 0).all() for night in nights):
+        # A week without yield is no proof of night, so the hours must also be far from noon.
+        hours = zones.to_clock(np.array([low_s, high_s - 1]), zone) % DAY_S / HOUR_S
+        is_night = hours[1] < 9 or hours[0] >= 16
+        if low_s < high_s and is_night and all((night <= 0).all() for night in nights):
             if inwards > 0:
                 edges_s, values = np.r_[low_s, edges_s], np.r_[0.0, values]
             else:

@@ -70,19 +70,30 @@ def _own_steps(distances: Floats) -> Floats:
     return np.where(distances % before == 0, before, after)
 
 
-def are_uneven(times_s: Floats) -> bool:
-    """Whether stamps keep to no step, however many rows are missing."""
+def are_uneven(times_s: Floats, none_missing: bool = False) -> bool:
+    """Whether stamps keep to no step. Unless `none_missing`, any number of rows may be."""
     distances = np.diff(times_s)
     if not len(distances) or (distances == distances[0]).all():
         return False
     distances = np.diff(np.unique(times_s[np.isfinite(times_s)]))
     if not len(distances):
         return False
+    if none_missing:
+        return True
     steps = _own_steps(distances)
     # All whole seconds keep to a step of one second.
     return bool(
         (distances % steps).any() or (steps.min() < 10 and (distances == steps).mean() < 0.5)
     )
+
+
+def uneven_grid(times_s: Floats, mark_ends: bool) -> Grid:
+    """Let each row last until its neighbour. The one without a neighbour gets the finest step."""
+    last_s = next(step_s for step_s in (HOUR_S, 900, 1) if not (times_s % step_s).any())
+    edges_s = (
+        np.r_[times_s[0] - last_s, times_s] if mark_ends else np.r_[times_s, times_s[-1] + last_s]
+    )
+    return Grid(edges_s, np.arange(len(times_s)))
 
 
 def _carried(values: Floats) -> Floats:

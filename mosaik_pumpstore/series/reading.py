@@ -75,8 +75,8 @@ def read_column(
         remarks.note(f"only the blocks with the column {table.label(index)} are read")
     columns.check_row_lengths(table, index)
 
-    def values_of(rows: Table) -> Floats:
-        return columns.column_values(rows, indices, options, origin, remarks)
+    def values_of(rows: Table, unit: Unit | None = None) -> Floats:
+        return columns.column_values(rows, indices, options, origin, unit, remarks)
 
     time_column, stamps, chosen = TimeColumn((), ""), None, None
     if found:
@@ -91,9 +91,7 @@ def read_column(
         table, stamps = table.take(chosen[0]), stamps.take(chosen[0])
     unit = column_units.choose_unit(table, index, options, origin, usual_unit, remarks)
     column_units.check_unit(table, index, unit, quantities, needs_unit)
-    values = chosen[1] if chosen else values_of(table)
-    if not np.isnan(values).all():
-        values = gaps.without_marks(table, values, unit, remarks)
+    values = chosen[1] if chosen else values_of(table, unit)
     if np.isnan(values).all():
         raise InputError(f"{table.path}: the column {table.label(index)} holds no values")
 
@@ -110,7 +108,7 @@ def read_column(
         )
     else:
         line = timeline.counted_timeline(len(values), str(options.start), str(options.step), clock)
-    if line.is_uneven:
+    if line.is_uneven and not origin.logs_changes:
         stacks.refuse_mixed(table, [index, *timed])
     _remark_on_clock(line.clock, remarks)
     at_ends = line.stamp == "end" or (stamps is not None and stamps.end_clock_s is not None)

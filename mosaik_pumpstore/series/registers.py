@@ -7,9 +7,11 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.series.messages import simple
 
 _TARIFF = re.compile(
     r"(?i)(?<![^\W_])(da[yg]|night|tag|nacht|jour|nuit|[hn]t|h[pc]|(hoch|nieder)(tarif)?|high|low"
+    r"|hoog|laag|weekend"
     r"|heures (pleines|creuses)|((on|off|mid).?)?peak|shoulder|normaa?l|dal|piek|punta|llano|valle"
     r"|[tf][1-4]|(tarif+e?|tarief|rate) ?[1-4])(?![^\W_])|(?<=[12]\.8)\.[1-4]\b"
 )
@@ -23,11 +25,33 @@ def stem(name: str) -> str:
 
 
 def by_stem(names: Iterable[str]) -> dict[str, list[str]]:
-    """Return the groups of names that differ only in their tariff."""
+    """Return the groups of names that differ only in their tariff.
+
+    A group is left out if one more name has its words, for that may be a tariff not known here.
+    """
+    names = list(names)
     groups: dict[str, list[str]] = {}
     for name in filter(_TARIFF.search, names):
         groups.setdefault(stem(name), []).append(name)
-    return {key: group for key, group in groups.items() if len(set(group)) == len(group) > 1}
+    groups = {key: group for key, group in groups.items() if len(set(group)) == len(group) > 1}
+    grouped = {name for group in groups.values() for name in group}
+    others = [_words(name) for name in names if name not in grouped] if groups else []
+    return {
+        key: group
+        for key, group in groups.items()
+        if not (key and any(_words(key) <= words for words in others))
+    }
+
+
+def named_by(wanted: str, names: Iterable[str]) -> list[str]:
+    """Return the registers that share this name."""
+    return next(
+        (group for key, group in by_stem(names).items() if simple(key) == simple(wanted)), []
+    )
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", name.lower()))
 
 
 def take_turns(registers: Iterable[Floats]) -> bool:
@@ -45,8 +69,6 @@ def take_turns(registers: Iterable[Floats]) -> bool:
 def total(values: Floats) -> Floats:
     """Add up rows of values. A blank is a gap, unless each row is blank while another counts."""
     known = np.isfinite(values).sum(axis=0)
-    return (
-        np.where(known > 0, np.nansum(values, axis=0), np.nan)
-        if known.max() == 1
-        else values.sum(0)
-    )
+    if (known > 1).sum() > _MOST_SHARED * (known > 0).sum():
+        return values.sum(axis=0)
+    return np.where(known > 0, np.nansum(values, axis=0), np.nan)

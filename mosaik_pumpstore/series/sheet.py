@@ -19,11 +19,15 @@ _FOOT_ROWS = 40
 _LONGEST_NAME = 500
 
 
-def find_table(path: str, columns: list[pa.Array], separator: str | None) -> Table:
-    """Part a sheet of cells into title lines, header, data and footer."""
+def find_table(path: str, columns: list[pa.Array], separator: str | None, unfold: bool) -> Table:
+    """Part a sheet of cells into title lines, header, data and footer.
+
+    With `unfold`, times or days that run across the page are turned into rows.
+    """
     row_word = "line" if separator else "row"
     lines = np.arange(1, len(columns[0]) + 1)
-    if table := unfolded(Table(path, [""] * len(columns), columns, lines, [], separator, row_word)):
+    sheet = Table(path, [""] * len(columns), columns, lines, [], separator, row_word)
+    if unfold and (table := unfolded(sheet)):
         return table
     filled = np.zeros(len(columns[0]), bool)
     for column in columns:

@@ -11,7 +11,7 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import HOUR_S
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import columns, origins, statements
-from mosaik_pumpstore.series.column_units import likely_unit, unit_around, unit_in_rows
+from mosaik_pumpstore.series.column_units import likely_unit, table_unit
 from mosaik_pumpstore.series.messages import Remarks, option
 from mosaik_pumpstore.series.reading import Reading, read_column
 from mosaik_pumpstore.series.spec import FileOptions, PVSpec
@@ -75,8 +75,8 @@ def irradiance_column(table: Table, options: FileOptions) -> int | None:
         is_light = bool(options.unit or ((named or sunny) and not has_power))
     if not is_light and not any(units.values()) and not named:
         with suppress(InputError):  # The unit may stand in the title, or in the rows' labels.
-            unit = unit_in_rows(table, len(table.names)) or unit_around(table)
-            is_light = unit is not None and unit.quantity in IRRADIANCE
+            said = table_unit(table, len(table.names))
+            is_light = said is not None and said[0].quantity in IRRADIANCE
     if not is_light:
         return None
     if not options.column and (named or len(sunny) == 1):

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, Literal, TypeAlias
 
@@ -11,6 +12,7 @@ import numpy as np
 from mosaik_pumpstore.clock import DAY_S, utc_text
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.series import cache, gaps, profiles, solar, stacks, years
+from mosaik_pumpstore.series.columns import named_columns
 from mosaik_pumpstore.series.messages import Remarks, option, quoted
 from mosaik_pumpstore.series.reading import Reading, read_column
 from mosaik_pumpstore.series.source import Source, YearlySource, gap_error
@@ -87,6 +89,18 @@ def _open(kind: Kind, spec: AnySpec, path: str, zone: str | None) -> Source:
     return source
 
 
+def _table(spec: AnySpec, path: str, digest: str) -> Table:
+    """Return the table unfolded, unless `column` names one of the columns across its page."""
+    load = partial(cache.load_table, path, digest, spec.sheet, spec.encoding)
+    if spec.start or not spec.column:
+        return load(unfold=not spec.start)
+    with suppress(InputError):
+        table = load()
+        if named_columns(table, spec.column, list(range(len(table.names)))):
+            return table
+    return load(unfold=True)
+
+
 def _read(
     kind: Kind, spec: AnySpec, table: Table, zone: str | None
 ) -> tuple[Reading, float | None]:
@@ -120,7 +134,7 @@ def _build(
     sized = getattr(spec, "annual_kwh", None) is not None
     reading, file_kwp = _readings.get(
         (kind, digest, spec.model_dump_json(exclude=_SIZES), sized, zone),
-        lambda: _read(kind, spec, cache.load_table(path, digest, spec.sheet, spec.encoding), zone),
+        lambda: _read(kind, spec, _table(spec, path, digest), zone),
     )
     remarks = reading.remarks.copy()
     if kind == "load" and not spec.column and _is_generation(reading):

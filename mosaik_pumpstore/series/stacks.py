@@ -10,14 +10,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.clock import DAY_S, HOUR_S
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import registers, zones
-from mosaik_pumpstore.series.column_units import unit_in_rows
+from mosaik_pumpstore.series.column_units import table_unit
 from mosaik_pumpstore.series.columns import is_bookkeeping
 from mosaik_pumpstore.series.instants import USUAL_ZONES
 from mosaik_pumpstore.series.messages import Remarks, listed, option, quoted, simple
 from mosaik_pumpstore.series.stamps import Stamps
 from mosaik_pumpstore.series.table import MOST_LABELS, Rows, Table
+from mosaik_pumpstore.series.units import Unit
 
 Mask = NDArray[np.bool_]
 
@@ -35,12 +37,15 @@ def _holding(table: Table, index: int, cells: Collection[str]) -> Mask:
 def _find(table: Table, wanted: str) -> tuple[int, list[str]] | None:
     """Return a column and those of its labels that `wanted` stands for."""
     word, labels = simple(wanted), _labels(table)
+    shared = {
+        simple(name) for cells in labels.values() for name in registers.named_by(wanted, cells)
+    }
     name, _, value = (part.strip() for part in wanted.partition("="))
     if name in table.names and value in table.distinct(table.names.index(name)):
         return table.names.index(name), [value]
     tests: list[Callable[[str], object]] = [
         lambda cell: cell == word,
-        lambda cell: registers.stem(cell) == word,
+        lambda cell: cell in shared,
         lambda cell: re.search(rf"(?<!\w){re.escape(word)}(?!\w)", cell),
         lambda cell: word in cell,
     ]
@@ -49,9 +54,9 @@ def _find(table: Table, wanted: str) -> tuple[int, list[str]] | None:
             if hits := [cell for cell in labels[index] if test(simple(cell))]:
                 return index, hits
         if test is tests[0]:  # A whole cell may also be a number, such as that of a meter.
-            for index in range(len(table.names)):
-                if _holding(table, index, [wanted]).any():
-                    return index, [wanted]
+            held = [i for i in range(len(table.names)) if _holding(table, i, [wanted]).any()]
+            if held := [index for index in held if index != table.value_index]:
+                return min(held, key=lambda index: len(table.distinct(index))), [wanted]
     return None
 
 
@@ -72,9 +77,13 @@ def selected(table: Table, wanted: str) -> Table:
                     else f"the rows have no labels, so leave out {option('select')}"
                 )
             )
-        index, hits = found
+        (index, hits), word = found, re.escape(simple(part))
         siblings = registers.by_stem(table.distinct(index))
         table = table.take(np.flatnonzero(_holding(table, index, hits)))
+        if len(hits) == 1 and re.search(rf"[^\W_]{word}|{word}\d", simple(hits[0])):
+            table.remarks.doubt(
+                f"{quoted(part)} selects {quoted(hits[0])}, where it is no whole word"
+            )
         if len(hits) > 1:
             table.remarks.note(f"the rows of {' and '.join(map(quoted, hits))} are read together")
         for stem, names in siblings.items():
@@ -97,16 +106,16 @@ def _moments_s(stamps: Stamps, zone: str) -> Floats:
         return moments_s
     is_open = np.isnan(stamps.offset_s)
     if stamps.end_clock_s is not None:  # A total that begins in that hour is no pass of it.
-        is_open &= ~(stamps.end_clock_s - stamps.clock_s > 7200)
+        is_open &= ~(stamps.end_clock_s - stamps.clock_s > 2 * HOUR_S)
     span_s = stamps.clock_s.min(), stamps.clock_s.max()
     for change in {c for name in (zone, *USUAL_ZONES) for c in zones.changes(*span_s, name)}:
         if change.repeats:
-            near = (stamps.clock_s >= change.low_s - 3600) & (
-                stamps.clock_s <= change.high_s + 3600
+            near = (stamps.clock_s >= change.low_s - HOUR_S) & (
+                stamps.clock_s <= change.high_s + HOUR_S
             )
             moments_s[near & is_open] = np.nan
     if stamps.day_s is not None:
-        moments_s[stamps.clock_s - stamps.day_s > 86400] = np.nan
+        moments_s[stamps.clock_s - stamps.day_s > DAY_S] = np.nan
     return moments_s
 
 
@@ -210,7 +219,10 @@ def one_series(
         if not all(np.array_equal(stamps.clock_s[r], stamps.clock_s[first]) for r in rows.values()):
             return None
         parts = [table.take(own) for own in rows.values()]
-        if not registers.take_turns(map(values_of, parts)):
+        if len({_unit(part, used[0]) for part in parts}) > 1:
+            return None
+        is_daily = not (stamps.clock_s % DAY_S).any()  # Then both count on every row.
+        if not (is_daily or registers.take_turns(map(values_of, parts))):
             return None
         return first, registers.total(np.array([values_of(part) for part in parts]))
 
@@ -240,13 +252,18 @@ def one_series(
 def _hides_times(table: Table, telling: list[int], stamps: Stamps) -> bool:
     """Whether labels are rather the times of day, in a form that was not understood."""
     numbered = (sum(bool(re.search(r"\d", c)) for c in table.distinct(i)) for i in telling)
-    return max(numbered) >= 23 and not (stamps.clock_s % 86400).any()
+    return max(numbered) >= 23 and not (stamps.clock_s % DAY_S).any()
+
+
+def _unit(table: Table, index: int) -> Unit | None:
+    with suppress(InputError):
+        said = table_unit(table, index)
+        return said[0] if said else None
+    return None
 
 
 def _could_be(table: Table, index: int, quantities: Collection[str]) -> bool:
-    unit = None
-    with suppress(InputError):
-        unit = unit_in_rows(table, index)
+    unit = _unit(table, index)
     return table.contents[index] == "number" and (unit is None or unit.quantity in quantities)
 
 

@@ -11,7 +11,9 @@ from mosaik_pumpstore.series.table import Table
 from mosaik_pumpstore.series.zones import fixed_zone, new_year_s, offset_s
 
 _WINTER_AND_SUMMER_S = (new_year_s(2020), new_year_s(2020) + 190 * DAY_S)
-_ZONE_LABEL = r"time.?zone|tz|zeitzone|tijdzone|tids+one?|tidszone?|fuseau.*|fuso.*|zona horaria"
+_ZONE_LABEL = (
+    r"time.?zone|tz|zeitzone|tijdzone|tids+one?|tidszone?|fuseau horaire|fuso \w+|zona horaria"
+)
 _LABELLED_ZONES = {
     r"\b(cet|cest|mez|mesz)\b": CENTRAL_EUROPE,
     r"\b(eet|eest)\b": "Europe/Helsinki",
@@ -20,20 +22,23 @@ _LABELLED_ZONES = {
 }
 # "(UTC+01:00) Amsterdam, Berlin" is how Windows names a zone that has summer time.
 _WINDOWS_ZONE = re.compile(r"\((UTC|GMT)[+-]\d\d:\d\d\) *[A-Z][a-z]+")
+_MORE_THAN_AN_OFFSET = re.compile(r"(UTC|GMT) ?[-+−] ?[\d:]+([.,/]\+?\d| [A-Z][a-z]+/)")
 # MESS_DATUM is the German weather service's: mostly in UTC, but in MEZ in older files.
 _OTHER_CLOCKS = re.compile(
-    r"^MESS_DATUM|(?i:winterzeit|normalzeit|ohne sommerzeit|(standard|winter|solar) time|no dst)"
+    r"^MESS_DATUM|(?i:winterzeit|normalzeit|(ohne|keine) sommerzeit|(standard|winter|solar) time"
+    r"|no d(st|ayl)|(zone|utc).offset\W+[1-9])"
     r"|(?<![^\s\[(_])([ECMP][SD]T|A[ECW][SD]T|NZ[SD]T|BST|IST|JST|MSK|LST)(?![^\s\]).])"
 )
 _CLOCK_TIME = re.compile(r"\d:\d\d:\d\d|(?<![+\-\d])\d\d?:\d\d")
 _ABOUT_TIME = re.compile(r"(?i)time|stamp|\bhour|\bdat[eu]|zeit|\bti[jd]|heure|\bh?ora|\buur")
 _ABOUT_EXPORT = re.compile(r"(?i)creat|export|generated|download|print|issue|updat|erstell|emis")
-_BEFORE_ZONE = re.compile(r"[,;]| / |(?<![(/])(?=\b(?:UTC|GMT|[CE]ES?T)\b)")
-_LOCAL = re.compile(r"(?i)lo[ck]a+l|ortszeit")
-_HEDGED = re.compile(r"(?i)lo[ck]a+l|\bnot\b|nicht|offset|differen|summer|sommer|daylight|\bdst\b")
+_HEDGED = re.compile(r"(?i)lo[ck]a+l|\bnot\b|nicht|offset|differen|conver|umgerech")
+_SEASONAL = re.compile(r"(?i)s[uo]mmer|winter|daylight|\bdst\b|standard time|normalzeit")
 _STAMPS_ARE_ENDS = re.compile(
-    r"(?i)(zeitstempel|zeitangabe|time ?stamp)[^.;]{0,40}\b(ende (de|eine)[rs]|end of"
+    r"(?i)(zeitstempel|zeitangabe|time ?stamp)(?:(?!start|beginn|anfang)[^.;]){0,40}"
+    r"\b(ende (de|eine)[rs]|end of"
     r"|intervallende|periodenende|interval end|period end)\b|\b(hour|interval).ending\b(?!:? ?\d)"
+    r"|: end of (period|interval)\b"
 )
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 
@@ -56,19 +61,34 @@ def stated_date(table: Table) -> str | None:
     return dates.pop() if len(dates) == 1 else None
 
 
-def zone_in(text: str) -> str | None:
-    """Return the zone that a label names. CET is commonly written for CET with summer time."""
-    for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/-]+", text):
-        if name in available_timezones():
-            return name
-    if _WINDOWS_ZONE.search(text):
-        return None
+def _zones_in(text: str) -> list[str]:
+    """Return each zone that words name. CET is commonly written for CET with summer time."""
+    names = [n for n in re.findall(r"[A-Z][a-z]+/[A-Z][\w/-]+", text) if n in available_timezones()]
+    if names:
+        return names[:1]
     if _ABOUT_TIME.search(text):  # Elsewhere it is Utah.
         text = re.sub(r"\bUT\b", "UTC", text)
-    text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|_", " ", text).lower()
-    if fixed := FIXED_OFFSET.search(text):
-        return fixed_zone(float(f"{fixed[1]}1") * (int(fixed[2]) * 3600 + int(fixed[3] or 0) * 60))
-    return next((zone for label, zone in _LABELLED_ZONES.items() if re.search(label, text)), None)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|_", " ", text).lower().replace("−", "-")
+    text = re.sub(r"(?<=utc|gmt) ?([-+]) ?(?=\d)", r"\1", text)
+    names = [
+        fixed_zone(float(f"{sign}1") * (int(hours) * HOUR_S + int(minutes or 0) * 60))
+        for sign, hours, minutes in FIXED_OFFSET.findall(text)
+    ]
+    text = FIXED_OFFSET.sub("", text)
+    for label, zone in _LABELLED_ZONES.items():
+        text, count = re.subn(label, "", text)
+        names += [zone] * bool(count)
+    return list(dict.fromkeys(names))
+
+
+def zone_in(text: str) -> str | None:
+    """Return the zone that a label names, unless it names two or speaks of seasons."""
+    names = _zones_in(text)
+    if len(names) != 1 or _WINDOWS_ZONE.search(text) or _MORE_THAN_AN_OFFSET.search(text):
+        return None
+    return (
+        names[0] if (names[0] in text and "/" in names[0]) or not _SEASONAL.search(text) else None
+    )
 
 
 def _labelled_zone(text: str) -> str | None:
@@ -95,24 +115,29 @@ def stated_zone(table: Table, origin: Origin, time_name: str) -> str | None:
         if table.contents[index] == "text" and len(set(cells := table.sample(index))) == 1
         if re.fullmatch(_ZONE_LABEL, name.lower()) or "/" in cells[0]
     ]
-    subject = rf"{re.escape(time_name or 'time')}|times|time ?stamps?|zeit(?:en|angaben|stempel)"
-    said = re.findall(
-        rf"(?i)\b(?:{subject}):? (?:are |sind |given )*(?:in )?(\S+)", "\n".join(table.words)
+    found = (*map(_labelled_zone, table.facts(_ZONE_LABEL)), *map(zone_in, in_rows))
+    return zone or next(filter(None, found), None) or _zone_in_sentences(table, time_name)
+
+
+def _zone_in_sentences(table: Table, time_name: str) -> str | None:
+    """Return the zone of a sentence such as "All times are in UTC", or of the stamps' legend."""
+    times = rf"{re.escape(time_name or 'time')}|times|time ?stamps?|zeit(?:en|angaben|stempel)"
+    said = re.compile(rf"(?i)\b(?:{times}):? (?:are |sind |given )*(?:in )?(\S+(?: ?[-+] ?\d\S*)?)")
+    subjects = "|".join(
+        [times, "dates", "time (?:reference|base|standard)", *map(re.escape, time_name.split())]
     )
-    found = (*map(_labelled_zone, table.facts(_ZONE_LABEL)), *map(zone_in, (*in_rows, *said)))
-    return zone or next(filter(None, found), None) or _zone_in_sentences(table)
-
-
-def _zone_in_sentences(table: Table) -> str | None:
-    """Return the zone that lines about the times name, if they name one and no other clock."""
-    lines = [
-        line
-        for line in table.words
-        if _ABOUT_TIME.search(line) and not (_CLOCK_TIME.search(line) or _ABOUT_EXPORT.search(line))
-    ]
-    named = {zone_in(part) for line in lines for part in _BEFORE_ZONE.split(line)} - {None}
-    is_hedged = any(_HEDGED.search(line) for line in lines if zone_in(line) or _LOCAL.search(line))
-    return named.pop() if len(named) == 1 and not is_hedged else None
+    entry = re.compile(rf"(?i)[#\s]*(?:{subjects}) *(?:\([^)]*\))? *[:=]")
+    named = set()
+    for line in table.words:
+        near = next(filter(None, map(zone_in, said.findall(line))), None)
+        if near and near not in line.replace("UTC", "") and _SEASONAL.search(line):
+            return None
+        if near:
+            return near
+        is_plain = not (_CLOCK_TIME.search(line) or _HEDGED.search(line))
+        if entry.match(line) and _zones_in(line):
+            named.add(zone_in(line) if is_plain else None)
+    return named.pop() if len(named) == 1 else None
 
 
 def mentioned_clock(table: Table, time_name: str, zone: str) -> str | None:
@@ -120,11 +145,11 @@ def mentioned_clock(table: Table, time_name: str, zone: str) -> str | None:
     for text in (time_name, *table.words):
         if _CLOCK_TIME.search(text):
             continue  # The zone of one moment, such as that of the export.
-        other = zone_in(text)
         if _WINDOWS_ZONE.search(text) or _OTHER_CLOCKS.search(text):
             return text
-        if other and any(offset_s(t, other) != offset_s(t, zone) for t in _WINTER_AND_SUMMER_S):
-            return text
+        for other in _zones_in(text):
+            if any(offset_s(t, other) != offset_s(t, zone) for t in _WINTER_AND_SUMMER_S):
+                return text
     return None
 
 

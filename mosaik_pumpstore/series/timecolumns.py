@@ -127,6 +127,8 @@ def _numbered(
     """Return the stamp of a day and the finest column that numbers its periods."""
     lengths_s = {i: HOUR_S for i, form in forms.items() if form == "numbered" or i == hour}
     dates = table.texts(day[-1])[:5000]
+    if len(pc.unique(dates)) == len(dates) > 3:
+        return None  # With a row for each day, hours are those of sunshine or of running.
     if len(pc.unique(dates)) < len(dates) / 4:
         counting = {i: daytimes.numbered_period_s(table, i) for i in forms if i not in day}
         lengths_s |= {index: length_s for index, length_s in counting.items() if length_s}
@@ -142,7 +144,9 @@ def with_stated_date(table: Table) -> Table:
     if date is None:
         return table
     dated = table.with_column("", pa.repeat(date, len(table.lines)))
-    dated.remarks.note(f"the rows have no date, and {quoted(date)} is taken from the title")
+    stands_alone = any(date in row for row in (*table.around, table.names))
+    tell = dated.remarks.note if stands_alone else dated.remarks.doubt
+    tell(f"the rows have no date, and {quoted(date)} is taken from the title")
     return dated if any(len(c.indices) > 1 for c in find_time_columns(dated)) else table
 
 

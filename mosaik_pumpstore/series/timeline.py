@@ -77,7 +77,7 @@ def stamped_timeline(
     earlier, later = stamps.clock_s[:-1], stamps.clock_s[1:]
     if (later < earlier).sum() > (later > earlier).sum():
         rows, stamps = rows[::-1], stamps.take(rows[::-1])
-    clock_s = intervals.without_jitter(_midnight_of_next_day(stamps.clock_s), remarks)
+    clock_s = intervals.without_jitter(_past_midnight(stamps.clock_s), remarks)
     inside_s = 0.0
     if origin.on_the_hour and (inside_s := float(clock_s[0] % HOUR_S)):
         clock_s = clock_s - inside_s
@@ -103,52 +103,48 @@ def stamped_timeline(
         rows, stamps, clock_s = rows[real], stamps.take(real), clock_s[real]
         ordered = in_rows(rows, clock_s, stamps.offset_s)
 
-    is_marked = np.isfinite(stamps.offset_s).all()
     holds = kind == "level" and (options.gaps == "hold" or origin.logs_changes)
-    least_s = 23 * HOUR_S if is_marked else HOUR_S + 1
-    by_calendar = len(rows) > 1 and np.diff(clock_s[:100]).min() >= least_s
-    by_calendar = by_calendar and np.diff(clock_s).min() >= least_s
-    if by_calendar:
-        times_s = clock_s - stamps.offset_s if is_marked else zones.to_utc(clock_s, clock.zone)
-    else:
+    may_be_uneven = (holds or kind == "counter") and stamps.end_clock_s is None
+    grid = None
+    if _by_calendar(ordered) and not origin.logs_changes:
+        try:
+            grid = _calendar_grid(ordered, stamps, clock.zone)
+        except InputError:
+            if not may_be_uneven:
+                raise
+    is_uneven = False
+    if grid is None:
         times_s, clock = _instants(ordered, clock, column, remarks)
-    is_uneven = (holds or kind == "counter") and stamps.end_clock_s is None
-    is_uneven = is_uneven and intervals.are_uneven(times_s)
-    if by_calendar and not (is_uneven and (clock_s % HOUR_S).any()):
-        is_uneven, grid = False, _calendar_grid(ordered, times_s, stamps, clock.zone)
-    else:
-        kept = _in_order(table, ordered, times_s, stamps, rows, is_uneven, remarks)
+        is_uneven = may_be_uneven and intervals.are_uneven(times_s, origin.logs_changes)
+        or_hold = f', or set {option("gaps")} to "hold" if each value holds until the next stamp'
+        or_hold *= kind == "level" and stamps.end_clock_s is None
+        kept = _in_order(table, ordered, times_s, stamps, rows, is_uneven, or_hold, remarks)
         lengths_s = _lengths(stamps, clock_s, clock.zone)
-        if kept is not None:
-            rows, times_s = rows[kept], times_s[kept]
+        rows, times_s = rows[kept], times_s[kept]
+        if is_uneven:
+            grid = intervals.uneven_grid(times_s, ordered.mark_ends)
+        else:
             lengths_s = None if lengths_s is None else lengths_s[kept]
-        hold = f', or set {option("gaps")} to "hold" if each value holds until the next stamp'
-        grid = (
-            _uneven_grid(times_s, stamp == "end")
-            if is_uneven
-            else intervals.build_grid(
-                times_s,
-                lengths_s,
-                stamp == "end",
-                lambda row: table.place(rows[row]),
-                hold * (kind == "level" and lengths_s is None),
+            grid = intervals.build_grid(
+                times_s, lengths_s, ordered.mark_ends, lambda row: table.place(rows[row]), or_hold
             )
-        )
     filled_by = np.full(len(grid.edges_s) - 1, -1)
     filled_by[grid.slots] = rows
     return Timeline(grid.edges_s, filled_by, clock, stamp, inside_s, is_uneven)
 
 
-def _uneven_grid(times_s: Floats, mark_ends: bool) -> intervals.Grid:
-    """Let each row last until its neighbour. The one without a neighbour gets a second."""
-    edges_s = np.r_[times_s[0] - 1, times_s] if mark_ends else np.r_[times_s, times_s[-1] + 1]
-    return intervals.Grid(edges_s, np.arange(len(times_s)))
+def _by_calendar(rows: Rows) -> bool:
+    """Whether steps are even on the clock rather than in UTC, as days and months are."""
+    least_s = 23 * HOUR_S if np.isfinite(rows.offset_s).all() else HOUR_S + 1
+    heads = (rows.clock_s[:100], rows.clock_s)
+    return len(rows.clock_s) > 1 and all(np.diff(head).min() >= least_s for head in heads)
 
 
-def _calendar_grid(rows: Rows, times_s: Floats, stamps: Stamps, zone: str) -> intervals.Grid:
+def _calendar_grid(rows: Rows, stamps: Stamps, zone: str) -> intervals.Grid:
     lengths_s = _lengths(stamps, rows.clock_s, "UTC")
     grid = intervals.calendar_grid(rows.clock_s, lengths_s, rows.mark_ends, rows.place)
-    if np.array_equal(times_s, zones.to_utc(rows.clock_s, zone)):
+    own_s = rows.clock_s - zones.to_utc(rows.clock_s, zone)
+    if np.isnan(rows.offset_s).any() or np.array_equal(rows.offset_s, own_s):
         return grid._replace(edges_s=zones.to_utc(grid.edges_s, zone))
     offsets_s = intervals.at_edges(rows.offset_s, grid, rows.mark_ends)
     return grid._replace(edges_s=grid.edges_s - offsets_s)
@@ -194,15 +190,20 @@ def _names_standard_time(column: TimeColumn) -> bool:
     return bool(re.search(r"(?i)\b(cet|mez)\b(?!/)", column.name))
 
 
-def _midnight_of_next_day(clock_s: Floats) -> Floats:
-    """Mend days that run from 00:15 to 00:00 under one date."""
+def _past_midnight(clock_s: Floats) -> Floats:
+    """Mend days that run from 00:15 to 00:00, or from 06:00 to 05:00, under one date."""
     steps = np.diff(clock_s)
     back = np.flatnonzero((steps <= -23 * HOUR_S) & (steps > -DAY_S)) + 1
+    back = back[clock_s[back] % DAY_S == 0]
     if not len(back):
         return clock_s
-    clock_s = clock_s.copy()
-    clock_s[back[clock_s[back] % DAY_S == 0]] += DAY_S
-    return clock_s
+    starts = np.flatnonzero(np.diff(clock_s // DAY_S, prepend=np.inf, append=np.inf))
+    mended_s = clock_s.copy()
+    for row, run in zip(back, starts.searchsorted(back, "right"), strict=True):
+        rest = slice(row + 1, starts[run])
+        mended_s[rest] += DAY_S * (clock_s[rest] < clock_s[starts[run - 1]])
+    mended_s[back] += DAY_S
+    return mended_s
 
 
 def _stated_stamp(
@@ -286,11 +287,12 @@ def _in_order(
     stamps: Stamps,
     table_rows: NDArray[np.intp],
     last_counts: bool,
+    or_hold: str,
     remarks: Remarks,
-) -> NDArray[np.intp] | None:
-    """Return the rows to use, ascending, without fillers and exact copies; None for all as is."""
+) -> NDArray[np.intp] | slice:
+    """Return the rows to use, ascending, without fillers and exact copies."""
     if np.isfinite(times_s[0]) and (times_s[1:] > times_s[:-1]).all():
-        return None
+        return slice(None)
     kept = np.flatnonzero(np.isfinite(times_s))
     if not len(kept):
         raise InputError(f"{rows.place(0)}: the only rows lie in an hour that the clock skips")
@@ -312,7 +314,8 @@ def _in_order(
         pair = table_rows[[first[at], second[at]]]
         raise InputError(
             f"{rows.place(second[at])}: {utc_text(times_s[second[at]])} is already in "
-            f"{table.row_word} {table.lines[pair[0]]} with another value; " + _remedy(table, rows)
+            f"{table.row_word} {table.lines[pair[0]]} with another value; "
+            + (f"remove one{or_hold}" if intervals.are_uneven(times_s) else _remedy(table, rows))
         )
     if len(again):
         remarks.doubt(f"{len(again)} rows repeat an earlier stamp and value and are dropped")

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import limits
@@ -54,45 +55,75 @@ def _are_days_across(rows: list[list[str]], dates: list[int]) -> bool:
         return False
     below = below[:_SHORTEST_DAY]
     has_numbers = sum(content_of(row[dates[0]]) in ("number", "empty") for row in below) > 20
-    return has_numbers and any(
-        sum(looks_like_time(row[i]) or period_number(row[i]) is not None for row in below) > 20
-        for i in range(dates[0])
-    )
+    return has_numbers and any(sum(_is_time(row[i]) for row in below) > 20 for i in range(dates[0]))
 
 
 def _unfold(sheet: Table, above: list[list[str]], slots: list[int], name: str) -> Table | None:
     *titles, header = above
-    has_value, is_header = np.zeros(len(sheet.lines), bool), np.ones(len(sheet.lines), bool)
-    for index in slots:
-        column = sheet.columns[index]
-        has_value |= pc.match_substring_regex(column, r"^\PL{0,3}\d").to_numpy(False)
-        is_header &= pc.equal(column, header[index]).to_numpy(False)
-    others = [index for index in range(len(header)) if index not in slots]
-    for index in others:
-        is_header &= pc.equal(sheet.columns[index], header[index]).to_numpy(False)
-    rows = np.flatnonzero((has_value & ~is_header)[len(above) :]) + len(above)
+    is_header = np.all(
+        [pc.equal(c, cell) for c, cell in zip(sheet.columns, header, strict=True)], 0
+    )
+    has_value = np.any(
+        [pc.match_substring_regex(sheet.columns[i], r"^\PL{0,3}\d") for i in slots], 0
+    )
+    is_data = (np.arange(len(is_header)) >= len(above)) & ~is_header
+    rows = np.flatnonzero(is_data & has_value)
     if not len(rows):
         return None
-    # Columns for the extra hour of a long day are empty on all others.
-    filled = np.array(
-        [pc.not_equal(sheet.columns[i].take(rows), "").to_numpy(False) for i in slots]
-    )
-    is_kept = filled | (filled.mean(axis=1, keepdims=True) > 0.5)
-    row, slot = np.nonzero(is_kept if name == "date" else is_kept.T)[:: -1 if name == "date" else 1]
-    limits.check_shape(sheet.path, len(row), len(others) + 2)
-    labels = pa.array([header[index] for index in slots]).take(slot)
+    # To the right of the values stand their totals, and perhaps words about them.
+    sample = sheet.take(rows[:200])
+    others = [i for i in range(len(header)) if i not in slots]
+    others = [i for i in others if i < slots[0] or sample.contents[i] in ("text", "date")]
+    labels = [header[index] for index in slots]
+    if name == "date":
+        times = sheet.columns[others[0]].to_pylist()
+        rows = np.flatnonzero(is_data & (has_value | np.array(list(map(_is_time, times)))))
+        is_extra = _come_again([times[row] for row in rows])[np.newaxis]
+    elif any(_has_times_of_day(sample, index) for index in others if index < slots[0]):
+        return None  # The rows have their own times, so the numbers name households or buses.
+    else:
+        is_extra = _come_again(labels)[:, np.newaxis]
+    # A place for the repeated hour is empty on all other days.
+    is_kept = np.array([pc.not_equal(sheet.columns[i].take(rows), "") for i in slots]) | ~is_extra
+    slot, row = np.nonzero(is_kept) if name == "date" else np.nonzero(is_kept.T)[::-1]
+    limits.check_shape(sheet.path, len(row), len(others) + 3)
     cells = [(header[index], sheet.columns[index].take(rows[row])) for index in others]
-    cells[1:1] = [(name, labels), ("value", _cells_at(sheet, slots, rows[row], slot))]
+    values = _cells_at(sheet, slots, rows[row], slot)
+    cells[1:1] = [(name, pa.array(labels).take(slot)), ("value", values)]
     if name == "date":  # The column down the left often has no name.
         cells[0] = (cells[0][0] or "time of day", cells[0][1])
+    heads = np.r_[len(titles), np.flatnonzero(is_header[len(above) :]) + len(above)]
+    if len(heads) > 1 and heads[0] > 0 and not has_value[heads - 1].any():
+        over = [" ".join(filter(None, cells)) for cells in rows_of(sheet.columns, heads - 1)]
+        cells.append(("block", pa.array(over).take(heads.searchsorted(rows[row]) - 1)))
     names, columns = map(list, zip(*cells, strict=True))
     table = replace(sheet, names=names, columns=columns, lines=sheet.lines[rows[row]])
     table.around, table.value_index = list(filter(any, titles)), min(len(others), 1) + 1
     table.remarks.note(
-        f"the columns {quoted(header[slots[0]])} to {quoted(header[slots[-1]])} are read as "
+        f"the columns {quoted(labels[0])} to {quoted(labels[-1])} are read as "
         f"{'days' if name == 'date' else 'the times of each day'}"
     )
     return table
+
+
+def _is_time(cell: str) -> bool:
+    return looks_like_time(cell) or period_number(cell) is not None
+
+
+def _has_times_of_day(table: Table, index: int) -> bool:
+    """Whether a column holds stamps that are closer than days."""
+    cells = table.sample(index)
+    if table.contents[index] == "number":  # Seconds since 1970, or digits down to the hour.
+        return all(len(cell) > 9 for cell in cells) and len(set(cells)) == len(cells) > 2
+    times = {found[0] for cell in cells if (found := re.search(r"\d\d?:\d\d", cell))}
+    return table.contents[index] in ("date", "time") and len(times) > 2
+
+
+def _come_again(labels: list[str]) -> NDArray[np.bool_]:
+    """Mark the times that an earlier one has already named, as 3B does after 3A."""
+    times = [period_number(label) or re.sub(r"(?<=\d) ?[AB]\b", "", label) for label in labels]
+    firsts = {time: place for place, time in reversed(list(enumerate(times)))}
+    return np.array([firsts[time] != place for place, time in enumerate(times)])
 
 
 def _cells_at(sheet: Table, slots: list[int], rows: Rows, slot: Rows) -> pa.Array:

@@ -46,7 +46,7 @@ UNITS = {unit.name.lower(): unit for unit in _ALL}
 USUAL = "W, kW, MW, Wh, kWh, MWh, kW/kWp, EUR/MWh, EUR/kWh, ct/kWh, m/s"
 
 _KNOWN = "|".join(re.escape(name) for name in sorted(UNITS, key=len, reverse=True))
-_KNOWN_IN_TEXT = re.compile(rf"(?<![^\W\d])(?<![/.])({_KNOWN})(?![\w/]|\.\w)")
+_KNOWN_IN_TEXT = re.compile(rf"(?<![^\W\d])(?<![/.])({_KNOWN})(?![\w/]|(?<!wh)\.\w)")
 # A price in another currency must never pass for energy, nor kWh/a for kWh.
 _RATIO = re.compile(r"[^\s\[(,;]*/[km]wh\b|\b[km]?wh?/(?:a|d|day|tag|year|jahr|m3)\b")
 _WATTS = re.compile(r"(?i)(_|\bin |[,/] ?|(power|leistung|load|last|\bp|pv) )w$|watt")
@@ -97,7 +97,8 @@ def checked_unit(text: str) -> str:
     return unit.name
 
 
-def _spelled(text: str) -> Unit | None:
+def spelled_unit(text: str) -> Unit | None:
+    """Return the unit that a file spells, where mW is not MW."""
     if "mW" in re.findall(r"\w+", text):
         return Unit("mW", "other", 1.0)
     return parse_unit(text)
@@ -106,6 +107,7 @@ def _spelled(text: str) -> Unit | None:
 def unit_in(name: str) -> Unit | None:
     """Return the unit that a column's name states. One in brackets goes first."""
     name = _RATING.sub("", unicodedata.normalize("NFKC", name))
+    name = re.sub(r"(?<=[a-z]{3})(?=(K[wW]|MW)h?$)", " ", name)  # As in UsageKwh.
     brackets = re.findall(r"[\[({]([^\[\](){}]+)[\])}]", name)[::-1]
     stated = {unit.name for unit in map(parse_unit, brackets) if unit}
     if len(stated) > 1:
@@ -118,7 +120,7 @@ def unit_in(name: str) -> Unit | None:
 
 def _first_unit(name: str, brackets: list[str]) -> Unit | None:
     for text in [*brackets, name]:
-        if unit := _spelled(text):
+        if unit := spelled_unit(text):
             return unit
         plain = _plain(text)
         # "Power / kW" names a unit; "GBP/MWh" does not name MWh.

@@ -190,3 +190,45 @@ def test_a_counter_may_be_read_at_any_time(read):
 @pytest.mark.parametrize("cell", ["[Wh]", "T1", "CET", "*", "13", "13.15", "-5", "U2", "5 kW"])
 def test_what_only_resembles_a_time_of_day(cell):
     assert not looks_like_time(cell)
+
+
+@pytest.mark.parametrize("count", [24, 48, 96])
+@pytest.mark.parametrize("days_across", [False, True])
+def test_blank_nights_across_the_page_keep_their_place(read, count, days_across):
+    rows = around("UTC", "2024-06-10", 1440 // count)
+    rows["kW"] *= rows["time"].dt.hour.between(6, 17)
+    page = rows.pivot(index="date", columns="number", values="kW").replace(0, np.nan)
+    check(read((page.T if days_across else page).to_csv(), unit="kW", gaps="zero"), rows)
+
+
+def test_numbered_columns_that_are_no_hours(read):
+    for freq in ("h", "D"):
+        times = pd.date_range("2024-01-01", periods=30, freq=freq)
+        page = pd.DataFrame({n: n + 0.5 for n in range(1, 25)}, times).assign(total=312)
+        assert set(read(page.to_csv(), column="7", unit="kW").steps.values) == {7.5}
+        assert set(read(page.to_csv(), column="total", unit="kW").steps.values) == {312}
+    with pytest.raises(InputError, match="several columns"):
+        read(page.set_axis(pd.date_range("2024-01-01", periods=30, freq="h")).to_csv(), unit="kW")
+
+
+def test_a_day_from_six_to_five_runs_past_midnight(read):
+    head = "day," + ",".join(f"{(6 + h) % 24:02}:00" for h in range(24))
+    days = (f"2024-01-1{d}," + ",".join(str(24 * d + h) for h in range(24)) for d in (0, 1))
+    source = read("\n".join([head, *days]), unit="kW")
+    assert source.describe()["start"] == "2024-01-10T06:00:00Z"
+    assert source.steps.values.tolist() == list(range(48))
+
+
+def test_states_on_whole_quarter_hours_hold_as_well(read):
+    rows = (
+        f"s,{kw},2024-01-15T{time}:00.000Z"
+        for time, kw in (("00:00", 0), ("09:00", 2), ("09:15", 4), ("09:30", 0))
+    )
+    facts = read("\n".join(["entity_id,state,last_changed", *rows]), unit="kW").describe()
+    assert (facts["energy_kwh"], facts["missing"]) == (1.5, 0)
+
+
+def test_a_counter_that_is_read_now_and_then(read):
+    text = "day,counter kWh\n2024-01-01,1000\n2024-01-11,1240\n2024-01-18,1576\n2024-02-01,1912"
+    source = read(text)
+    assert source.means(source.start_s + 86400 * np.array([0, 10, 17, 31])).tolist() == [1, 2, 1]

@@ -141,8 +141,9 @@ def test_series_told_apart_by_two_labels(read):
 
 def test_channels_that_are_numbered_like_the_values(read):
     rows = [(stamp(h), kw[h], number) for h in range(48) for number, kw in ((1, DRAWN), (2, FED))]
-    found = offered(read, table("time;kW;channel", rows), column="kW")
-    assert found == {"channel=1": DRAWN, "channel=2": FED}
+    text = table("time;kW;channel", rows)
+    assert offered(read, text, column="kW") == {"1": DRAWN, "2": FED}
+    assert values(read(text, column="kW", select="channel=2")) == FED
 
 
 def test_rows_of_another_quantity_are_not_offered(read):
@@ -221,3 +222,68 @@ def test_labels_are_found_however_their_letters_were_saved(read):
     text = table("time;area;kW", rows)
     assert values(read(text.replace("ü", "u\u0308"), select="süd")) == DRAWN
     assert values(read(b"Z\xe4hler 7\n" + text.encode(), select="Süd")) == DRAWN
+
+
+def registers(names, cell=lambda hour, own: DRAWN[hour] * own):
+    rows = ((stamp(h), *(cell(h, tariff(h) == t) for t in ("Dag", "Nacht"))) for h in range(48))
+    return table(f"time;{names}", rows)
+
+
+@pytest.mark.parametrize("names", ["Import Day;Import Economy", "Import Peak;Import avg"])
+def test_a_shared_name_never_picks_one_column_of_two(read, names):
+    with pytest.raises(InputError, match=r"fits several.*A \+ B"):
+        read(registers(names), column="Import", unit="kWh")
+
+
+def test_a_third_register_that_is_not_known_stops_the_sum(read):
+    text = (
+        registers("Import HT;Import NT;Import Feiertag").replace("\n", ";0\n").replace(";0", "", 1)
+    )
+    with pytest.raises(InputError, match="fits several") as refusal:
+        read(text + ";1", column="Import", unit="kWh")
+    assert "the sum of" not in str(refusal.value)
+
+
+def test_blank_registers_may_share_the_hour_of_the_change(read):
+    text = registers("HT kWh;NT kWh", lambda h, own: DRAWN[h] if own else "0" * (h % 24 == 7))
+    assert values(read(text)) == DRAWN
+
+
+def test_a_mark_in_one_register_is_a_gap_in_the_sum(read):
+    text = registers("HT kWh;NT kWh", lambda h, own: -999 if own and h == 9 else DRAWN[h] * own)
+    facts = read(text).describe()
+    assert (facts["missing"], facts["energy_kwh"]) == (1, sum(DRAWN) - DRAWN[9])
+
+
+def test_daily_registers_are_added_only_in_one_unit(read):
+    rows = [
+        (f"2024-01-1{d}", t, "kWh", 24 * kw) for d in range(5) for t, kw in (("HT", 2), ("NT", 1))
+    ]
+    text = table("day;register;unit;value", rows)
+    assert values(read(text)) == [3] * 5
+    assert list(offered(read, text.replace("NT;kWh", "NT;Wh"))) == ["HT", "NT"]
+
+
+def test_each_block_has_the_unit_of_its_own_title(read):
+    text = blocks("{name};\nUnit: {name};\ntime;value")
+    text = text.replace("Unit: Delivered", "Unit: kWh").replace("Unit: Received", "Unit: MWh")
+    assert values(read(text, select="Received")) == [1000 * mwh for mwh in FED]
+
+
+def test_a_row_of_error_messages_is_no_header(read):
+    rows = [(stamp(h), DRAWN[h], FED[h]) for h in range(48)]
+    text = table("time;A [kW];B [kW]", [*rows[:9], ("error", "timeout", "busy"), *rows[9:]])
+    assert values(read(text, column="A")) == DRAWN
+
+
+def test_a_label_that_only_holds_the_word_is_pointed_out(read):
+    text = table("time;way;kW", ((stamp(h), "Teruglevering", FED[h]) for h in range(48)))
+    assert "no whole word" in read(text, select="levering").describe()["notes"][0]
+
+
+def test_blocks_that_nothing_tells_apart_are_numbered(read):
+    parts = (
+        table("Usage;\ntime;kWh", zip(map(stamp, range(48)), kwh, strict=True))
+        for kwh in (DRAWN, FED)
+    )
+    assert offered(read, "\n".join(parts)) == {"block 1": DRAWN, "block 2": FED}

@@ -238,3 +238,9 @@ def test_a_year_of_pv_in_utc_serves_a_local_year_that_only_adds_night(write, zon
             source.means(edges_s)
     with pytest.raises(InputError, match="is needed"):
         open_load(LoadSpec(file=file), zone).means(edges_s)
+
+
+def test_a_week_without_yield_is_not_taken_for_night(write):
+    times = hours(2023, "UTC")[: 24 * 170 + 5]
+    source = open_pv(PVSpec(file=write(csv(times, (times.dayofyear < 160) * 1.0))), BERLIN)
+    assert source.end_s == seconds(times)[-1] + 3600

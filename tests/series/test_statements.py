@@ -53,7 +53,17 @@ def test_units_in_titles_and_labels(read, text):
 
 @pytest.mark.parametrize(
     "title",
-    ["Total (kWh): 600", "Total (kWh),600", "Meter,Total (kWh)\n7,600", "peak: the most (kW)"],
+    [
+        "Total (kWh): 600",
+        "Total (kWh),600",
+        "Meter,Total (kWh)\n7,600",
+        "peak: the most (kW)",
+        "Lastgang (KW 23)",
+        "Capacity (MW): 2.5 (AC)",
+        "Demand is billed in kW.",
+        "value: 0.8 MWh",
+        "Energy in kWh per hour",
+    ],
 )
 def test_the_unit_of_another_figure_is_not_taken(read, title):
     with pytest.raises(InputError, match="states no unit"):
@@ -91,6 +101,8 @@ def test_spellings_of_units(name, unit):
         ("Dates: 06/01/2024 through 06/30/2024 in UTC", 12),
         ("Source,Time Zone,Elevation,Local Time Zone\nmade up,-6,150,-5", 18),
         ("Time zone,+05:00", 7),
+        ("Time zone: UTC−5", 17),
+        ("Times are UTC + 2 hours", 10),
         ("Fuseau horaire: Europe/Paris", 10),
     ],
 )
@@ -101,7 +113,18 @@ def test_zones_in_titles(read, title, hour):
 
 @pytest.mark.parametrize(
     "title",
-    ["Hours are local, not UTC", "Time offset to UTC is one", "Hours: UTC+1 or, in June, UTC+2"],
+    [
+        "Hours are local, not UTC",
+        "Time offset to UTC is one",
+        "Hours: UTC+1 or, in June, UTC+2",
+        "Timestamps converted from UTC",
+        "Date of report: 2024-06-10 (UTC)",
+        "Time zone: UTC+1/+2",
+        "Time zone: GMT+1 (CET/CEST)",
+        "Time zone: CET (no daylight saving)",
+        "Time zone: GMT+5.5",
+        "Zeitangaben in MEZ (keine Sommerzeit)",
+    ],
 )
 def test_a_hedged_zone_is_asked_about(read, title):
     with pytest.raises(InputError, match="may tell the zone"):
@@ -133,3 +156,22 @@ def test_a_nul_is_dropped_beside_text_and_named_inside_a_number(read):
     assert read(quarters("time,kW,note", "2024-06-10 12:{m},{v},ok\0")).describe()["rows"] == 3
     with pytest.raises(InputError, match=r"line 3.*1\\x005"):
         read(quarters("time,load in kW as the meter measured it", values=(1, "1\x005", 3, 4)))
+
+
+@pytest.mark.parametrize("label", ["Business up to 100 MWh", "KW Mühlbach", "W"])
+def test_a_label_that_only_resembles_a_unit(read, label):
+    text = quarters("time,value,status", "2024-06-10 12:{m},{v}," + label)
+    with pytest.raises(InputError, match="states no unit"):
+        read(text)
+    assert read(f"Unit: kWh\n{text}").describe()["file_unit"] == "kWh"
+
+
+@pytest.mark.parametrize("title", ["Unit: mW", "Energy in kWh x 1000"])
+def test_a_multiple_in_a_title_is_asked_about(read, title):
+    with pytest.raises(InputError, match=r"is in .*--scale"):
+        read(quarters(f"{title}\ntime,value"))
+
+
+def test_columns_of_units_may_come_first_and_have_gaps(read):
+    text = quarters("time,unit,energy,unit,power", "2024-06-10 12:{m},Wh,{v},kW,1")
+    assert read(text.replace("Wh", "-", 1), column="energy").describe()["file_unit"] == "Wh"
