@@ -69,7 +69,7 @@ def _heading_rows(table: Table, key: int, numeric: list[int]) -> Rows:
     rows = np.flatnonzero(undated)
     values = values.take(rows)
     is_blank = pc.is_in(pc.ascii_lower(values), pa.array(list(MISSING))).to_numpy(False)
-    rows = rows[np.where(is_blank, firsts[rows] > 0, _first_bytes(values) > ord("9"))]
+    rows = rows[(firsts[rows] > 0) | (~is_blank & (_first_bytes(values) > ord("9")))]
     cells = rows_of([dates, *(table.columns[i] for i in numeric)], rows[:_MOST_HEADING_ROWS])
     is_words = [not {"date", "number"} & set(map(content_of, row)) for row in cells]
     return rows[: len(cells)][np.array(is_words, bool)]
