@@ -77,7 +77,7 @@ def stamped_timeline(
     earlier, later = stamps.clock_s[:-1], stamps.clock_s[1:]
     if (later < earlier).sum() > (later > earlier).sum():
         rows, stamps = rows[::-1], stamps.take(rows[::-1])
-    clock_s = intervals.without_jitter(_past_midnight(stamps.clock_s), remarks)
+    clock_s = intervals.without_jitter(_past_midnight(stamps.clock_s, remarks), remarks)
     inside_s = 0.0
     if origin.on_the_hour and (inside_s := float(clock_s[0] % HOUR_S)):
         clock_s = clock_s - inside_s
@@ -190,7 +190,7 @@ def _names_standard_time(column: TimeColumn) -> bool:
     return bool(re.search(r"(?i)\b(cet|mez)\b(?!/)", column.name))
 
 
-def _past_midnight(clock_s: Floats) -> Floats:
+def _past_midnight(clock_s: Floats, remarks: Remarks) -> Floats:
     """Mend days that run from 00:15 to 00:00, or from 06:00 to 05:00, under one date."""
     steps = np.diff(clock_s)
     back = np.flatnonzero((steps <= -23 * HOUR_S) & (steps > -DAY_S)) + 1
@@ -202,6 +202,8 @@ def _past_midnight(clock_s: Floats) -> Floats:
     for row, run in zip(back, starts.searchsorted(back, "right"), strict=True):
         rest = slice(row + 1, starts[run])
         mended_s[rest] += DAY_S * (clock_s[rest] < clock_s[starts[run - 1]])
+    if (mended_s != clock_s).any():
+        remarks.doubt("each day's times run past midnight; its date is taken as that of the first")
     mended_s[back] += DAY_S
     return mended_s
 

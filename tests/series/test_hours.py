@@ -217,6 +217,7 @@ def test_a_day_from_six_to_five_runs_past_midnight(read):
     source = read("\n".join([head, *days]), unit="kW")
     assert source.describe()["start"] == "2024-01-10T06:00:00Z"
     assert source.steps.values.tolist() == list(range(48))
+    assert any("past midnight" in note for note in source.describe()["notes"])
 
 
 def test_states_on_whole_quarter_hours_hold_as_well(read):
