@@ -25,6 +25,7 @@ _WHEN = re.compile(
     r"|(?<=[wh])[^\x00-\u2fff]+",
     re.I,
 )
+_BETWEEN_ENTRIES = re.compile(r"[,;]? (?<=[Wh,;] )(?=\w+ in )")  # "Energy in kWh, power in kW"
 
 
 def _unit_in_words(text: str) -> Unit | None:
@@ -49,7 +50,8 @@ def _legend(table: Table, name: str) -> list[str]:
         return []
     entry = re.compile(rf"[#\s]*(?:\d+\. *)?{re.escape(name)}(?:\. | *[:=] *|  +| - | (?=in ))(.+)")
     cells = (cell for row in table.around for cell in row[1:] if cell)
-    lines = [match[1] for text in (*table.words, *cells) if (match := entry.match(text))]
+    texts = (part for text in (*cells, *table.words) for part in _BETWEEN_ENTRIES.split(text))
+    lines = [match[1] for text in texts if (match := entry.match(text))]
     return [*table.facts(rf"{re.escape(name)}(?:[ _](?:{_UNIT_WORD}))?"), *lines]
 
 

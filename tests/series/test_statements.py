@@ -175,3 +175,11 @@ def test_a_multiple_in_a_title_is_asked_about(read, title):
 def test_columns_of_units_may_come_first_and_have_gaps(read):
     text = quarters("time,unit,energy,unit,power", "2024-06-10 12:{m},Wh,{v},kW,1")
     assert read(text.replace("Wh", "-", 1), column="energy").describe()["file_unit"] == "Wh"
+
+
+@pytest.mark.parametrize("between", [", ", ";"])
+def test_one_line_may_give_the_units_of_several_columns(read, between):
+    head = f"Verbrauch in kWh{between}Leistung in kW\nZeit;Verbrauch;Leistung"
+    text = quarters(head, "2024-06-10 12:{m};{v};1")
+    units = [read(text, column=name).describe()["file_unit"] for name in ("Verbrauch", "Leistung")]
+    assert units == ["kWh", "kW"]
