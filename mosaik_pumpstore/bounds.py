@@ -5,6 +5,8 @@ They are far beyond any real plant, so that 1e12 can still stand for "no limit".
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 from typing import Any
 
@@ -13,12 +15,36 @@ LARGEST = 1e15
 SMALLEST = 1e-30
 SMALLEST_POSITIVE = 1e-9
 """For keys that must be above 0, which are those that something is divided by."""
+# Keys in which a huge number is a usual way to say "none", and is only ever compared.
+_NO_LIMIT = re.compile(r"_limit_kw$|_max_percent$|^max_starts_per_hour$|^days_between_trips$")
+_LARGEST_LIMIT = 1e100
 _LARGEST_BY_UNIT = {"_m": 1e5, "_mm": 1e4, "_mm_per_day": 1e4}
 _MOST_DIGITS = 40
+_saved: ContextVar[frozenset[float]] = ContextVar("saved", default=frozenset())
+
+
+@contextmanager
+def accepting(values: Any) -> Iterator[None]:
+    """Let the numbers among saved values pass: a run has had them, perhaps before these bounds."""
+    token = _saved.set(frozenset(_numbers_in(values)))
+    try:
+        yield
+    finally:
+        _saved.reset(token)
+
+
+def _numbers_in(value: Any) -> Iterator[float]:
+    if isinstance(value, Mapping | list):
+        for inner in value.values() if isinstance(value, Mapping) else value:
+            yield from _numbers_in(inner)
+    elif isinstance(value, int | float):
+        yield value
 
 
 def largest_for(key: str) -> float:
     """Return the bound of a key that declares none, by its unit."""
+    if _NO_LIMIT.search(key):
+        return _LARGEST_LIMIT
     unit = re.search(r"(?<!_per)_mm?(_per_day)?$", key)
     return _LARGEST_BY_UNIT.get(unit[0], LARGEST) if unit else LARGEST
 
@@ -34,7 +60,7 @@ def check_size(value: Any, smallest: float, largest: float) -> None:
     if isinstance(value, list | tuple):
         for inner in value:
             check_size(inner, smallest, largest)
-    elif isinstance(value, int | float) and value:
+    elif isinstance(value, int | float) and value and value not in _saved.get():
         if abs(value) > largest:
             raise ValueError(f"{value:g} is too large: the limit is {largest:g}")
         if abs(value) < smallest:

@@ -68,13 +68,21 @@ def _iso_text(value: Any) -> Any:
         value = value.isoformat()
     if isinstance(value, str):
         try:
-            moment = datetime.fromisoformat(value)
+            datetime.fromisoformat(value)
         except ValueError:
             raise ValueError(
                 f'{value!r} is no date: write it like "2016-01-31" or "2016-01-31 06:00"'
             ) from None
-        check_loggable(moment.replace(tzinfo=UTC).timestamp(), value)
     return value
+
+
+def _loggable(text: str) -> str:
+    check_loggable(datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp(), text)
+    return text
+
+
+def _loggable_or_later(text: str) -> str:
+    return text if datetime.fromisoformat(text).year > LAST_YEAR else _loggable(text)
 
 
 def _duration_text(value: Any) -> str:
@@ -88,12 +96,16 @@ def _known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        hint = nearest(name, sorted(available_timezones()))
-        hint = 'write it like "Europe/Berlin"' if hint.startswith("known") else hint
+        hint = nearest(name, sorted(zone for zone in available_timezones() if "/" in zone))
+        # The nearest abbreviation, such as EST for CEST, is a zone far away.
+        is_near = hint.startswith("did") and not name.isupper()
+        hint = hint if is_near else 'write it like "Europe/Berlin"'
         raise ValueError(f"unknown time zone {name!r}; {hint}") from None
     return name
 
 
-Moment = Annotated[str, BeforeValidator(_iso_text)]
+Moment = Annotated[str, BeforeValidator(_iso_text), AfterValidator(_loggable)]
+Appointment = Annotated[str, BeforeValidator(_iso_text), AfterValidator(_loggable_or_later)]
+"""A moment that may lie beyond any run."""
 Duration = Annotated[str, BeforeValidator(_duration_text)]
 Zone = Annotated[str, AfterValidator(_known_zone)]

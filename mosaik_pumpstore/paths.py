@@ -25,15 +25,12 @@ def is_real_folder(path: Path) -> bool:
     return os.path.lexists(path) and stat.S_ISDIR(path.lstat().st_mode) and not _is_link(path)
 
 
-def own_file(path: Path, in_place: bool = False) -> Path:
-    """Return a path inside a results folder, unless it stands for something elsewhere.
-
-    Backups share their files by hard links, which matters only if one is written `in_place`.
-    """
+def own_file(path: Path) -> Path:
+    """Return a path inside a results folder, unless it stands for something elsewhere."""
     if not os.path.lexists(path):
         return path
     found = path.lstat()
-    if _is_link(path) or (in_place and stat.S_ISREG(found.st_mode) and found.st_nlink > 1):
+    if _is_link(path):
         raise InputError(
             f"{path} is a link, and links in a folder of results are not followed: if you trust "
             "it, put a copy in its place"
@@ -70,6 +67,13 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         remove(draft)
+
+
+def unshare(path: Path) -> None:
+    """Before a file is changed in place, part it from its hard links, such as those of a backup."""
+    if path.exists() and path.stat().st_nlink > 1:
+        with replacing(path) as draft:
+            shutil.copyfile(path, draft)
 
 
 def _is_link(path: Path) -> bool:

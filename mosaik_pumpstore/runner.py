@@ -18,7 +18,7 @@ from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.results.run_folder import RunFolder
 from mosaik_pumpstore.results.swap import Edition
 from mosaik_pumpstore.scenario.assembly import check
-from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario
+from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario, staying_files
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.yardsticks import add_yardsticks
 
@@ -76,6 +76,7 @@ def run(
     with _folder(out) as path, RunFolder(path, overwrite) as folder:
         loaded, where = given_scenario(scenario, set or {}, folder.save_input)
         check(loaded, where)
+        folder.staying = staying_files(scenario, set or {}, folder.path)
         log = LogWriter(folder, scenario=loaded)
         try:
             _log_flows(loaded, folder, log, engine, progress)

@@ -1,8 +1,9 @@
 import pytest
 
+from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import closest, nearest_key
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.spec import specs_in
+from mosaik_pumpstore.spec import parse, specs_in
 
 
 @pytest.mark.parametrize(
@@ -50,3 +51,10 @@ def test_a_slip_of_the_finger_finds_every_key_without_a_remark():
         for key in spec.model_fields:
             hint = nearest_key(key[0] + key, list(spec.model_fields))
             assert hint == f"did you mean '{key}'?"
+
+
+@pytest.mark.parametrize("zone", ["CEST", "MEZ", "Europe/Berlim"])
+def test_no_far_zone_is_offered_for_an_abbreviation(zone):
+    time = {"start": "2024-01-01", "end": "2024-01-02", "timezone": zone}
+    with pytest.raises(InputError, match="Europe/Berlin"):
+        parse(Scenario, {"time": time, "sites": {"a": {}}}, "s")

@@ -24,7 +24,7 @@ _TABLES = {
 }
 _GEO_TABLE = ("geopandas.geodataframe", "GeoDataFrame")
 _SCALARS = "bool bool_ float16 float32 float64 intc uintc longlong ulonglong"
-_INDEXES = "Index RangeIndex Int64Index Float64Index DatetimeIndex"
+_INDEXES = "Index RangeIndex Int64Index Float64Index DatetimeIndex MultiIndex"
 _VALUES = {
     ("networkx", "MultiGraph"),
     *(("builtins", name) for name in ("complex", "tuple", "set", "frozenset")),
@@ -39,6 +39,8 @@ _TABLE_KEYS |= {"index_name", "index_names", "column_name", "column_names"}
 _ORIENTS = ("split", "columns", "index", "records")
 _DTYPE = re.compile(
     r"(u?int|float|complex)\d{0,3}|bool(ean)?|object|str(ing)?(\[(python|pyarrow)\])?|category"
+    r"|(double|float|u?int\d\d?|bool|large_string)\[pyarrow\]"
+    r"|sparse\[(float|int|bool)\d{0,2}, \w+\]"
     r"|geometry|[<|][US]\d{1,3}|(datetime|timedelta)64(\[\w{1,2}(, [\w+:-]+(/[\w+-]+)*)?\])?",
     re.IGNORECASE,
 )

@@ -4,29 +4,29 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from mosaik_pumpstore.clock import Duration, Moment, duration_s
+from mosaik_pumpstore.clock import Appointment, Duration, duration_s
 from mosaik_pumpstore.spec import Spec
 
 # Each recurrence is an entry in the calendar.
-_LEAST_EVERY_S = 600.0
+_LEAST_EVERY_S = 60.0
 
 
 class MaintenanceSpec(Spec):
     """A time in which the plant stands still by plan."""
 
-    start: Moment
+    start: Appointment
     """When it starts, such as "2016-05-02 08:00"."""
     duration: Duration
     """How long it lasts, such as "8h" or "3d"."""
     every: Duration | None = None
-    """The time from one start to the next, if it recurs; at least 10 minutes."""
+    """The time from one start to the next, if it recurs; at least a minute."""
 
     @model_validator(mode="after")
     def _leaves_a_gap(self) -> Self:
         if self.every and duration_s(self.every) <= duration_s(self.duration):
             raise ValueError(f"every ({self.every}) must be longer than duration ({self.duration})")
         if self.every and duration_s(self.every) < _LEAST_EVERY_S:
-            raise ValueError(f"every ({self.every}) must be at least 10min")
+            raise ValueError(f"every ({self.every}) must be at least 1min")
         return self
 
 

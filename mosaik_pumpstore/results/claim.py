@@ -3,10 +3,11 @@
 import errno
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
+from weakref import WeakMethod
 
 from filelock import FileLock, Timeout
 
@@ -17,6 +18,7 @@ from mosaik_pumpstore.results import swap
 _ATTEMPTS = 5
 # Some network drives have no locks. A marker file in their place would outlive a killed process.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP)
+_GIVING_UP: dict[Path, WeakMethod[Callable[[], None]]] = {}
 
 
 class Claim:
@@ -30,14 +32,17 @@ class Claim:
         """The folder as the user knows it, for messages."""
         self.path = Path(os.path.realpath(self.named))
         self._new_inputs: list[Path] = []
+        self.staying: Collection[str] = ()
+        """Input files that would not move along with the folder."""
+        if (known := _GIVING_UP.get(self.path)) and (give_up := known()):
+            give_up()
         with ExitStack() as held:
             try:
                 self._lock(held)
                 swap.roll_forward(self.path)
             except OSError as error:
                 raise InputError(
-                    f"{self.named} cannot be written ({error.strerror}): give another folder "
-                    "with --out"
+                    f"{self.named} cannot be written ({error.strerror}): choose another folder"
                 ) from None
             held.callback(self._drop_inputs)
             self._held = held.pop_all()
@@ -54,8 +59,25 @@ class Claim:
     def inside(self, name: str) -> "Claim":
         """Claim a sub-folder as well."""
         inner = Claim(self.path / name)
-        inner.named = self.named / name
+        inner.named, inner.staying = self.named / name, self.staying
         return inner
+
+    def leftovers(self, is_unfinished: Callable[[Path], bool]) -> list[str]:
+        """Name the sub-folders of such work that nobody is at, also if it has no file yet."""
+        found = []
+        for place in swap.unfinished_folders(self.path):
+            with suppress(InputError):
+                if all(path.name.startswith(".") for path in place.iterdir()) or is_unfinished(
+                    place
+                ):
+                    Claim(place).release()
+                    found.append(place.name)
+        return found
+
+    def release_when(self, give_up: Callable[[], None]) -> None:
+        """Have a method called whenever this process wants the folder again. It may release it."""
+        _GIVING_UP[self.path] = WeakMethod(give_up)
+        self._held.callback(_GIVING_UP.pop, self.path, None)
 
     def save_input(self, name: str, content: bytes) -> Path:
         """Save a file under `inputs`. It stays only if results are written that can refer to it."""
@@ -91,7 +113,7 @@ class Claim:
             with ExitStack() as attempt, suppress(FileNotFoundError):
                 attempt.callback(lock.release)
                 # While this is open, no new file can take the identity of the old one.
-                with own_file(path, in_place=True).open("ab") as pinned:
+                with _empty_file(path).open("ab") as pinned:
                     try:
                         lock.acquire()
                     except Timeout:
@@ -118,6 +140,13 @@ class Claim:
                 folder.mkdir(exist_ok=True)
             elif not folder.is_dir():
                 raise InputError(f"{folder} is a file: the results need a folder")
+
+
+def _empty_file(path: Path) -> Path:
+    """Locking empties the file. One with content is not ours, and may be a hard link."""
+    if own_file(path).exists() and path.stat().st_size:
+        path.unlink()
+    return path
 
 
 def _unlink(path: Path) -> None:

@@ -3,13 +3,14 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from mosaik_pumpstore.bounds import accepting
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.paths import own_file, user_path
 from mosaik_pumpstore.results import files, repricing
@@ -67,7 +68,8 @@ def write_report(
         if not in_place:
             _check_target(target.named, overwrite)
         with target.swapping() as draft:
-            with _blaming(folder):
+            settings = [run["scenario"], *(about["spec"] for about in run["devices"].values())]
+            with _blaming(folder), accepting(settings):
                 summary = _evaluate(folder, run, overrides or {}, draft, in_place)
             # Only the target is locked, so that a folder that cannot be written can be read.
             if not in_place and run["complete"] and repr(read_run(folder)) != repr(run):
@@ -76,7 +78,17 @@ def write_report(
         if os.path.lexists(later / files.RUN):
             message = f"these are the results in {folder}; another run left its log in {later}"
             warnings.warn(message, PumpstoreWarning, stacklevel=3)
+            if _is_failed_world(later):
+                # `world.run` can return after an error, so programs ask this whether it finished.
+                summary = summary | {"complete": False, "warnings": [*summary["warnings"], message]}
     return summary
+
+
+def _is_failed_world(folder: Path) -> bool:
+    with suppress(InputError):
+        run = read_run(folder)
+        return run["scenario"] is None and not run["complete"]
+    return False
 
 
 def _evaluate(

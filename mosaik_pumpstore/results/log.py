@@ -1,5 +1,6 @@
 """Writes a run's flows to its results folder as they arrive."""
 
+import asyncio
 import os
 import platform
 import struct
@@ -161,6 +162,9 @@ class LogWriter:
         if not self._is_lent:
             self._folder = RunFolder(self._folder.path, self._overwrite)
             self._folder.check_inputs(files_in({"devices": self.devices}))
+            with suppress(RuntimeError):
+                self._loop = asyncio.get_running_loop()
+                self._folder.release_when(self._close_if_stopped)
         self._versions = {"python": platform.python_version()} | library_versions()
         self._place = self._folder.start_log()
         # First, since it marks the other files as a run's.
@@ -173,6 +177,11 @@ class LogWriter:
         self._pack = struct.Struct(f"{width}d").pack_into
         self._row_bytes = 8 * width
         self._started = True
+
+    def _close_if_stopped(self) -> None:
+        """A world that fails without `with` is never shut down, but its event loop stands still."""
+        if not self._loop.is_running():
+            self.close(complete=False)
 
     def _save(self) -> None:
         began = monotonic()
@@ -193,13 +202,15 @@ class LogWriter:
 
     def _write_scenario(self, folder: Path, home: Path) -> None:
         if self._scenario is not None:
-            text = scenario_toml(self._scenario, partial(as_saved_in, home))
+            text = scenario_toml(self._scenario, partial(as_saved_in, home, self._folder.staying))
             files.write_text(folder / files.SCENARIO, text)
 
     def _write_run(self, folder: Path, home: Path, complete: bool) -> None:
         """`home` is the folder in which the file will be read."""
         scenario = self._scenario and self._scenario.plain()
-        saved = as_saved_in(home, {"scenario": scenario, "devices": self.devices})
+        saved = as_saved_in(
+            home, self._folder.staying, {"scenario": scenario, "devices": self.devices}
+        )
         run = {
             "format": files.FORMAT,
             "generator": files.GENERATOR,

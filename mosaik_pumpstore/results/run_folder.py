@@ -8,7 +8,7 @@ from pathlib import Path
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.results import files, swap
 from mosaik_pumpstore.results.claim import Claim
-from mosaik_pumpstore.results.run_file import holds_run
+from mosaik_pumpstore.results.run_file import holds_run, read_run
 
 
 class RunFolder(Claim):
@@ -39,7 +39,8 @@ class RunFolder(Claim):
     @contextmanager
     def publishing(self) -> Iterator[Path]:
         """Yield a draft, which then takes the place of the log and of all earlier results."""
-        logs = swap.left_by(holds_run, self.path) if self._overwrite else []
+        logs = self.leftovers(_is_unfinished) if self._overwrite else []
+        logs += [self.log_claim.path.name] * (self.log_claim is not self)
         with self.swapping([*files.OF_RUN, *logs]) as draft:
             yield draft
             if self.log_claim is not self:
@@ -59,3 +60,9 @@ class RunFolder(Claim):
             )
         self.check_inputs(())
         return bool(taken)
+
+
+def _is_unfinished(place: Path) -> bool:
+    """A run that was repeated into such a sub-folder has finished results there, which stay."""
+    is_published = (place / files.FLOWS).is_file() or (place / files.REPORT).exists()
+    return holds_run(place) and not (is_published and read_run(place)["complete"])

@@ -7,7 +7,7 @@ files are written into a hidden draft, and renaming that to "ready" is the one s
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -61,16 +61,6 @@ def unfinished_folders(folder: Path) -> list[Path]:
         if (match := _UNFINISHED.fullmatch(path.name)) and is_real_folder(path)
     }
     return [numbered[number] for number in sorted(numbered)]
-
-
-def left_by(holds_work: Callable[[Path], bool], folder: Path) -> list[str]:
-    """Name the sub-folders that hold such work, or whose work was killed before its first file."""
-    found = []
-    for place in unfinished_folders(folder):
-        with suppress(InputError):
-            if holds_work(place) or all(path.name.startswith(".") for path in place.iterdir()):
-                found.append(place.name)
-    return found
 
 
 def next_unfinished(folder: Path) -> Path:

@@ -1,7 +1,7 @@
 """The names of files among a scenario's values, and how a folder of results spells them."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,8 @@ def map_files(
             return {name: mapped(name, inner, key) for name, inner in value.items()}
         if isinstance(value, list | tuple):
             return [mapped(key, inner) for inner in value]
+        if key in FILE_KEYS and isinstance(value, os.PathLike):
+            value = os.fspath(value)
         if not isinstance(value, str):
             return value
         if key == "strategy" and ":" in value:
@@ -47,10 +49,16 @@ def files_in(values: Mapping[str, Any]) -> list[str]:
     return list(found)
 
 
-def as_saved_in(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Copy values, with the names of their files counted from a folder's real place."""
+def as_saved_in(
+    folder: Path, staying: Collection[str], values: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Copy values, with the names of their files counted from a folder's real place.
+
+    Those in `staying` are left absolute.
+    """
     home = Path(os.path.realpath(folder))
-    return map_files(values, cache(lambda name: _saved_name(Path(name), home)), parameters=False)
+    rename = cache(lambda name: name if name in staying else _saved_name(Path(name), home))
+    return map_files(values, rename, parameters=False)
 
 
 def _saved_name(path: Path, home: Path) -> str:

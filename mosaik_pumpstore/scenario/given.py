@@ -8,8 +8,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from mosaik_pumpstore.paths import user_path
+from mosaik_pumpstore.scenario.file_names import files_in
 from mosaik_pumpstore.scenario.loader import load_scenario, overridden, scenario_path
 from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.scenario.toml_text import read_toml
 from mosaik_pumpstore.spec import parse
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -25,6 +28,25 @@ def given_scenario(
         return load_scenario(real_if_saved(scenario), overrides), str(scenario)
     values = overridden(_with_files(scenario, save), overrides)
     return parse(Scenario, values, "the scenario"), "the scenario"
+
+
+def staying_files(scenario: ScenarioLike, overrides: Mapping[str, Any], out: Path) -> set[str]:
+    """Return the files that the user named by absolute paths outside the project.
+
+    The project is the smallest folder that holds the scenario, or the working folder, and `out`.
+    """
+    path = None if isinstance(scenario, Mapping) else scenario_path(scenario)
+    values = scenario if isinstance(scenario, Mapping) else read_toml(scenario_path(scenario))
+    home = Path(os.path.realpath(path.parent if path else Path.cwd()))
+    project = next((up for up in (home, *home.parents) if out.is_relative_to(up)), home)
+    named = (
+        user_path(name.replace("\\", "/")) for name in (*files_in(values), *files_in(overrides))
+    )
+    return {
+        os.path.normpath(file)
+        for file in named
+        if file.is_absolute() and not Path(os.path.realpath(file.parent)).is_relative_to(project)
+    }
 
 
 def real_if_saved(name: str | os.PathLike[str]) -> str | os.PathLike[str]:

@@ -12,7 +12,7 @@ from typing import Any, Self
 from pydantic import BaseModel
 
 from mosaik_pumpstore.errors import InputError, RunError
-from mosaik_pumpstore.paths import own_file, remove, replacing
+from mosaik_pumpstore.paths import own_file, remove, replacing, unshare
 from mosaik_pumpstore.results import files
 
 Row = tuple[str, str, str]
@@ -47,11 +47,13 @@ class CaseFile:
 
     @classmethod
     def open(cls, folder: Path, to_write: bool = False) -> Self:
-        wal, _, journal = (own_file(folder / name, in_place=True) for name in files.CASES_LOGS)
+        path = own_file(folder / files.CASES)
+        wal, shared, journal = (own_file(folder / name) for name in files.CASES_LOGS)
         # Only a killed study has rows in a log. Any other file is read without changing a byte.
         immutable = not (to_write or wal.exists())
-        path = own_file(folder / files.CASES, in_place=not immutable)
         if not immutable:
+            for file in (path, wal, shared):
+                unshare(file)
             # Ours never has a rollback journal, and one can name any file for SQLite to delete.
             remove(journal)
         with _reading(path):
@@ -109,6 +111,10 @@ class CaseFile:
     def save(self, rows: Iterable[Row]) -> None:
         with _writing(self.path), self._db:
             self._db.executemany(_INSERT, ((*row, _checksum(row)) for row in rows))
+
+    def mark_void(self) -> None:
+        with _writing(self.path), self._db:
+            self._db.execute("UPDATE pumpstore_study SET state = 'void'")
 
     def close(self) -> None:
         self._db.close()

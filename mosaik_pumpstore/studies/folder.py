@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -40,12 +40,15 @@ class StudyFolder(ExitStack):
         with ExitStack() as reading:
             saved: dict[Path, CaseFile] = {}
             for place in filter(holds_study, (folder, *swap.unfinished_folders(folder))):
-                saved[place] = CaseFile.open(place)
+                try:
+                    saved[place] = CaseFile.open(place)
+                except InputError:
+                    if place == folder:
+                        raise
+                    continue  # What another attempt left must not block the results beside it.
                 reading.callback(saved[place].close)
             earlier = saved.get(folder)
             self._outdated = self._replaceable(earlier, inputs, source)
-            if self._overwrite:
-                self._outdated += swap.left_by(holds_study, folder)
             self._has_finished = earlier is not None and earlier.state == "complete"
             is_repeat = earlier is not None and self._has_finished and self._is_same(earlier)
             self._keeps_outputs = is_repeat and not self._overwrite
@@ -80,6 +83,7 @@ class StudyFolder(ExitStack):
         outdated = list(files.CASES_LOGS)
         if target is self._claim:
             outdated += self._outdated + [self._work.path.name] * (self._work is not target)
+            outdated += target.leftovers(_is_unfinished) if self._overwrite else []
         with target.swapping(outdated) as draft:
             yield draft.joinpath
             state = "complete" if complete else "running"
@@ -90,9 +94,12 @@ class StudyFolder(ExitStack):
             if self._work is not target:
                 self._work.release()
 
-    def withdraw(self) -> None:
-        """Leave the folder as it was before a study that has been refused."""
-        if self._is_new:
+    def withdraw(self, keep_cases: bool) -> None:
+        """End a study that has been refused. Any other may then take its place, and its cases."""
+        if keep_cases and self._is_running:
+            self.cases.mark_void()
+            self._claim.keep_inputs()
+        elif self._is_new:
             self.cases.close()
             remove(self._work.path / files.CASES)
 
@@ -147,6 +154,13 @@ class StudyFolder(ExitStack):
         outdated = [n for n in taken if n != files.SCENARIO or (has_winner and not is_read)]
         swap.check_replaceable(named, taken, inputs)
         return outdated
+
+
+def _is_unfinished(place: Path) -> bool:
+    if not holds_study(place):
+        return False
+    with closing(CaseFile.open(place)) as cases:
+        return cases.state != "complete"
 
 
 def _difference(earlier: Mapping[str, Any], study: Mapping[str, Any]) -> str:

@@ -13,7 +13,7 @@ from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.studies import goals, keys, size_page
 from mosaik_pumpstore.studies.result import StudyResult
 from mosaik_pumpstore.studies.search import Axis, Point, line, plane, search, usual_count
-from mosaik_pumpstore.studies.study import Out, Progress, Study, open_study
+from mosaik_pumpstore.studies.study import NoDesign, Out, Progress, Study, open_study
 from mosaik_pumpstore.studies.trials import Design, Trials
 
 MOST_RANGES = 12
@@ -127,7 +127,7 @@ def _optimise(study: Study, trials: Trials, points: int, seed: int) -> Design:
         "violates": "keeps the constraints. The nearest is",
         "undefined": f"has a {trials.objective.title} to compare. The nearest is",
     }
-    kind = RunError if trial.status == "failed" else InputError
+    kind = RunError if trial.status == "failed" else NoDesign
     raise kind(
         f"none of the {len(trials.tried):,} designs tried "
         f"{causes.get(trial.status, 'can run. One of them is')} {at}: {trial.reason}"

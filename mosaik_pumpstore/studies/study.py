@@ -20,7 +20,12 @@ from mosaik_pumpstore.results.page import Bullets, Section, write_page
 from mosaik_pumpstore.results.spreadsheet import write_csv
 from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.file_names import as_saved_in, map_files
-from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario, real_if_saved
+from mosaik_pumpstore.scenario.given import (
+    ScenarioLike,
+    given_scenario,
+    real_if_saved,
+    staying_files,
+)
 from mosaik_pumpstore.scenario.loader import scenario_path, scenario_toml
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import inputs, pools
@@ -36,6 +41,10 @@ Progress: TypeAlias = Callable[[float], None] | None
 MOST_WORKERS = 512
 
 
+class NoDesign(InputError):
+    """A search that ran to its end and found nothing. Its cases serve the next one."""
+
+
 class Study:
     """Made by `open_study`. Callers call `begin`, ask for outcomes, and return `finish`."""
 
@@ -47,6 +56,7 @@ class Study:
             out = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="pumpstore-"))
         self._claim = cleanup.enter_context(Claim(out))
         self.scenario, self._where = given_scenario(scenario, overrides, self._claim.save_input)
+        self._claim.staying = staying_files(scenario, overrides, self._claim.path)
         self._source: Path | None = None
         if not isinstance(scenario, Mapping):
             self._source = scenario_path(real_if_saved(scenario)).absolute()
@@ -212,7 +222,9 @@ class Study:
                 page = _with_warnings(sections(summary), summary["warnings"])
                 write_page(path, self.scenario.name, page, f"pumpstore {summary['study']}")
             if winner and (path := output(files.SCENARIO)):
-                files.write_text(path, scenario_toml(winner, partial(as_saved_in, home.path)))
+                files.write_text(
+                    path, scenario_toml(winner, partial(as_saved_in, home.path, home.staying))
+                )
             if path := output(files.STUDY):
                 _write_summary(path, summary, rows)
         result = StudyResult(home.named, not self._failed, findings)
@@ -279,7 +291,7 @@ class Study:
     def _after_error(self, _kind: Any, error: BaseException | None, _trace: Any) -> None:
         # A cluster can be refused after hours of work, which is then worth keeping.
         if isinstance(error, InputError) and not (self.scheduler and self._done):
-            self._folder.withdraw()
+            self._folder.withdraw(keep_cases=isinstance(error, NoDesign))
         elif error is not None and self._keeps and (kept := self._folder.kept_in):
             add_remark(error, f"The finished cases are in {kept}: the same command resumes.")
 

@@ -108,7 +108,7 @@ def test_the_log_of_a_hand_built_world(stopped):
     seen = []
     for folder in stopped(lambda: log(7)):
         summary = report(folder).summary
-        assert summary["complete"]
+        assert json.loads((folder / "summary.json").read_bytes())["complete"]
         seen.append(round(summary["sites"]["a"]["load_kwh"]))
     changes_once(seen, 5, 7)
 

@@ -123,8 +123,8 @@ def test_what_does_not_move_along_keeps_its_name(project):
     bundled = str(BUNDLED / "profiles" / "simbench-2016.csv.gz")
     parameters = {"control": {"parameters": {"file": str(project / "pv.csv")}}}
     values = {"a": {"file": far}, "b": {"file": bundled}, "c": parameters}
-    assert as_saved_in(project, values) == values
-    in_checkout = as_saved_in(BUNDLED / "results", {"file": bundled})
+    assert as_saved_in(project, (), values) == values
+    in_checkout = as_saved_in(BUNDLED / "results", (), {"file": bundled})
     assert in_checkout == {"file": "../profiles/simbench-2016.csv.gz"}
 
 
@@ -135,3 +135,14 @@ def test_a_name_that_starts_with_a_tilde_is_no_home_folder():
         tomllib.loads(Path("scenario.toml").read_text("utf-8"))["sites"]["a"]["pv"]["file"]
         == "./~root"
     )
+
+
+@pytest.mark.parametrize("spelling", [str, Path])
+def test_an_absolute_path_outside_the_project_stays(project, move, spelling):
+    shared = Path(shutil.copy("pv.csv", project.parent / "shared.csv"))
+    keys = {"sites.a.pv.file": spelling(shared), "sites.a.load": {"file": str(project / "pv.csv")}}
+    ran = run("s.toml", "o", set=keys, engine="direct").summary["sites"]
+    size("s.toml", {"sites.a.battery.capacity_kwh": [5, 10]}, "sized", set=keys)
+    move()
+    assert run("o", engine="direct").summary["sites"] == ran
+    assert run("sized", engine="direct").summary["complete"]

@@ -2,8 +2,11 @@
 
 import errno
 import json
+import os
+import shutil
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import mosaik
@@ -14,6 +17,7 @@ from mosaik_pumpstore import SIM_CONFIG, InputError, RunError, report, risk, run
 from mosaik_pumpstore.results import claim
 from mosaik_pumpstore.results.claim import Claim
 from mosaik_pumpstore.studies import evaluator
+from mosaik_pumpstore.studies.case_file import CaseFile
 
 CAPACITY, STRATEGY = "sites.a.battery.capacity_kwh", "sites.a.battery.strategy"
 VARY = {CAPACITY: [5, 10]}
@@ -85,6 +89,81 @@ def test_a_hand_built_world_that_stops_keeps_the_earlier_results(apart):
         with pytest.warns(match="unfinished-1 is marked incomplete"):
             simulate(18000)
     assert [report(f).summary["steps"] for f in ("o", "o/unfinished-1")] == [10, 4]
+    # This is how a program learns that its world failed.
+    assert not report("o").summary["complete"]
+    assert json.loads(Path("o/summary.json").read_bytes())["complete"]
+
+
+def test_a_failed_world_that_is_never_shut_down_lets_its_process_go_on():
+    config = SIM_CONFIG | {"In": {"python": "mosaik.basic_simulators:InputSimulator"}}
+    world = mosaik.World(config, skip_greetings=True, configure_logging=False)
+    timing = {"start": "2024-06-01", "step_size": 3600}
+    meter = world.start("Meter", **timing).Meter()
+    source = world.start("In", step_size=3600).Function(function=lambda t: 1 / (18000 - t))
+    world.connect(source, meter, ("value", "P_load[MW]"))
+    world.connect(
+        meter, world.start("FlowLog", **timing).FlowLog(folder="o", until=36000), "record"
+    )
+    try:
+        with pytest.raises(ZeroDivisionError):
+            world.run(36000, print_progress=False)
+        assert not report("o").summary["complete"]
+        assert run("s.toml", "o", overwrite=True).summary["complete"]
+    finally:
+        world.shutdown()
+
+
+def test_overwriting_spares_sub_folders_that_are_finished_or_in_use():
+    for folder in ("o", "o/unfinished-1"):
+        run("s.toml", folder, engine="direct")
+        sweep("s.toml", VARY, f"study/{folder}")
+    with Claim("o/unfinished-2"):
+        run("s.toml", "o", engine="direct", overwrite=True)
+        assert Path("o/unfinished-2/.pumpstore.lock").exists()
+    sweep("s.toml", {CAPACITY: [7]}, "study/o", overwrite=True)
+    assert report("o/unfinished-1").summary["complete"]
+    assert Path("study/o/unfinished-1/study.json").exists()
+
+
+def test_a_damaged_leftover_does_not_block_a_study():
+    first = sweep("s.toml", VARY, "o").summary
+    Path("o/unfinished-1").mkdir()
+    Path("o/unfinished-1/cases.sqlite").write_bytes(b"x" * 999)
+    assert sweep("s.toml", VARY, "o", overwrite=True).summary["rows"] == first["rows"]
+
+
+def test_a_study_resumes_without_changing_a_backup_of_hard_links(contents):
+    many = {CAPACITY: list(range(1, 9))}
+    with pytest.raises(KeyboardInterrupt):
+        sweep("s.toml", many, "o", workers=1, progress=interrupt)
+    shutil.copytree("o", "backup", copy_function=os.link)
+    before = contents("backup")
+    assert sweep("s.toml", many, "o").complete
+    assert contents("backup") == before
+
+
+def test_a_sizing_that_finds_no_design_leaves_its_cases_to_the_next():
+    with pytest.raises(InputError, match="none of the 2 designs"):
+        size("s.toml", VARY, "o", constraints=["sites.a.self_sufficiency>=0.999"])
+    with closing(CaseFile.open(Path("o").absolute())) as cases:
+        assert len(list(cases.rows())) == 2
+    assert size("s.toml", VARY, "o").complete
+
+
+@pytest.mark.parametrize("key", ["meter.export_limit_kw", "tariff.sell_eur_per_kwh"])
+def test_results_open_with_numbers_from_before_their_bounds(monkeypatch, key):
+    with monkeypatch.context() as patch:
+        patch.setattr("mosaik_pumpstore.spec.check_size", lambda *_: None)
+        ran = run("s.toml", "o", set={f"sites.a.{key}": 1e-40}, engine="direct").summary
+    assert report("o").summary["sites"] == ran["sites"]
+    with pytest.raises(InputError, match="too large"):
+        report("o", set={"sites.a.tariff.buy_eur_per_kwh": 1e308})
+
+
+def test_a_huge_limit_stands_for_none():
+    keys = {"sites.a.meter.export_limit_kw": 1e99}
+    limited, free = (run("s.toml", set=each, engine="direct").flows for each in (keys, {}))
+    assert limited.equals(free)
 
 
 REFUSED = {

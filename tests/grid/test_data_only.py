@@ -104,7 +104,7 @@ def test_a_stray_cell_does_not_fill_the_memory(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(gzip.compress(b"{}"), "unpack it"), (b"SQLite format 3\0", "is a database")],
+    [(gzip.compress(b"{}", mtime=0), "unpack it"), (b"SQLite format 3\0", "is a database")],
 )
 def test_other_containers_are_not_opened(tmp_path, content, message):
     (tmp_path / "net.json").write_bytes(content)
@@ -143,3 +143,11 @@ def test_a_format_that_is_not_known_yet_is_refused(village_json, tmp_path):
     (tmp_path / "net.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match="newer than"):
         load_network(str(tmp_path / "net.json"))
+
+
+@pytest.mark.parametrize("kind", ["double[pyarrow]", "Sparse[float64, nan]"])
+def test_columns_of_other_plain_types_load(village, tmp_path, kind):
+    net = copy.deepcopy(village)
+    net.bus["height_m"] = pd.Series(7.5, net.bus.index).astype(kind)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    assert set(load_network(str(tmp_path / "net.json"))[0].bus["height_m"]) == {7.5}

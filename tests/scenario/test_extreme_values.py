@@ -130,7 +130,8 @@ def edges(spec, key):
     smallest, largest = size_limits(spec, key)
     rules = spec.model_fields[key].metadata
     own = [getattr(rule, end) for rule in rules for end in ("ge", "le") if hasattr(rule, end)]
-    return [*own, 0, smallest, -smallest, min(largest, 1e15), -min(largest, 1e15)]
+    farthest = 1e15 if largest == math.inf else largest
+    return [*own, 0, smallest, -smallest, farthest, -farthest]
 
 
 def changed(plain, keys):
