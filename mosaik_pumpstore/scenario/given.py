@@ -35,9 +35,12 @@ def staying_files(scenario: ScenarioLike, overrides: Mapping[str, Any], out: Pat
 
     The project is the smallest folder that holds the scenario, or the working folder, and `out`.
     """
-    path = None if isinstance(scenario, Mapping) else scenario_path(scenario)
-    values = scenario if isinstance(scenario, Mapping) else read_toml(scenario_path(scenario))
-    home = Path(os.path.realpath(path.parent if path else Path.cwd()))
+    if isinstance(scenario, Mapping):
+        values, home = scenario, Path.cwd()
+    else:
+        path = scenario_path(scenario)
+        values, home = read_toml(path), path.parent
+    home = Path(os.path.realpath(home))
     project = next((up for up in (home, *home.parents) if out.is_relative_to(up)), home)
     named = (
         user_path(name.replace("\\", "/")) for name in (*files_in(values), *files_in(overrides))

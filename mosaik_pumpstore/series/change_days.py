@@ -7,11 +7,9 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.clock import DAY_S, HOUR_S
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import zones
-from mosaik_pumpstore.series.instants import USUAL_ZONES, Clock, Rows
+from mosaik_pumpstore.series.instants import Clock, Rows, usual_changes
 from mosaik_pumpstore.series.intervals import commonest
 from mosaik_pumpstore.series.messages import Remarks, clock_text, option
-
-Mask = NDArray[np.bool_]
 
 
 def on_the_clock(rows: Rows, day_s: Floats | None, clock: Clock, remarks: Remarks) -> Floats:
@@ -20,8 +18,10 @@ def on_the_clock(rows: Rows, day_s: Floats | None, clock: Clock, remarks: Remark
     `day_s` is each row's midnight, if the rows are numbered within their day.
     """
     clock_s = rows.clock_s
+    if len(clock_s) < 2 or np.isfinite(rows.offset_s).any():
+        return clock_s
     changes = zones.changes(clock_s.min(), clock_s.max(), clock.zone)
-    if len(clock_s) < 2 or np.isfinite(rows.offset_s).any() or (not changes and day_s is None):
+    if not changes and day_s is None:
         return clock_s
     clock_s, step_s = clock_s.copy(), abs(commonest(np.diff(clock_s[:5000])))
     if not 0 < step_s <= HOUR_S:
@@ -88,7 +88,7 @@ def _misses_change(
         return not len(jumps) and not clock.is_assumed
     before_s = change.time_s + change.before_s - change.low_s // DAY_S * DAY_S
     off_s = into_s[jumps[0]] + step_s - before_s
-    others = (c for zone in USUAL_ZONES for c in zones.changes(change.time_s, change.time_s, zone))
+    others = (other for _, other in usual_changes(change.time_s, change.time_s))
     if clock.is_assumed and any(c.low_s - change.low_s in (off_s, off_s + late_s) for c in others):
         return False  # The file may as well be from the neighbouring zone.
     # An interval that ends with the change may be stamped by either clock.
@@ -96,23 +96,22 @@ def _misses_change(
 
 
 def _refuse_foreign_days(
-    rows: Rows, day_s: Floats, late_s: float, beyond: Mask, clock: Clock
+    rows: Rows, day_s: Floats, late_s: float, beyond: NDArray[np.bool_], clock: Clock
 ) -> None:
     """Refuse a day that is numbered to 25, or to 23 on a clock change, if the zone has none."""
     span_s = day_s.min(), day_s.max() + DAY_S
     own = {c.low_s // DAY_S for c in zones.changes(*span_s, clock.zone)}
-    for zone in USUAL_ZONES:
-        for change in zones.changes(*span_s, zone):
-            day = (day_s == change.low_s // DAY_S * DAY_S) & np.isfinite(rows.values)
-            if change.low_s // DAY_S in own or not day.any():
-                continue
-            last_h = (rows.clock_s - late_s - day_s)[day].max() // HOUR_S + 1
-            is_short = clock.is_assumed and day.sum() > 22 and day_s.max() > day_s[day][0]
-            if last_h == (25 if change.repeats else 23) and (change.repeats or is_short):
-                raise InputError(
-                    f"{rows.place(int(day.argmax()))}: the day has {last_h:g} hours, so the clock "
-                    f'changes; set {option("timezone")} to the file\'s zone, such as "{zone}"'
-                )
+    for zone, change in usual_changes(*span_s):
+        day = (day_s == change.low_s // DAY_S * DAY_S) & np.isfinite(rows.values)
+        if change.low_s // DAY_S in own or not day.any():
+            continue
+        last_h = (rows.clock_s - late_s - day_s)[day].max() // HOUR_S + 1
+        is_short = clock.is_assumed and day.sum() > 22 and day_s.max() > day_s[day][0]
+        if last_h == (25 if change.repeats else 23) and (change.repeats or is_short):
+            raise InputError(
+                f"{rows.place(int(day.argmax()))}: the day has {last_h:g} hours, so the clock "
+                f'changes; set {option("timezone")} to the file\'s zone, such as "{zone}"'
+            )
     if beyond.any():
         raise InputError(
             f"{rows.place(int(beyond.argmax()))}: the period lies beyond its day; correct it"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -30,13 +31,14 @@ _IDENTIFIER = re.compile(r"\d{7,}([.,]0)?|\d[.,]\d+e\+?1\d", re.IGNORECASE)
 def named_columns(table: Table, wanted: str, among: list[int]) -> list[int]:
     """Find columns by their whole name, their name without the unit, their number, or a part."""
     names = {index: table.names[index] for index in among}
-    word, shared = simple(wanted), registers.named_by(wanted, names.values())
+    word = simple(wanted)
+    shared = cache(lambda: registers.named_by(wanted, names.values()))
     tests = (
         lambda index: names[index] == wanted,
         lambda index: simple(names[index]) == word,
         lambda index: re.sub(r" ?[\[(][^\[(]*[\])][^\[(]*$", "", simple(names[index])) == word,
         lambda index: word == str(index + 1),
-        lambda index: names[index] in shared,
+        lambda index: names[index] in shared(),
         lambda index: word in simple(names[index]),
     )
     return next(filter(None, (list(filter(test, among)) for test in tests)), [])
@@ -206,9 +208,7 @@ def column_values(
         remarks.note(f"the columns {' and '.join(map(table.label, indices))} are added up")
         return registers.total(np.array(parts))
     name = table.names[indices[0]]
-    kin = [
-        i for i, other in enumerate(table.names) if registers.stem(other) == registers.stem(name)
-    ]
+    kin = registers.with_same_stem(name, table.names)
     for stem, group in _sums(table, kin, options, origin).items():
         if indices[0] in group:
             remarks.doubt(

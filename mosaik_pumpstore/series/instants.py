@@ -13,7 +13,7 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import zones
 from mosaik_pumpstore.series.messages import Remarks, clock_text, option
 
-USUAL_ZONES = (
+_USUAL_ZONES = (
     "Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney",
     "Pacific/Auckland",
 )  # fmt: skip
@@ -44,6 +44,11 @@ class ClockContradicted(InputError):
     """The stamps run through a clock change as if there were none."""
 
 
+def usual_changes(first_s: float, last_s: float) -> list[tuple[str, zones.Change]]:
+    """Return the clock changes around a span in the zones that messages suggest."""
+    return [(zone, c) for zone in _USUAL_ZONES for c in zones.changes(first_s, last_s, zone)]
+
+
 def to_instants(rows: Rows, clock: Clock, remarks: Remarks) -> Floats:
     """Return each stamp in UTC, and NaN for a filler row in an hour that does not exist."""
     try:
@@ -70,7 +75,7 @@ def _remedy(rows: Rows, clock: Clock, may_be_gap: bool) -> str:
             f', so the file\'s clock does not seem to change. Set {option("timezone")} to "UTC", '
             f'or to "{fixed}" for standard time all year{gap}'
         )
-    if other := next(filter(fits, USUAL_ZONES), None):
+    if other := next(filter(fits, _USUAL_ZONES), None):
         return f'; set {option("timezone")} to the zone of the file, which changes like "{other}"'
     return f", but the stamps show other clock changes; correct that day's stamps{gap}"
 
@@ -200,8 +205,7 @@ def _check_for_foreign_changes(
         ]
     if not len(jumps) or not 0 < usual <= HOUR_S:
         return
-    span_s = clock_s.min(), clock_s.max()
-    known = [(zone, change) for zone in USUAL_ZONES for change in zones.changes(*span_s, zone)]
+    known = usual_changes(clock_s.min(), clock_s.max())
     # Some sources leave out the hour after the one that the clock skips.
     for off_s, (zone, change) in product((0, HOUR_S), known):
         lands_s = (change.low_s if change.repeats else change.high_s) + off_s

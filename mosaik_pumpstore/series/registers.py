@@ -50,6 +50,14 @@ def named_by(wanted: str, names: Iterable[str]) -> list[str]:
     )
 
 
+def with_same_stem(name: str, names: Iterable[str]) -> list[int]:
+    """Return the places of the names that have the stem of this one, if it names a tariff."""
+    if not _TARIFF.search(name):
+        return []
+    own = stem(name)
+    return [place for place, other in enumerate(names) if stem(other) == own]
+
+
 def _words(name: str) -> set[str]:
     return set(re.findall(r"[^\W_]+", name.lower()))
 

@@ -15,7 +15,7 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import registers, zones
 from mosaik_pumpstore.series.column_units import table_unit
 from mosaik_pumpstore.series.columns import is_bookkeeping
-from mosaik_pumpstore.series.instants import USUAL_ZONES
+from mosaik_pumpstore.series.instants import usual_changes
 from mosaik_pumpstore.series.messages import Remarks, listed, option, quoted, simple
 from mosaik_pumpstore.series.stamps import Stamps
 from mosaik_pumpstore.series.table import MOST_LABELS, Rows, Table
@@ -108,7 +108,7 @@ def _moments_s(stamps: Stamps, zone: str) -> Floats:
     if stamps.end_clock_s is not None:  # A total that begins in that hour is no pass of it.
         is_open &= ~(stamps.end_clock_s - stamps.clock_s > 2 * HOUR_S)
     span_s = stamps.clock_s.min(), stamps.clock_s.max()
-    for change in {c for name in (zone, *USUAL_ZONES) for c in zones.changes(*span_s, name)}:
+    for change in {*zones.changes(*span_s, zone), *(c for _, c in usual_changes(*span_s))}:
         if change.repeats:
             near = (stamps.clock_s >= change.low_s - HOUR_S) & (
                 stamps.clock_s <= change.high_s + HOUR_S

@@ -89,8 +89,14 @@ class Table:
 
     def distinct(self, index: int) -> list[str]:
         """Return the first different cells of a column, without its name."""
-        cells = pc.unique(self.texts(index))[: MOST_LABELS + 1].to_pylist()
-        return [cell for cell in cells if cell and cell != self.names[index]]
+        if index not in self._distinct:
+            cells = pc.unique(self.texts(index))[: MOST_LABELS + 1].to_pylist()
+            self._distinct[index] = [cell for cell in cells if cell and cell != self.names[index]]
+        return self._distinct[index]
+
+    @cached_property
+    def _distinct(self) -> dict[int, list[str]]:
+        return {}
 
     def take(self, rows: Rows) -> "Table":
         """Return the table with only these rows."""
