@@ -17,7 +17,7 @@ import pandas as pd
 from hardware import hardware
 
 from mosaik_pumpstore.direct.engine import DirectRun, direct_summary
-from mosaik_pumpstore.plant.table import FLOW_M3S, POWER_KW
+from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW
 from mosaik_pumpstore.runner import simulate
 from mosaik_pumpstore.scenario.loader import load_scenario, with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -65,11 +65,11 @@ def plant_year() -> None:
 def bare_loop(wishes_kw: Any, bands_kw: Any, flows_m3s: Any, full_m3: float, step_s: float) -> Any:
     """Look a flow up in an evenly spaced table and integrate the volume: no more."""
     volumes_m3, volume_m3, cells = np.empty(len(wishes_kw)), 0.0, flows_m3s.shape[1] - 1
-    for step, wish_kw in enumerate(wishes_kw):
-        side = 0 if wish_kw > 0 else 1
+    for step, setpoint_kw in enumerate(wishes_kw):
+        side = 0 if setpoint_kw > 0 else 1
         least_kw, most_kw = bands_kw[side, 0], bands_kw[side, 1]
-        if abs(wish_kw) >= least_kw:
-            place = (min(abs(wish_kw), most_kw) - least_kw) / (most_kw - least_kw) * cells
+        if abs(setpoint_kw) >= least_kw:
+            place = (min(abs(setpoint_kw), most_kw) - least_kw) / (most_kw - least_kw) * cells
             node = min(int(place), cells - 1)
             below, above = flows_m3s[side, node], flows_m3s[side, node + 1]
             moved_m3 = (below + (place - node) * (above - below)) * step_s
@@ -82,7 +82,7 @@ def stepping_loop() -> None:
     run = DirectRun(load_scenario("three-farms", ONE_PLANT), in_detail=False)
     (edges_s,), (site,) = run.blocks(), run.sites
     generation_kw, load_kw = site.outlook.powers_kw(edges_s)
-    wishes = generation_kw - load_kw, np.zeros(1, np.int64), np.zeros(1), np.ones(1)
+    setpoints = generation_kw - load_kw, np.zeros(1, np.int64), np.zeros(1), np.ones(1)
     body: Any = site.stores[0].body
     points = body.hydraulics.points[:, 0, 0]
     bands_kw = np.ascontiguousarray(points[:, [0, -1], POWER_KW])
@@ -93,8 +93,8 @@ def stepping_loop() -> None:
         ]
     )
     loops = (
-        lambda: body.run(edges_s, wishes, False),
-        lambda: bare_loop(wishes[0], bands_kw, flows_m3s, body.capacity_m3, 900.0),
+        lambda: body.run(edges_s, setpoints, False),
+        lambda: bare_loop(setpoints[0], bands_kw, flows_m3s, body.capacity_m3, 900.0),
     )
     ours_s, bare_s = np.median([[seconds(loop) for loop in loops] for _ in range(500)], axis=0)
     print(

@@ -22,9 +22,9 @@ import pandas as pd
 from hardware import hardware
 
 from mosaik_pumpstore.control.cycle import cycle_of
-from mosaik_pumpstore.control.planning import perfect_bound
+from mosaik_pumpstore.control.optimal.planning import perfect_bound
 from mosaik_pumpstore.direct.engine import direct_summary
-from mosaik_pumpstore.scenario.assembly import site_outlook, site_stores
+from mosaik_pumpstore.scenario.assembly import site_series, site_stores
 from mosaik_pumpstore.scenario.loader import load_scenario
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import parse
@@ -68,13 +68,11 @@ def saving_eur(scenario: Scenario) -> float:
 
 
 def body_of(scenario: Scenario, site: str) -> Any:
-    return site_stores(scenario, site, site_outlook(scenario, site))[0].body
+    return site_stores(scenario, site, site_series(scenario, site))[0].body
 
 
 def bound_of(scenario: Scenario, site: str) -> Any:
-    return perfect_bound(
-        body_of(scenario, site), site_outlook(scenario, site), scenario.time.step_s
-    )
+    return perfect_bound(body_of(scenario, site), site_series(scenario, site), scenario.time.step_s)
 
 
 def pypsa_earnings_eur(prices: Any, body: Any, run_at: str) -> float:
@@ -117,7 +115,7 @@ def compare(path: Path, year: int) -> None:
     span = scenario.time
     edges_s = span.start_s + span.step_s * np.arange(span.steps + 1)
     prices, body = (
-        site_outlook(scenario, "market").prices(edges_s).spot,
+        site_series(scenario, "market").prices(edges_s).spot,
         body_of(scenario, "market"),
     )
     simple_eur, pypsa_s = timed(lambda: pypsa_earnings_eur(prices, body, "best"))

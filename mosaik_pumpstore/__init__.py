@@ -13,7 +13,7 @@ from mosaik_pumpstore.simulators.config import SIM_CONFIG
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
-    from mosaik_pumpstore.plant.command import AT_LEAST, AT_MOST, NEAREST, Command
+    from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, NEAREST, Command
     from mosaik_pumpstore.runner import Result, report, run
     from mosaik_pumpstore.simulators.feeder import FeederSimulator
     from mosaik_pumpstore.simulators.flowlog import FlowLogSimulator
@@ -64,7 +64,7 @@ _HOMES = {
     **{f"{name}Simulator": f"simulators.{module}" for name, module in _SIMULATORS.items()},
     **dict.fromkeys(("Result", "report", "run"), "runner"),
     **dict.fromkeys(("Context", "Situation", "Strategy"), "control.strategy"),
-    **dict.fromkeys(("AT_LEAST", "AT_MOST", "NEAREST", "Command"), "plant.command"),
+    **dict.fromkeys(("AT_LEAST", "AT_MOST", "NEAREST", "Command"), "kernel.command"),
     **{name: f"studies.{name}" for name in ("hosting", "risk", "sensitivity", "size", "sweep")},
     "StudyResult": "studies.result",
 }

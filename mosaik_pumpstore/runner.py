@@ -10,17 +10,17 @@ from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from mosaik_pumpstore.baselines import add_baselines
 from mosaik_pumpstore.errors import InputError, RunError, add_remark
 from mosaik_pumpstore.paths import user_path
+from mosaik_pumpstore.reports.evaluation import read_flows, write_first_report, write_report
 from mosaik_pumpstore.results.files import FLOWS
-from mosaik_pumpstore.results.folder import read_flows, write_first_report, write_report
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.results.run_folder import RunFolder
 from mosaik_pumpstore.results.swap import Edition
 from mosaik_pumpstore.scenario.assembly import check
-from mosaik_pumpstore.scenario.given import ScenarioLike, given_scenario, staying_files
+from mosaik_pumpstore.scenario.from_python import ScenarioLike, given_scenario, staying_files
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.yardsticks import add_yardsticks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +81,7 @@ def run(
         try:
             _log_flows(loaded, folder, log, engine, progress)
             with log.publishing() as draft:
-                add_yardsticks(loaded, draft)
+                add_baselines(loaded, draft)
                 summary = write_first_report(draft)
         except BaseException as error:
             if out is not None and (kept := log.kept_in):

@@ -96,8 +96,8 @@ def key_rows(spec: type[Spec], paths: dict[type[Spec], str], page: str = "") -> 
 
 def shared_rows(paths: dict[type[Spec], str]) -> dict[str, list[list[str]]]:
     """Return the keys that several tables take, which are listed only once."""
+    from mosaik_pumpstore.devices.store_spec import StoreSpec
     from mosaik_pumpstore.series.spec import FileOptions
-    from mosaik_pumpstore.stores.spec import StoreSpec
 
     shared: dict[str, type[Spec]] = {"Every series": FileOptions, "Every store": StoreSpec}
     return {title: key_rows(spec, paths) for title, spec in shared.items()}

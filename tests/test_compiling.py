@@ -10,7 +10,7 @@ from numba.core.dispatcher import Dispatcher
 
 import mosaik_pumpstore
 from mosaik_pumpstore import compiling
-from mosaik_pumpstore.grid.network import load_network
+from mosaik_pumpstore.grid.network.loading import load_network
 
 PACKAGE = Path(mosaik_pumpstore.__file__).parent
 SOURCES = {
@@ -131,7 +131,7 @@ def test_no_compiled_function_and_no_import_escapes_the_checksum():
         if isinstance(value, Dispatcher)
     }
     modules = {function.__module__ for function in functions}
-    assert {"mosaik_pumpstore.grid.flows", "mosaik_pumpstore.plant.kernel"} <= modules
+    assert {"mosaik_pumpstore.grid.solvers.flows", "mosaik_pumpstore.kernel.plant"} <= modules
     assert [f for f in functions if not isinstance(f._cache, compiling._Cache)] == []
     for module in modules:
         covered = set(compiling.sources_of(module))

@@ -34,7 +34,7 @@ Submergence = Annotated[float, typer.Option(help="Depth of the machine under the
 @app.command("list")
 def list_machines(machines: Machines = None, as_json: JsonOption = False) -> None:
     """List the catalogue, with each machine's best efficiency points."""
-    from mosaik_pumpstore.plant.machines.machine import load_machine
+    from mosaik_pumpstore.hydraulics.machines.machine import load_machine
 
     described = [load_machine(choice).describe() for choice in _choices(machines).values()]
     if as_json:
@@ -67,11 +67,11 @@ def show(
 ) -> None:
     """Draw a machine's hill charts as an offline page; with a head, on the site's system curve."""
     from mosaik_pumpstore.hints import nearest
-    from mosaik_pumpstore.plant.checks import failure
-    from mosaik_pumpstore.plant.hydraulics import build_hydraulics
-    from mosaik_pumpstore.plant.machines.machine import load_machine
-    from mosaik_pumpstore.plant.spec import HydraulicSpec
-    from mosaik_pumpstore.plant.table import PUMP, TURBINE
+    from mosaik_pumpstore.hydraulics.checks import failure
+    from mosaik_pumpstore.hydraulics.machines.machine import load_machine
+    from mosaik_pumpstore.hydraulics.solution import build_hydraulics
+    from mosaik_pumpstore.hydraulics.spec import HydraulicSpec
+    from mosaik_pumpstore.hydraulics.table import PUMP, TURBINE
     from mosaik_pumpstore.spec import parse
 
     choices = _choices(machines)
@@ -104,8 +104,8 @@ def show(
 
     about = machine.describe()
     if out:
-        from mosaik_pumpstore.results.machine_page import machine_sections
-        from mosaik_pumpstore.results.page import write_page
+        from mosaik_pumpstore.reports.machine_page import machine_sections
+        from mosaik_pumpstore.reports.page import write_page
 
         sections = machine_sections(machine, plant)
         try:
@@ -144,9 +144,9 @@ def predict(
     as_json: JsonOption = False,
 ) -> None:
     """Predict the turbine's best efficiency point from the pump's, at the same speed."""
-    from mosaik_pumpstore.plant.machines import accuracy
-    from mosaik_pumpstore.plant.machines.machine import load_machine
-    from mosaik_pumpstore.plant.machines.spec import MachineSpec
+    from mosaik_pumpstore.hydraulics.machines import accuracy
+    from mosaik_pumpstore.hydraulics.machines.machine import load_machine
+    from mosaik_pumpstore.hydraulics.machines.spec import MachineSpec
     from mosaik_pumpstore.spec import parse
 
     pump = {"flow_m3h": flow_m3h, "head_m": head_m, "efficiency": efficiency, "stages": stages}
@@ -182,7 +182,7 @@ def select(
     as_json: JsonOption = False,
 ) -> None:
     """Rank the catalogue and your own machines for a site, and say why the others fail."""
-    from mosaik_pumpstore.plant import selection
+    from mosaik_pumpstore.hydraulics import selection
 
     if power_kw is not None and not 0 < power_kw < math.inf:
         raise InputError(f"--power-kw must be above 0, not {power_kw:g}")
@@ -225,8 +225,8 @@ def select(
 
 
 def _choices(own_list: Path | None) -> dict[str, Any]:
-    from mosaik_pumpstore.plant.machines.catalogue import CATALOGUE
-    from mosaik_pumpstore.plant.machines.own_list import read_machines
+    from mosaik_pumpstore.hydraulics.machines.catalogue import CATALOGUE
+    from mosaik_pumpstore.hydraulics.machines.machine_list import read_machines
 
     own = read_machines(user_path(own_list)) if own_list else {}
     if taken := [name for name in own if name in CATALOGUE]:
@@ -243,7 +243,7 @@ def _site(
     units: int,
     submergence_m: float,
 ) -> dict[str, Any]:
-    from mosaik_pumpstore.plant.selection import head_range_keys
+    from mosaik_pumpstore.hydraulics.selection import head_range_keys
 
     try:
         heads_m = [float(part) for part in head_m.split(":", 1)]

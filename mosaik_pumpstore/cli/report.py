@@ -30,8 +30,8 @@ def report(
 ) -> None:
     """Price a run again and rewrite its report, without simulating."""
     from mosaik_pumpstore.cli.tables import print_summary, print_warnings
+    from mosaik_pumpstore.reports.evaluation import write_report
     from mosaik_pumpstore.results.files import REPORT
-    from mosaik_pumpstore.results.folder import write_report
     from mosaik_pumpstore.scenario.loader import parse_overrides
 
     summary = write_report(folder, parse_overrides(settings or []), out, overwrite)

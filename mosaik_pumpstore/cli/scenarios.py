@@ -66,7 +66,7 @@ def check(
 ) -> None:
     """Validate a scenario, its files and its machines, and check each plant's design."""
     from mosaik_pumpstore.scenario import assembly
-    from mosaik_pumpstore.scenario.given import real_if_saved
+    from mosaik_pumpstore.scenario.from_python import real_if_saved
     from mosaik_pumpstore.scenario.loader import load_scenario, parse_overrides
 
     loaded = load_scenario(real_if_saved(scenario), parse_overrides(assignments))

@@ -5,7 +5,7 @@ from typing import Any
 
 from mosaik_pumpstore.cli.common import stdout, warn
 from mosaik_pumpstore.cli.terminal import print_table
-from mosaik_pumpstore.results import verdict
+from mosaik_pumpstore.reports import verdict
 from mosaik_pumpstore.results.wording import FEEDER_FIGURES, fixed, number, percent, years
 
 _MOST_ROWS = 12

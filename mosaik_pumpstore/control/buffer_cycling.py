@@ -3,7 +3,7 @@
 from mosaik_pumpstore.control.cycle import cycle_of
 from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.plant.command import NEAREST, Command
+from mosaik_pumpstore.kernel.command import NEAREST, Command
 
 
 class BufferCycling(Strategy):
@@ -19,7 +19,7 @@ class BufferCycling(Strategy):
                 '"buffer-cycling" is for a pumpstore that acts first (priority = "pumpstore"), '
                 'beside a battery on "self-consumption" that takes what the turbine leaves'
             )
-        self._turbine_kw = cycle_of(context.store, context.control.run_at).discharge.wish_kw
+        self._turbine_kw = cycle_of(context.store, context.control.run_at).discharge.setpoint_kw
         self._was_called = False
 
     def command(self, now: Situation) -> Command:

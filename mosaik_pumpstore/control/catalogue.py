@@ -27,7 +27,7 @@ _BUILT_IN = {
     "peak-shaving": ("rules:PeakShaving", "peak_kw"),
     "buffer-cycling": ("buffer_cycling:BufferCycling", "buffer_low_soc buffer_high_soc run_at"),
     "optimal": (
-        "optimal:Optimal",
+        "optimal.strategy:Optimal",
         "foresight publication_hour forecast_days start_cost_eur peak_kw",
     ),
     "grid-relief": ("grid_relief:GridRelief", "reserve reserve_until_hour reserve_days"),
@@ -57,9 +57,9 @@ def checked_name(name: str, info: ValidationInfo) -> str:
 def strategy_class(name: str) -> "type[Strategy]":
     """Return the class for a checked name. For a user's strategy, this runs the user's code."""
     if name not in _BUILT_IN:
-        from mosaik_pumpstore.control.own import own_class
+        from mosaik_pumpstore.control.plugins import plugin_class
 
-        return own_class(name)
+        return plugin_class(name)
     module, _, attribute = _BUILT_IN[name][0].partition(":")
     return getattr(import_module(f"mosaik_pumpstore.control.{module}"), attribute)
 

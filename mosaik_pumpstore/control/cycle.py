@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mosaik_pumpstore.clock import HOUR_S
-from mosaik_pumpstore.plant.command import AT_MOST, NEAREST
-from mosaik_pumpstore.plant.table import FLOW_M3S, POWER_KW, PUMP, TURBINE
+from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW, PUMP, TURBINE
+from mosaik_pumpstore.kernel.command import AT_MOST, NEAREST
+from mosaik_pumpstore.time.clock import HOUR_S
 
 # A wish this far below a limit may be rounded to a feasible power without passing the limit.
 _ROOM_TO_ROUND = 1.15
@@ -16,7 +16,7 @@ _ROOM_TO_ROUND = 1.15
 class Leg(NamedTuple):
     """Charging or discharging, in the middle of the range of heads."""
 
-    wish_kw: float
+    setpoint_kw: float
     """What to ask for where the power is free to choose."""
     power_kw: float
     """The power that this wish gives."""
@@ -65,18 +65,18 @@ def cycle_of(store: Any, run_at: str) -> Cycle:
         rows = np.flatnonzero(points[:, :, 0, POWER_KW].any(axis=0))
         at_head = points[:, rows[len(rows) // 2]].reshape(-1, points.shape[-1])
         powers_kw, flows_m3s = at_head[at_head[:, POWER_KW] > 0][:, [POWER_KW, FLOW_M3S]].T
-        wish_kw = store.best_kw[direction] if run_at == "best" else points[..., POWER_KW].max()
-        node = np.abs(powers_kw - wish_kw).argmin()
+        setpoint_kw = store.best_kw[direction] if run_at == "best" else points[..., POWER_KW].max()
+        node = np.abs(powers_kw - setpoint_kw).argmin()
         hours = (most_m3 - least_m3) / flows_m3s[node] / HOUR_S
-        figures = (wish_kw, powers_kw[node], powers_kw.min(), powers_kw.max(), hours)
+        figures = (setpoint_kw, powers_kw[node], powers_kw.min(), powers_kw.max(), hours)
         legs.append(Leg(*map(float, figures)))
     return Cycle(legs[0], legs[1], least_m3 / store.capacity_m3, most_m3 / store.capacity_m3)
 
 
-def within(wish_kw: Any, limit_kw: Any) -> tuple[Any, Any]:
+def within(setpoint_kw: Any, limit_kw: Any) -> tuple[Any, Any]:
     """Return the power and the rounding for a wish that must not pass a limit.
 
     A fixed machine starts only if its one power may be rounded to, or lies well below the wish.
     """
-    has_room = wish_kw * _ROOM_TO_ROUND <= limit_kw
-    return np.where(has_room, wish_kw, limit_kw), np.where(has_room, NEAREST, AT_MOST)
+    has_room = setpoint_kw * _ROOM_TO_ROUND <= limit_kw
+    return np.where(has_room, setpoint_kw, limit_kw), np.where(has_room, NEAREST, AT_MOST)

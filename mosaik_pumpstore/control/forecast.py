@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import DAY_S, local_time
-from mosaik_pumpstore.control.outlook import Outlook
+from mosaik_pumpstore.control.site_series import SiteSeries
 from mosaik_pumpstore.control.strategy import Situation
 from mosaik_pumpstore.economics.tariff import prices
 from mosaik_pumpstore.series.sources import Source
+from mosaik_pumpstore.time.clock import DAY_S, local_time
 
 SLOT_S = 900.0
 SLOTS_PER_DAY = round(DAY_S / SLOT_S)
@@ -34,7 +34,9 @@ def publication(time_s: float, hour: float, timezone: str) -> tuple[float, float
     return clock_time_s(day + 1, 0, timezone), clock_time_s(day, hour, timezone)
 
 
-def expected_prices(outlook: Outlook, edges_s: Floats, published_s: float) -> tuple[Floats, Floats]:
+def expected_prices(
+    outlook: SiteSeries, edges_s: Floats, published_s: float
+) -> tuple[Floats, Floats]:
     """Return the buying and feed-in prices of even intervals in EUR/kWh.
 
     The tariff's periods are known for ever. Past `published_s`, the last known day's spot prices

@@ -2,9 +2,9 @@
 
 import math
 
-from mosaik_pumpstore.clock import DAY_S, local_time
 from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
-from mosaik_pumpstore.plant.command import AT_LEAST, Command
+from mosaik_pumpstore.kernel.command import AT_LEAST, Command
+from mosaik_pumpstore.time.clock import DAY_S, local_time
 
 
 class GridRelief(Strategy):

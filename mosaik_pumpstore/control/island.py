@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_pumpstore.plant.command import AT_MOST, Command
+from mosaik_pumpstore.kernel.command import AT_MOST, Command
 
 # A strategy that asks for exactly the spare power may be off by rounding.
 _TRACE_KW = 1e-6

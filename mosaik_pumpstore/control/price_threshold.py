@@ -9,7 +9,7 @@ from mosaik_pumpstore.control.cycle import cycle_of, within
 from mosaik_pumpstore.control.forecast import SLOT_S, clock_time_s, day_number
 from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.plant.command import AT_MOST, NEAREST, Command
+from mosaik_pumpstore.kernel.command import AT_MOST, NEAREST, Command
 
 # A price that equals its threshold counts, whatever its unit's conversion did to the last digit.
 _TIE_EUR_PER_KWH = 1e-9
@@ -54,11 +54,11 @@ class PriceThreshold(Strategy):
         follows = ((surplus_kw > 0) & (sell <= low)) | ((surplus_kw < 0) & (buy >= high))
         power_kw = np.where(follows, surplus_kw, np.maximum(-room_kw, 0.0))
         sells = (sell >= high) & (room_kw > 0)
-        sale_kw, rounding = within(np.maximum(discharge.wish_kw, -surplus_kw), room_kw)
+        sale_kw, rounding = within(np.maximum(discharge.setpoint_kw, -surplus_kw), room_kw)
         power_kw, rounding = np.where(sells, -sale_kw, power_kw), np.where(sells, rounding, AT_MOST)
         buys = buy <= low
         return Command(
-            np.where(buys, np.maximum(charge.wish_kw, surplus_kw), power_kw),
+            np.where(buys, np.maximum(charge.setpoint_kw, surplus_kw), power_kw),
             np.where(buys, NEAREST, rounding),
         )
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.plant.command import AT_LEAST, AT_MOST, NEAREST, Command
+from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, NEAREST, Command
 
 
 class SelfConsumption(Strategy):

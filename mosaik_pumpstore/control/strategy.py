@@ -5,10 +5,10 @@ import warnings
 from typing import Any, ClassVar, NamedTuple
 
 from mosaik_pumpstore.control.catalogue import unread_keys
-from mosaik_pumpstore.control.outlook import Outlook
+from mosaik_pumpstore.control.site_series import SiteSeries
 from mosaik_pumpstore.control.spec import ControlSpec
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
-from mosaik_pumpstore.plant.command import Command
+from mosaik_pumpstore.kernel.command import Command
 
 
 class Situation(NamedTuple):
@@ -37,10 +37,10 @@ class Context(NamedTuple):
     store: Any
     """The plant or battery: `capacity_kwh`, `rated_kw`, `bands()` and `best_kw`."""
     timezone: str
-    outlook: Outlook | None
+    outlook: SiteSeries | None
     """The site's series, tariff and meter; None in a hand-built world that gives none."""
 
-    def required_outlook(self, purpose: str) -> Outlook:
+    def required_outlook(self, purpose: str) -> SiteSeries:
         """Return the outlook, or say what it is missing for."""
         if self.outlook is None:
             raise InputError(

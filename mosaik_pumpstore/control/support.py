@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.control.support_spec import ReactiveSpec, VoltWattSpec
-from mosaik_pumpstore.plant.command import AT_LEAST, AT_MOST, Bands, Command
+from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, Bands, Command
 
 # The urge that keeps a machine at its least power and asks for no more.
 _HOLD = 1e-6
@@ -43,11 +43,11 @@ def reactive_kvar(
 
 def overrule(command: Command, urge: float, bands: Bands, soc: float) -> Command:
     """Move a wish towards full charging (urge 1) or full discharging (urge -1)."""
-    wish_kw = min(max(command.power_kw, -bands.discharge_max_kw), bands.charge_max_kw)
-    if soc >= command.soc_max - 1e-9 if wish_kw > 0 else soc <= command.soc_min + 1e-9:
-        wish_kw = 0.0
+    setpoint_kw = min(max(command.power_kw, -bands.discharge_max_kw), bands.charge_max_kw)
+    if soc >= command.soc_max - 1e-9 if setpoint_kw > 0 else soc <= command.soc_min + 1e-9:
+        setpoint_kw = 0.0
     extreme_kw = bands.charge_max_kw if urge > 0 else -bands.discharge_max_kw
-    power_kw = wish_kw + min(abs(urge), 1.0) * (extreme_kw - wish_kw)
+    power_kw = setpoint_kw + min(abs(urge), 1.0) * (extreme_kw - setpoint_kw)
     if power_kw * urge > 0:
         return Command(power_kw, AT_LEAST)
     return Command(power_kw, AT_MOST, command.soc_min, command.soc_max)

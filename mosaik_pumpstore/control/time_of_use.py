@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import HOUR_S
 from mosaik_pumpstore.control.cycle import cycle_of, within
 from mosaik_pumpstore.control.forecast import (
     SLOT_S,
@@ -16,7 +15,8 @@ from mosaik_pumpstore.control.forecast import (
     publication,
 )
 from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
-from mosaik_pumpstore.plant.command import NEAREST, Command
+from mosaik_pumpstore.kernel.command import NEAREST, Command
+from mosaik_pumpstore.time.clock import HOUR_S
 
 _LEAST_SURPLUS = {"pumpstore": 0.5, "battery": 0.0}
 _IDLE = Command(0.0)
@@ -60,11 +60,11 @@ class TimeOfUse(Strategy):
         cheap = self._buys_at_night & (prices < self._cycle.round_trip * prices.max())
         if cheap[0]:
             target_soc = self._cycle.soc_for(self._morning_kwh(self._ahead(now), prices, cheap))
-            return Command(self._cycle.charge.wish_kw, NEAREST, soc_max=target_soc)
+            return Command(self._cycle.charge.setpoint_kw, NEAREST, soc_max=target_soc)
         if surplus_kw >= 0 or now.soc <= 0:
             return _IDLE
         kept_kwh = self._kept_kwh(self._ahead(now), prices, cheap)
-        power_kw, rounding = within(self._cycle.discharge.wish_kw, -surplus_kw)
+        power_kw, rounding = within(self._cycle.discharge.setpoint_kw, -surplus_kw)
         return Command(-float(power_kw), int(rounding), soc_min=self._cycle.soc_for(kept_kwh))
 
     def _morning_kwh(self, ahead: _Ahead, prices: Floats, cheap: Any) -> float:

@@ -7,11 +7,11 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.control.strategy import Situation
-from mosaik_pumpstore.plant.meter import METER_COLUMNS, meter_about, meter_row
-from mosaik_pumpstore.scenario.assembly import site_outlook, site_stores
+from mosaik_pumpstore.devices.series import price_about, reactive_ratio, source_about
+from mosaik_pumpstore.devices.store import P_GEN, P_LOAD, Q_LOAD
+from mosaik_pumpstore.grid.connection import METER_COLUMNS, meter_about, meter_row
+from mosaik_pumpstore.scenario.assembly import site_series, site_stores
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.stores.neighbours import price_about, reactive_ratio, source_about
-from mosaik_pumpstore.stores.store import P_GEN, P_LOAD, Q_LOAD
 
 
 class SiteRun:
@@ -20,7 +20,7 @@ class SiteRun:
     def __init__(self, scenario: Scenario, name: str, in_detail: bool = True) -> None:
         """Without detail it gives only what the summary needs, and sums in place of most arrays."""
         self.name, self.spec, self._in_detail = name, scenario.sites[name], in_detail
-        self.outlook = site_outlook(scenario, name)
+        self.outlook = site_series(scenario, name)
         self.stores = site_stores(scenario, name, self.outlook)
         self.listens_to_grid = scenario.grid is not None and any(
             store.listens_to_grid for store in self.stores

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import HOUR_S
 from mosaik_pumpstore.economics.demand import DemandMeter
 from mosaik_pumpstore.economics.spec import TariffSpec
 from mosaik_pumpstore.economics.tariff import flat_prices
-from mosaik_pumpstore.plant.meter import Settlement
+from mosaik_pumpstore.grid.connection import Settlement
+from mosaik_pumpstore.time.clock import HOUR_S
 
 _KWH_PER_MWS = 1000 / HOUR_S
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.economics.calendar import month_number, month_start_s
+from mosaik_pumpstore.time.calendar import month_number, month_start_s
 
 QUARTER_HOUR_S = 900.0
 

@@ -6,9 +6,9 @@ from typing import Any, get_args
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import DAY_S
-from mosaik_pumpstore.economics.calendar import clock_s
 from mosaik_pumpstore.economics.spec import TariffPeriod, TariffSpec, Weekday
+from mosaik_pumpstore.time.calendar import clock_s
+from mosaik_pumpstore.time.clock import DAY_S
 
 _WEEKDAY_OF_1970 = 3
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import utc_text
 from mosaik_pumpstore.errors import PumpstoreWarning
 from mosaik_pumpstore.grid.feeder import Feeder
-from mosaik_pumpstore.grid.flows import LINE_LOADING, TRAFO_LOADING, VM_MAX, VM_MIN, Flows
 from mosaik_pumpstore.grid.relaxation import TOLERANCE_PU, Relaxation
+from mosaik_pumpstore.grid.solvers.flows import LINE_LOADING, TRAFO_LOADING, VM_MAX, VM_MIN, Flows
+from mosaik_pumpstore.time.clock import utc_text
 
 MAX_ROUNDS = 60
 # An excess of 1 is 100 points of loading or this much voltage.
@@ -29,7 +29,7 @@ class Signals(NamedTuple):
     vm_pu: Floats
     """In the order of the voltage buses."""
     relief: float
-    """From -1 (discharge fully) over 0 (as the store wishes) to 1 (charge fully)."""
+    """From -1 (discharge fully) over 0 (as the store asks) to 1 (charge fully)."""
 
 
 class Feedback:

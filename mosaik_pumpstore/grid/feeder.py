@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mosaik_pumpstore.arrays import Complexes, Floats
-from mosaik_pumpstore.clock import local_time, utc_text
 from mosaik_pumpstore.errors import RunError
-from mosaik_pumpstore.grid.facts import network_facts
-from mosaik_pumpstore.grid.flows import FIGURES, Flows, raise_worst
-from mosaik_pumpstore.grid.quiet import quietly
+from mosaik_pumpstore.grid.description import network_facts
+from mosaik_pumpstore.grid.pandapower_logging import quietly
+from mosaik_pumpstore.grid.solvers.flows import FIGURES, Flows, raise_worst
 from mosaik_pumpstore.grid.spec import GridSpec
+from mosaik_pumpstore.time.clock import local_time, utc_text
 
 CASES = ("with_storage", "without_storage")
 Draws = Mapping[int, Any]

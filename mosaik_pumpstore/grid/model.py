@@ -8,15 +8,15 @@ from collections.abc import Sequence
 import pandapower
 
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
-from mosaik_pumpstore.grid import matrix
-from mosaik_pumpstore.grid.background import Background
-from mosaik_pumpstore.grid.network import load_network
-from mosaik_pumpstore.grid.quiet import quietly
-from mosaik_pumpstore.grid.reference import ReferenceSolver, imported_mw, solve_as_saved
-from mosaik_pumpstore.grid.short_circuit import ShortCircuit, Strength, upstream_strengths
-from mosaik_pumpstore.grid.solver import MatrixSolver, disagreement
+from mosaik_pumpstore.grid.network.background import Background
+from mosaik_pumpstore.grid.network.loading import load_network
+from mosaik_pumpstore.grid.network.topology import Topology
+from mosaik_pumpstore.grid.pandapower_logging import quietly
+from mosaik_pumpstore.grid.solvers import matrix
+from mosaik_pumpstore.grid.solvers.newton import MatrixSolver, disagreement
+from mosaik_pumpstore.grid.solvers.reference import ReferenceSolver, imported_mw, solve_as_saved
+from mosaik_pumpstore.grid.solvers.short_circuit import ShortCircuit, Strength, upstream_strengths
 from mosaik_pumpstore.grid.spec import GridSpec
-from mosaik_pumpstore.grid.topology import Topology
 
 
 class GridModel:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mosaik_pumpstore.arrays import Complexes
-from mosaik_pumpstore.grid.flows import Flows
+from mosaik_pumpstore.grid.solvers.flows import Flows
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.grid.model import GridModel

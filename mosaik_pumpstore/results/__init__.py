@@ -1,1 +1,1 @@
-"""The flow log, the summary and the report."""
+"""The flow log and the summary."""

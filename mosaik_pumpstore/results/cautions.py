@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mosaik_pumpstore.clock import HOUR_S
 from mosaik_pumpstore.economics.demand import QUARTER_HOUR_S
 from mosaik_pumpstore.results.investments import store_spec
 from mosaik_pumpstore.results.store_figures import BORROWED_SHARE, design_checks
 from mosaik_pumpstore.results.totals import Totals
 from mosaik_pumpstore.results.wording import number, span
 from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.time.clock import HOUR_S
 
 _MOST_NAMES = 4
 _MOST_EUR_PER_KWH = 3.0

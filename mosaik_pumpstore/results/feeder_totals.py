@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_pumpstore.clock import HOUR_S
 from mosaik_pumpstore.economics.bill import energy_kwh
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.results.files import Chunk
+from mosaik_pumpstore.time.clock import HOUR_S
 
 CASES = ("with_storage", "without_storage")
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from mosaik_pumpstore.clock import utc_text
 from mosaik_pumpstore.results.files import Chunk, Devices
 from mosaik_pumpstore.results.site_columns import by_site, first_of_kind, of_kind
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import parse
+from mosaik_pumpstore.time.clock import utc_text
 
 _KEYS = {"price": "tariff", "meter": "meter", "pumpstore": "pumpstore", "battery": "battery"}
 

@@ -9,10 +9,10 @@ import numpy as np
 from mosaik_pumpstore.economics import costs
 from mosaik_pumpstore.economics.appraisal import Investment, battery_throughput
 from mosaik_pumpstore.economics.bill import effect
-from mosaik_pumpstore.economics.calendar import years_covered
 from mosaik_pumpstore.results.totals import Totals
 from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
 from mosaik_pumpstore.spec import parse
+from mosaik_pumpstore.time.calendar import years_covered
 
 GENERATION = "generation"
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from mosaik_pumpstore.control.catalogue import PRICE_BLIND
 from mosaik_pumpstore.dotted import join_key
-from mosaik_pumpstore.economics.calendar import years_covered
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.results.cautions import grouped
 from mosaik_pumpstore.results.files import Devices
 from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.time.calendar import years_covered
 
 _FACTS_AT_OLD_PRICES = ("optimal_saving_eur", "optimal_grid_error", "self_consumption_saving_eur")
 

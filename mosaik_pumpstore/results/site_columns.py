@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.plant.meter import Settlement
+from mosaik_pumpstore.grid.connection import Settlement
 from mosaik_pumpstore.results.files import Chunk, Devices
 
 STORE_KINDS = ("pumpstore", "battery")

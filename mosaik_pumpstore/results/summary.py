@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mosaik_pumpstore.clock import utc_text
 from mosaik_pumpstore.economics import appraisal
 from mosaik_pumpstore.economics.appraisal import Investment, appraise
 from mosaik_pumpstore.economics.bill import Case, bill
-from mosaik_pumpstore.economics.calendar import years_covered
 from mosaik_pumpstore.results.cautions import cautions
 from mosaik_pumpstore.results.files import FORMAT, Chunk, Devices, strict
 from mosaik_pumpstore.results.investments import GENERATION, investments, store_spec
 from mosaik_pumpstore.results.store_figures import ratio, start_figures, store_figures
 from mosaik_pumpstore.results.totals import Totals, tally
 from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.time.calendar import years_covered
+from mosaik_pumpstore.time.clock import utc_text
 
 
 def summarise(

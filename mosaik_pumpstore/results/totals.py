@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import HOUR_S
 from mosaik_pumpstore.economics.bill import Ledger, energy_kwh, integral
 from mosaik_pumpstore.economics.tariff import prices
-from mosaik_pumpstore.plant.meter import Settlement, settle
+from mosaik_pumpstore.grid.connection import Settlement, settle
 from mosaik_pumpstore.results.feeder_totals import FeederTotals
 from mosaik_pumpstore.results.files import Chunk, Devices
 from mosaik_pumpstore.results.site_columns import SiteColumns, by_site, first_of_kind
 from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.time.clock import HOUR_S
 
 LOSSES = {
     "pumpstore": ("pipe", "valve", "machine", "drive", "startup", "standby"),

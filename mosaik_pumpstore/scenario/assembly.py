@@ -4,23 +4,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from mosaik_pumpstore.control.outlook import OPENERS, Outlook
+from mosaik_pumpstore.control.site_series import OPENERS, SiteSeries
+from mosaik_pumpstore.devices.plant import PumpedBody
+from mosaik_pumpstore.devices.store import Store
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.series.sources import open_price
-from mosaik_pumpstore.stores.pumped import PumpedBody
-from mosaik_pumpstore.stores.store import Store
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.grid.feeder import Feeder
 
 
-def site_outlook(scenario: Scenario, name: str) -> Outlook:
-    return Outlook(scenario.sites[name], scenario.time.timezone, scenario.time.end_s)
+def site_series(scenario: Scenario, name: str) -> SiteSeries:
+    return SiteSeries(scenario.sites[name], scenario.time.timezone, scenario.time.end_s)
 
 
-def site_stores(scenario: Scenario, name: str, outlook: Outlook) -> list[Store]:
+def site_stores(scenario: Scenario, name: str, outlook: SiteSeries) -> list[Store]:
     """Return a site's stores in order of priority."""
     time = scenario.time
     same_time = scenario.grid is not None and scenario.grid.feedback == "same-time"
@@ -76,7 +76,7 @@ def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
             opener(spec, time.timezone).require(time.start_s, time.end_s)
     stores: list[Store] = []
     try:
-        stores = site_stores(scenario, name, site_outlook(scenario, name))
+        stores = site_stores(scenario, name, site_series(scenario, name))
     except InputError as error:
         # A planner fails again on a series that is listed already.
         if not any(fault.partition(": ")[2] in str(error) for fault in faults[found:]):

@@ -1,18 +1,19 @@
 """The scenario file's keys."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from mosaik_pumpstore.clock import DAY_S, Duration, Moment, Zone, duration_s, moment_s
 from mosaik_pumpstore.control.catalogue import strategy_class
-from mosaik_pumpstore.control.surroundings import SurroundingsSpec
+from mosaik_pumpstore.control.site_spec import BaseSiteSpec
+from mosaik_pumpstore.devices.store_spec import BatterySpec, PumpStoreSpec, StoreSpec
 from mosaik_pumpstore.economics.spec import EconomicsSpec
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.hints import nearest
-from mosaik_pumpstore.spec import Spec
-from mosaik_pumpstore.stores.spec import BatterySpec, PumpStoreSpec
+from mosaik_pumpstore.spec import OneOrMany, Spec
+from mosaik_pumpstore.time.clock import DAY_S, Duration, Moment, Zone, duration_s, moment_s
 
 FORMAT = 1
 MOST_STEPS = 50_000_000
@@ -81,23 +82,64 @@ def _bus(value: Any) -> Any:
     return value
 
 
-class SiteSpec(SurroundingsSpec):
+class SiteSpec(BaseSiteSpec):
     """All that stands behind one meter."""
 
     bus: Annotated[int | str, BeforeValidator(_bus)] | None = None
     """Name or index of the site's bus. Required with a grid, unless the site is an island."""
-    pumpstore: PumpStoreSpec | None = None
-    """A pumped store."""
-    battery: BatterySpec | None = None
-    """A battery."""
-    priority: Literal["pumpstore", "battery"] = "pumpstore"
-    """With both stores, the one that acts first; the other sees what it leaves."""
+    pumpstore: OneOrMany[PumpStoreSpec] | None = None
+    """A pumped store, or a list of them, which are called pumpstore, pumpstore2 and so on."""
+    battery: OneOrMany[BatterySpec] | None = None
+    """A battery, or a list of them, which are called battery, battery2 and so on."""
+    priority: str | list[str] = "pumpstore"
+    """The store that acts first, or a list of stores in their order. Each sees what those before
+    it leave. Stores that are not named follow, plants before batteries."""
+
+    @model_validator(mode="after")
+    def _priority_names_stores(self) -> Self:
+        first = [self.priority] if isinstance(self.priority, str) else self.priority
+        # A kind may be named without a store of it, so that a study can take the store away.
+        known = list(dict.fromkeys(["pumpstore", "battery", *self.store_keys()]))
+        for name in first:
+            if name not in known:
+                raise ValueError(f"priority: no store is called {name!r}; {nearest(name, known)}")
+        if len(set(first)) < len(first):
+            raise ValueError("priority: name each store once")
+        return self
+
+    def store_keys(self) -> dict[str, tuple[str, ...]]:
+        """Return each store's key within the site, such as ("battery", "1"), by its name.
+
+        The key starts with the store's kind. The stores are in order of priority.
+        """
+        keys: dict[str, tuple[str, ...]] = {}
+        for kind in ("pumpstore", "battery"):
+            specs = getattr(self, kind)
+            if isinstance(specs, list):
+                keys |= {f"{kind}{n + 1 if n else ''}": (kind, str(n)) for n in range(len(specs))}
+            elif specs is not None:
+                keys[kind] = (kind,)
+        first = [self.priority] if isinstance(self.priority, str) else self.priority
+        return {name: keys[name] for name in first if name in keys} | keys
 
     def stores(self) -> list[tuple[str, Any]]:
         """Return the name and the spec of each store, in order of priority."""
-        both = [("pumpstore", self.pumpstore), ("battery", self.battery)]
-        ordered = both if self.priority == "pumpstore" else both[::-1]
-        return [(name, spec) for name, spec in ordered if spec is not None]
+        return [
+            (name, getattr(self, kind)[int(place[0])] if place else getattr(self, kind))
+            for name, (kind, *place) in self.store_keys().items()
+        ]
+
+    def with_stores(self, specs: Mapping[str, StoreSpec]) -> Self:
+        """Return a copy in which the named stores have other settings."""
+        keys = self.store_keys()
+        update: dict[str, Any] = {}
+        for name, spec in specs.items():
+            kind, *place = keys[name]
+            if place:
+                update.setdefault(kind, list(getattr(self, kind)))[int(place[0])] = spec
+            else:
+                update[kind] = spec
+        return self.model_copy(update=update)
 
     def listens_to_grid(self) -> bool:
         """Whether a store reacts to the feeder. This loads a user's own strategy."""

@@ -3,11 +3,13 @@
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import DAY_S, HOUR_S, utc_text
-from mosaik_pumpstore.series import limits, timeline, zones
+from mosaik_pumpstore.series import limits
 from mosaik_pumpstore.series.messages import Remarks, step_text
+from mosaik_pumpstore.series.readers import timeline
 from mosaik_pumpstore.series.spec import FileOptions
 from mosaik_pumpstore.series.steps import Steps
+from mosaik_pumpstore.time import zones
+from mosaik_pumpstore.time.clock import DAY_S, HOUR_S, utc_text
 
 _NIGHTS_COMPARED = 7
 

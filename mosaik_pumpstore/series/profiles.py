@@ -8,8 +8,8 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.series import zones
 from mosaik_pumpstore.series.steps import Steps
+from mosaik_pumpstore.time import zones
 
 STEP_S = 900.0
 

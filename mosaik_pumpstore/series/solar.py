@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import HOUR_S
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.series import columns, origins, statements
-from mosaik_pumpstore.series.column_units import likely_unit, table_unit
 from mosaik_pumpstore.series.messages import Remarks, option
-from mosaik_pumpstore.series.reading import Reading, read_column
+from mosaik_pumpstore.series.readers import columns, origins, statements
+from mosaik_pumpstore.series.readers.column_units import likely_unit, table_unit
+from mosaik_pumpstore.series.readers.reading import Reading, read_column
+from mosaik_pumpstore.series.readers.table import Table
+from mosaik_pumpstore.series.readers.timecolumns import find_time_columns
 from mosaik_pumpstore.series.spec import FileOptions, PVSpec
-from mosaik_pumpstore.series.table import Table
-from mosaik_pumpstore.series.timecolumns import find_time_columns
 from mosaik_pumpstore.series.units import IRRADIANCE, POWER, UNITS, Unit
+from mosaik_pumpstore.time.clock import HOUR_S
 
 _COLUMNS = {
     "ghi": r"g\(h\)|ghi\b|global.?(horizontal|strahlung|irradiance|radiation)|shortwave_radiation"

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import DAY_S, utc_text
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.series import zones
 from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR
 from mosaik_pumpstore.series.messages import option
 from mosaik_pumpstore.series.steps import Steps, joined
+from mosaik_pumpstore.time import zones
+from mosaik_pumpstore.time.clock import DAY_S, utc_text
 
 _YEARS_KEPT = 3
 

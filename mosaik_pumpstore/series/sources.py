@@ -9,18 +9,19 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from mosaik_pumpstore.clock import DAY_S, utc_text
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
-from mosaik_pumpstore.series import cache, gaps, profiles, solar, stacks, years
-from mosaik_pumpstore.series.columns import named_columns
+from mosaik_pumpstore.series import gaps, profiles, solar, years
 from mosaik_pumpstore.series.messages import Remarks, option, quoted
-from mosaik_pumpstore.series.reading import Reading, read_column
+from mosaik_pumpstore.series.readers import cache, stacks
+from mosaik_pumpstore.series.readers.columns import named_columns
+from mosaik_pumpstore.series.readers.reading import Reading, read_column
+from mosaik_pumpstore.series.readers.table import Table
 from mosaik_pumpstore.series.source import Source, YearlySource, gap_error
 from mosaik_pumpstore.series.spec import LoadSpec, PowerOptions, PVSpec, SeriesSpec, WindSpec
 from mosaik_pumpstore.series.steps import Steps
-from mosaik_pumpstore.series.table import Table
 from mosaik_pumpstore.series.units import IRRADIANCE, POWER
 from mosaik_pumpstore.series.wind import wind_power
+from mosaik_pumpstore.time.clock import DAY_S, utc_text
 
 __all__ = ["Source", "open_load", "open_power", "open_price", "open_pv", "open_wind"]
 

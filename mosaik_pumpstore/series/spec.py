@@ -1,18 +1,16 @@
 """Settings of the time series that enter a run: prices, loads, PV and wind."""
 
 import codecs
-import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
-from mosaik_pumpstore.clock import Duration, Moment, Zone
 from mosaik_pumpstore.series.units import checked_unit
 from mosaik_pumpstore.spec import FileName, Spec
+from mosaik_pumpstore.time.clock import FIXED_OFFSET, Duration, Moment, Zone
 
 _ZONE = TypeAdapter(Zone)
-FIXED_OFFSET = re.compile(r"(?:UTC|GMT) ?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", re.IGNORECASE)
 
 
 def _zone_or_offset(name: str) -> str:

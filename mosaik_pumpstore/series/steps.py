@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import HOUR_S
+from mosaik_pumpstore.time.clock import HOUR_S
 
 
 class Steps(NamedTuple):

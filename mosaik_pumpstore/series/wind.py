@@ -6,7 +6,7 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.series.reading import Reading
+from mosaik_pumpstore.series.readers.reading import Reading
 from mosaik_pumpstore.series.spec import WindSpec
 
 _CUT_IN_MS, _RATED_MS, _CUT_OUT_MS = 3.0, 12.0, 25.0

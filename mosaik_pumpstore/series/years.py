@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import DAY_S
-from mosaik_pumpstore.series import zones
 from mosaik_pumpstore.series.steps import Steps, joined
+from mosaik_pumpstore.time import zones
+from mosaik_pumpstore.time.clock import DAY_S
 
 # Every zone's offset and every clock change is a multiple of this.
 _CELL_S = 900.0

@@ -10,10 +10,10 @@ import mosaik_api_v3
 from pydantic import BeforeValidator, model_validator
 
 from mosaik_pumpstore.bounds import LARGEST, SMALLEST_POSITIVE, shown, unwritable
-from mosaik_pumpstore.clock import Moment, Zone, duration_s, moment_s, utc_text
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.simulators.attributes import Model, build_meta
 from mosaik_pumpstore.spec import Spec, parse
+from mosaik_pumpstore.time.clock import Moment, Zone, duration_s, moment_s, utc_text
 
 MosaikInputs = dict[str, dict[str, dict[str, Any]]]
 MosaikOutputs = dict[str, Any]

@@ -1,7 +1,7 @@
 """Energy counters, from which a neighbour with any step size reads exact energy."""
 
-from mosaik_pumpstore.clock import HOUR_S
 from mosaik_pumpstore.simulators.attributes import Attribute
+from mosaik_pumpstore.time.clock import HOUR_S
 
 COUNTERS = (
     Attribute("E_load[MWh]", "out", "`P_load[MW]` summed from time 0 up to now."),

@@ -93,7 +93,7 @@ RESULT_COLUMNS = {
 
 def children(model: "GridModel") -> list[dict[str, Any]]:
     """Return an entity for every element of the network."""
-    from mosaik_pumpstore.grid.topology import name_of
+    from mosaik_pumpstore.grid.network.topology import name_of
 
     entities = []
     for kind, (table, bus_columns) in TABLES.items():

@@ -7,13 +7,13 @@ from typing import Any
 
 from pydantic import Field
 
-from mosaik_pumpstore.clock import check_loggable, utc_text
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.simulators.attributes import Attribute, Model
 from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs, Simulator
 from mosaik_pumpstore.spec import FileName, Spec, parse
+from mosaik_pumpstore.time.clock import check_loggable, utc_text
 
 
 class FlowLogSpec(Spec):

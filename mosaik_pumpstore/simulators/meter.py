@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mosaik_pumpstore.plant.meter import METER_COLUMNS, MeterSpec, meter_about, meter_row
+from mosaik_pumpstore.grid.connection import METER_COLUMNS, MeterSpec, meter_about, meter_row
 from mosaik_pumpstore.simulators.attributes import (
     DEFAULT_SITE,
     RECORD,

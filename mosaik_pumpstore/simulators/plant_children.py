@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from mosaik_pumpstore.devices.plant import PumpedBody
 from mosaik_pumpstore.simulators.store_entity import Reader, StoreEntity
-from mosaik_pumpstore.stores.pumped import PumpedBody
 
 # Each child's model, by the end of its eid.
 CHILDREN = {
@@ -52,7 +52,7 @@ def _efficiency(plant: StoreEntity) -> float:
 
 def _request_mw(plant: StoreEntity) -> float:
     rated_kw = plant.store.body.rated_kw
-    return min(max(plant.store.wish_kw, -rated_kw), rated_kw) / 1000
+    return min(max(plant.store.setpoint_kw, -rated_kw), rated_kw) / 1000
 
 
 def _reservoir_reader(plant: StoreEntity, is_upper: bool, name: str) -> Reader | None:

@@ -7,12 +7,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import DAY_S
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series.sources import Source
 from mosaik_pumpstore.simulators.attributes import DEFAULT_SITE, build_meta
 from mosaik_pumpstore.simulators.base import MosaikInputs, MosaikOutputs, Simulator, Timing
 from mosaik_pumpstore.spec import parse
+from mosaik_pumpstore.time.clock import DAY_S
 
 _BLOCK_STEPS = 1024
 _BLOCK_VALUES = 200_000

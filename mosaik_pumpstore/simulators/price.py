@@ -4,12 +4,12 @@ from functools import partial
 from typing import Any, ClassVar
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.control.outlook import Outlook
-from mosaik_pumpstore.control.surroundings import SurroundingsSpec
+from mosaik_pumpstore.control.site_series import SiteSeries
+from mosaik_pumpstore.control.site_spec import BaseSiteSpec
+from mosaik_pumpstore.devices.series import PRICE_COLUMNS, price_about
 from mosaik_pumpstore.economics.spec import TariffSpec
 from mosaik_pumpstore.simulators.attributes import RECORD, SITE_PARAM, Attribute, Model
 from mosaik_pumpstore.simulators.playback import Device, PlaybackSimulator
-from mosaik_pumpstore.stores.neighbours import PRICE_COLUMNS, price_about
 
 PRICE = Model(
     "Price",
@@ -25,7 +25,7 @@ PRICE = Model(
 
 
 def price_device(tariff: TariffSpec, site: str, timezone: str) -> Device:
-    outlook = Outlook(SurroundingsSpec(tariff=tariff), timezone, end_s=0.0)
+    outlook = SiteSeries(BaseSiteSpec(tariff=tariff), timezone, end_s=0.0)
 
     def play(edges_s: Floats) -> list[Floats]:
         return [price for price in outlook.prices(edges_s) if price is not None]

@@ -3,12 +3,12 @@
 from functools import partial
 from typing import Any, ClassVar
 
-from mosaik_pumpstore.control.outlook import OPENERS
+from mosaik_pumpstore.control.site_series import OPENERS
+from mosaik_pumpstore.devices.series import reactive_ratio, source_about
 from mosaik_pumpstore.series.spec import LoadSpec, PVSpec, WindSpec
 from mosaik_pumpstore.simulators.attributes import RECORD, SITE_PARAM, Attribute, Model
 from mosaik_pumpstore.simulators.playback import Device, PlaybackSimulator
 from mosaik_pumpstore.simulators.price import PRICE, price_device
-from mosaik_pumpstore.stores.neighbours import reactive_ratio, source_about
 
 _GENERATOR = (
     Attribute("P[MW]", "out", "Power generated, before any curtailment."),

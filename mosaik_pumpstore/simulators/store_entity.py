@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mosaik_pumpstore.control.strategy import Situation
+from mosaik_pumpstore.devices.store import P_GEN, P_LOAD, Store
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
-from mosaik_pumpstore.plant.command import DEVIATIONS, TRIPPED
+from mosaik_pumpstore.kernel.command import DEVIATIONS, TRIPPED
 from mosaik_pumpstore.simulators.base import Simulator
 from mosaik_pumpstore.simulators.counters import COUNTERS, EnergyCounters
 from mosaik_pumpstore.simulators.inputs import Inputs, Plausible, power_mw
 from mosaik_pumpstore.simulators.store_models import BANDS
-from mosaik_pumpstore.stores.store import P_GEN, P_LOAD, Store
 
 Reader = Callable[[], Any]
 

@@ -1,9 +1,9 @@
 """The models of PumpStore and Battery."""
 
-from mosaik_pumpstore.plant.command import BATTERY_MODES, DEVIATIONS, PLANT_MODES
+from mosaik_pumpstore.devices.store_spec import BatterySpec, PumpStoreSpec
+from mosaik_pumpstore.kernel.command import BATTERY_MODES, DEVIATIONS, PLANT_MODES
 from mosaik_pumpstore.simulators.attributes import RECORD, SITE_PARAM, Attribute, Model
 from mosaik_pumpstore.simulators.counters import COUNTERS
-from mosaik_pumpstore.stores.spec import BatterySpec, PumpStoreSpec
 
 BANDS = ("P_charge_min[MW]", "P_charge_max[MW]", "P_discharge_min[MW]", "P_discharge_max[MW]")
 

@@ -3,9 +3,9 @@
 from collections import Counter
 from typing import Any
 
-from mosaik_pumpstore.clock import DAY_S, moment_s
-from mosaik_pumpstore.control.outlook import Outlook
-from mosaik_pumpstore.control.surroundings import OutlookSpec
+from mosaik_pumpstore.control.site_series import SiteSeries
+from mosaik_pumpstore.control.site_spec import OutlookSpec
+from mosaik_pumpstore.devices.store import Store
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.simulators.attributes import DEFAULT_SITE, build_meta
 from mosaik_pumpstore.simulators.base import MosaikInputs, MosaikOutputs, Simulator, Timing
@@ -13,7 +13,7 @@ from mosaik_pumpstore.simulators.plant_children import CHILDREN, child_reader
 from mosaik_pumpstore.simulators.store_entity import Reader, StoreEntity
 from mosaik_pumpstore.simulators.store_models import BATTERY_MODELS, PLANT_MODELS
 from mosaik_pumpstore.spec import parse
-from mosaik_pumpstore.stores.store import Store
+from mosaik_pumpstore.time.clock import DAY_S, moment_s
 
 _FEEDBACK = ("Vm[pu]", "relief")
 
@@ -52,7 +52,7 @@ class _StoreSimulator(Simulator):
         site = self.checked_site(site, model)
         if outlook is not None:
             known = parse(OutlookSpec, outlook, f"{where}, outlook")
-            outlook = Outlook(known, self.timezone, moment_s(known.end, self.timezone))
+            outlook = SiteSeries(known, self.timezone, moment_s(known.end, self.timezone))
         created = []
         for _ in range(num):
             same_time, twin = self.settings.same_time_feedback, self._plants_at[site, model]

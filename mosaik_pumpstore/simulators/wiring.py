@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mosaik_pumpstore.control.catalogue import strategy_class
-from mosaik_pumpstore.control.surroundings import SurroundingsSpec
+from mosaik_pumpstore.control.site_spec import BaseSiteSpec
 from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
 from mosaik_pumpstore.simulators.config import SIM_CONFIG
 
@@ -120,7 +120,7 @@ class Wiring:
                 connect(device, meter, "Q_load[MVar]")
                 has_reactive = True
 
-        outlook = {k: v for k, v in site.plain().items() if k in SurroundingsSpec.model_fields}
+        outlook = {k: v for k, v in site.plain().items() if k in BaseSiteSpec.model_fields}
         outlook["end"] = self._scenario.time.end
         stores = []
         for rank, (kind, spec) in enumerate(site.stores()):

@@ -9,10 +9,10 @@ import numpy as np
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest
-from mosaik_pumpstore.scenario.assembly import site_buses, site_outlook
-from mosaik_pumpstore.scenario.given import ScenarioLike
+from mosaik_pumpstore.scenario.assembly import site_buses, site_series
+from mosaik_pumpstore.scenario.from_python import ScenarioLike
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.studies import goals, hosting_page, levers
+from mosaik_pumpstore.studies import goals, hosting_page, scale_factors
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.hosting_draws import without_storage
 from mosaik_pumpstore.studies.hosting_limit import MOST_FACTOR, TOLERANCE
@@ -60,7 +60,11 @@ def hosting(
         candidates = _candidates(loaded, feeder, moved, _listed(buses)) if moved else []
         study.begin({"study": "hosting", "options": [growing, moved, candidates]}, feeder=True)
 
-        pv = {k: v for name in growing for k, v in levers.series_size(loaded, name, "pv").items()}
+        pv = {
+            k: v
+            for name in growing
+            for k, v in scale_factors.series_size(loaded, name, "pv").items()
+        }
 
         def case(bare: list[str], position: int | None = None) -> Case:
             move = None if position is None else [moved, position]
@@ -99,7 +103,7 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _growing_sites(scenario: Scenario, on_grid: list[str], named: list[str]) -> list[str]:
-    with_pv = [name for name in on_grid if levers.series_size(scenario, name, "pv")]
+    with_pv = [name for name in on_grid if scale_factors.series_size(scenario, name, "pv")]
     if not with_pv:
         raise InputError(
             f"{scenario.name}: no site on the feeder has PV to grow; add a site with some at the "
@@ -147,7 +151,7 @@ def _peak_kw(scenario: Scenario, sites: list[str]) -> float:
     """Return the sum of the arrays' highest powers in the run."""
     time, total_kw = scenario.time, 0.0
     for name in sites:
-        for kind, _, source in site_outlook(scenario, name).sources:
+        for kind, _, source in site_series(scenario, name).sources:
             blocks = (
                 np.arange(first, min(first + _BLOCK_STEPS, time.steps) + 1.0)
                 for first in range(0, time.steps if kind == "pv" else 0, _BLOCK_STEPS)

@@ -11,8 +11,8 @@ from mosaik_pumpstore.direct.grid_loop import GridLoop
 from mosaik_pumpstore.direct.site import SiteRun
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.grid.connection import meter_row
 from mosaik_pumpstore.grid.feeder import Draws, Feeder
-from mosaik_pumpstore.plant.meter import meter_row
 from mosaik_pumpstore.results.site_columns import by_site, of_kind
 from mosaik_pumpstore.scenario.assembly import site_buses
 from mosaik_pumpstore.scenario.loader import with_overrides

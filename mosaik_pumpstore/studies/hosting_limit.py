@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.clock import utc_text
 from mosaik_pumpstore.grid.feeder import Feeder
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
-from mosaik_pumpstore.studies import levers
+from mosaik_pumpstore.studies import scale_factors
 from mosaik_pumpstore.studies.hosting_draws import Move, draws
+from mosaik_pumpstore.time.clock import utc_text
 
 MOST_FACTOR = 1024.0
 TOLERANCE = 0.001
@@ -97,7 +97,7 @@ class _Check:
         return self._scan(factor, True)
 
     def _scan(self, factor: float, all_steps: bool) -> Breach | None:
-        scenario = with_overrides(self._scenario, levers.scaled(self._pv, factor))
+        scenario = with_overrides(self._scenario, scale_factors.scaled(self._pv, factor))
         for edges_s, draws_mva in draws(scenario, self._feeder, self._move):
             steps = np.arange(len(edges_s) - 1)
             if not all_steps:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mosaik_pumpstore.results.page import BLUE, GREY, Card, Section, Table, label
+from mosaik_pumpstore.reports.page import BLUE, GREY, Card, Section, Table, label
 from mosaik_pumpstore.results.wording import fixed, number
 from mosaik_pumpstore.studies.result import Findings
 

@@ -17,7 +17,7 @@ from mosaik_pumpstore.paths import user_path
 from mosaik_pumpstore.results.files import GENERATOR
 from mosaik_pumpstore.results.log import library_versions
 from mosaik_pumpstore.scenario.file_names import map_files
-from mosaik_pumpstore.series.cache import file_digest
+from mosaik_pumpstore.series.readers.cache import file_digest
 
 
 def digest(value: Any) -> str:

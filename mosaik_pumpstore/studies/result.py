@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.paths import own_file
+from mosaik_pumpstore.reports.page import Table
 from mosaik_pumpstore.results import files
-from mosaik_pumpstore.results.page import Table
 from mosaik_pumpstore.results.swap import Edition
 
 if TYPE_CHECKING:

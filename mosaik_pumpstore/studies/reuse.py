@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 from mosaik_pumpstore.control.catalogue import PRICE_BLIND
-from mosaik_pumpstore.plant.battery import YEAR_S
+from mosaik_pumpstore.kernel.battery import YEAR_S
 from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.dotted import join_key
-from mosaik_pumpstore.scenario.given import ScenarioLike
+from mosaik_pumpstore.scenario.from_python import ScenarioLike
 from mosaik_pumpstore.studies import goals, keys, risk_page, uncertainty
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import StoreName

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.results.page import GREEN, RED, Card, Section, Table, label
+from mosaik_pumpstore.reports.page import GREEN, RED, Card, Section, Table, label
 from mosaik_pumpstore.results.wording import fixed, percent, years
 from mosaik_pumpstore.studies.result import Findings
 

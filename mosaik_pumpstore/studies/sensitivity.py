@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.scenario.given import ScenarioLike
+from mosaik_pumpstore.scenario.from_python import ScenarioLike
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.studies import goals, keys, levers, sensitivity_page
+from mosaik_pumpstore.studies import goals, keys, scale_factors, sensitivity_page
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import Objective, StoreName
-from mosaik_pumpstore.studies.levers import Lever, lever_of
 from mosaik_pumpstore.studies.result import StudyResult
+from mosaik_pumpstore.studies.scale_factors import Lever, lever_of
 from mosaik_pumpstore.studies.study import Out, Progress, Study, open_study
 
 PRICE_POINTS = 21
@@ -124,7 +124,7 @@ def _given_bars(
 def _usual_bars(scenario: Scenario, store: StoreName, change: float) -> list[Bar]:
     factors = 1 - change, 1 + change
     return [
-        Bar(name, factors, True, [levers.scaled(lever, factor) for factor in factors])
+        Bar(name, factors, True, [scale_factors.scaled(lever, factor) for factor in factors])
         for name, lever in _usual_levers(scenario, store)
         if lever
     ]
@@ -133,18 +133,18 @@ def _usual_bars(scenario: Scenario, store: StoreName, change: float) -> list[Bar
 def _usual_levers(scenario: Scenario, store: StoreName) -> Iterator[tuple[str, Lever]]:
     stem, site = ("sites", store.site), scenario.sites[store.site].plain()
     buying = "backup price" if site["meter"]["island"] else "buying price"
-    yield buying, levers.buying_price(scenario, store.site)
-    yield "selling price", levers.selling_price(scenario, store.site)
-    yield "spot price", levers.spot_price(scenario, store.site)
+    yield buying, scale_factors.buying_price(scenario, store.site)
+    yield "selling price", scale_factors.selling_price(scenario, store.site)
+    yield "spot price", scale_factors.spot_price(scenario, store.site)
     yield "demand charge", lever_of((*stem, "tariff"), site["tariff"], "demand_charge_eur_per_kw")
     for name in ("interest", "price_change"):
         yield name.replace("_", " "), lever_of(("economics",), scenario.economics.plain(), name)
-    for part, lever in levers.part_prices(scenario, store).items():
+    for part, lever in scale_factors.part_prices(scenario, store).items():
         yield f"{part} cost", lever
     for key, name in _SIZES.items():
         yield name, lever_of((*stem, store.device), site[store.device], key)
     for kind, name in (("load", "load"), ("pv", "PV"), ("wind", "wind")):
-        yield name, levers.series_size(scenario, store.site, kind)
+        yield name, scale_factors.series_size(scenario, store.site, kind)
 
 
 def _tornado(
@@ -184,7 +184,7 @@ def _price_curves(
 ) -> dict[str, Any]:
     priced, highest = {}, 0.0
     for store, base in zip(stores, bases, strict=True):
-        lever, now = levers.electricity_price(study.scenario, store.site)
+        lever, now = scale_factors.electricity_price(study.scenario, store.site)
         if not lever or now <= 0:
             study.warnings.append(f"{store.site} has no buying price above 0 to scale.")
             continue
@@ -196,7 +196,7 @@ def _price_curves(
     spaced = np.linspace(*(span or (highest / PRICE_POINTS, highest)), PRICE_POINTS)
     prices = [float(f"{price:.4g}") for price in spaced] if priced else []
     cases = [
-        _case(store, levers.scaled(lever, price / now))
+        _case(store, scale_factors.scaled(lever, price / now))
         for store, (lever, now) in priced.items()
         for price in prices
     ]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mosaik_pumpstore.results.page import BLUE, COLOURS, ORANGE, Bullets, Section, Table, label
+from mosaik_pumpstore.reports.page import BLUE, COLOURS, ORANGE, Bullets, Section, Table, label
 from mosaik_pumpstore.results.wording import fixed, number
 from mosaik_pumpstore.studies.goals import OBJECTIVES
 from mosaik_pumpstore.studies.result import Findings

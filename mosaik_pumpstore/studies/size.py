@@ -8,7 +8,7 @@ from typing import Any
 
 from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.errors import InputError, RunError
-from mosaik_pumpstore.scenario.given import ScenarioLike
+from mosaik_pumpstore.scenario.from_python import ScenarioLike
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.studies import goals, keys, size_page
 from mosaik_pumpstore.studies.result import StudyResult

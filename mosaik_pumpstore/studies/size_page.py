@@ -4,8 +4,8 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from mosaik_pumpstore.results import verdict
-from mosaik_pumpstore.results.page import BLUE, GREY, RED, Card, Code, Section, Table, label
+from mosaik_pumpstore.reports import verdict
+from mosaik_pumpstore.reports.page import BLUE, GREY, RED, Card, Code, Section, Table, label
 from mosaik_pumpstore.results.wording import number
 from mosaik_pumpstore.studies.goals import OBJECTIVES
 from mosaik_pumpstore.studies.keys import assignments, short_names, unlinked, value_text

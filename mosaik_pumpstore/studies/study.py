@@ -14,13 +14,13 @@ from mosaik_pumpstore.direct.engine import refusal
 from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError, add_remark
 from mosaik_pumpstore.paths import replacing
+from mosaik_pumpstore.reports.page import Bullets, Section, write_page
 from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.claim import Claim
-from mosaik_pumpstore.results.page import Bullets, Section, write_page
 from mosaik_pumpstore.results.spreadsheet import write_csv
 from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.file_names import as_saved_in, map_files
-from mosaik_pumpstore.scenario.given import (
+from mosaik_pumpstore.scenario.from_python import (
     ScenarioLike,
     given_scenario,
     real_if_saved,
@@ -28,9 +28,10 @@ from mosaik_pumpstore.scenario.given import (
 )
 from mosaik_pumpstore.scenario.loader import scenario_path, scenario_toml
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.studies import inputs, pools
-from mosaik_pumpstore.studies.dispatch import Dispatcher
+from mosaik_pumpstore.studies import inputs
 from mosaik_pumpstore.studies.evaluator import Case, Outcome
+from mosaik_pumpstore.studies.execution import pools
+from mosaik_pumpstore.studies.execution.dispatch import Dispatcher
 from mosaik_pumpstore.studies.folder import StudyFolder
 from mosaik_pumpstore.studies.keys import check_whole, is_number, linked_keys
 from mosaik_pumpstore.studies.result import Findings, StudyResult

@@ -9,7 +9,7 @@ from typing import Any
 
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.scenario.given import ScenarioLike
+from mosaik_pumpstore.scenario.from_python import ScenarioLike
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import keys

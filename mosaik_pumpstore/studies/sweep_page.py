@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from mosaik_pumpstore.results.page import COLOURS, Card, Heading, Section, Table, label
-from mosaik_pumpstore.results.verdict import stores_of
+from mosaik_pumpstore.reports.page import COLOURS, Card, Heading, Section, Table, label
+from mosaik_pumpstore.reports.verdict import stores_of
 from mosaik_pumpstore.results.wording import fixed, percent
 from mosaik_pumpstore.studies.keys import is_number, short_names, sites_named, value_text
 from mosaik_pumpstore.studies.result import Findings

@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from mosaik_pumpstore.clock import DAY_S
 from mosaik_pumpstore.dotted import join_key, split_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest
-from mosaik_pumpstore.plant.table import TURBINE
+from mosaik_pumpstore.hydraulics.table import TURBINE
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.studies import keys, levers
+from mosaik_pumpstore.studies import keys, scale_factors
 from mosaik_pumpstore.studies.distributions import Distribution
 from mosaik_pumpstore.studies.goals import StoreName
-from mosaik_pumpstore.studies.levers import Lever
+from mosaik_pumpstore.studies.scale_factors import Lever
+from mosaik_pumpstore.time.clock import DAY_S
 
 # Factors on the scenario's values, except for the trips. No source gives these: all are assumed.
 ASSUMED = {
@@ -42,7 +42,7 @@ class Uncertain(NamedTuple):
         if self.name == "trips-per-year":
             return dict.fromkeys(self.lever, 365.25 / draw if draw > 0 else None)
         if self.name in NAMES:
-            return levers.scaled(self.lever, min(draw, self.most))
+            return scale_factors.scaled(self.lever, min(draw, self.most))
         return keys.unlinked({self.name: round(draw) if self.is_whole else draw})
 
 
@@ -86,11 +86,13 @@ def _usual_inputs(
     def assumed(name: str, lever: Lever) -> Uncertain:
         return Uncertain(name, Distribution.read(name, ASSUMED[name]), "assumed", lever)
 
-    parts = [lever for store in stores for lever in levers.part_prices(scenario, store).values()]
+    parts = [
+        lever for store in stores for lever in scale_factors.part_prices(scenario, store).values()
+    ]
     yield assumed("investment", {key: value for lever in parts for key, value in lever.items()})
-    yield assumed("buying-price", levers.buying_price(scenario, site))
-    yield assumed("selling-price", levers.selling_price(scenario, site))
-    yield assumed("spot-price", levers.spot_price(scenario, site))
+    yield assumed("buying-price", scale_factors.buying_price(scenario, site))
+    yield assumed("selling-price", scale_factors.selling_price(scenario, site))
+    yield assumed("spot-price", scale_factors.spot_price(scenario, site))
     if (plant := scenario.sites[site].pumpstore) is None:
         return
 
@@ -101,10 +103,10 @@ def _usual_inputs(
             distribution=Distribution("fixed", (365.25 / days,)), basis="the scenario's outages"
         )
     yield trips
-    hydraulics = levers.hydraulics_of(scenario, site)
+    hydraulics = scale_factors.hydraulics_of(scenario, site)
     facts = hydraulics.facts()
     for name, quantity in TURBINE_INPUTS.items():
-        lever = levers.lever_of(stem, plant.plain(), f"turbine_{quantity}_factor")
+        lever = scale_factors.lever_of(stem, plant.plain(), f"turbine_{quantity}_factor")
         distribution = Distribution("fixed", (1.0,))
         basis = f"not predicted ({facts['turbine_data']})"
         if facts["turbine_predicted"]:
@@ -132,4 +134,4 @@ def standstill(scenario: Scenario, site: str) -> dict[str, Any]:
     }
     factors = [f"turbine_{quantity}_factor" for quantity in TURBINE_INPUTS.values()]
     maintenance = {join_key(*stem, "outages", "maintenance"): [whole_run]}
-    return levers.lever_of(stem, plant.plain(), *factors) | maintenance
+    return scale_factors.lever_of(stem, plant.plain(), *factors) | maintenance

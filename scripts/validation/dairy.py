@@ -7,8 +7,8 @@ from mosaik_pumpstore.economics.appraisal import Investment, appraise, break_eve
 from mosaik_pumpstore.economics.bill import Effect
 from mosaik_pumpstore.economics.costs import pumpstore_parts
 from mosaik_pumpstore.economics.spec import EconomicsSpec, PumpStoreCosts
-from mosaik_pumpstore.plant.hydraulics import build_hydraulics
-from mosaik_pumpstore.plant.table import FLOW_M3S, KW_PER_M3S_AND_M, POWER_KW, TURBINE
+from mosaik_pumpstore.hydraulics.solution import build_hydraulics
+from mosaik_pumpstore.hydraulics.table import FLOW_M3S, KW_PER_M3S_AND_M, POWER_KW, TURBINE
 from validation.figures import Band, Claim, Claims, Figure, Kind, Matrix, Rows, Section, percent
 from validation.runs import Summary, best_design, plant_spec, run
 

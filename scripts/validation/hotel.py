@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from mosaik_pumpstore.economics.appraisal import Investment, appraise
 from mosaik_pumpstore.economics.bill import Effect
 from mosaik_pumpstore.economics.costs import Part
-from mosaik_pumpstore.plant.machines.machine import load_machine
-from mosaik_pumpstore.plant.table import KW_PER_M3S_AND_M
+from mosaik_pumpstore.hydraulics.machines.machine import load_machine
+from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M
 from mosaik_pumpstore.scenario.examples import BUNDLED
 from validation.figures import Band, Figure, Kind, Matrix, Rows, Section, percent
 from validation.runs import Summary, example, plant_parts, run

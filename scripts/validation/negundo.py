@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 from mosaik_pumpstore.economics.appraisal import Investment, lcoe_eur_per_kwh
 from mosaik_pumpstore.economics.bill import Effect
-from mosaik_pumpstore.plant.hydraulics import build_hydraulics
-from mosaik_pumpstore.plant.machines.machine import load_machine
-from mosaik_pumpstore.plant.machines.prediction import predict
-from mosaik_pumpstore.plant.table import PUMP
+from mosaik_pumpstore.hydraulics.machines.machine import load_machine
+from mosaik_pumpstore.hydraulics.machines.prediction import predict
+from mosaik_pumpstore.hydraulics.solution import build_hydraulics
+from mosaik_pumpstore.hydraulics.table import PUMP
 from validation.figures import Band, Figure, Kind, Matrix, Rows, Section, percent
 from validation.runs import Summary, example, plant_parts, plant_spec, run, water_kwh
 

@@ -5,13 +5,13 @@ from functools import cache
 from itertools import product
 from typing import Any
 
+from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
 from mosaik_pumpstore.direct.engine import direct_summary
 from mosaik_pumpstore.economics.costs import Part, pumpstore_parts
-from mosaik_pumpstore.plant.hydraulics import build_hydraulics
-from mosaik_pumpstore.plant.table import KW_PER_M3S_AND_M
+from mosaik_pumpstore.hydraulics.solution import build_hydraulics
+from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M
 from mosaik_pumpstore.scenario.loader import load_scenario, with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.stores.spec import PumpStoreSpec
 
 Summary = dict[str, Any]
 
@@ -33,7 +33,7 @@ def run(name: str, site: str, keys: Mapping[str, Any] | None = None) -> Summary:
 
 
 def plant_spec(name: str, site: str) -> PumpStoreSpec:
-    spec = example(name).sites[site].pumpstore
+    spec = dict(example(name).sites[site].stores())["pumpstore"]
     if spec is None:
         raise ValueError(f"{name} has no plant at {site}")
     return spec

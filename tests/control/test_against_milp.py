@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from mosaik_pumpstore.plant.hydraulics import build_hydraulics
-from mosaik_pumpstore.plant.table import FLOW_M3S, POWER_KW, PUMP, TURBINE
-from mosaik_pumpstore.stores.spec import PumpStoreSpec
+from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
+from mosaik_pumpstore.hydraulics.solution import build_hydraulics
+from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW, PUMP, TURBINE
 
 AT_ONCE = dict.fromkeys(("run_up_s", "shut_down_s", "least_run_s", "least_rest_s", "standby_kw"), 0)
 

@@ -6,7 +6,7 @@ import pytest
 from mosaik_pumpstore import PumpstoreWarning, run
 from mosaik_pumpstore.control.strategy import Situation
 from mosaik_pumpstore.direct.engine import direct_summary
-from mosaik_pumpstore.scenario.assembly import site_outlook, site_stores
+from mosaik_pumpstore.scenario.assembly import site_series, site_stores
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import parse
 
@@ -133,7 +133,7 @@ def test_memory_does_not_grow_with_the_run(sites, control):
     def peak_bytes(days):
         site = {"load": {"constant_kw": 2}, "battery": sites.battery("optimal", control)}
         scenario = parse(Scenario, sites.scenario(site, days, step="1h"), "test")
-        (store,) = site_stores(scenario, "s", site_outlook(scenario, "s"))
+        (store,) = site_stores(scenario, "s", site_series(scenario, "s"))
         tracemalloc.start()
         store.step(Situation(scenario.time.start_s, 3600.0, 0.0, 2.0, 0.3, 0.03, 0.0))
         peak = tracemalloc.get_traced_memory()[1]

@@ -6,10 +6,10 @@ import pytest
 
 import mosaik_pumpstore
 from mosaik_pumpstore import InputError
-from mosaik_pumpstore.clock import utc_text
 from mosaik_pumpstore.direct.engine import direct_summary
 from mosaik_pumpstore.scenario.examples import examples
 from mosaik_pumpstore.scenario.loader import load_scenario
+from mosaik_pumpstore.time.clock import utc_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::mosaik_pumpstore.PumpstoreWarning")
 

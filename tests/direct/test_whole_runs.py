@@ -6,8 +6,8 @@ import pytest
 
 import mosaik_pumpstore
 from mosaik_pumpstore.direct.engine import direct_summary
-from mosaik_pumpstore.plant.machines.machine import load_machine
-from mosaik_pumpstore.results.verdict import comparison_text
+from mosaik_pumpstore.hydraulics.machines.machine import load_machine
+from mosaik_pumpstore.reports.verdict import comparison_text
 from mosaik_pumpstore.scenario.loader import load_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::mosaik_pumpstore.PumpstoreWarning")

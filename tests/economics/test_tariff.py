@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mosaik_pumpstore.clock import moment_s
-from mosaik_pumpstore.economics.calendar import clock_s, years_covered
 from mosaik_pumpstore.economics.demand import DemandMeter
 from mosaik_pumpstore.economics.spec import EconomicsSpec, TariffSpec
 from mosaik_pumpstore.economics.tariff import flat_prices, prices
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.spec import parse
+from mosaik_pumpstore.time.calendar import clock_s, years_covered
+from mosaik_pumpstore.time.clock import moment_s
 
 BERLIN = "Europe/Berlin"
 ZONES = [BERLIN, "UTC", "America/St_Johns", "Australia/Lord_Howe", "Asia/Kathmandu"]

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from mosaik_pumpstore import PumpstoreWarning
-from mosaik_pumpstore.results import page
+from mosaik_pumpstore.reports import page
 
 SCENARIO = """name = "old"
 yardsticks = false
@@ -78,7 +78,7 @@ def project(tmp_path, monkeypatch):
 @pytest.fixture
 def short_pages(monkeypatch):
     """A page is only its title, since drawing takes most of a short run's time."""
-    monkeypatch.setattr("mosaik_pumpstore.results.report.Report.html", lambda r: r.scenario.name)
+    monkeypatch.setattr("mosaik_pumpstore.reports.run_page.Report.html", lambda r: r.scenario.name)
     monkeypatch.setattr(page, "render_page", lambda title, *_: title)
 
 

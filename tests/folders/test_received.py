@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from mosaik_pumpstore import InputError, report, run, sweep
-from mosaik_pumpstore.results.folder import read_flows
+from mosaik_pumpstore.reports.evaluation import read_flows
 
 VARY = {"sites.a.battery.capacity_kwh": [5, 10]}
 SPOT = "sites.a.tariff.spot.file"

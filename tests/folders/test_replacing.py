@@ -54,7 +54,7 @@ def test_a_run_whose_report_fails_keeps_both(monkeypatch, contents):
     run("s.toml", "o", engine="direct")
     before = contents("o")
     with monkeypatch.context() as patch, pytest.raises(TypeError, match="unfinished-1"):
-        patch.setattr("mosaik_pumpstore.runner.add_yardsticks", None)
+        patch.setattr("mosaik_pumpstore.runner.add_baselines", None)
         run("s.toml", "o", engine="direct", overwrite=True)
     assert before.items() <= contents("o").items()
     assert report("o/unfinished-1").summary["complete"]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mosaik_pumpstore.grid.feeder import Feeder
-from mosaik_pumpstore.grid.network import Network
+from mosaik_pumpstore.grid.network.loading import Network
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.spec import parse
 

@@ -3,9 +3,9 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from mosaik_pumpstore.clock import moment_s
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
-from mosaik_pumpstore.grid.network import load_network
+from mosaik_pumpstore.grid.network.loading import load_network
+from mosaik_pumpstore.time.clock import moment_s
 
 START_S = moment_s("2016-01-01T00:00Z", "UTC")
 

@@ -13,7 +13,7 @@ from pandapower import control, timeseries
 from pandapower.io_utils import to_dict_of_dfs
 
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.grid.network import load_network
+from mosaik_pumpstore.grid.network.loading import load_network
 
 CELL = {"_module": "marker", "_class": "X", "_object": "{}"}
 TABLE = json.dumps({"columns": ["name"], "index": [0], "data": [[CELL]]})

@@ -6,9 +6,9 @@ import pandapower as pp
 import pytest
 from pandapower.shortcircuit import calc_sc
 
-from mosaik_pumpstore.clock import moment_s
 from mosaik_pumpstore.errors import InputError, RunError
 from mosaik_pumpstore.grid.inrush import voltage_dip_pu
+from mosaik_pumpstore.time.clock import moment_s
 
 JUNE_S = moment_s("2016-06-01", "Europe/Berlin")
 

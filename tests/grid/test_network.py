@@ -11,8 +11,8 @@ from pandapower.control import ConstControl
 from pandapower.io_utils import to_dict_of_dfs
 
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
-from mosaik_pumpstore.grid import network
-from mosaik_pumpstore.grid.network import load_network
+from mosaik_pumpstore.grid.network import loading
+from mosaik_pumpstore.grid.network.loading import load_network
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.spec import parse
 
@@ -110,7 +110,7 @@ def test_files_that_are_no_network(tmp_path, name, content, message):
 
 
 def test_size_limit(rural, monkeypatch):
-    monkeypatch.setattr(network, "MAX_FILE_MB", 0.01)
+    monkeypatch.setattr(loading, "MAX_FILE_MB", 0.01)
     with pytest.raises(InputError, match="the limit for a network"):
         load_network(rural["network"])
 

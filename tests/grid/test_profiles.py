@@ -3,7 +3,7 @@ import warnings
 import pytest
 
 from mosaik_pumpstore.errors import PumpstoreWarning
-from mosaik_pumpstore.grid.profiles import WideFile
+from mosaik_pumpstore.grid.network.profiles import WideFile
 from mosaik_pumpstore.series.spec import SeriesSpec
 
 

@@ -7,9 +7,9 @@ import pandapower as pp
 import pytest
 
 from mosaik_pumpstore.errors import PumpstoreWarning
-from mosaik_pumpstore.grid import matrix
-from mosaik_pumpstore.grid.network import load_network
+from mosaik_pumpstore.grid.network.loading import load_network
 from mosaik_pumpstore.grid.readings import Readings
+from mosaik_pumpstore.grid.solvers import matrix
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
@@ -168,6 +168,6 @@ def test_the_short_cut_and_newton_raphson_agree(feeder_of, rural, monkeypatch, l
         return feeder.model.solver.solve(draw_mva).vm_pu
 
     short = voltages_pu()
-    monkeypatch.setattr("mosaik_pumpstore.grid.impedance._MOST_NODES", 0)
+    monkeypatch.setattr("mosaik_pumpstore.grid.solvers.impedance._MOST_NODES", 0)
     np.testing.assert_allclose(short, voltages_pu(), atol=1e-7)
     assert np.isnan(short).all() == (load_mw == 50)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from mosaik_pumpstore.plant.meter import METER_COLUMNS, meter_about, meter_row
+from mosaik_pumpstore.grid.connection import METER_COLUMNS, meter_about, meter_row
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario

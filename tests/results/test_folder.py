@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.results.folder import write_report
-from mosaik_pumpstore.results.traces import MOST_SITES, Bins
+from mosaik_pumpstore.reports.evaluation import write_report
+from mosaik_pumpstore.reports.traces import MOST_SITES, Bins
 
 BUY = "sites.farm.tariff.buy_eur_per_kwh"
 

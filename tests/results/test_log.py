@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from mosaik_pumpstore.errors import InputError, RunError
+from mosaik_pumpstore.reports.evaluation import read_flows, write_report
 from mosaik_pumpstore.results import flows
-from mosaik_pumpstore.results.folder import read_flows, write_report
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.results.spreadsheet import write_csv
 

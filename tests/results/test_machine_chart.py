@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from mosaik_pumpstore.plant.chart import machine_chart
-from mosaik_pumpstore.plant.hydraulics import build_hydraulics
-from mosaik_pumpstore.plant.machines.machine import load_machine
-from mosaik_pumpstore.plant.spec import HydraulicSpec
-from mosaik_pumpstore.results.machine_chart import machine_figure
+from mosaik_pumpstore.hydraulics.chart import machine_chart
+from mosaik_pumpstore.hydraulics.machines.machine import load_machine
+from mosaik_pumpstore.hydraulics.solution import build_hydraulics
+from mosaik_pumpstore.hydraulics.spec import HydraulicSpec
+from mosaik_pumpstore.reports.machine_chart import machine_figure
 
 
 def chart(**keys):

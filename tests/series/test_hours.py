@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.series.stamps import looks_like_time
+from mosaik_pumpstore.series.readers.stamps import looks_like_time
 
 CHANGES = [
     ("Europe/Madrid", "2024-03-31"), ("Europe/Madrid", "2024-10-27"),

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from mosaik_pumpstore.clock import moment_s
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series.sources import open_any, open_load, open_price, open_pv
 from mosaik_pumpstore.series.spec import LoadSpec, PVSpec, SeriesSpec
+from mosaik_pumpstore.time.clock import moment_s
 
 BERLIN = "Europe/Berlin"
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
-from mosaik_pumpstore.series import cache
+from mosaik_pumpstore.series.readers import cache
 from mosaik_pumpstore.series.sources import open_load, open_power, open_price, open_pv, open_wind
 from mosaik_pumpstore.series.spec import LoadSpec, PVSpec, SeriesSpec, WindSpec
 from mosaik_pumpstore.spec import parse

@@ -5,7 +5,7 @@ import pytest
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import limits
-from mosaik_pumpstore.series.cells import decimal_mark, parse_numbers, read_cells
+from mosaik_pumpstore.series.readers.cells import decimal_mark, parse_numbers, read_cells
 from mosaik_pumpstore.series.units import unit_in
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import mosaik_pumpstore
 from mosaik_pumpstore import InputError, PumpstoreWarning
-from mosaik_pumpstore.results.folder import read_flows
+from mosaik_pumpstore.reports.evaluation import read_flows
 from mosaik_pumpstore.results.run_file import read_run
 
 CLOCK = {"start": "2016-05-02", "timezone": "Europe/Berlin"}

@@ -12,7 +12,7 @@ from mosaik.exceptions import ConnectionClosedError, SimulationError
 from mosaik_api_v3.connection import RemoteException
 
 import mosaik_pumpstore
-from mosaik_pumpstore.results.folder import read_flows
+from mosaik_pumpstore.reports.evaluation import read_flows
 from mosaik_pumpstore.results.run_file import read_run
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

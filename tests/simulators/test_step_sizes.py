@@ -8,7 +8,7 @@ import pytest
 
 import mosaik_pumpstore
 from mosaik_pumpstore import InputError
-from mosaik_pumpstore.results.folder import read_flows
+from mosaik_pumpstore.reports.evaluation import read_flows
 
 HOUR = 3600
 

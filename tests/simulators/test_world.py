@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import mosaik_pumpstore
-from mosaik_pumpstore.results.folder import read_flows
+from mosaik_pumpstore.reports.evaluation import read_flows
 from mosaik_pumpstore.results.run_file import read_run
 
 

@@ -8,7 +8,8 @@ import time
 import pytest
 
 from mosaik_pumpstore import InputError, sweep
-from mosaik_pumpstore.studies import dispatch, inputs, pools, worker
+from mosaik_pumpstore.studies import inputs
+from mosaik_pumpstore.studies.execution import dispatch, pools, worker
 
 CAPACITY, STRATEGY = "sites.shop.battery.capacity_kwh", "sites.shop.battery.strategy"
 VARY = {CAPACITY: [5, 10, 15, 20, 25, 30]}

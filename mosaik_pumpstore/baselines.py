@@ -1,0 +1,113 @@
+"""What each store would have saved under other strategies, for the report to compare with."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.control.spec import ControlSpec
+from mosaik_pumpstore.devices.store import Store
+from mosaik_pumpstore.economics.spec import EconomicsSpec
+from mosaik_pumpstore.errors import PumpstoreWarning
+from mosaik_pumpstore.results import files
+from mosaik_pumpstore.results.flows import read_chunks
+from mosaik_pumpstore.results.run_file import read_run
+from mosaik_pumpstore.scenario.assembly import site_series
+from mosaik_pumpstore.scenario.schema import Scenario
+
+# Four stores for a year of quarter hours: the bound then takes seconds.
+MOST_AUTOMATIC_STORE_STEPS = 150_000
+# A share of less than this would be a ratio of rounding errors.
+_LEAST_BOUND_EUR = 1e-6
+
+Facts = dict[str, dict[str, float]]
+
+
+def add_baselines(scenario: Scenario, folder: Path) -> None:
+    """Add the comparisons to the stores' facts in a finished run's run.json."""
+    if scenario.yardsticks is False:
+        return
+    stores = sum(len(site.stores()) for site in scenario.sites.values())
+    bounded = scenario.yardsticks or stores * scenario.time.steps <= MOST_AUTOMATIC_STORE_STEPS
+    run = read_run(folder)
+    for name in scenario.sites:
+        for found in (
+            _bounds(scenario, name, folder) if bounded else {},
+            _self_consumption(scenario, name),
+        ):
+            for device, facts in found.items():
+                run["devices"][f"{name}.{device}"]["facts"] |= facts
+    files.write_json(folder / files.RUN, run, indent=None)
+
+
+def _bounds(scenario: Scenario, name: str, folder: Path) -> Facts:
+    """A second store's saving is counted beside the first as it ran, and so is its bound."""
+    site, time = scenario.sites[name], scenario.time
+    if not site.stores():
+        return {}
+    if site.tariff.demand_charge_eur_per_kw:
+        if scenario.yardsticks:
+            warnings.warn(
+                f"sites.{name}: no perfect-foresight bound, as it cannot optimise a demand charge",
+                PumpstoreWarning,
+                stacklevel=1,
+            )
+        return {}
+    from mosaik_pumpstore.control.optimal.planning import perfect_bound
+
+    outlook, found = site_series(scenario, name), {}
+    for rank, (device, spec) in enumerate(site.stores()):
+        first = f"{name}.{site.stores()[0][0]}"
+        others_kw = _logged_draw_kw(folder, first, time.start_s) if rank else None
+        body = Store(_on_self_consumption(spec), name, time.start_s, time.timezone).body
+        bound = perfect_bound(body, outlook, time.step_s, others_kw)
+        if bound.saving_eur > _LEAST_BOUND_EUR:
+            found[device] = {
+                "optimal_saving_eur": bound.saving_eur,
+                "optimal_grid_error": bound.error_eur / bound.saving_eur,
+            }
+    return found
+
+
+def _logged_draw_kw(folder: Path, prefix: str, start_s: float) -> Callable[[Floats], Floats]:
+    """Return a function from edges to a logged store's mean draw between them."""
+    drawn, given = f"{prefix}.P_load[MW]", f"{prefix}.P_gen[MW]"
+    ends_s, energies_kws = [np.array([start_s])], [np.zeros(1)]
+    for chunk in read_chunks(folder / files.FLOWS, [drawn, given]):
+        ends_s.append(chunk["time_s"] + chunk["duration_s"])
+        energies_kws.append(1000 * (chunk[drawn] - chunk[given]) * chunk["duration_s"])
+    times_s, sums_kws = np.concatenate(ends_s), np.concatenate(energies_kws).cumsum()
+    return lambda edges_s: np.diff(np.interp(edges_s, times_s, sums_kws)) / np.diff(edges_s)
+
+
+def _self_consumption(scenario: Scenario, name: str) -> Facts:
+    """Run a site with grid-relief stores again, alone and deaf to the grid."""
+    site = scenario.sites[name]
+    relieving = [device for device, spec in site.stores() if spec.strategy == "grid-relief"]
+    if not relieving:
+        return {}
+    from mosaik_pumpstore.direct.engine import direct_summary
+
+    stores = {
+        device: _on_self_consumption(spec) if device in relieving else _deaf(spec)
+        for device, spec in site.stores()
+    }
+    alone = {
+        "time": scenario.time.model_copy(update={"events": False}),
+        "grid": None,
+        "sites": {name: site.model_copy(update=stores)},
+        "economics": EconomicsSpec(),
+    }
+    figures = direct_summary(scenario.model_copy(update=alone))["sites"][name]
+    return {d: {"self_consumption_saving_eur": figures[d]["saving_eur"]} for d in relieving}
+
+
+def _deaf(spec: Any) -> Any:
+    return spec.model_copy(update={"reactive": None, "volt_watt": None})
+
+
+def _on_self_consumption(spec: Any) -> Any:
+    return _deaf(spec).model_copy(update={"strategy": "self-consumption", "control": ControlSpec()})

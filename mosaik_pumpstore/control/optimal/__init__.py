@@ -1,0 +1,1 @@
+"""The cheapest operation of a store, by dynamic programming."""

@@ -1,0 +1,233 @@
+"""The dynamic programme: the cost to go backwards in time, and the best wish from it. Compiled.
+
+A cost to go is a flat array in EUR, with the nodes of each mode in a row. `series` has a row for
+each step, with the columns below.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.compiling import compiled, vectorised
+from mosaik_pumpstore.control.optimal.transitions import (
+    END_MODE,
+    MEAN_KW,
+    PLACE,
+    ROW_LENGTH,
+    STARTS,
+    WISH_KW,
+    attempt,
+    commit,
+    place_of,
+    rung_kw,
+    signed_bands_kw,
+)
+from mosaik_pumpstore.time.clock import HOUR_S
+
+DEFICIT_KW, BUY, SELL, IS_DOWN = range(4)
+
+# Stands for infinity, which the fast loops must not meet.
+NO_LIMIT = 1e15
+# Among equal costs, rest wins.
+_FRICTION_EUR_PER_KWH = 1e-7
+_TRACE_KW = 1e-9
+
+
+class Terms(NamedTuple):
+    """The site's connection, as a cost on its net demand. Prices are in EUR/kWh."""
+
+    import_limit_kw: float
+    """The store never charges beyond it, and demand beyond it costs `excess_price` more."""
+    excess_price: float
+    export_limit_kw: float
+    """A surplus beyond it is worth nothing."""
+    spare_kw: float
+    """How far the store may discharge beyond the export limit: an island can dump power."""
+    standby_kw: float
+    start_cost_eur: float
+
+
+@vectorised
+def cost_eur_per_h(terms: Terms, net_kw: float, buy: float, sell: float) -> float:
+    return (
+        buy * max(net_kw, 0.0)
+        + terms.excess_price * max(net_kw - terms.import_limit_kw, 0.0)
+        - sell * min(max(-net_kw, 0.0), terms.export_limit_kw)
+    )
+
+
+@vectorised
+def _step_cost_eur(
+    terms: Terms, now: Any, hours: float, setpoint_kw: float, mean_kw: float, starts: float
+) -> float:
+    """Return the cost of running, which is prohibitive if it breaks a limit of the connection."""
+    deficit_kw, buy, sell = now
+    most_kw = max(terms.import_limit_kw - deficit_kw, 0.0) + _TRACE_KW
+    least_kw = min(-terms.export_limit_kw - terms.spare_kw - deficit_kw, 0.0) - _TRACE_KW
+    breaks = (max(setpoint_kw, mean_kw - terms.standby_kw) > most_kw) | (
+        min(setpoint_kw, mean_kw) < least_kw
+    )
+    per_hour = cost_eur_per_h(terms, deficit_kw + mean_kw, buy, sell)
+    per_hour += _FRICTION_EUR_PER_KWH * abs(setpoint_kw)
+    return NO_LIMIT if breaks else per_hour * hours + starts * terms.start_cost_eur
+
+
+@vectorised
+def _to_go_eur(to_go: Floats, flat_place: float) -> float:
+    below = np.uint32(flat_place)
+    return to_go[below] + (flat_place - below) * (to_go[below + np.uint32(1)] - to_go[below])
+
+
+@vectorised
+def _kinks_kw(terms: Terms, deficit_kw: float) -> tuple[float, float, float]:
+    """Return the store's powers at which the price of a further kWh changes; 0 for a repeat."""
+    return (
+        -deficit_kw,
+        -deficit_kw - terms.export_limit_kw if terms.export_limit_kw > 0 else 0.0,
+        -deficit_kw + terms.import_limit_kw if terms.import_limit_kw > 0 else 0.0,
+    )
+
+
+@vectorised
+def _offer_rung(
+    best: Floats, move: Floats, to_go: Floats, terms: Terms, now: Any, hours: float
+) -> None:
+    nodes = len(best)
+    for node in range(nodes):
+        cost = _step_cost_eur(
+            terms, now, hours, move[WISH_KW, node], move[MEAN_KW, node], move[STARTS, node]
+        )
+        cost += _to_go_eur(to_go, move[END_MODE, node] * nodes + move[PLACE, node])
+        best[node] = min(best[node], cost)
+
+
+@vectorised
+def _offer_power(
+    best: Floats, ladder: Floats, to_go: Floats, terms: Terms, now: Any, hours: float, kw: float
+) -> None:
+    """Offer a power between the rungs, at the nodes whose band holds it."""
+    nodes, cells = len(best), len(ladder) - 1
+    for node in range(nodes):
+        most_kw, least_kw = ladder[0, WISH_KW, node], ladder[cells, WISH_KW, node]
+        if (kw - most_kw) * (kw - least_kw) >= 0.0:
+            continue
+        share = (kw - most_kw) / (least_kw - most_kw)
+        rung = min(int((math.sqrt(share) if kw < 0 else share) * cells), cells - 1)
+        above_kw = ladder[rung, WISH_KW, node]
+        share = (kw - above_kw) / (ladder[rung + 1, WISH_KW, node] - above_kw)
+        mean_kw, place = ladder[rung, MEAN_KW, node], ladder[rung, PLACE, node]
+        mean_kw += share * (ladder[rung + 1, MEAN_KW, node] - mean_kw)
+        place += share * (ladder[rung + 1, PLACE, node] - place)
+        cost = _step_cost_eur(terms, now, hours, kw, mean_kw, ladder[rung, STARTS, node])
+        cost += _to_go_eur(to_go, ladder[rung, END_MODE, node] * nodes + place)
+        best[node] = min(best[node], cost)
+
+
+@vectorised
+def step_back(
+    moves: Floats, stride: int, terms: Terms, series: Floats, step_s: float, last: Floats
+) -> Floats:
+    """Return the cost to go at each edge of some steps, from that at their end.
+
+    Every `stride`-th rung is tried, and the powers that meet a limit or cancel the deficit.
+    """
+    modes, _, rungs, _, nodes = moves.shape
+    hours = step_s / HOUR_S
+    table = np.empty((len(series) + 1, modes * nodes))
+    table[-1] = last
+    best = np.empty(nodes)
+    for step in range(len(series) - 1, -1, -1):
+        to_go = table[step + 1]
+        now = series[step, DEFICIT_KW], series[step, BUY], series[step, SELL]
+        for mode in range(modes):
+            rest = moves[mode, 2, 0]
+            for node in range(nodes):
+                cost = cost_eur_per_h(terms, now[0] + rest[MEAN_KW, node], now[1], now[2])
+                place = rest[END_MODE, node] * nodes + rest[PLACE, node]
+                best[node] = cost * hours + _to_go_eur(to_go, place)
+            if not series[step, IS_DOWN]:
+                for direction in range(2):
+                    for rung in range(0, rungs, stride):
+                        _offer_rung(best, moves[mode, direction, rung], to_go, terms, now, hours)
+                for kw in _kinks_kw(terms, now[0]):
+                    if rungs > 1 and 0.0 < abs(kw) < NO_LIMIT / 2:
+                        ladder = moves[mode, 0 if kw > 0 else 1]
+                        _offer_power(best, ladder, to_go, terms, now, hours, kw)
+            for node in range(nodes):
+                table[step, mode * nodes + node] = best[node]
+    return table
+
+
+@compiled
+def decide(
+    plant: Any,
+    battery: Any,
+    when: Any,
+    duration_s: float,
+    levels: Floats,
+    choices: int,
+    limits: Any,
+    now: Any,
+    to_go: Floats,
+) -> float:
+    """Return the best wish, trying each on the store's kernel from its true state.
+
+    `limits` holds the fields of `Terms` as a plain tuple, which is far cheaper to pass in.
+    """
+    terms = Terms(*limits)
+    row, hours, nodes = np.empty(ROW_LENGTH), duration_s / HOUR_S, len(levels)
+    bands, kinks_kw = signed_bands_kw(plant, battery), _kinks_kw(terms, now[0])
+    mean_kw, level, mode, _ = attempt(plant, battery, when, duration_s, 0.0, row)
+    best_kw, best = 0.0, cost_eur_per_h(terms, now[0] + mean_kw, now[1], now[2]) * hours
+    best += _to_go_eur(to_go, mode * nodes + place_of(levels, level))
+    for least_kw, most_kw in bands:
+        for choice in range(-len(kinks_kw), choices if most_kw else 0):
+            if choice >= 0:
+                setpoint_kw = rung_kw((least_kw, most_kw), choice, choices)
+            else:
+                setpoint_kw = kinks_kw[choice + len(kinks_kw)]
+                if (setpoint_kw - most_kw) * (setpoint_kw - least_kw) >= 0.0:
+                    continue
+            mean_kw, level, mode, starts = attempt(
+                plant, battery, when, duration_s, setpoint_kw, row
+            )
+            cost = _step_cost_eur(terms, now, hours, setpoint_kw, mean_kw, starts)
+            cost += _to_go_eur(to_go, mode * nodes + place_of(levels, level))
+            if cost < best:
+                best_kw, best = setpoint_kw, cost
+    return best_kw
+
+
+@compiled
+def play(
+    plant: Any,
+    battery: Any,
+    when: Any,
+    step_s: float,
+    levels: Floats,
+    choices: int,
+    limits: Any,
+    series: Floats,
+    table: Floats,
+) -> Floats:
+    """Commit the best wish of each step, and return the mean powers."""
+    row, means_kw = np.empty(ROW_LENGTH), np.empty(len(series))
+    for step in range(len(series)):
+        then = (when[0] + step * step_s, when[1], when[2])
+        now = series[step, DEFICIT_KW], series[step, BUY], series[step, SELL]
+        to_go = table[step + 1]
+        setpoint_kw = decide(plant, battery, then, step_s, levels, choices, limits, now, to_go)
+        means_kw[step] = attempt(plant, battery, then, step_s, setpoint_kw, row)[0]
+        commit(plant, battery)
+    return means_kw
+
+
+@compiled
+def total_cost_eur(terms: Terms, series: Floats, step_s: float, store_kw: Floats) -> float:
+    total = 0.0
+    for step in range(len(series)):
+        net_kw = series[step, DEFICIT_KW] + store_kw[step]
+        total += cost_eur_per_h(terms, net_kw, series[step, BUY], series[step, SELL])
+    return total * step_s / HOUR_S

@@ -1,0 +1,134 @@
+"""What one step does to a store, asked of the store's own kernel. Compiled.
+
+Of `plant` (tables, states) and `battery` (record, energies), one is None. Both hold a committed
+state and the one that the last attempt led to. A level is a volume in m³, or an energy in kWh.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.compiling import compiled
+from mosaik_pumpstore.kernel import command
+from mosaik_pumpstore.kernel.battery import advance
+from mosaik_pumpstore.kernel.plant_steps import COMMITTED, TRIAL, bands_kw, try_step
+from mosaik_pumpstore.kernel.records import BATTERY_COLUMNS, PLANT_COLUMNS
+
+# The modes that a plan tells apart. A battery has only the first.
+AT_REST, PUMPING, GENERATING = range(3)
+_KERNEL_MODES = (command.STANDBY, command.PUMPING, command.GENERATING)
+
+# The columns of a table of moves. PLACE is the level at the step's end, counted in nodes.
+WISH_KW, MEAN_KW, PLACE, END_MODE, STARTS = range(5)
+
+ROW_LENGTH = len(PLANT_COLUMNS)
+_BATTERY_ROW_LENGTH = len(BATTERY_COLUMNS)
+_DRAWN, _GIVEN = map(BATTERY_COLUMNS.index, ("P_load[MW]", "P_gen[MW]"))
+
+
+@compiled
+def attempt(
+    plant: Any, battery: Any, when: Any, duration_s: float, setpoint_kw: float, row: Floats
+) -> tuple[float, float, int, int]:
+    """Return a step's mean power, the level and mode at its end, and the starts in it.
+
+    `when` is the time since the run's start, the month, and the outages.
+    """
+    time_s, month, outages = when
+    wish = (setpoint_kw, command.NEAREST, 0.0, 1.0)
+    level, mode, starts = 0.0, AT_REST, 0
+    if plant is not None:
+        tables, states = plant
+        try_step(tables, states, outages, month, time_s, duration_s, wish, row, False)
+        before, after = states[COMMITTED], states[TRIAL]
+        level = after.volume_m3
+        starts = after.pump_starts + after.turbine_starts
+        starts -= before.pump_starts + before.turbine_starts
+        if command.PUMP_RUN_UP <= after.mode <= command.GENERATING:
+            mode = PUMPING if after.mode <= command.PUMPING else GENERATING
+    if battery is not None:
+        record, energies = battery
+        values = row[:_BATTERY_ROW_LENGTH]
+        _, level = advance(record, energies[COMMITTED], time_s, duration_s, wish, values, False)
+        energies[TRIAL] = level
+    return 1000 * (row[_DRAWN] - row[_GIVEN]), level, mode, starts
+
+
+@compiled
+def commit(plant: Any, battery: Any) -> None:
+    if plant is not None:
+        plant[1][COMMITTED] = plant[1][TRIAL]
+    if battery is not None:
+        battery[1][COMMITTED] = battery[1][TRIAL]
+
+
+@compiled
+def signed_bands_kw(plant: Any, battery: Any) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Return the least and the most charging power, then the same for discharging, negative."""
+    bands = (0.0, 0.0, 0.0, 0.0)
+    if plant is not None:
+        bands = bands_kw(plant[0], plant[1])
+    if battery is not None:
+        bands = (0.0, battery[0][0].power_kw, 0.0, battery[0][0].power_kw)
+    return (bands[0], bands[1]), (-bands[2], -bands[3])
+
+
+@compiled
+def rung_kw(band_kw: tuple[float, float], rung: int, rungs: int) -> float:
+    """Return a rung's power, counted from the top of the band.
+
+    A turbine's rungs crowd towards the top, where the last kW takes ever more water.
+    """
+    least_kw, most_kw = band_kw
+    share = rung / max(rungs - 1, 1)
+    return most_kw + (least_kw - most_kw) * (share * share if most_kw < 0 else share)
+
+
+@compiled
+def tabulate(
+    plant: Any,
+    battery: Any,
+    when: Any,
+    step_s: float,
+    levels: Floats,
+    water_m3: float,
+    modes: int,
+    rungs: int,
+) -> Floats:
+    """Return `moves[mode, direction, rung, column, node]`. This overwrites the state.
+
+    Direction 2 is rest, and has only the first rung.
+    """
+    nodes = len(levels)
+    moves = np.zeros((modes, 3, rungs, 5, nodes))
+    row = np.zeros(ROW_LENGTH)
+    for mode in range(modes):
+        for node in range(nodes):
+            if plant is not None:
+                state = plant[1][COMMITTED]
+                room_m3 = plant[0][0][0].lower_capacity_m3
+                state.volume_m3, state.mode = levels[node], _KERNEL_MODES[mode]
+                state.lower_volume_m3 = min(max(water_m3 - levels[node], 0.0), room_m3)
+            if battery is not None:
+                battery[1][COMMITTED] = levels[node]
+            bands = (*signed_bands_kw(plant, battery), (0.0, 0.0))
+            for direction in range(3):
+                for rung in range(rungs if direction < 2 else 1):
+                    setpoint_kw = rung_kw(bands[direction], rung, rungs)
+                    mean_kw, level, end_mode, starts = attempt(
+                        plant, battery, when, step_s, setpoint_kw, row
+                    )
+                    move = moves[mode, direction, rung, :, node]
+                    move[WISH_KW], move[MEAN_KW] = setpoint_kw, mean_kw
+                    move[PLACE], move[END_MODE] = place_of(levels, level), end_mode
+                    move[STARTS] = starts
+    return moves
+
+
+@compiled
+def place_of(levels: Floats, level: float) -> float:
+    """Return where a level lies on even nodes; just short of the last, so that one lies above."""
+    cells = len(levels) - 1
+    place = (level - levels[0]) / (levels[cells] - levels[0]) * cells
+    return min(max(place, 0.0), cells - 1e-9)

@@ -1,0 +1,114 @@
+"""The settings of a plant and of a battery, in a scenario file and as mosaik parameters."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from mosaik_pumpstore.control.catalogue import checked_name
+from mosaik_pumpstore.control.spec import ControlSpec
+from mosaik_pumpstore.control.support_spec import ReactiveSpec, VoltWattSpec
+from mosaik_pumpstore.economics.spec import BatteryCosts, PumpStoreCosts
+from mosaik_pumpstore.hydraulics.spec import HydraulicSpec
+from mosaik_pumpstore.kernel.outage_spec import OutageSpec
+from mosaik_pumpstore.spec import Spec
+
+
+class StoreSpec(Spec):
+    """What plants and batteries have in common."""
+
+    initial_soc: float = Field(0.0, ge=0, le=1)
+    """State of charge at the start, from 0 to 1."""
+    strategy: Annotated[str, AfterValidator(checked_name)] = "self-consumption"
+    """What decides the power; see the page on strategies."""
+    control: ControlSpec = ControlSpec()
+    """Settings of the strategy."""
+    reactive: ReactiveSpec | None = None
+    """Reactive power from the converter; none if absent."""
+    volt_watt: VoltWattSpec | None = None
+    """Active power by the bus voltage, P(U); none if absent."""
+
+    @property
+    def reads_voltage(self) -> bool:
+        """Whether the store reacts to the voltage of its bus."""
+        return bool(self.volt_watt or (self.reactive and self.reactive.mode == "q-u"))
+
+
+class SequenceSpec(Spec):
+    """Times and thresholds of starting and stopping. The papers give none: all are assumed."""
+
+    run_up_s: float = Field(30.0, ge=0, le=3600)
+    """Time from standby until power flows. A pump draws power in it, a turbine uses water."""
+    shut_down_s: float = Field(30.0, ge=0, le=3600)
+    """Time from running to standby, in which the valve closes."""
+    least_run_s: float = Field(300.0, ge=0, le=86400)
+    """Once it runs, it keeps at least its lowest power this long, unless the water ends."""
+    least_rest_s: float = Field(300.0, ge=0, le=86400)
+    """Least time in standby between two runs."""
+    hysteresis: float = Field(0.1, ge=0, le=10)
+    """It starts at this fraction above its lowest power, and stops below that power."""
+    standby_kw: float = Field(0.02, ge=0)
+    """Draw of the controller and the idle drive whenever the machine does not run."""
+
+    @property
+    def most_starts_per_hour(self) -> float:
+        """What the timers allow, even if the water ends every run at once."""
+        return 3600 / max(self.run_up_s + self.shut_down_s + self.least_rest_s, 1.0)
+
+
+class PumpStoreSpec(StoreSpec, HydraulicSpec):
+    """A pumped store."""
+
+    sequence: SequenceSpec = SequenceSpec()
+    """Starting and stopping."""
+    outages: OutageSpec = OutageSpec()
+    """Trips and maintenance."""
+    costs: PumpStoreCosts = PumpStoreCosts()
+    """Prices, lives and upkeep."""
+
+    @model_validator(mode="after")
+    def _has_a_converter(self) -> Self:
+        for key in ("regulation", "turbine_regulation"):
+            if self.reactive and (regulation := getattr(self, key)) not in ("speed", None):
+                raise ValueError(
+                    f'reactive needs a converter ({key} = "speed"): with "{regulation}" '
+                    "the induction machine draws what it needs"
+                )
+        return self
+
+
+class BatterySpec(StoreSpec):
+    """A battery with its inverter."""
+
+    capacity_kwh: float = Field(gt=0, le=1e7)
+    """Usable energy in the cells when new."""
+    power_kw: float | None = Field(None, gt=0)
+    """Most power at the terminals, either way. Assumed if absent: half the capacity an hour."""
+    converter_kva: float | None = Field(None, gt=0)
+    """Apparent power of the inverter. Assumed if absent: the power at cos φ 0.9."""
+    charge_efficiency: float = Field(0.96, gt=0, le=1)
+    """From the terminals into the cells (Lugauer 2024, table 13)."""
+    discharge_efficiency: float = Field(0.96, gt=0, le=1)
+    """From the cells to the terminals (Lugauer 2024, table 13)."""
+    standby_kw: float = Field(0.0, ge=0)
+    """Draw while it neither charges nor discharges."""
+    life_years: float = Field(15.0, ge=1, le=100)
+    """Years until it is replaced. Assumed; Lugauer (2024) tries 5 to 20."""
+    end_of_life_capacity: float = Field(0.8, gt=0, le=1)
+    """Share of the capacity that is left at the end of its life (Lugauer 2024, section 6.3.1)."""
+    age_years: float = Field(0.0, ge=0)
+    """Age at the start of the run."""
+    costs: BatteryCosts = BatteryCosts()
+    """Prices and upkeep."""
+
+    @property
+    def rated_kw(self) -> float:
+        """The power limit, given or assumed."""
+        return self.power_kw or min(self.capacity_kwh / 2, self.converter_kva or self.capacity_kwh)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.converter_kva and self.converter_kva < self.rated_kw:
+            raise ValueError(f"converter_kva must be at least power_kw, {self.rated_kw:g}")
+        if self.age_years >= self.life_years:
+            raise ValueError(f"age_years must be below life_years, {self.life_years:g}")
+        return self

@@ -1,0 +1,44 @@
+"""Where to draw the buses: from the network's geodata, or else as a tree."""
+
+import json
+import math
+from collections import defaultdict
+from typing import Any
+
+from mosaik_pumpstore.grid.network.topology import Topology
+
+Point = tuple[float, float]
+
+
+def coordinates(net: Any, topology: Topology) -> dict[int, Point]:
+    """Return x and y by bus index. Geodata is used if every bus has it and it is not one spot."""
+    cells = net.bus.get("geo", {})
+    points = {bus: point for bus in topology.buses if (point := _point(cells.get(bus)))}
+    if len(points) == len(topology.buses) and len(set(points.values())) > 1:
+        return points
+    return tree_layout(topology)
+
+
+def tree_layout(topology: Topology) -> dict[int, Point]:
+    """Put the slack on top, each end of the tree in a column, and each bus above its children."""
+    children = defaultdict(list)
+    for bus, parent in topology.parent.items():
+        children[parent].append(bus)
+    order = []
+    stack = [bus for bus in reversed(topology.buses) if bus not in topology.parent]
+    while stack:
+        order.append(stack.pop())
+        stack.extend(reversed(children[order[-1]]))
+    x = {bus: float(column) for column, bus in enumerate(b for b in order if not children[b])}
+    for bus in reversed(order):
+        if children[bus]:
+            x[bus] = (x[children[bus][0]] + x[children[bus][-1]]) / 2
+    return {bus: (x[bus], float(-topology.depth.get(bus, 0))) for bus in topology.buses}
+
+
+def _point(geo: Any) -> Point | None:
+    try:
+        x, y = map(float, (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2])
+    except (TypeError, ValueError, KeyError, IndexError):
+        return None
+    return (x, y) if math.isfinite(x + y) else None

@@ -1,0 +1,166 @@
+"""Power flows on a fixed admittance matrix, by lightsim2grid's Newton-Raphson solver."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from lightsim2grid.algorithm import NRSing_KLU
+
+from mosaik_pumpstore.arrays import Complexes, Floats
+from mosaik_pumpstore.compiling import compiled
+from mosaik_pumpstore.grid.solvers.flows import FIGURES, IMPORT, LOSSES, Flows, find_extremes
+from mosaik_pumpstore.grid.solvers.impedance import impedance_model, iterate
+from mosaik_pumpstore.grid.solvers.matrix import Matrix
+from mosaik_pumpstore.grid.solvers.reference import MAX_ITERATIONS, ReferenceSolver
+
+_TOLERANCE_MVA = 1e-8  # As runpp's.
+
+
+class _Slack(NamedTuple):
+    """The slacks' entries in the admittance matrix, and what is drawn at the slacks themselves."""
+
+    node: Any
+    far: Any
+    admittance: Complexes
+    buses: Any
+    saved_draw_mw: float
+
+
+class MatrixSolver:
+    """Solves a network with further power drawn at its buses.
+
+    Every solve starts from the same voltages, so a result does not depend on what came before.
+    """
+
+    name = "lightsim2grid"
+
+    def __init__(self, matrix: Matrix, branches: int, transformers: int, import_mw: float) -> None:
+        self.matrix = matrix
+        self._newton = NRSing_KLU()
+        self._branches, self._transformers = branches, transformers
+        weights = np.zeros(len(matrix.voltage))
+        weights[matrix.slack] = 1 / len(matrix.slack)
+        tolerance = _TOLERANCE_MVA / matrix.base_mva
+        self._settings = matrix.slack, weights, matrix.pv, matrix.pq, MAX_ITERATIONS, tolerance
+        self._rows = matrix.admittance.tocsr()
+        at_slack = self._rows[matrix.slack].tocoo()
+        self._impedance = impedance_model(matrix)
+        slack = _Slack(
+            matrix.slack[at_slack.row].astype(np.int64),
+            at_slack.col.astype(np.int64),
+            at_slack.data,
+            np.flatnonzero(np.isin(matrix.node_of_bus, matrix.slack)),
+            import_mw - self.injected_mva(matrix.voltage)[matrix.slack].real.sum(),
+        )
+        # numba takes much longer to recognise a named tuple than a plain one.
+        self._ends, self._slack = tuple(matrix.ends), tuple(slack)
+
+    def solve(self, draw_mva: Complexes) -> Flows:
+        """Solve each row of draws by bus position."""
+        matrix = self.matrix
+        return Flows(
+            *_flows(
+                self.voltages(draw_mva),
+                draw_mva,
+                matrix.node_of_bus,
+                matrix.base_mva,
+                self._branches,
+                self._transformers,
+                self._ends,
+                self._slack,
+            )
+        )
+
+    def voltages(self, draw_mva: Complexes) -> Complexes:
+        """Return the voltages by node for each row of draws."""
+        matrix, newton, settings = self.matrix, self._newton, self._settings
+        admittance, start = matrix.admittance, matrix.voltage
+        rows = _injections(matrix.injection, draw_mva, matrix.node_of_bus, matrix.base_mva)
+        left = iterate(rows, self._impedance, settings[-1]) if self._impedance else range(len(rows))
+        for row in left:
+            if newton.compute_pf(admittance, start, rows[row], *settings):
+                rows[row] = newton.get_V()
+            else:
+                rows[row] = np.nan
+                newton.reset()
+        return rows
+
+    def injected_mva(self, voltage: Complexes) -> Complexes:
+        """Return the power that enters the network at each node."""
+        return voltage * np.conj(self._rows @ voltage) * self.matrix.base_mva
+
+
+def disagreement(fast: MatrixSolver, reference: ReferenceSolver) -> str | None:
+    """Compare both solvers with some power drawn at every bus, and say how they differ."""
+    matrix = fast.matrix
+    weakest_mva = 100 * matrix.base_mva / matrix.ends.percent_per_pu.max(initial=100.0)
+    shares = np.linspace(0.5, 1.5, len(matrix.node_of_bus)) / len(matrix.node_of_bus)
+    probe = (-0.2 - 0.1j) * weakest_mva * shares[np.newaxis]
+    ours, theirs = fast.solve(probe), reference.solve(probe)
+    gaps = (
+        ("voltages", ours.vm_pu - theirs.vm_pu, 1e-6),
+        ("loadings", abs(ours.loading_percent) - abs(theirs.loading_percent), 0.01),
+        ("powers", (ours.figures - theirs.figures)[:, LOSSES:] / matrix.base_mva, 1e-5),
+    )
+    differing = [what for what, gap, limit in gaps if not np.all(abs(gap) <= limit)]
+    return " and ".join(differing) or None
+
+
+@compiled
+def _injections(saved: Complexes, draw_mva: Complexes, node_of_bus: Any, base: float) -> Complexes:
+    rows = np.empty((len(draw_mva), len(saved)), dtype=np.complex128)
+    for row in range(len(rows)):
+        for node in range(len(saved)):
+            rows[row, node] = saved[node]
+        for bus, node in enumerate(node_of_bus):
+            rows[row, node] -= draw_mva[row, bus] / base
+    return rows
+
+
+@compiled
+def _flows(
+    voltages: Complexes,
+    draw_mva: Complexes,
+    node_of_bus: Any,
+    base_mva: float,
+    branches: int,
+    transformers: int,
+    ends: Any,
+    slack: Any,
+) -> tuple[Floats, Floats, Floats]:
+    node, far, own, other, slot, percent_per_pu, first = ends
+    slack_node, slack_far, slack_admittance, slack_buses, saved_draw_mw = slack
+    rows = len(voltages)
+    figures = np.full((rows, len(FIGURES)), np.nan)
+    vm_pu = np.full((rows, len(node_of_bus)), np.nan)
+    loading = np.full((rows, branches), np.nan)
+    direction = np.ones(branches)
+    for row in range(rows):
+        voltage = voltages[row]
+        if np.isnan(voltage.sum() + draw_mva[row].sum()):
+            continue
+        for bus in range(len(node_of_bus)):
+            vm_pu[row, bus] = abs(voltage[node_of_bus[bus]])
+
+        loading[row] = 0.0
+        losses = 0.0
+        for end in range(len(node)):
+            current = own[end] * voltage[node[end]] + other[end] * voltage[far[end]]
+            power = (voltage[node[end]] * np.conj(current)).real
+            losses += power
+            if slot[end] >= 0:
+                percent = abs(current) * percent_per_pu[end]
+                loading[row, slot[end]] = max(loading[row, slot[end]], percent)
+                if first[end]:
+                    direction[slot[end]] = 1.0 if power >= 0 else -1.0
+        for branch in range(branches):
+            loading[row, branch] *= direction[branch]
+
+        imported = saved_draw_mw
+        for k in range(len(slack_node)):
+            current = slack_admittance[k] * voltage[slack_far[k]]
+            imported += (voltage[slack_node[k]] * np.conj(current)).real * base_mva
+        for bus in slack_buses:
+            imported += draw_mva[row, bus].real
+        figures[row, LOSSES], figures[row, IMPORT] = losses * base_mva, imported
+        find_extremes(figures[row], vm_pu[row], loading[row], transformers)
+    return figures, vm_pu, loading

@@ -1,0 +1,1 @@
+"""A plant's steady physics: machine, penstock, drive, reservoirs and operating points."""

@@ -1,0 +1,156 @@
+"""The band of powers that a plant can run at, and its table over heads and running units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.hydraulics.operating_points import LIMITS, Duty, Trace, trace
+from mosaik_pumpstore.hydraulics.penstock import Penstock
+from mosaik_pumpstore.hydraulics.table import (
+    COLUMNS,
+    FLOW_M3S,
+    POWER_KW,
+    VALVE_LOSS_KW,
+    node_shares,
+)
+
+NODES = 49
+MAX_STAGES = 16
+HEAD_COUNTS = (17, 33, 65, 129)
+HEAD_TOLERANCE = 0.002
+
+SURVEY = np.linspace(0, 1, 161)
+_REFINED = node_shares(161)
+_SHARES = node_shares(NODES)
+_VALVE = LIMITS.index("valve")
+
+
+def running_units(units: int) -> list[int]:
+    """Return how many units run in each stage. Very many are switched in near-equal banks."""
+    stages = min(units, MAX_STAGES)
+    return [round(units * stage / stages) for stage in range(1, stages + 1)]
+
+
+def band(duty: Duty, penstock: Penstock, static_m: float, running: int) -> Floats | None:
+    """Return the points [node, column] from least to most power, or None if there are none."""
+    if duty.regulation == "fixed":
+        point = open_valve_point(duty, penstock, static_m, running)
+        if point is None or (point.margins < 0).any():
+            return None
+        return np.repeat(point.points.T, NODES, axis=0)
+    ends = _branch(trace(duty, penstock, static_m, running, SURVEY))
+    if ends is None:
+        return None
+    low, high = ends
+    points = _rising(trace(duty, penstock, static_m, running, low + (high - low) * _REFINED))
+    np.maximum(points[VALVE_LOSS_KW], 0.0, out=points[VALVE_LOSS_KW])
+    powers_kw = points[POWER_KW]
+    nodes_kw = powers_kw[0] + (powers_kw[-1] - powers_kw[0]) * _SHARES
+    return np.array([np.interp(nodes_kw, powers_kw, column) for column in points]).T
+
+
+def open_valve_point(duty: Duty, penstock: Penstock, static_m: float, running: int) -> Trace | None:
+    """Return the one point of an unregulated machine, whether or not it is within limits."""
+    setting = 1.0
+    if duty.map is not None:
+        spare_m = trace(duty, penstock, static_m, running, SURVEY).margins[_VALVE]
+        # Of two crossings on a drooping curve, only that with more flow is stable.
+        crossings = np.flatnonzero((spare_m[:-1] >= 0) & (spare_m[1:] < 0))
+        if not len(crossings):
+            return None
+        at = crossings[-1]
+        setting = SURVEY[at] + SURVEY[1] * spare_m[at] / (spare_m[at] - spare_m[at + 1])
+    point = trace(duty, penstock, static_m, running, np.array([setting]))
+    point.points[VALVE_LOSS_KW] = point.margins[_VALVE] = 0.0
+    return point
+
+
+def _branch(line: Trace) -> tuple[float, float] | None:
+    """Return the settings of least and most power, on the side of the peak that needs less water.
+
+    That is the side with the best efficiency, since the head is the same on both.
+    """
+    allowed = (line.margins >= 0).all(axis=0)
+    if not allowed.any():
+        return None
+    best = int(np.argmax(np.where(allowed, line.efficiency, -np.inf)))
+    barred = np.flatnonzero(~allowed)
+    first = int(barred[barred < best].max(initial=-1)) + 1
+    last = int(barred[barred > best].min(initial=len(SURVEY))) - 1
+    start, end = _edge(line, first, -1), _edge(line, last, +1)
+
+    powers_kw = line.points[POWER_KW]
+    peak = first + int(np.argmax(powers_kw[first : last + 1]))
+    if first == last:
+        neighbours_kw = powers_kw[max(peak - 1, 0) : peak + 2]
+        return (start, end) if neighbours_kw[0] <= neighbours_kw[-1] else (end, start)
+    top = start if peak == first else end if peak == last else SURVEY[peak]
+    if 0 < peak < len(SURVEY) - 1:
+        before, at, after = powers_kw[peak - 1 : peak + 2]
+        if at > max(before, after):
+            vertex = SURVEY[peak] + SURVEY[1] * (after - before) / (2 * (2 * at - before - after))
+            top = min(max(vertex, start), end)
+    flows_m3s = line.points[FLOW_M3S]
+    from_start = best < peak if best != peak else flows_m3s[first] <= flows_m3s[last]
+    return (start if from_start else end), top
+
+
+def _edge(line: Trace, inside: int, step: int) -> float:
+    """Return the setting at which the first limit is met, going on from an allowed sample."""
+    if not 0 <= inside + step < len(SURVEY):
+        return float(SURVEY[inside])
+    here, there = line.margins[:, inside], line.margins[:, inside + step]
+    broken = there < 0
+    reach = (here[broken] / (here[broken] - there[broken])).min()
+    return float(SURVEY[inside] + step * SURVEY[1] * reach)
+
+
+def _rising(line: Trace) -> Floats:
+    """Keep the points through which power and flow both rise, outwards from the best one."""
+    best = int(np.argmax(line.efficiency))
+    keep = np.ones(len(line.efficiency), dtype=bool)
+    for values in line.points[POWER_KW], line.points[FLOW_M3S]:
+        upwards, downwards = values[best:], values[best::-1]
+        keep[best + 1 :] &= upwards[1:] > np.maximum.accumulate(upwards)[:-1]
+        keep[:best] &= (downwards[1:] < np.minimum.accumulate(downwards)[:-1])[::-1]
+    return line.points[:, keep]
+
+
+def tabulate(
+    duties: Sequence[Duty], penstock: Penstock, low_m: float, high_m: float
+) -> tuple[Floats, Floats]:
+    """Return the heads and the table. Heads are halved until straight lines join them well."""
+    heads_m = np.linspace(low_m, high_m, HEAD_COUNTS[0] if high_m > low_m else 1)
+    points = _rows(duties, penstock, heads_m)
+    for count in HEAD_COUNTS[1:] if high_m > low_m else ():
+        # Halving the spacing quarters the error that dropping every second head would make.
+        smooth = _error_of_every_second_head(points) / 4 < HEAD_TOLERANCE
+        # Where the plant stops working between two heads, that whole cell is lost.
+        if smooth and (points[:, 0, :, 0, POWER_KW].all() or len(heads_m) >= HEAD_COUNTS[-2]):
+            break
+        heads_m = np.linspace(low_m, high_m, count)
+        between = _rows(duties, penstock, heads_m[1::2])
+        points = np.insert(points, np.arange(1, points.shape[2]), between, axis=2)
+    if all(duty.regulation == "fixed" for duty in duties):
+        points = points[:, :, :, :2]
+    return heads_m, np.ascontiguousarray(points)
+
+
+def _rows(duties: Sequence[Duty], penstock: Penstock, heads_m: Floats) -> Floats:
+    stages = [running_units(duty.units) for duty in duties]
+    points = np.zeros((len(duties), max(map(len, stages)), len(heads_m), NODES, COLUMNS))
+    for duty, counts, rows in zip(duties, stages, points, strict=True):
+        for stage, running in enumerate(counts):
+            for row, head_m in enumerate(heads_m.tolist()):
+                found = band(duty, penstock, head_m, running)
+                if found is not None:
+                    rows[stage, row] = found
+    return points
+
+
+def _error_of_every_second_head(points: Floats) -> float:
+    values = points[..., [POWER_KW, FLOW_M3S]]
+    below, between, above = values[:, :, :-1:2], values[:, :, 1::2], values[:, :, 2::2]
+    runs = (below > 0) & (between > 0) & (above > 0)
+    return float(np.abs((below + above)[runs] / (2 * between[runs]) - 1).max(initial=0.0))

@@ -1,0 +1,116 @@
+"""A centrifugal machine's maps H(Q, n) and P(Q, n) in one direction.
+
+The affinity laws reduce a map to one curve over the unit flow: the flow divided by the speed
+ratio, which is the flow that the same velocity triangles give at the rated speed.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.hydraulics.machines.prediction import BestPoint, impeller_diameter_m
+from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M, PUMP
+
+CURVE_SAMPLES = 1025
+VISCOSITY_M2_S = 1.14e-6  # water at 15 °C
+
+
+def reynolds_step_up(best: BestPoint, direction: int, reynolds_ratio: Any) -> Any:
+    """Return the efficiency gained when the Reynolds number changes by `reynolds_ratio`.
+
+    IEC 60193 as given by Morabito and Hendrick (2019), eq. 6.
+    """
+    reynolds = math.pi * impeller_diameter_m(best) ** 2 * best.speed_rpm / 60 / VISCOSITY_M2_S
+    scalable = 0.6 if direction == PUMP else 0.7
+    friction = (7e6 / reynolds) ** 0.16
+    delta = (1 - best.efficiency) / (friction + (1 - scalable) / scalable)
+    return delta * friction * (1 - reynolds_ratio**-0.16)
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """Curves at one speed or several, each reduced to the speed of `best`."""
+
+    direction: int
+    best: BestPoint
+    unit_flows_m3s: Floats
+    speed_ratios: Floats
+    heads_m: Floats  # [speed, flow]
+    shafts_kw: Floats  # [speed, flow]
+    npshs_m: Floats | None = None  # [flow]
+
+    def head_m(self, flow_m3s: Any, speed_rpm: Any) -> Any:
+        ratio = speed_rpm / self.best.speed_rpm
+        return self.unit_head_m(flow_m3s / ratio, ratio) * ratio**2
+
+    def shaft_kw(self, flow_m3s: Any, speed_rpm: Any) -> Any:
+        ratio = speed_rpm / self.best.speed_rpm
+        return self.unit_shaft_kw(flow_m3s / ratio, ratio) * ratio**3
+
+    def efficiency(self, flow_m3s: Any, speed_rpm: Any) -> Any:
+        water_kw = KW_PER_M3S_AND_M * flow_m3s * self.head_m(flow_m3s, speed_rpm)
+        shaft_kw = self.shaft_kw(flow_m3s, speed_rpm)
+        return water_kw / shaft_kw if self.direction == PUMP else shaft_kw / water_kw
+
+    def unit_head_m(self, unit_flow_m3s: Any, ratio: Any) -> Any:
+        return self._between_speeds(self.heads_m, unit_flow_m3s, ratio)
+
+    def unit_shaft_kw(self, unit_flow_m3s: Any, ratio: Any) -> Any:
+        """Return the shaft power over the cube of the speed ratio.
+
+        The Reynolds correction applies only beyond the known speeds. It is a factor, so that the
+        best point and the runaway line stay where they are.
+        """
+        known = np.minimum(np.maximum(ratio, self.speed_ratios[0]), self.speed_ratios[-1])
+        gain = reynolds_step_up(self.best, self.direction, ratio / known) / self.best.efficiency
+        factor = np.maximum(1 + gain, 0.1)
+        shaft_kw = self._between_speeds(self.shafts_kw, unit_flow_m3s, ratio)
+        return shaft_kw / factor if self.direction == PUMP else shaft_kw * factor
+
+    def _between_speeds(self, curves: Floats, unit_flow_m3s: Any, ratio: Any) -> Any:
+        if len(curves) == 1:
+            return np.interp(unit_flow_m3s, self.unit_flows_m3s, curves[0])
+        return sum(
+            np.interp(ratio, self.speed_ratios, weights)
+            * np.interp(unit_flow_m3s, self.unit_flows_m3s, curve)
+            for weights, curve in zip(np.eye(len(curves)), curves, strict=True)
+        )
+
+    def runaway(self) -> tuple[float, float] | None:
+        """Return a turbine's flow and head at zero torque and rated speed.
+
+        A curve that stops short of it is continued in a straight line, if it comes near.
+        """
+        flows = self.unit_flows_m3s[0] + np.array([0, 0.1 * np.ptp(self.unit_flows_m3s)])
+        shafts, heads = self.unit_shaft_kw(flows, 1.0), self.unit_head_m(flows, 1.0)
+        if shafts[1] <= shafts[0]:
+            return None
+        reach = shafts[0] / (shafts[1] - shafts[0])
+        flow, head = (float(ends[0] - reach * (ends[1] - ends[0])) for ends in (flows, heads))
+        return (flow, head) if flow > 0 and head > 0 else None
+
+    def times(self, flow: float, head: float, efficiency: float = 1.0) -> "Map":
+        """Return the map with all flows, heads and efficiencies multiplied."""
+        power = flow * head * (1 / efficiency if self.direction == PUMP else efficiency)
+        return replace(
+            self,
+            best=self.best.times(flow, head, efficiency),
+            unit_flows_m3s=self.unit_flows_m3s * flow,
+            heads_m=self.heads_m * head,
+            shafts_kw=self.shafts_kw * power,
+        )
+
+    def between(self, low_m3s: float, high_m3s: float) -> "Map":
+        """Return the part of the map between two unit flows."""
+        old = self.unit_flows_m3s
+        new = np.linspace(max(low_m3s, old[0]), min(high_m3s, old[-1]), CURVE_SAMPLES)
+        return replace(
+            self,
+            unit_flows_m3s=new,
+            heads_m=np.array([np.interp(new, old, curve) for curve in self.heads_m]),
+            shafts_kw=np.array([np.interp(new, old, curve) for curve in self.shafts_kw]),
+            npshs_m=None if self.npshs_m is None else np.interp(new, old, self.npshs_m),
+        )

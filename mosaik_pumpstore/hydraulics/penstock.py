@@ -1,0 +1,138 @@
+"""Head lost in the penstock, by Darcy and Weisbach (Lugauer et al. 2021, eq. 6 and 7)."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from fluids.friction import friction_factor
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.hydraulics.machines.maps import VISCOSITY_M2_S
+from mosaik_pumpstore.hydraulics.spec import PenstockSpec, PipeSpec
+from mosaik_pumpstore.hydraulics.table import GRAVITY_M_S2, WATER_DENSITY_KG_M3
+
+DEFAULT_SLOPE = 0.15
+DEFAULT_LOSS_COEFFICIENT = 0.5
+DESIGN_VELOCITY_M_S = 2.0
+WATER_BULK_MODULUS_PA = 2.15e9
+DIAMETERS_MM = (15, 20, 25, 32, 40, 50, 65, 80, 100, 125, 150, 200, 250, 300, 350, 400, 450, 500)
+
+
+class Wall(NamedTuple):
+    roughness_mm: float
+    modulus_pa: float
+    diameter_over_thickness: float
+
+
+# Assumed: usual values for pipes of PN 10 after some years of use, and for open fittings.
+MATERIALS = {
+    "pe": Wall(0.02, 1.0e9, 15),
+    "pvc": Wall(0.02, 3.0e9, 19),
+    "grp": Wall(0.03, 12e9, 50),
+    "steel": Wall(0.15, 210e9, 40),
+    "stainless-steel": Wall(0.03, 195e9, 60),
+    "ductile-iron": Wall(0.1, 170e9, 30),
+    "concrete": Wall(1.0, 30e9, 8),
+}
+FITTINGS = {
+    "entrance": 0.5,
+    "exit": 1.0,
+    "bend-45": 0.15,
+    "bend-90": 0.3,
+    "tee": 1.0,
+    "reducer": 0.2,
+    "screen": 1.5,
+    "gate-valve": 0.15,
+    "butterfly-valve": 0.4,
+}
+
+_REYNOLDS = np.geomspace(1e2, 1e8, 121)
+_LOG_REYNOLDS = np.log(_REYNOLDS)
+
+
+@lru_cache(maxsize=256)
+def _friction_factors(relative_roughness: float) -> Floats:
+    return np.array([friction_factor(number, relative_roughness) for number in _REYNOLDS.tolist()])
+
+
+class Pipe(NamedTuple):
+    diameter_m: float
+    length_m: float
+    roughness_m: float
+    loss_coefficient: float
+    wave_speed_m_s: float
+    pressure_rating_bar: float
+
+    @property
+    def area_m2(self) -> float:
+        return math.pi * self.diameter_m**2 / 4
+
+    def resistance(self, flow_m3s: Any) -> Any:
+        """Return the head loss over the square of the flow."""
+        log_reynolds = np.log(flow_m3s * (self.diameter_m / self.area_m2 / VISCOSITY_M2_S))
+        factors = _friction_factors(self.roughness_m / self.diameter_m)
+        friction = np.interp(log_reynolds, _LOG_REYNOLDS, factors)
+        per_velocity_head = 1 / (2 * GRAVITY_M_S2 * self.area_m2**2)
+        along = self.length_m / self.diameter_m
+        return (friction * along + self.loss_coefficient) * per_velocity_head
+
+
+@dataclass(frozen=True)
+class Penstock:
+    pipes: tuple[Pipe, ...]
+
+    @property
+    def length_m(self) -> float:
+        return sum(pipe.length_m for pipe in self.pipes)
+
+    def resistance(self, flow_m3s: Any) -> Any:
+        """Return the head loss over the square of the flow, which must be above zero."""
+        first, *others = (pipe.resistance(flow_m3s) for pipe in self.pipes)
+        return sum(others, first)
+
+    def loss_m(self, flow_m3s: Any) -> Any:
+        return self.resistance(flow_m3s) * flow_m3s**2
+
+
+def build_penstock(spec: PenstockSpec, head_m: float, rated_flow_m3s: float) -> Penstock:
+    """`head_m` sets the length of a pipe given by its slope, the flow a missing diameter."""
+    pipes = []
+    if spec.has_own_pipe:
+        diameter_m = spec.diameter_m or standard_diameter_m(rated_flow_m3s)
+        by_slope_m = head_m / (spec.slope or DEFAULT_SLOPE)
+        length_m = by_slope_m if spec.length_m is None else spec.length_m
+        unnamed = 0.0 if spec.fittings else DEFAULT_LOSS_COEFFICIENT
+        pipes.append(_pipe(spec, diameter_m, length_m, unnamed))
+    for section in spec.sections:
+        assert section.diameter_m is not None and section.length_m is not None
+        pipes.append(_pipe(section, section.diameter_m, section.length_m, 0.0))
+    return Penstock(tuple(pipes))
+
+
+def standard_diameter_m(flow_m3s: float) -> float:
+    needed_mm = 1000 * math.sqrt(4 * flow_m3s / (math.pi * DESIGN_VELOCITY_M_S))
+    larger = (size for size in DIAMETERS_MM if size >= needed_mm)
+    return next(larger, 100 * math.ceil(needed_mm / 100)) / 1000
+
+
+def korteweg_m_s(modulus_pa: float, diameter_over_thickness: float) -> float:
+    """Return the speed of pressure waves in a thin elastic pipe."""
+    give = 1 / WATER_BULK_MODULUS_PA + diameter_over_thickness / modulus_pa
+    return 1 / math.sqrt(WATER_DENSITY_KG_M3 * give)
+
+
+def _pipe(spec: PipeSpec, diameter_m: float, length_m: float, default_unnamed: float) -> Pipe:
+    wall = MATERIALS[spec.material]
+    roughness_mm = wall.roughness_mm if spec.roughness_mm is None else spec.roughness_mm
+    unnamed = default_unnamed if spec.loss_coefficient is None else spec.loss_coefficient
+    slenderness = 1000 * diameter_m / spec.wall_mm if spec.wall_mm else wall.diameter_over_thickness
+    return Pipe(
+        diameter_m,
+        length_m,
+        roughness_mm / 1000,
+        unnamed + sum(FITTINGS[name] for name in spec.fittings),
+        korteweg_m_s(wall.modulus_pa, slenderness),
+        spec.pressure_rating_bar,
+    )

@@ -1,0 +1,129 @@
+"""A plant in figures: sizes, power bands, prices and what had to be assumed."""
+
+from typing import Any, NamedTuple
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.hydraulics.bands import MAX_STAGES, running_units
+from mosaik_pumpstore.hydraulics.duties import Duties
+from mosaik_pumpstore.hydraulics.machines import prices
+from mosaik_pumpstore.hydraulics.machines.accuracy import error_summary
+from mosaik_pumpstore.hydraulics.machines.catalogue import PLAIN_MOTOR_PRICE_SHARE
+from mosaik_pumpstore.hydraulics.machines.prediction import DEFAULT_METHOD
+from mosaik_pumpstore.hydraulics.operating_points import Duty
+from mosaik_pumpstore.hydraulics.penstock import DEFAULT_SLOPE, Penstock
+from mosaik_pumpstore.hydraulics.reservoirs import Site
+from mosaik_pumpstore.hydraulics.spec import HydraulicSpec
+from mosaik_pumpstore.hydraulics.table import POWER_KW, PUMP, TURBINE
+
+
+class Price(NamedTuple):
+    machine_eur: float
+    drive_eur: float
+    sources: list[str]
+
+
+def plant_facts(
+    spec: HydraulicSpec, site: Site, penstock: Penstock, duties: Duties, points: Floats
+) -> dict[str, Any]:
+    pump, turbine = duties
+    sets = duties if spec.turbine else duties[:1]
+    costs = [price(duty) for duty in sets]
+    starter = max(sets, key=lambda duty: duty.drive.start_kva * running_units(duty.units)[0])
+    predicted = turbine.machine.turbine_data == "predicted"
+    method = turbine.machine.method or (DEFAULT_METHOD if predicted else None)
+    facts: dict[str, Any] = {
+        "machine": pump.machine.name,
+        "turbine": turbine.machine.name if spec.turbine else None,
+        "regulation": spec.regulation,
+        "units": pump.units,
+        "turbine_units": turbine.units,
+        "volume_m3": site.upper.capacity_m3,
+        "cycle_volume_m3": site.volume_m3,
+        "head_min_m": site.head_min_m,
+        "head_max_m": site.head_max_m,
+        "capacity_kwh": site.capacity_kwh,
+        "rated_kw": max(duty.units * duty.drive.rated_kw for duty in sets),
+        "penstock_length_m": penstock.length_m,
+        "penstock_diameter_m": max(penstock.pipes, key=lambda pipe: pipe.length_m).diameter_m,
+        "machine_price_eur": sum(cost.machine_eur for cost in costs),
+        "drive_price_eur": sum(cost.drive_eur for cost in costs),
+        "price_source": "; ".join(dict.fromkeys(text for cost in costs for text in cost.sources)),
+        "start_kva": starter.drive.start_kva * running_units(starter.units)[0],
+        "start_cos_phi": starter.drive.start_cos_phi,
+        "turbine_data": turbine.machine.turbine_data,
+        "turbine_predicted": predicted,
+        "prediction_method": method,
+        "prediction_error": error_summary(method) if method else None,
+        "assumptions": _assumptions(spec, penstock, duties),
+    }
+    for direction, name in ((PUMP, "pump"), (TURBINE, "turbine")):
+        powers_kw = points[direction, ..., POWER_KW]
+        facts[f"{name}_min_kw"] = float(powers_kw[powers_kw > 0].min())
+        facts[f"{name}_max_kw"] = float(powers_kw.max())
+        facts[f"{name}_synchronous_rpm"] = duties[direction].synchronous_rpm or None
+    return facts
+
+
+def price(duty: Duty) -> Price:
+    """Return the price of all of a duty's machines and drives."""
+    machine, drive, entry = duty.machine, duty.drive, duty.machine.entry
+    machine_eur, drive_eur = machine.spec.price_eur, machine.spec.drive_price_eur
+    sources = []
+
+    def source(key: str) -> str:
+        listed = entry is not None and entry.values.get(key) == getattr(machine.spec, key)
+        return entry.price_source if entry and listed else "as given"
+
+    if machine_eur is None:
+        machine_eur = prices.novara_eur(machine.rated.flow_m3s, machine.rated.head_m)
+        sources.append(f"Novara's formula for a pump with motor, in euros of {prices.NOVARA_YEAR}")
+        has_motor = True
+    else:
+        sources.append(source("price_eur"))
+        has_motor = entry is not None and entry.price_includes_motor
+
+    if drive_eur is not None:
+        sources.append(source("drive_price_eur"))
+        if not drive.has_converter:
+            drive_eur *= 0.0 if has_motor else PLAIN_MOTOR_PRICE_SHARE
+    else:
+        converter_eur = prices.saidur_eur(drive.rated_kw)
+        motor_over_converter = PLAIN_MOTOR_PRICE_SHARE / (1 - PLAIN_MOTOR_PRICE_SHARE)
+        drive_eur = converter_eur * (drive.has_converter + (not has_motor) * motor_over_converter)
+        if drive_eur:
+            sources.append(f"Saidur's formula for a converter, in euros of {prices.SAIDUR_YEAR}")
+    if not has_motor and (machine.spec.drive_price_eur is None or not drive.has_converter):
+        sources.append(
+            f"the motor is assumed at {PLAIN_MOTOR_PRICE_SHARE:.0%} of a converter drive"
+        )
+    return Price(float(duty.units * machine_eur), float(duty.units * drive_eur), sources)
+
+
+def _assumptions(spec: HydraulicSpec, penstock: Penstock, duties: Duties) -> list[str]:
+    notes = []
+    for duty in duties if spec.turbine else duties[:1]:
+        drive, name = duty.drive, duty.machine.name
+        notes += [f"{name}: {note}" for note in duty.machine.assumptions]
+        if drive.spec.constant_efficiency:
+            efficiency = drive.rated_kw / drive.rated_input_kw
+            notes.append(f"the drive's efficiency is taken as {efficiency:.3f} at every load")
+        elif drive.loss_map is None:
+            what = "part-load losses are" if drive.spec.efficiency else "losses are"
+            notes.append(
+                f"the {drive.rated_kw:g} kW drive's {what} assumed (efficiency "
+                f"{drive.rated_kw / drive.rated_input_kw:.3f} at rated load)"
+            )
+        if duty.synchronous_rpm and not drive.spec.synchronous_rpm:
+            notes.append(f"{name}: a synchronous speed of {duty.synchronous_rpm:.0f} rpm is chosen")
+        if duty.units > MAX_STAGES:
+            notes.append(f"the {duty.units} units are switched in {MAX_STAGES} banks")
+    if spec.penstock.has_own_pipe:
+        pipe = penstock.pipes[0]
+        if spec.penstock.diameter_m is None:
+            notes.append(f"the penstock's diameter is assumed: {pipe.diameter_m:g} m")
+        if spec.penstock.length_m is None and spec.penstock.slope is None:
+            notes.append(
+                f"the penstock's slope is assumed: {DEFAULT_SLOPE:g}, so it is "
+                f"{pipe.length_m:.0f} m long"
+            )
+    return list(dict.fromkeys(notes))

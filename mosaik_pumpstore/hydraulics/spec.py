@@ -1,0 +1,225 @@
+"""Settings of a plant's hydraulics: machine, penstock and reservoirs."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from mosaik_pumpstore.hydraulics.machines.spec import DriveSpec, Head, MachineChoice
+from mosaik_pumpstore.spec import Spec
+
+Regulation = Literal["speed", "throttle", "fixed"]
+Material = Literal["pe", "pvc", "grp", "steel", "stainless-steel", "ductile-iron", "concrete"]
+Fitting = Literal[
+    "entrance",
+    "exit",
+    "bend-45",
+    "bend-90",
+    "tee",
+    "reducer",
+    "screen",
+    "gate-valve",
+    "butterfly-valve",
+]
+
+
+def _one_or_twelve(values: float | tuple[float, ...]) -> float | tuple[float, ...]:
+    if isinstance(values, tuple) and len(values) != 12:
+        raise ValueError(f"needs one number, or twelve from January on, not {len(values)}")
+    return values
+
+
+def _no_lone_table(value: Any) -> Any:
+    return [value] if isinstance(value, Mapping) else value
+
+
+_Rate = Annotated[float, Field(ge=0)]
+Monthly = Annotated[
+    Annotated[_Rate, Tag("<one>")] | Annotated[tuple[_Rate, ...], Tag("<twelve>")],
+    Discriminator(lambda value: "<twelve>" if isinstance(value, list | tuple) else "<one>"),
+    AfterValidator(_one_or_twelve),
+]
+
+
+class PipeSpec(Spec):
+    """A stretch of pipe of one diameter."""
+
+    diameter_m: float | None = Field(None, ge=0.005, le=10)
+    """Inner diameter. Default: the next standard size for 2 m/s at the rated flow (assumed)."""
+    length_m: float | None = Field(None, ge=0, le=1e5)
+    """Length along the pipe."""
+    material: Material = "pe"
+    """Sets the roughness and the speed of pressure waves."""
+    roughness_mm: float | None = Field(None, ge=0, le=10)
+    """Sand roughness. Default: assumed from the material, after some years of use."""
+    wall_mm: float | None = Field(None, gt=0)
+    """Wall thickness, for water hammer. Default: assumed from material and diameter."""
+    pressure_rating_bar: float = Field(10.0, gt=0)
+    """Pressure that the pipe may carry (assumed: PN 10)."""
+    fittings: tuple[Fitting, ...] = ()
+    """Fittings by name, each as often as it occurs."""
+    loss_coefficient: float | None = Field(None, ge=0, le=1e4)
+    """Sum of the loss coefficients of fittings not named. Default: 0.5 (Lugauer 2021) in the
+    penstock's own pipe if it names none, otherwise 0."""
+
+
+class PenstockSpec(PipeSpec):
+    """The pipe between the basins, which all units share."""
+
+    slope: float | None = Field(None, ge=0.001, le=1)
+    """Head over length, in place of `length_m`. Default: 0.15 (Lugauer 2021)."""
+    sections: Annotated[tuple[PipeSpec, ...], BeforeValidator(_no_lone_table)] = ()
+    """Further pipes in series, each with a diameter and a length. If the penstock gives no
+    diameter, length or slope of its own, these are all of it."""
+    valve_closing_s: float = Field(10.0, gt=0)
+    """Time in which the valve stops the flow, for water hammer (assumed)."""
+
+    @property
+    def has_own_pipe(self) -> bool:
+        sizes = (self.diameter_m, self.length_m, self.slope)
+        return not self.sections or any(size is not None for size in sizes)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.length_m is not None and self.slope is not None:
+            raise ValueError("give either length_m or slope, not both")
+        for number, section in enumerate(self.sections):
+            if section.diameter_m is None or section.length_m is None:
+                raise ValueError(f"sections.{number} needs diameter_m and length_m")
+        if not self.has_own_pipe:
+            unused = [key for key, value in PipeSpec() if getattr(self, key) != value]
+            if unused:
+                raise ValueError(f"{', '.join(unused)} would apply to no pipe: move to a section")
+        return self
+
+
+class ReservoirSpec(Spec):
+    """A basin. Without an area or a table of levels, its level does not move."""
+
+    area_m2: float | None = Field(None, gt=0)
+    """Surface of a basin with upright walls."""
+    level_volume: tuple[tuple[float, float], ...] | None = None
+    """Pairs of level in m and volume in m3, rising from the floor. The levels can have any
+    datum."""
+    min_level_m: float | None = None
+    """Lowest level in use: above the floor with `area_m2`, otherwise on the table's datum."""
+    max_level_m: float | None = None
+    """Level at which the basin is full and spills, measured likewise."""
+    inflow_m3h: Monthly = 0.0
+    """A spring or stream: one value, or twelve from January on."""
+    rain_mm_per_day: Monthly = 0.0
+    """Rain on the catchment: one value or twelve."""
+    catchment_m2: float | None = Field(None, gt=0)
+    """Area whose rain all reaches the basin. Default: the basin's mean surface."""
+    evaporation_mm_per_day: Monthly = 0.0
+    """Evaporation from the basin's mean surface: one value or twelve."""
+    leakage_m3_per_day: Monthly = 0.0
+    """Water lost to the ground while there is any: one value or twelve."""
+
+    @property
+    def has_shape(self) -> bool:
+        return self.area_m2 is not None or self.level_volume is not None
+
+    @property
+    def has_own_capacity(self) -> bool:
+        return self.level_volume is not None or self.max_level_m is not None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.area_m2 and self.level_volume is not None:
+            raise ValueError("give either area_m2 or level_volume, not both")
+        if not self.has_shape:
+            needy = [
+                key for key in ("min_level_m", "max_level_m") if getattr(self, key) is not None
+            ]
+            needy += ["evaporation_mm_per_day"] if self.evaporation_mm_per_day else []
+            needy += ["rain_mm_per_day"] if self.rain_mm_per_day and not self.catchment_m2 else []
+            if needy:
+                raise ValueError(f"{', '.join(needy)} needs area_m2 or level_volume")
+        floor, rim = 0.0, float("inf")
+        if (table := self.level_volume) is not None:
+            if len(table) < 2 or any(a[0] >= b[0] or a[1] >= b[1] for a, b in pairwise(table)):
+                raise ValueError(
+                    "level_volume needs two or more [level, volume] pairs, both rising"
+                )
+            floor, rim = table[0][0], table[-1][0]
+        low = floor if self.min_level_m is None else self.min_level_m
+        high = rim if self.max_level_m is None else self.max_level_m
+        if not floor <= low < high <= rim:
+            raise ValueError(
+                f"min_level_m must be below max_level_m, and both from {floor:g} to {rim:g} m"
+            )
+        return self
+
+
+class LowerReservoirSpec(ReservoirSpec):
+    """The lower basin."""
+
+    volume_m3: float | None = Field(None, gt=0)
+    """Usable volume. Default: what its levels hold, or else as much as the upper basin."""
+
+
+class HydraulicSpec(Spec):
+    """Everything that decides a plant's steady operating points."""
+
+    machine: MachineChoice
+    """A name from the catalogue, or a table. It pumps, and generates unless `turbine` is given."""
+    regulation: Regulation = "speed"
+    """"speed" uses a converter; "throttle" (a valve) and "fixed" an induction machine on the
+    grid."""
+    head_m: Head
+    """Static head. For a basin with a shape it is measured to the floor, not to the water."""
+    volume_m3: float | None = Field(None, gt=0, le=1e9)
+    """Usable volume of the upper basin. Default: what its levels hold."""
+    units: int = Field(1, ge=1, le=1000)
+    """Equal machines in parallel on the penstock."""
+    penstock: PenstockSpec = PenstockSpec()
+    """The pipe between the basins."""
+    drive: DriveSpec = DriveSpec()
+    """Each machine's motor-generator."""
+    turbine: MachineChoice | None = None
+    """A separate turbine, named or described like `machine`."""
+    turbine_units: int | None = Field(None, ge=1, le=1000)
+    """Number of separate turbines. Default: 1."""
+    turbine_regulation: Regulation | None = None
+    """Regulation of the separate turbine. Default: as `regulation`."""
+    turbine_drive: DriveSpec | None = None
+    """Generator of the separate turbine. Default: a drive with no keys given."""
+    turbine_flow_factor: float = Field(1.0, ge=0.2, le=5)
+    """Factor on the turbine's flows, to study an uncertain best efficiency point."""
+    turbine_head_factor: float = Field(1.0, ge=0.2, le=5)
+    """Factor on the turbine's heads, likewise."""
+    turbine_efficiency_factor: float = Field(1.0, ge=0.2, le=2)
+    """Factor on the turbine's efficiencies, likewise."""
+    min_efficiency: float = Field(0.3, ge=0.02, le=0.9)
+    """Least efficiency between terminals and static head at which the plant runs (assumed)."""
+    upper: ReservoirSpec = ReservoirSpec()
+    """Shape and natural flows of the upper basin."""
+    lower: LowerReservoirSpec | None = None
+    """The lower basin. Default: a lake or the sea, endless and at a fixed level."""
+    water_m3: float | None = Field(None, gt=0)
+    """Usable water in both basins together at the start. Default: what the lower one holds."""
+    submergence_m: float = Field(1.0, ge=-10, le=100)
+    """Depth of the machine under the lower basin's floor, or under a lake's surface; negative
+    above it. For the cavitation check (assumed)."""
+    altitude_m: float = Field(0.0, ge=-500, le=6000)
+    """Height of the site above the sea, for the cavitation check."""
+
+    @model_validator(mode="after")
+    def _hydraulics_are_consistent(self) -> Self:
+        if self.volume_m3 is None and not self.upper.has_own_capacity:
+            raise ValueError("volume_m3 is required, unless upper has max_level_m or level_volume")
+        if self.water_m3 is not None and self.lower is None:
+            raise ValueError("water_m3 needs a lower basin: a lake's water is endless")
+        for key in ("turbine_units", "turbine_regulation", "turbine_drive"):
+            if self.turbine is None and getattr(self, key) is not None:
+                raise ValueError(f"{key} needs a separate turbine")
+        for key, regulation in (
+            ("drive", self.regulation),
+            ("turbine_drive", self.turbine_regulation or self.regulation),
+        ):
+            drive = getattr(self, key)
+            if drive and drive.motor == "synchronous" and regulation != "speed":
+                raise ValueError(f'{key}.motor = "synchronous" needs regulation = "speed"')
+        return self

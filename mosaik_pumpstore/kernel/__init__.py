@@ -1,0 +1,1 @@
+"""The compiled stepping of plants and batteries."""

@@ -1,1 +1,0 @@
-"""The physics: machine, penstock, reservoirs, drive, battery, meter and the stepping kernel."""

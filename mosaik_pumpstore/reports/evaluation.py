@@ -1,0 +1,182 @@
+"""Everything that can be had from a results folder alone. The folder may have come from anyone."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from mosaik_pumpstore.bounds import accepting
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning
+from mosaik_pumpstore.paths import own_file, user_path
+from mosaik_pumpstore.reports.run_page import Report
+from mosaik_pumpstore.reports.traces import Traces
+from mosaik_pumpstore.results import files, repricing
+from mosaik_pumpstore.results.claim import Claim
+from mosaik_pumpstore.results.flows import parts, read_chunks, read_tables
+from mosaik_pumpstore.results.hand_built import assemble_scenario
+from mosaik_pumpstore.results.run_file import holds_run, holds_study, read_run
+from mosaik_pumpstore.results.summary import summarise_totals
+from mosaik_pumpstore.results.swap import current, unfinished_folders
+from mosaik_pumpstore.results.totals import summed_columns, tally
+from mosaik_pumpstore.scenario.file_names import files_in, map_files
+from mosaik_pumpstore.scenario.loader import scenario_toml, with_overrides
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.scenario.toml_text import read_toml
+from mosaik_pumpstore.spec import parse
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Folder = str | os.PathLike[str]
+
+
+def read_flows(folder: Folder) -> "pd.DataFrame":
+    """Return a run's whole log, indexed by its UTC times."""
+    folder = user_path(folder)
+    flows = _logged_flows(folder, read_run(folder))
+    with _blaming(folder):
+        return pa.concat_tables(read_tables(flows)).to_pandas().set_index("time")
+
+
+def write_first_report(draft: Path) -> dict[str, Any]:
+    """Add summary.json and report.html to a log that has just been written."""
+    return _evaluate(draft, read_run(draft), {}, draft)
+
+
+def write_report(
+    folder: Folder,
+    overrides: Mapping[str, Any] | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Write summary.json and report.html, and return the summary.
+
+    `overrides` sets prices and costs by their dotted keys, for this report only. The two files
+    go into the run's folder, or into `out`, where `overwrite` lets them replace earlier ones.
+    """
+    folder = user_path(folder)
+    in_place = out is None or os.path.realpath(user_path(out)) == os.path.realpath(folder)
+    if not os.path.isdir(folder):  # noqa: PTH112
+        read_run(folder)
+    with Claim(folder if out is None else out) as target:
+        run = read_run(folder)
+        if not in_place:
+            _check_target(target.named, overwrite)
+        with target.swapping() as draft:
+            settings = [run["scenario"], *(about["spec"] for about in run["devices"].values())]
+            with _blaming(folder), accepting(settings):
+                summary = _evaluate(folder, run, overrides or {}, draft, in_place)
+            # Only the target is locked, so that a folder that cannot be written can be read.
+            if not in_place and run["complete"] and repr(read_run(folder)) != repr(run):
+                raise InputError(f"{folder} got new results while it was read: try again")
+    for later in unfinished_folders(folder):
+        if os.path.lexists(later / files.RUN):
+            message = f"these are the results in {folder}; another run left its log in {later}"
+            warnings.warn(message, PumpstoreWarning, stacklevel=3)
+            if _is_failed_world(later):
+                # `world.run` can return after an error, so programs ask this whether it finished.
+                summary = summary | {"complete": False, "warnings": [*summary["warnings"], message]}
+    return summary
+
+
+def _is_failed_world(folder: Path) -> bool:
+    with suppress(InputError):
+        run = read_run(folder)
+        return run["scenario"] is None and not run["complete"]
+    return False
+
+
+def _evaluate(
+    folder: Path,
+    run: Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    draft: Path,
+    adds_scenario: bool = False,
+) -> dict[str, Any]:
+    flows, home = _logged_flows(folder, run), Path(os.path.realpath(folder))
+    if run["scenario"] is None:
+        ran = assemble_scenario(run["devices"], read_chunks(flows, []), home)
+    else:
+        ran = parse(Scenario, run["scenario"], str(folder / files.RUN), home)
+    scenario = with_overrides(_as_edited(folder, home, ran, run), overrides)
+    changes = repricing.changes(ran, scenario)
+    devices = repricing.devices_for(run["devices"], ran, scenario)
+
+    totals = tally(scenario, devices, read_chunks(flows, summed_columns(devices)))
+    # A run may go on, or have been killed, after it last noted its steps.
+    if totals.steps < run["steps"] or (run["complete"] and totals.steps > run["steps"]):
+        raise InputError(
+            f"{flows} has {totals.steps:,} of the run's {run['steps']:,} rows: run it again"
+        )
+    summary = summarise_totals(scenario, totals, run["complete"])
+    if changes:
+        summary["repriced"] = changes
+        summary["warnings"] += repricing.steering_warnings(ran, scenario)
+    traces = Traces(totals, scenario.time.timezone)
+    for chunk in read_chunks(flows, traces.columns):
+        traces.add(chunk)
+
+    files.write_json(draft / files.SUMMARY, summary)
+    page = Report(scenario, totals, summary, traces, run["versions"]).html()
+    files.write_text(draft / files.REPORT, page)
+    if adds_scenario and not (folder / files.SCENARIO).exists():
+        files.write_text(
+            draft / files.SCENARIO, scenario_toml(ran, partial(_spelt_as_in, run, home))
+        )
+    return summary
+
+
+def _logged_flows(folder: Path, run: Mapping[str, Any]) -> Path:
+    flows = current(folder, files.FLOWS)
+    if not (run["steps"] or run["complete"] or (os.path.lexists(flows) and parts(flows))):
+        raise InputError(
+            f"the run in {folder} was stopped before it saved a step: run it again with --overwrite"
+        )
+    return flows
+
+
+def _as_edited(folder: Path, home: Path, ran: Scenario, run: Mapping[str, Any]) -> Scenario:
+    """Return the folder's scenario.toml: edits to it count as overrides."""
+    path = own_file(current(folder, files.SCENARIO))
+    if not path.exists():
+        return ran
+    # The span of a hand-built world's log grows until the run ends.
+    values = read_toml(path) | ({"time": ran.time.plain()} if run["scenario"] is None else {})
+    return parse(Scenario, values, str(path), home)
+
+
+def _spelt_as_in(run: Mapping[str, Any], home: Path, values: Any) -> dict[str, Any]:
+    """Name the files as run.json does, so that the two agree wherever the folder goes."""
+    saved = files_in({key: run[key] for key in ("scenario", "devices")})
+    spelling = {os.path.normpath(home / name.replace("\\", "/")): name for name in saved}
+    return map_files(values, lambda path: spelling.get(path, path), parameters=False)
+
+
+@contextmanager
+def _blaming(folder: Path) -> Iterator[None]:
+    """The devices' facts have no schema, so damage to them shows only when they are used."""
+    try:
+        yield
+    except (InputError, OSError, Warning):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{folder} is damaged: its {files.RUN} and {files.FLOWS} cannot be evaluated "
+            f"({type(error).__name__}: {error!s:.200}); run the scenario again"
+        ) from error
+
+
+def _check_target(out: Path, overwrite: bool) -> None:
+    if holds_run(out) or holds_study(out):
+        raise InputError(f"{out} holds the results of another run or study: choose another folder")
+    taken = [name for name in (files.SUMMARY, files.REPORT) if os.path.lexists(out / name)]
+    if taken and not overwrite:
+        raise InputError(
+            f"{out} already holds {' and '.join(taken)}: choose another folder, or replace them "
+            "with --overwrite (overwrite=True in Python)"
+        )

@@ -1,0 +1,158 @@
+"""The report's sections on what went into the run: checks, assumptions and input files."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import PureWindowsPath
+from typing import Any
+
+from mosaik_pumpstore.economics.spec import (
+    DEFAULT_BUY_EUR_PER_KWH,
+    DEFAULT_SELL_EUR_PER_KWH,
+    TariffSpec,
+)
+from mosaik_pumpstore.reports.page import Table
+from mosaik_pumpstore.results.cautions import grouped, listed
+from mosaik_pumpstore.results.files import Devices
+from mosaik_pumpstore.results.investments import store_spec
+from mosaik_pumpstore.results.store_figures import design_checks
+from mosaik_pumpstore.results.totals import Totals
+from mosaik_pumpstore.results.wording import number, percent, span, store_noun
+from mosaik_pumpstore.scenario.schema import Scenario
+
+_MOST_OPEN_ROWS = 30
+_RESULTS = {True: "passes", False: "FAILS", None: "not judged"}
+_DEFAULT_COSTS = {
+    "pumpstore": "plant costs that the scenario does not give are German list prices with VAT "
+    "(Lugauer 2021, table 2; lives and upkeep from Lugauer 2024, table 16)",
+    "battery": "battery costs that the scenario does not give are German prices of 2022 with VAT "
+    "(Lugauer 2024, tables 13 and 14); its savings fade with its capacity",
+}
+
+
+def price_remarks(scenario: Scenario, names: list[str]) -> Iterator[str]:
+    """Say at which prices the verdict holds, and which of them are only defaults."""
+    terms = scenario.economics
+    yield (
+        f"Appraised over {terms.years} years at {number(100 * terms.interest)} % interest, with "
+        f"prices changing by {number(100 * terms.price_change)} % a year (VDI 2067)."
+    )
+    defaults = {
+        "buy_eur_per_kwh": (DEFAULT_BUY_EUR_PER_KWH, "buying", "household price of April 2019"),
+        "sell_eur_per_kwh": (DEFAULT_SELL_EUR_PER_KWH, "feed-in", "spot price of summer 2019"),
+    }
+    on_grid = [name for name in names if not scenario.sites[name].meter.island]
+    sentences = []
+    for key, (price, which, origin) in defaults.items():
+        if using := [n for n in on_grid if getattr(scenario.sites[n].tariff, key) == price]:
+            where = "" if len(using) == len(names) else f" at {listed(using)}"
+            periods = (period for n in using for period in scenario.sites[n].tariff.periods)
+            if any(getattr(period, key) is not None for period in periods):
+                where += " outside the tariff's periods"
+            sentences.append(
+                f"The {which} price{where} is the assumed default, {price} EUR/kWh: the German "
+                f"{origin} (Lugauer 2021)."
+            )
+    if sentences:
+        yield " ".join(sentences) + " For your own prices, use pumpstore report --set."
+
+
+def assumption_blocks(scenario: Scenario, totals: Totals) -> Iterator[Any]:
+    checks, remarks = [], []
+    for name, sums in totals.sites.items():
+        site = scenario.sites[name]
+        said = [_tariff_text(site.tariff, site.meter.island, scenario.economics.currency)]
+        if len(sums.stores) > 1:
+            order = " before the ".join(map(store_noun, sums.stores))
+            said.append(f"each store is credited with what it adds, the {order}")
+        for store, flows in sums.stores.items():
+            about = totals.devices[flows.prefix]
+            said += _store_assumptions(about, store_spec(site, store, about).costs)
+            for check in design_checks(flows, about["facts"]):
+                figures = (check[key] for key in ("name", "value", "limit", "unit"))
+                checks.append([name, *figures, _RESULTS[check["ok"]], check["note"]])
+        remarks += [(name, remark) for remark in said]
+    if checks:
+        header = ["Site", "Check", "Value", "Limit", "Unit", "Result", "Note"]
+        yield Table(header, checks, "Design checks", folded=len(checks) > _MOST_OPEN_ROWS)
+    if remarks:
+        yield _remark_table(remarks, ["Site", "Assumption"], "Assumptions")
+
+
+def _store_assumptions(about: Mapping[str, Any], costs: Any) -> Iterator[str]:
+    facts = about["facts"]
+    yield from facts.get("assumptions", ())
+    if not costs.only_items:
+        yield _DEFAULT_COSTS[about["device"]]
+        if facts.get("price_source") and None in (costs.machine_eur, costs.drive_eur):
+            yield f"prices of machine and drive: {facts['price_source']}"
+    if costs.degradation:
+        yield f"the store's output falls by {percent(costs.degradation, 1)} a year"
+
+
+def _remark_table(remarks: list[tuple[str, str]], header: list[str], caption: str) -> Table:
+    rows = grouped(remarks)
+    return Table(header, rows, caption, folded=len(rows) > _MOST_OPEN_ROWS)
+
+
+def _tariff_text(tariff: TariffSpec, island: bool, currency: str) -> str:
+    def price(value: float | str) -> str:
+        return "the spot price" if isinstance(value, str) else f"{value:g} {currency}/kWh"
+
+    if island:
+        backup, unserved = price(tariff.backup_eur_per_kwh), price(tariff.unserved_eur_per_kwh)
+        return f"an island, with backup fuel at {backup} and unserved energy at {unserved}"
+    text = f"buys at {price(tariff.buy_eur_per_kwh)}"
+    text += f" plus {price(tariff.surcharge_eur_per_kwh)}" if tariff.surcharge_eur_per_kwh else ""
+    text += f" plus {number(100 * tariff.vat)} % VAT" if tariff.vat else ""
+    text += f" and sells at {price(tariff.sell_eur_per_kwh)}"
+    text += f" less {price(tariff.sell_fee_eur_per_kwh)}" if tariff.sell_fee_eur_per_kwh else ""
+    text += f", outside its time-of-use periods ({len(tariff.periods)})" if tariff.periods else ""
+    if charge := tariff.demand_charge_eur_per_kw:
+        text += f"; demand charge {charge:g} {currency}/kW a {tariff.demand_period}"
+    return text
+
+
+def input_blocks(devices: Devices, versions: Mapping[str, str]) -> Iterator[Any]:
+    """List what was understood of each input, and what the run was made with."""
+    rows, notes, hashes = [], [], {}
+    for prefix, about in devices.items():
+        facts = about["facts"]
+        if facts.get("sha256") and facts.get("network"):
+            hashes[facts["network"]] = facts["sha256"]
+        for read in filter(None, (facts.get("input"), *facts.get("inputs", ()))):
+            rows.append([prefix, *_input_row(read)])
+            notes += [(prefix, note) for note in read.get("notes", ())]
+            if read.get("file") and read.get("sha256"):
+                hashes[read["file"]] = read["sha256"]
+    if rows:
+        header = ["Used for", "File", "Read as", "Column", "Unit in file", "Zone", "Span (UTC)"]
+        header += ["Step", "Missing / filled", "Total or mean"]
+        yield Table(header, rows, "What was understood of each series", len(rows) > _MOST_OPEN_ROWS)
+    if notes:
+        yield _remark_table(notes, ["Used for", "Note"], "Notes on the series")
+    if hashes:
+        files = [[_file_name(name), digest] for name, digest in hashes.items()]
+        yield Table(["File", "SHA-256"], files, "Checksums", folded=True)
+    yield Table(["Library", "Version"], list(versions.items()), "Versions", folded=True)
+
+
+def _input_row(read: Mapping[str, Any]) -> list[Any]:
+    ends = [str(read[end])[:16].replace("T", " ") for end in ("start", "end") if read.get(end)]
+    total = f"{number(read.get('mean'))} {read.get('unit') or ''}"
+    if read.get("energy_kwh") is not None:
+        total = f"{number(read['energy_kwh'])} kWh"
+    return [
+        _file_name(read.get("file") or ""),
+        *(str(read.get(key) or "") for key in ("source", "column")),
+        read.get("file_unit") or read.get("unit") or "",
+        (read.get("timezone") or "") + (" (assumed)" if read.get("timezone_assumed") else ""),
+        " to ".join(ends),
+        (span(read["step_s"]) if read.get("step_s") else "")
+        + (f", stamped at its {read['stamp']}" if read.get("stamp") else ""),
+        f"{read.get('missing', 0)} / {read.get('filled', 0)}",
+        total,
+    ]
+
+
+def _file_name(path: str) -> str:
+    # A report is passed on, so it shows no folders. This class splits at both kinds of slash.
+    return PureWindowsPath(path).name

@@ -1,0 +1,194 @@
+"""Hill charts of both modes, with the site's system curves and where the plant ran."""
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.reports.page import BLUE, GREEN, GREY, ORANGE, RED, label
+
+OperatingPoints = tuple[Floats, Floats, Floats]  # flow in m3/s, the machine's head in m, hours
+
+_BINS = 60
+_PLACE = "%{x:.4g} m³/h at %{y:.3g} m"
+_INK = "#1f2933"
+
+
+def machine_figure(
+    chart: dict[str, Any],
+    pump_points: OperatingPoints | None = None,
+    turbine_points: OperatingPoints | None = None,
+) -> go.Figure:
+    """Draw `Hydraulics.chart()`. Flows are the penstock's, and the map is that of one unit."""
+    points = {"pump": pump_points, "turbine": turbine_points}
+    modes = [mode for mode in points if mode in chart]
+    titles = [_title(mode, chart[mode]) for mode in modes]
+    figure = make_subplots(cols=len(modes), subplot_titles=titles, horizontal_spacing=0.08)
+    figure.update_annotations(font_size=14)
+    in_legend = set()
+    for column, mode in enumerate(modes, 1):
+        panel = chart[mode]
+        traces = _map_traces(panel) + _site_traces(panel) + _hours_traces(points[mode])
+        for trace in traces:
+            trace.update(legendgroup=trace.name, showlegend=trace.name not in in_legend)
+            in_legend.add(trace.name)
+            figure.add_trace(trace, row=1, col=column)
+        top_m3h, top_m = _extent(panel, traces)
+        _add_labels(figure, panel, column, top_m3h, top_m)
+        figure.update_xaxes(title_text="Flow (m³/h)", range=[0, top_m3h], row=1, col=column)
+        figure.update_yaxes(title_text="Head (m)", range=[0, top_m], row=1, col=column)
+    figure.update_layout(height=560, legend={"orientation": "h", "y": -0.16}, hovermode="closest")
+    return figure
+
+
+def _title(mode: str, panel: dict[str, Any]) -> str:
+    units = f" (map of one unit of {panel['units']})" if panel["units"] > 1 else ""
+    return f"{mode.capitalize()}: {label(panel['machine'])}{units}"
+
+
+def _line(line: dict[str, Any], name: str, hover: str, /, **style: Any) -> go.Scatter:
+    return go.Scatter(
+        x=[round(3600 * flow, 3) for flow in line["flow_m3s"]],
+        y=line["head_m"],
+        name=name,
+        hovertemplate=f"{hover}<extra></extra>",
+        **{"mode": "lines"} | style,
+    )
+
+
+def _map_traces(panel: dict[str, Any]) -> list[go.Scatter]:
+    traces = [
+        _line(
+            contour,
+            "Efficiency",
+            f"{contour['efficiency']:.0%} or more",
+            fill="toself",
+            fillcolor="rgba(0, 145, 110, 0.09)",
+            line={"color": GREEN, "width": 0.5},
+            hoveron="points",
+        )
+        for contour in panel["contours"]
+    ]
+    traces += [
+        _line(
+            line,
+            "Speed (rpm)",
+            f"{line['speed_rpm']:.0f} rpm: {_PLACE}<br>"
+            "efficiency %{customdata[0]:.1%}, %{customdata[1]:.3g} kW at the shaft",
+            customdata=list(zip(line["efficiency"], line["shaft_kw"], strict=True)),
+            line={"color": GREY, "width": 1},
+        )
+        for line in panel["speeds"]
+    ]
+    if panel["runaway"]:
+        dashed = {"color": RED, "width": 1.5, "dash": "dash"}
+        traces.append(_line(panel["runaway"], "Runaway", f"Runaway: {_PLACE}", line=dashed))
+    best = panel["best"]
+    traces.append(
+        _line(
+            {"flow_m3s": [best["flow_m3s"]], "head_m": [best["head_m"]]},
+            "Rated best point",
+            f"{best['efficiency']:.1%} at {best['speed_rpm']:.0f} rpm: {_PLACE}",
+            mode="markers",
+            marker={"symbol": "star", "size": 11, "color": _INK},
+        )
+    )
+    return traces
+
+
+def _site_traces(panel: dict[str, Any]) -> list[go.Scatter]:
+    traces = [
+        _line(
+            line,
+            "System curve",
+            f"Static head {line['static_head_m']:.3g} m: {_PLACE}",
+            line={"color": BLUE, "width": 1.5},
+        )
+        for line in panel["system"]
+    ]
+    for line in panel["bands"]:
+        one_point = line["flow_m3s"][0] == line["flow_m3s"][-1]
+        traces.append(
+            _line(
+                line,
+                "Working range",
+                f"{line['units']} running: {_PLACE}",
+                mode="markers" if one_point else "lines",
+                line={"color": BLUE, "width": 5},
+                marker={"color": BLUE, "size": 9},
+            )
+        )
+    return traces
+
+
+def _hours_traces(points: OperatingPoints | None) -> list[go.Scatter]:
+    """Gather the points on a grid, so that a year of them stays light and shows its weight."""
+    if points is None or not np.sum(points[2]) > 0:
+        return []
+    flows_m3s, heads_m, hours = (np.abs(np.asarray(part, dtype=float)) for part in points)
+    places = np.column_stack([flows_m3s, heads_m])
+    sums = [
+        np.histogramdd(places, _BINS, [(0, 1.01 * top) for top in places.max(axis=0)], weights=part)
+        for part in (hours, hours * flows_m3s, hours * heads_m)
+    ]
+    total, flow_sum, head_sum = (grid[sums[0][0] > 0] for grid, _ in sums)
+    return [
+        _line(
+            {"flow_m3s": flow_sum / total, "head_m": np.round(head_sum / total, 3).tolist()},
+            "Hours run",
+            f"%{{customdata:.1f}} h near {_PLACE}",
+            mode="markers",
+            customdata=np.round(total, 2).tolist(),
+            marker={
+                "color": ORANGE,
+                "size": np.round(4 + 16 * np.sqrt(total / total.max()), 1).tolist(),
+                "opacity": 0.75,
+                "line": {"color": "white", "width": 0.5},
+            },
+        )
+    ]
+
+
+def _extent(panel: dict[str, Any], traces: list[go.Scatter]) -> tuple[float, float]:
+    """A turbine's fastest curves end at heads that no site of its own offers: leave those out."""
+    framed = [
+        trace for trace in traces if trace.name not in ("Runaway", "Speed (rpm)", "Efficiency")
+    ]
+    wide = 1.1 if panel["system"] else 1.8
+    top_m3h = max(max(trace.x) for trace in framed) * wide
+    top_m = max(max(trace.y) for trace in framed) * (1.3 if panel["system"] else 1.9)
+    return top_m3h, top_m
+
+
+def _add_labels(
+    figure: go.Figure, panel: dict[str, Any], column: int, top_m3h: float, top_m: float
+) -> None:
+    def add(flow_m3s: float, head_m: float, text: str, colour: str, **place: Any) -> None:
+        if 3600 * flow_m3s < top_m3h and head_m < 0.98 * top_m:
+            font = {"size": 10, "color": colour}
+            where = {"x": 3600 * flow_m3s, "y": head_m, "row": 1, "col": column}
+            figure.add_annotation(text=text, font=font, showarrow=False, **where, **place)
+
+    for line in panel["speeds"]:
+        add(
+            line["flow_m3s"][0],
+            line["head_m"][0],
+            f"{line['speed_rpm']:.0f}",
+            GREY,
+            xanchor="right",
+        )
+    for number, contour in enumerate(panel["contours"]):
+        # Neighbouring outlines are close, so each is named at another height of its left side.
+        side = len(contour["head_m"]) // 4
+        inside = [
+            at
+            for at in range(side)
+            if contour["head_m"][at] < 0.95 * top_m and 3600 * contour["flow_m3s"][at] < top_m3h
+        ]
+        if inside:
+            at = inside[int((len(inside) - 1) * (0.35 + 0.25 * (number % 3)))]
+            text = f"{contour['efficiency']:.0%}"
+            background = "rgba(255, 255, 255, 0.8)"
+            add(contour["flow_m3s"][at], contour["head_m"][at], text, GREEN, bgcolor=background)

@@ -1,0 +1,64 @@
+"""The page of `pumpstore machine show`."""
+
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.hydraulics.chart import MODES, machine_chart
+from mosaik_pumpstore.hydraulics.machines.machine import Machine
+from mosaik_pumpstore.hydraulics.operating_points import pelton_part_load
+from mosaik_pumpstore.hydraulics.solution import Hydraulics
+from mosaik_pumpstore.reports.machine_chart import machine_figure
+from mosaik_pumpstore.reports.page import Bullets, Section, Table
+
+_VERDICTS = {True: "passes", False: "FAILS", None: "not checked"}
+
+
+def machine_sections(machine: Machine, plant: Hydraulics | None) -> list[Section]:
+    """Return the maps and best points, and with a plant its bands and design checks."""
+    about = machine.describe()
+    facts: dict[str, Any] = plant.facts() if plant else about
+    points = [
+        [mode, *(about[mode][key] for key in ("flow_m3h", "head_m", "efficiency", "speed_rpm"))]
+        for mode in MODES
+        if about[mode]
+    ]
+    origin = f"Source: {about['source']}. Turbine data: {about['turbine_data']}."
+    return [
+        Section("Warnings", [Bullets(facts["warnings"], "warning")] if facts["warnings"] else []),
+        Section("Maps", [machine_figure(plant.chart() if plant else machine_chart(machine))]),
+        Section(
+            "Best efficiency points",
+            [
+                Table(["Mode", "Flow (m³/h)", "Head (m)", "Efficiency", "Speed (rpm)"], points),
+                origin,
+            ],
+        ),
+        Section("Part load", [_part_load(about["turbine"])] if machine.kind == "pelton" else []),
+        Section("At the site", _site_blocks(plant, facts) if plant else []),
+        Section("Assumptions", [Bullets(facts["assumptions"])] if facts["assumptions"] else []),
+    ]
+
+
+def _part_load(best: dict[str, float]) -> Table:
+    openings = np.array([0.1, 0.25, 0.5, 0.75, 1.0])
+    columns = best["flow_m3h"] * openings, best["efficiency"] * pelton_part_load(openings)
+    rows = np.column_stack(columns).tolist()
+    return Table(["Flow (m³/h)", "Efficiency"], rows, "The needle sets the flow, at the rated head")
+
+
+def _site_blocks(plant: Hydraulics, facts: dict[str, Any]) -> list[Any]:
+    heads = " to ".join(dict.fromkeys(f"{facts[key]:g}" for key in ("head_min_m", "head_max_m")))
+    bands = [[mode, facts[f"{mode}_min_kw"], facts[f"{mode}_max_kw"]] for mode in MODES]
+    checks = [
+        [check["name"], _VERDICTS[check["ok"]]]
+        + [check[key] for key in ("value", "limit", "unit", "note")]
+        for check in plant.design_checks()
+        if check["value"] is not None
+    ]
+    return [
+        f"Static head {heads} m, {facts['regulation']} regulation, a penstock of "
+        f"{facts['penstock_length_m']:.0f} m and {facts['penstock_diameter_m']:g} m diameter.",
+        Table(["Mode", "Least power (kW)", "Most power (kW)"], bands, "Electric power"),
+        Table(["Check", "Verdict", "Value", "Limit", "Unit", "Note"], checks, "Design checks"),
+    ]

@@ -1,0 +1,258 @@
+"""report.html: the verdict first, then the evidence."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mosaik_pumpstore.reports import site_charts, verdict
+from mosaik_pumpstore.reports.feeder_section import feeder_blocks
+from mosaik_pumpstore.reports.inputs_section import assumption_blocks, input_blocks, price_remarks
+from mosaik_pumpstore.reports.page import Bullets, Card, Heading, Section, Table, render_page
+from mosaik_pumpstore.reports.traces import Traces
+from mosaik_pumpstore.results.investments import investments
+from mosaik_pumpstore.results.totals import Totals
+from mosaik_pumpstore.results.wording import fixed, number, percent, span, store_noun, years
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.time.clock import local_time
+
+_MOST_CARDS = 8
+_MOST_WARNINGS = 12
+_DUTY: dict[str, tuple[str, Any]] = {
+    "round_trip_efficiency": ("Round trip", percent),
+    "pump_efficiency": ("Terminals to water", percent),
+    "turbine_efficiency": ("Water to terminals", percent),
+    "equivalent_cycles": ("Full cycles", number),
+    "running_hours": ("Running hours", number),
+    "pump_starts": ("Pump starts", number),
+    "turbine_starts": ("Turbine starts", number),
+}
+
+
+@dataclass(frozen=True)
+class Report:
+    """Lays out the results of one run."""
+
+    scenario: Scenario
+    totals: Totals
+    summary: Mapping[str, Any]
+    traces: Traces
+    versions: Mapping[str, str]
+
+    def html(self) -> str:
+        scenario, totals = self.scenario, self.totals
+        title = scenario.name or "Storage study"
+        if not totals.steps:
+            return render_page(title, [Section("Verdict", list(self._verdict()))])
+        sections = {
+            "Verdict": self._verdict(),
+            "Power and level": self._power(),
+            "Daily pattern": self._heat_maps(),
+            "Losses": self._losses(),
+            "Machines": self._machines(),
+            "Checks and assumptions": assumption_blocks(scenario, totals),
+            "Feeder": feeder_blocks(scenario, totals, self.summary, self.traces),
+            "Cash flow": self._cash_flows(),
+            "Inputs": input_blocks(totals.devices, self.versions),
+        }
+        zone, start_s = scenario.time.timezone, totals.start_s or 0.0
+        start, end = (local_time(at_s, zone) for at_s in (start_s, start_s + totals.duration_s))
+        subtitle = f"{scenario.description.rstrip('.')}\n" if scenario.description else ""
+        subtitle += (
+            f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({zone}), {totals.steps:,} steps"
+        )
+        return render_page(title, [Section(k, list(v)) for k, v in sections.items()], subtitle)
+
+    def _shown_stores(self) -> Iterator[tuple[str, str, Mapping[str, Any], Heading]]:
+        for site, name, store in verdict.stores_of(self.summary):
+            if site in self.traces.sites:
+                yield site, name, store, Heading(f"{site}: {store_noun(name)}")
+
+    def _verdict(self) -> Iterator[Any]:
+        summary, currency = self.summary, self.summary["currency"]
+        stores = list(verdict.stores_of(summary))
+        if changes := summary.get("repriced"):
+            keys = "; ".join(f"{key} = {value}" for key, value in changes.items())
+            yield Card("Priced again, on the flows of the original run", keys)
+        if len(stores) > _MOST_CARDS:
+            paying = sum(verdict.pays(store) for *_, store in stores)
+            yield Card(f"{paying} of {len(stores)} stores pay", tone="good" if paying else "bad")
+        for site in summary["sites"] if len(stores) <= _MOST_CARDS else ():
+            yield from self._cards(site)
+        if not stores and summary["steps"]:
+            yield Card("There is no store in this run")
+        if warnings := summary["warnings"]:
+            yield Bullets(warnings[:_MOST_WARNINGS], "warning")
+        if more := warnings[_MOST_WARNINGS:]:
+            yield Table([""], [[line] for line in more], f"{len(more)} more warnings", folded=True)
+        if len(stores) > _MOST_CARDS:
+            sites = summary["sites"].items()
+            systems = [
+                (name, "whole system", site["system"]) for name, site in sites if "system" in site
+            ]
+            yield _store_table(stores, currency, "Stores, best first")
+            if systems:
+                yield _store_table(systems, currency, "With the generation's cost and saving")
+        if summary["sites"]:
+            yield from price_remarks(self.scenario, list(summary["sites"]))
+            yield _site_table(summary)
+
+    def _cards(self, site: str) -> Iterator[Card]:
+        figures, currency = self.summary["sites"][site], self.summary["currency"]
+        for name in self.totals.sites[site].stores:
+            store = figures[name]
+            texts = (verdict.money_text, verdict.break_even_text, verdict.comparison_text)
+            sentences = [text(store, currency) for text in texts]
+            sentences.insert(1, verdict.payback_text(store, self.scenario.economics.years))
+            yield Card(
+                verdict.headline(site, name, store),
+                " ".join(filter(None, sentences)),
+                "good" if verdict.pays(store) else "bad",
+                verdict.key_figures(store, currency),
+            )
+        if system := figures.get("system"):
+            yield Card(
+                verdict.headline(site, verdict.SYSTEM, system),
+                verdict.money_text(system, currency),
+                figures=verdict.key_figures(system, currency),
+            )
+
+    def _power(self) -> Iterator[Any]:
+        traces = self.traces
+        if not traces.sites:
+            return
+        text = f"Drag to zoom. Times are standard time, UTC{traces.offset_s / 3600:+g}."
+        if traces.days > 14:
+            text += " Each plot opens on its busiest days."
+        if traces.thinned:
+            text += f" Powers are means over {span(traces.step_s)}; flows.parquet has every step."
+        if len(traces.sites) < len(self.totals.sites):
+            text += f" Plots show {len(traces.sites)} of the {len(self.totals.sites)} sites."
+        yield text
+        for name, site in traces.sites.items():
+            yield Heading(name)
+            yield site_charts.power_figure(traces, site)
+
+    def _heat_maps(self) -> Iterator[Any]:
+        stores = list(self._shown_stores()) if self.traces.days > 2 else []
+        if stores:
+            yield "Mean power in each hour. Blue is charging, red is discharging."
+        for site, name, _, heading in stores:
+            yield heading
+            yield site_charts.heat_map(self.traces, self.traces.sites[site], name)
+
+    def _losses(self) -> Iterator[Any]:
+        for _, name, store, heading in self._shown_stores():
+            yield heading
+            figures = {
+                title: written(store[key])
+                for key, (title, written) in _DUTY.items()
+                if key in store
+            }
+            yield Table(list(figures), [list(figures.values())])
+            if store["in_kwh"] or store["out_kwh"]:
+                yield site_charts.loss_figure(store, name.startswith("battery"))
+
+    def _machines(self) -> Iterator[Any]:
+        for site, name, _, heading in self._shown_stores():
+            facts = self.totals.devices[f"{site}.{name}"]["facts"]
+            if not facts.get("chart"):
+                continue
+            from mosaik_pumpstore.reports.machine_chart import machine_figure
+
+            bands = [
+                " to ".join(
+                    dict.fromkeys(number(facts[f"{what}_{end}_{unit}"]) for end in ("min", "max"))
+                )
+                for what, unit in (("head", "m"), ("pump", "kw"), ("turbine", "kw"))
+            ]
+            yield heading
+            yield (
+                f'{facts["units"]} × {facts["machine"]}, regulation "{facts["regulation"]}", '
+                f"{number(facts['volume_m3'])} m³ at {bands[0]} m. It pumps at {bands[1]} kW and "
+                f"generates {bands[2]} kW."
+            )
+            points = (self.traces.sites[site].operating_points(name, sign) for sign in (1, -1))
+            yield machine_figure(facts["chart"], *points)
+
+    def _cash_flows(self) -> Iterator[Any]:
+        terms = self.scenario.economics
+        for site, name, store, heading in self._shown_stores():
+            investment = investments(self.scenario, self.totals, site)[name]
+            payback = store["discounted_payback_years"]
+            yield heading
+            yield (
+                f"The discounted balance ends at {fixed(store['npv_eur'], 0, terms.currency)}"
+                + ("." if payback is None else f" and stays positive after {years(payback)}.")
+                + f" Owning the store has a present cost of "
+                f"{fixed(store['present_cost_eur'], 0, terms.currency)}."
+            )
+            yield site_charts.cash_flow_figure(investment, terms)
+            header = ["Part", f"Price ({terms.currency})", "Life (years)", "Upkeep a year"]
+            rows = [
+                [part, fixed(price), life, fixed(upkeep)]
+                for part, price, life, upkeep in investment.parts
+            ]
+            total = ["Total", fixed(investment.price_eur), "", fixed(investment.upkeep_eur)]
+            yield Table(header, [*rows, total])
+
+
+def _store_table(
+    stores: list[tuple[str, str, Mapping[str, Any]]], currency: str, caption: str
+) -> Table:
+    columns: dict[str, tuple[str, Any]] = {
+        "investment_eur": (f"Investment ({currency})", fixed),
+        "annuity_eur": (f"Annuity ({currency})", fixed),
+        "break_even_price_eur_per_kwh": (
+            f"Break-even price ({currency}/kWh)",
+            lambda price: fixed(price, 3),
+        ),
+        "payback_years": ("Simple payback", years),
+        "round_trip_efficiency": ("Round trip", percent),
+        "share_of_optimal": ("Share of the best saving", percent),
+        "grid_relief_cost_eur_per_year": (f"Cost of grid relief ({currency} a year)", fixed),
+    }
+    columns = {key: how for key, how in columns.items() if any(key in s for *_, s in stores)}
+    rows = [
+        [
+            site,
+            store_noun(name),
+            verdict.pays(store),
+            *(written(store.get(key)) for key, (_, written) in columns.items()),
+        ]
+        for site, name, store in sorted(stores, key=lambda each: -each[2]["annuity_eur"])
+    ]
+    header = ["Site", "Store", "Pays", *(title for title, _ in columns.values())]
+    return Table(header, rows, caption)
+
+
+def _site_table(summary: Mapping[str, Any]) -> Table:
+    sites, currency = summary["sites"], summary["currency"]
+    pairs = {
+        "import{}_kwh": "Import (kWh)",
+        "export{}_kwh": "Export (kWh)",
+        "curtailed{}_kwh": "Curtailed (kWh)",
+        "backup{}_kwh": "Backup (kWh)",
+        "unserved{}_kwh": "Unserved (kWh)",
+        "peak_import{}_kw": "Peak import (kW)",
+        "peak_export{}_kw": "Peak export (kW)",
+        "self_sufficiency{}": "Self-sufficiency",
+        "demand_charge{}_eur": f"Demand charge ({currency})",
+        "bill{}_eur": f"Bill ({currency})",
+    }
+    columns = {
+        "Site": list(sites),
+        "Load (kWh)": [number(site["load_kwh"]) for site in sites.values()],
+        "Generation (kWh)": [number(site["generation_kwh"]) for site in sites.values()],
+    }
+    for key, title in pairs.items():
+        values = [
+            (site[key.format("_without_storage")], site[key.format("")]) for site in sites.values()
+        ]
+        if any(abs(value or 0) > 1e-9 for pair in values for value in pair):
+            written = percent if title == "Self-sufficiency" else number
+            columns[title] = [" → ".join(dict.fromkeys(map(written, pair))) for pair in values]
+    caption = "Over the run, without storage → with storage"
+    if len(sites) <= 5:
+        rows = [[title, *cells] for title, cells in columns.items()]
+        return Table(["", *sites], rows[1:], caption)
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), caption)

@@ -1,0 +1,1 @@
+"""The parsers: from a file's bytes to a series in UTC."""

@@ -1,1 +1,0 @@
-"""A plant or a battery with its controller, as both engines step it."""

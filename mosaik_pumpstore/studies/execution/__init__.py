@@ -1,0 +1,1 @@
+"""Where a study's cases run: pools and their workers."""

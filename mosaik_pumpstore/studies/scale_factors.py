@@ -1,0 +1,115 @@
+"""Prices and costs as factors on the scenario's own values, for sensitivity and risk."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mosaik_pumpstore.dotted import join_key
+from mosaik_pumpstore.economics import costs
+from mosaik_pumpstore.economics.tariff import flat_prices, prices
+from mosaik_pumpstore.errors import PumpstoreWarning
+from mosaik_pumpstore.hydraulics.solution import Hydraulics, build_hydraulics
+from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.studies.goals import StoreName
+
+Lever = dict[str, float]
+"""Keys with their present values, which one factor scales together. Empty if it moves nothing."""
+
+_COST_KEYS = {"reservoir": "reservoir_eur_per_m3", "penstock": "penstock_eur_per_m"}
+_MOST_PRICE_STEPS = 200_000
+
+
+def scaled(lever: Lever, factor: float) -> dict[str, float]:
+    return {key: value * factor for key, value in lever.items()}
+
+
+def lever_of(stem: tuple[str, ...], values: Mapping[str, Any], *names: str) -> Lever:
+    """Return those of a table's keys that hold a number other than 0."""
+    found = {name: values.get(name) for name in names}
+    return {join_key(*stem, n): v for n, v in found.items() if isinstance(v, float | int) and v}
+
+
+def buying_price(scenario: Scenario, site: str) -> Lever:
+    """All fixed buying prices; on an island, those of backup and unserved energy."""
+    if scenario.sites[site].meter.island:
+        return _tariff(scenario, site, "backup_eur_per_kwh", "unserved_eur_per_kwh")
+    return _tariff(scenario, site, "buy_eur_per_kwh", "surcharge_eur_per_kwh")
+
+
+def selling_price(scenario: Scenario, site: str) -> Lever:
+    island = scenario.sites[site].meter.island
+    return {} if island else _tariff(scenario, site, "sell_eur_per_kwh")
+
+
+def spot_price(scenario: Scenario, site: str) -> Lever:
+    spot = scenario.sites[site].tariff.spot
+    return lever_of(("sites", site, "tariff", "spot"), spot.plain(), "scale") if spot else {}
+
+
+def _tariff(scenario: Scenario, site: str, *names: str) -> Lever:
+    stem, tariff = ("sites", site, "tariff"), scenario.sites[site].tariff.plain()
+    lever = lever_of(stem, tariff, *names)
+    for number, period in enumerate(tariff["periods"]):
+        lever |= lever_of((*stem, "periods", str(number)), period, *names)
+    return lever
+
+
+def electricity_price(scenario: Scenario, site: str) -> tuple[Lever, float]:
+    """Return all that makes up the buying price, and that price's mean over time."""
+    spec, time = scenario.sites[site], scenario.time
+    tariff, lever = spec.tariff, buying_price(scenario, site)
+    if spec.meter.island:
+        has_backup = spec.meter.backup_kw > 0
+        return lever, tariff.backup_eur_per_kwh if has_backup else tariff.unserved_eur_per_kwh
+    if tariff.is_flat:
+        return lever, flat_prices(tariff)[0]
+    if tariff.buy_eur_per_kwh == "spot":
+        lever |= spot_price(scenario, site)
+    edges_s = np.linspace(time.start_s, time.end_s, min(time.steps, _MOST_PRICE_STEPS) + 1)
+    return lever, float(prices(tariff, edges_s, time.timezone)[0].mean()) / 1000
+
+
+def hydraulics_of(scenario: Scenario, site: str) -> Hydraulics:
+    spec = scenario.sites[site].pumpstore
+    assert spec is not None
+    with warnings.catch_warnings():
+        # The scenario's check has given them.
+        warnings.simplefilter("ignore", PumpstoreWarning)
+        return build_hydraulics(spec)
+
+
+def part_prices(scenario: Scenario, store: StoreName) -> dict[str, Lever]:
+    """Return the price of each part of a store, be it given or a default."""
+    spec = getattr(scenario.sites[store.site], store.device)
+    stem, given = ("sites", store.site, store.device, "costs"), spec.costs
+    levers = {}
+    if not given.only_items:
+        standard = given.model_copy(update={"items": {}, "upkeep_eur_per_kw": 0.0})
+        if store.device == "battery":
+            parts = costs.battery_parts(standard, spec.capacity_kwh, spec.rated_kw, spec.life_years)
+        else:
+            parts = costs.pumpstore_parts(standard, hydraulics_of(scenario, store.site).facts())
+        for name, price_eur, *_ in parts:
+            if name == "battery":
+                key, value = "battery_eur_per_kwh", price_eur / spec.capacity_kwh
+            else:
+                key = _COST_KEYS.get(name, f"{name}_eur")
+                value = getattr(given, key) or price_eur
+            levers[name] = {join_key(*stem, key): value}
+    for name, item in given.items.items():
+        if item.price_eur > 0:
+            levers[f"item {name}"] = {join_key(*stem, "items", name, "price_eur"): item.price_eur}
+    return levers
+
+
+def series_size(scenario: Scenario, site: str, kind: str) -> Lever:
+    """Return the scale of all of a site's loads, PV arrays or wind turbines."""
+    given = getattr(scenario.sites[site], kind)
+    places: dict[tuple[str, ...], Any]
+    if isinstance(given, list):
+        places = {("sites", site, kind, str(number)): spec for number, spec in enumerate(given)}
+    else:
+        places = {("sites", site, kind): given} if given else {}
+    return {join_key(*stem, "scale"): spec.scale for stem, spec in places.items() if spec.scale}
