@@ -34,6 +34,7 @@ class Site:
     upper: Reservoir
     lower: Reservoir
     water_m3: float
+    floor_m3: float  # the water that stays above, as the lower basin has no room for it
     volume_m3: float
     capacity_kwh: float
     head_min_m: float
@@ -55,27 +56,25 @@ def build_site(spec: HydraulicSpec) -> Site:
         )
 
     # The head is straight between the corners of both tables, so the trapezoid rule is exact.
-    least_m3 = 0.0 if spec.lower is None else max(water_m3 - lower.capacity_m3, 0.0)
+    floor_m3 = 0.0 if spec.lower is None else max(water_m3 - lower.capacity_m3, 0.0)
     most_m3 = min(water_m3, upper.capacity_m3)
     corners_m3 = np.concatenate([upper.volumes_m3, water_m3 - lower.volumes_m3])
-    above_m3 = np.sort(np.clip(corners_m3, least_m3, most_m3))
+    above_m3 = np.sort(np.clip(corners_m3, floor_m3, most_m3))
     heads_m = upper.level_m(above_m3) - lower.level_m(water_m3 - above_m3)
     capacity_kwh = KW_PER_M3S_AND_M * float(np.trapezoid(heads_m, above_m3)) / 3600
 
-    head_min_m, head_max_m = heads_m[0], heads_m[-1]
+    head_min_m, head_max_m = float(heads_m[0]), float(heads_m[-1])
     if upper.natural_m3s.any() or lower.natural_m3s.any():
         # The amount of water changes, so any pair of levels can occur.
-        head_min_m = upper.levels_m[0] - lower.levels_m[-1]
-        head_max_m = upper.levels_m[-1] - lower.levels_m[0]
+        head_min_m = float(upper.levels_m[0] - lower.levels_m[-1])
+        head_max_m = float(upper.levels_m[-1] - lower.levels_m[0])
     if head_min_m <= 0:
         raise InputError(
             f"the lower basin's water rises to the upper one's: head_m = {spec.head_m:g} is "
             f"measured between their floors, and must be above {spec.head_m - head_min_m:.4g} m"
         )
-    volume_m3 = most_m3 - least_m3
-    return Site(
-        upper, lower, water_m3, volume_m3, capacity_kwh, float(head_min_m), float(head_max_m)
-    )
+    volume_m3 = most_m3 - floor_m3
+    return Site(upper, lower, water_m3, floor_m3, volume_m3, capacity_kwh, head_min_m, head_max_m)
 
 
 def _reservoir(spec: ReservoirSpec, volume_m3: float | None, floor_m: float, key: str) -> Reservoir:
