@@ -16,7 +16,8 @@ from mosaik_pumpstore.kernel.command import PLANT_MODES, Bands
 from mosaik_pumpstore.kernel.outages import NO_OUTAGES, OutageCalendar
 from mosaik_pumpstore.kernel.plant_steps import COMMITTED, TRIAL
 from mosaik_pumpstore.kernel.records import PLANT, PLANT_COLUMNS, PLANT_STATE, Setpoint, Setpoints
-from mosaik_pumpstore.time.calendar import clock_s, month_number, month_start_s
+from mosaik_pumpstore.time.calendar import month_number, month_start_s
+from mosaik_pumpstore.time.zones import to_clock
 
 # The head may move by this share within one segment of the kernel.
 _HEAD_SHARE_PER_SEGMENT = 0.005
@@ -149,7 +150,7 @@ class PumpedBody:
         """Commit many even steps. Without detail, only P_load and P_gen are given step by step."""
         months = np.zeros(1, np.int64)
         if self._has_seasons:
-            clock = clock_s(edges_s[:-1], self._timezone).astype("datetime64[s]")
+            clock = to_clock(edges_s[:-1], self._timezone).astype("datetime64[s]")
             months = clock.astype("datetime64[M]").astype(np.int64) % 12
         arguments = (
             self._tables,

@@ -7,8 +7,8 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.economics.spec import TariffPeriod, TariffSpec, Weekday
-from mosaik_pumpstore.time.calendar import clock_s
 from mosaik_pumpstore.time.clock import DAY_S
+from mosaik_pumpstore.time.zones import to_clock
 
 _WEEKDAY_OF_1970 = 3
 
@@ -38,7 +38,7 @@ def prices(
         for price in (tariff.buy_eur_per_kwh, tariff.sell_eur_per_kwh, tariff.surcharge_eur_per_kwh)
     )
     if tariff.periods and len(buy):
-        calendar = _calendar(clock_s(cuts_s[:-1], timezone))
+        calendar = _calendar(to_clock(cuts_s[:-1], timezone))
         for period in tariff.periods:
             holds = _holds(period, *calendar)
             for values, price in (

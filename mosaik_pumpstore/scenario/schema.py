@@ -13,7 +13,15 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.spec import OneOrMany, Spec
-from mosaik_pumpstore.time.clock import DAY_S, Duration, Moment, Zone, duration_s, moment_s
+from mosaik_pumpstore.time.clock import (
+    DAY_S,
+    LONGEST_YEAR_S,
+    Duration,
+    Moment,
+    Zone,
+    duration_s,
+    moment_s,
+)
 
 FORMAT = 1
 MOST_STEPS = 50_000_000
@@ -56,7 +64,7 @@ class TimeSpec(Spec):
         span_s = self.end_s - self.start_s
         if span_s <= 0:
             raise ValueError(f"end ({self.end}) must be later than start ({self.start})")
-        if span_s > MOST_YEARS * 366 * DAY_S:
+        if span_s > MOST_YEARS * LONGEST_YEAR_S:
             raise ValueError(f"a run may last {MOST_YEARS} years at most")
         return self
 

@@ -21,7 +21,7 @@ from mosaik_pumpstore.series.spec import LoadSpec, PowerOptions, PVSpec, SeriesS
 from mosaik_pumpstore.series.steps import Steps
 from mosaik_pumpstore.series.units import IRRADIANCE, POWER
 from mosaik_pumpstore.series.wind import wind_power
-from mosaik_pumpstore.time.clock import DAY_S, utc_text
+from mosaik_pumpstore.time.clock import COMMON_YEAR_S, DAY_S, HOUR_S, utc_text
 
 __all__ = ["Source", "open_load", "open_power", "open_price", "open_pv", "open_wind"]
 
@@ -287,7 +287,7 @@ def _standard_profile(spec: LoadSpec, zone: str) -> Source:
         "unit": "kW",
         "timezone": zone,
         "step_s": int(profiles.STEP_S),
-        "mean": annual_kwh / 8760,
+        "mean": annual_kwh / (COMMON_YEAR_S / HOUR_S),
         "energy_kwh": annual_kwh,
         "notes": [
             "synthetic: the mean of many consumers, smoother than any one of them; "

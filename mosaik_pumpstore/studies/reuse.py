@@ -4,8 +4,8 @@ from collections.abc import Collection
 from typing import Any
 
 from mosaik_pumpstore.control.catalogue import PRICE_BLIND
-from mosaik_pumpstore.kernel.battery import YEAR_S
 from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
+from mosaik_pumpstore.time.clock import LONGEST_YEAR_S
 
 
 def needed_part(scenario: Scenario, sites: Collection[str] | None, feeder: bool) -> Scenario:
@@ -34,7 +34,7 @@ def _idle_keys(scenario: Scenario, site: SiteSpec) -> dict[str, Any]:
     if all(spec.strategy in PRICE_BLIND for spec in stores.values()):
         idle["tariff"] = True
     if site.battery and "battery" in idle:
-        run_years = (scenario.time.end_s - scenario.time.start_s) / YEAR_S
+        run_years = (scenario.time.end_s - scenario.time.start_s) / LONGEST_YEAR_S
         # A battery does not fade before its first birthday.
         if site.battery.age_years + run_years <= 1:
             idle["battery"] |= {"life_years", "end_of_life_capacity"}

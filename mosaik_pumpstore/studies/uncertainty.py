@@ -13,7 +13,7 @@ from mosaik_pumpstore.studies import keys, scale_factors
 from mosaik_pumpstore.studies.distributions import Distribution
 from mosaik_pumpstore.studies.goals import StoreName
 from mosaik_pumpstore.studies.scale_factors import Lever
-from mosaik_pumpstore.time.clock import DAY_S
+from mosaik_pumpstore.time.clock import DAY_S, MEAN_YEAR_S
 
 # Factors on the scenario's values, except for the trips. No source gives these: all are assumed.
 ASSUMED = {
@@ -40,7 +40,7 @@ class Uncertain(NamedTuple):
 
     def overrides(self, draw: float) -> dict[str, Any]:
         if self.name == "trips-per-year":
-            return dict.fromkeys(self.lever, 365.25 / draw if draw > 0 else None)
+            return dict.fromkeys(self.lever, MEAN_YEAR_S / DAY_S / draw if draw > 0 else None)
         if self.name in NAMES:
             return scale_factors.scaled(self.lever, min(draw, self.most))
         return keys.unlinked({self.name: round(draw) if self.is_whole else draw})
@@ -100,7 +100,8 @@ def _usual_inputs(
     trips = assumed("trips-per-year", {join_key(*stem, "outages", "days_between_trips"): 1.0})
     if days := plant.outages.days_between_trips:
         trips = trips._replace(
-            distribution=Distribution("fixed", (365.25 / days,)), basis="the scenario's outages"
+            distribution=Distribution("fixed", (MEAN_YEAR_S / DAY_S / days,)),
+            basis="the scenario's outages",
         )
     yield trips
     hydraulics = scale_factors.hydraulics_of(scenario, site)

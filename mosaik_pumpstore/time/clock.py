@@ -12,6 +12,12 @@ from mosaik_pumpstore.hints import nearest
 
 HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
+COMMON_YEAR_S = 365 * DAY_S
+"""For scaling a figure to a year, as tariffs and load profiles do."""
+MEAN_YEAR_S = 365.25 * DAY_S
+"""For rates and counts over many years."""
+LONGEST_YEAR_S = 366 * DAY_S
+"""For limits and ages: no calendar year counts as more than one of these."""
 
 # The log holds nanoseconds since 1970 in 64 bits, which reach from 1677 to 2262.
 FIRST_YEAR, LAST_YEAR = 1680, 2259

@@ -11,8 +11,9 @@ from mosaik_pumpstore.economics.spec import EconomicsSpec, TariffSpec
 from mosaik_pumpstore.economics.tariff import flat_prices, prices
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.spec import parse
-from mosaik_pumpstore.time.calendar import clock_s, years_covered
+from mosaik_pumpstore.time.calendar import years_covered
 from mosaik_pumpstore.time.clock import moment_s
+from mosaik_pumpstore.time.zones import to_clock
 
 BERLIN = "Europe/Berlin"
 ZONES = [BERLIN, "UTC", "America/St_Johns", "Australia/Lord_Howe", "Asia/Kathmandu"]
@@ -71,7 +72,7 @@ def test_time_of_use_is_the_mean_of_a_minute_by_minute_look_at_the_clock(zone, s
 def test_clock_agrees_with_pandas_over_years(zone):
     times_s = edges("2015-01-01", 900, 3 * 35040, "UTC")
     local = pd.to_datetime(times_s, unit="s", utc=True).tz_convert(zone).tz_localize(None)
-    assert np.array_equal(clock_s(times_s, zone), (local - pd.Timestamp(0)).total_seconds())
+    assert np.array_equal(to_clock(times_s, zone), (local - pd.Timestamp(0)).total_seconds())
 
 
 @pytest.mark.parametrize(

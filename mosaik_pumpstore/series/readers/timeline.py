@@ -18,7 +18,7 @@ from mosaik_pumpstore.series.readers.table import Table
 from mosaik_pumpstore.series.readers.timecolumns import TimeColumn
 from mosaik_pumpstore.series.spec import FileOptions
 from mosaik_pumpstore.time import zones
-from mosaik_pumpstore.time.clock import DAY_S, HOUR_S, duration_s, utc_text
+from mosaik_pumpstore.time.clock import COMMON_YEAR_S, DAY_S, HOUR_S, duration_s, utc_text
 
 
 class Timeline(NamedTuple):
@@ -53,7 +53,7 @@ def counted_timeline(count: int, start: str, step: str, clock: Clock) -> Timelin
     if (offset := moment.utcoffset()) is not None:
         clock = Clock(zones.fixed_zone(offset.total_seconds()), "option")
     step_s = duration_s(step)
-    if moment.year < FIRST_YEAR or moment.year + count * step_s / (365 * DAY_S) > LAST_YEAR + 1:
+    if moment.year < FIRST_YEAR or moment.year + count * step_s / COMMON_YEAR_S > LAST_YEAR + 1:
         raise InputError(f"start and step must keep the series within {FIRST_YEAR} to {LAST_YEAR}")
     start_s = moment.replace(tzinfo=moment.tzinfo or zones.zone_info(clock.zone)).timestamp()
     return Timeline(start_s + step_s * np.arange(count + 1), np.arange(count), clock, "start")
