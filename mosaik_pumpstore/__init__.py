@@ -14,6 +14,8 @@ from mosaik_pumpstore.simulators.config import SIM_CONFIG
 if TYPE_CHECKING:
     from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
     from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, NEAREST, Command
+    from mosaik_pumpstore.physics.plant import Plant
+    from mosaik_pumpstore.physics.turbine import predict_turbine
     from mosaik_pumpstore.runner import Result, report, run
     from mosaik_pumpstore.simulators.feeder import FeederSimulator
     from mosaik_pumpstore.simulators.flowlog import FlowLogSimulator
@@ -42,6 +44,7 @@ __all__ = [
     "LoadSimulator",
     "MeterSimulator",
     "PVSimulator",
+    "Plant",
     "PriceSimulator",
     "PumpStoreSimulator",
     "PumpstoreWarning",
@@ -52,6 +55,7 @@ __all__ = [
     "StudyResult",
     "WindSimulator",
     "hosting",
+    "predict_turbine",
     "report",
     "risk",
     "run",
@@ -66,6 +70,8 @@ _HOMES = {
     **dict.fromkeys(("Context", "Situation", "Strategy"), "control.strategy"),
     **dict.fromkeys(("AT_LEAST", "AT_MOST", "NEAREST", "Command"), "kernel.command"),
     **{name: f"studies.{name}" for name in ("hosting", "risk", "sensitivity", "size", "sweep")},
+    "Plant": "physics.plant",
+    "predict_turbine": "physics.turbine",
     "StudyResult": "studies.result",
 }
 

@@ -144,26 +144,18 @@ def predict(
     as_json: JsonOption = False,
 ) -> None:
     """Predict the turbine's best efficiency point from the pump's, at the same speed."""
-    from mosaik_pumpstore.hydraulics.machines import accuracy
-    from mosaik_pumpstore.hydraulics.machines.machine import load_machine
-    from mosaik_pumpstore.hydraulics.machines.spec import MachineSpec
-    from mosaik_pumpstore.spec import parse
+    from mosaik_pumpstore.hydraulics.machines.accuracy import error_sentence
+    from mosaik_pumpstore.physics.turbine import predict_turbine
 
-    pump = {"flow_m3h": flow_m3h, "head_m": head_m, "efficiency": efficiency, "stages": stages}
-    spec = parse(MachineSpec, pump | {"speed_rpm": speed_rpm, "method": method}, "the pump")
-    about = load_machine(spec).describe()
-    turbine = about["turbine"]
-    for message in about["warnings"]:
-        warn(message)
+    turbine = predict_turbine(flow_m3h, head_m, efficiency, speed_rpm, method=method, stages=stages)
     if as_json:
-        errors = accuracy.error_summary(method)
-        print_json(turbine | {"method": method, "error": errors, "warnings": about["warnings"]})
+        print_json(vars(turbine))
         return
     stdout.print(
-        f"Turbine at {speed_rpm:g} rpm: {turbine['flow_m3h']:.4g} m3/h at "
-        f"{turbine['head_m']:.3g} m, efficiency {turbine['efficiency']:.3f}."
+        f"Turbine at {speed_rpm:g} rpm: {turbine.flow_m3h:.4g} m3/h at {turbine.head_m:.3g} m, "
+        f"efficiency {turbine.efficiency:.3f}."
     )
-    stdout.print(f"This is a prediction: {accuracy.error_sentence(method)}.")
+    stdout.print(f"This is a prediction: {error_sentence(method)}.")
 
 
 @app.command()

@@ -11,9 +11,15 @@ from mosaik_pumpstore.hydraulics.machines.machine import Machine
 from mosaik_pumpstore.hydraulics.machines.maps import Map
 from mosaik_pumpstore.hydraulics.operating_points import Duty
 from mosaik_pumpstore.hydraulics.penstock import Penstock
-from mosaik_pumpstore.hydraulics.table import FLOW_M3S, MACHINE_HEAD_M, PUMP, SPEED_RPM, TURBINE
+from mosaik_pumpstore.hydraulics.table import (
+    FLOW_M3S,
+    MACHINE_HEAD_M,
+    MODES,
+    PUMP,
+    SPEED_RPM,
+    TURBINE,
+)
 
-MODES = ("pump", "turbine")
 _SAMPLES = 41
 
 

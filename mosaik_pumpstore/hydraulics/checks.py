@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from fluids.atmosphere import ATMOSPHERE_1976
 
 from mosaik_pumpstore.arrays import Floats
@@ -83,9 +82,7 @@ def _cavitation(spec: HydraulicSpec, site: Site, pump: Duty, points: Floats) -> 
     required_m = 0.0
     for running, stage in zip(running_units(pump.units), points, strict=False):
         used = stage[stage[..., FLOW_M3S] > 0]
-        ratio = used[:, SPEED_RPM] / curves.best.speed_rpm
-        unit_m3s = used[:, FLOW_M3S] / running / ratio
-        npshs_m = np.interp(unit_m3s, curves.unit_flows_m3s, curves.npshs_m) * ratio**2
+        npshs_m = curves.required_npsh_m(used[:, FLOW_M3S] / running, used[:, SPEED_RPM])
         required_m = npshs_m.max(initial=required_m)
     air_m = ATMOSPHERE_1976(spec.altitude_m).P / (WATER_DENSITY_KG_M3 * GRAVITY_M_S2)
     cover_m = spec.submergence_m + site.lower.levels_m[0]

@@ -42,6 +42,10 @@ class Duty:
         return 1 if self.direction == PUMP else -1
 
     @property
+    def is_predicted(self) -> bool:
+        return self.direction != PUMP and self.machine.turbine_data == "predicted"
+
+    @property
     def map(self) -> Map | None:
         return self.machine.pump if self.direction == PUMP else self.machine.turbine
 
@@ -106,18 +110,13 @@ def trace(duty: Duty, penstock: Penstock, static_m: float, running: int, setting
     return Trace(points, margins, efficiency)
 
 
-def _unit_flows_m3s(curves: Map, settings: Floats) -> Floats:
-    low_m3s, high_m3s = curves.unit_flows_m3s[0], curves.unit_flows_m3s[-1]
-    return low_m3s + settings * (high_m3s - low_m3s)
-
-
 def _speed_controlled(
     duty: Duty, penstock: Penstock, static_m: float, running: int, settings: Floats
 ) -> _State:
     """Both heads go with the speed squared, but for the slow drift of the friction factor."""
     curves = duty.map
     assert curves is not None
-    unit_m3s = _unit_flows_m3s(curves, settings)
+    unit_m3s = curves.unit_flows_at(settings)
     total_m3s = running * unit_m3s
     ratio = np.full_like(settings, (static_m / curves.best.head_m) ** 0.5)
     too_fast = 3 * duty.machine.max_speed_rpm / curves.best.speed_rpm
@@ -141,7 +140,7 @@ def _on_the_grid(
     """The speed is set by the slip, and a valve takes whatever head is left over."""
     curves = duty.map
     assert curves is not None
-    unit_m3s = _unit_flows_m3s(curves, settings)
+    unit_m3s = curves.unit_flows_at(settings)
     ratio = np.full_like(settings, duty.synchronous_rpm / curves.best.speed_rpm)
     shaft_kw = curves.unit_shaft_kw(unit_m3s, ratio) * ratio**3
     for _ in range(3):

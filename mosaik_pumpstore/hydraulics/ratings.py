@@ -29,8 +29,7 @@ def plant_facts(
     sets = duties if spec.turbine else duties[:1]
     costs = [price(duty) for duty in sets]
     starter = max(sets, key=lambda duty: duty.drive.start_kva * running_units(duty.units)[0])
-    predicted = turbine.machine.turbine_data == "predicted"
-    method = turbine.machine.method or (DEFAULT_METHOD if predicted else None)
+    method = turbine.machine.method or (DEFAULT_METHOD if turbine.is_predicted else None)
     facts: dict[str, Any] = {
         "machine": pump.machine.name,
         "turbine": turbine.machine.name if spec.turbine else None,
@@ -51,7 +50,7 @@ def plant_facts(
         "start_kva": starter.drive.start_kva * running_units(starter.units)[0],
         "start_cos_phi": starter.drive.start_cos_phi,
         "turbine_data": turbine.machine.turbine_data,
-        "turbine_predicted": predicted,
+        "turbine_predicted": turbine.is_predicted,
         "prediction_method": method,
         "prediction_error": error_summary(method) if method else None,
         "assumptions": _assumptions(spec, penstock, duties),

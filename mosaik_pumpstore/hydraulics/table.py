@@ -15,6 +15,7 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 
 PUMP, TURBINE = range(2)
+MODES = ("pump", "turbine")
 
 POWER_KW = 0  # at the terminals, positive in both directions
 FLOW_M3S = 1  # in the penstock, positive in both directions

@@ -90,6 +90,15 @@ def value_at(points: Floats, place: Place, column: int) -> float:
 
 
 @inlined
+def machine_loss_kw(
+    place: Place, water_kw: float, pipe_kw: float, valve_kw: float, drive_kw: float
+) -> float:
+    """Return what the other losses leave of the gap between the terminals and the water."""
+    sign = 1.0 if place.direction == PUMP else -1.0
+    return sign * (place.power_kw - water_kw) - pipe_kw - valve_kw - drive_kw
+
+
+@inlined
 def flow_m3s(
     points: Floats, direction: int, stage: int, row: int, weight: float, power_kw: float
 ) -> float:

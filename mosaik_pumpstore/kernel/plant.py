@@ -13,7 +13,14 @@ from mosaik_pumpstore.hydraulics import table
 from mosaik_pumpstore.hydraulics.table import FLOW_M3S, KW_PER_M3S_AND_M, PUMP, TURBINE
 from mosaik_pumpstore.kernel import command
 from mosaik_pumpstore.kernel.command import PUMP_RUN_UP, TURBINE_RUN_UP
-from mosaik_pumpstore.kernel.lookup import Place, band_kw, locate, locate_head, value_at
+from mosaik_pumpstore.kernel.lookup import (
+    Place,
+    band_kw,
+    locate,
+    locate_head,
+    machine_loss_kw,
+    value_at,
+)
 from mosaik_pumpstore.kernel.records import Setpoint
 from mosaik_pumpstore.kernel.sequence import (
     Decision,
@@ -200,7 +207,7 @@ def _run(
 
     span_s = _move_water(model, state, month, sign * running_m3s, wish, 0.0, span_s, sums)
     water_kw = KW_PER_M3S_AND_M * running_m3s * _mean_head_m(model, state, head_m)
-    machine_kw = sign * (place.power_kw - water_kw) - pipe_kw - valve_kw - drive_kw
+    machine_kw = machine_loss_kw(place, water_kw, pipe_kw, valve_kw, drive_kw)
     if place.direction == PUMP:
         sums.stored_kw += water_kw * span_s
         sums.pump_m3s += running_m3s * span_s

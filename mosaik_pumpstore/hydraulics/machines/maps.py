@@ -55,6 +55,16 @@ class Map:
         shaft_kw = self.shaft_kw(flow_m3s, speed_rpm)
         return water_kw / shaft_kw if self.direction == PUMP else shaft_kw / water_kw
 
+    def required_npsh_m(self, flow_m3s: Floats, speed_rpm: Floats | float) -> Floats:
+        assert self.npshs_m is not None
+        ratio = speed_rpm / self.best.speed_rpm
+        return np.interp(flow_m3s / ratio, self.unit_flows_m3s, self.npshs_m) * ratio**2
+
+    def unit_flows_at(self, shares: Floats) -> Floats:
+        """Return the unit flows at shares of the map's range, from 0 to 1."""
+        low_m3s, high_m3s = self.unit_flows_m3s[0], self.unit_flows_m3s[-1]
+        return low_m3s + shares * (high_m3s - low_m3s)
+
     def unit_head_m(self, unit_flow_m3s: Any, ratio: Any) -> Any:
         return self._between_speeds(self.heads_m, unit_flow_m3s, ratio)
 

@@ -1,0 +1,155 @@
+"""One steady operating point, read from a plant's table as the kernel reads it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.compiling import compiled
+from mosaik_pumpstore.hydraulics import table
+from mosaik_pumpstore.hydraulics.bands import running_units
+from mosaik_pumpstore.hydraulics.solution import Hydraulics
+from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M, MODES, PUMP, TURBINE
+from mosaik_pumpstore.kernel import lookup
+from mosaik_pumpstore.kernel.command import LEAST_REQUEST_KW
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """A plant in steady operation. Powers and flows are those of all running units together.
+
+    Powers and the flow are positive when pumping and negative when generating, as in a run.
+    Losses are always positive, so both ways ``power_kw = water_kw + the four losses``.
+
+    Attributes
+    ----------
+    mode : {"pump", "turbine", "standby"}
+    power_kw : float
+        Electric power at the terminals. [kW]
+    flow_m3h : float
+        Flow in the penstock. [m³/h]
+    speed_rpm : float
+        Speed of the machines. [rpm]
+    efficiency : float
+        Efficiency of the whole plant, between ``power_kw`` and ``water_kw``; 0 in standby.
+        [fraction]
+    machine_efficiency : float
+        Efficiency between shaft and water, which a simulator puts out as ``efficiency``.
+        [fraction]
+    static_head_m : float
+        Difference between the two water levels. [m]
+    machine_head_m : float
+        Head across the machine. [m]
+    shaft_kw : float
+        Power at the shafts. [kW]
+    water_kw : float
+        Rate at which the water's potential energy grows, ρ g Q times the static head. [kW]
+    loss_pipe_kw, loss_valve_kw, loss_machine_kw, loss_drive_kw : float
+        Losses in the penstock with its fittings, the throttle valve, the pump or turbine, and the
+        motor with its converter. [kW]
+    reactive_kvar : float
+        Reactive power that an induction machine on the grid draws. [kvar]
+    units : int
+        Number of machines that run.
+    predicted : bool
+        Whether the point rests on a turbine that was predicted from the pump's data.
+    """
+
+    mode: str
+    power_kw: float = 0.0
+    flow_m3h: float = 0.0
+    speed_rpm: float = 0.0
+    efficiency: float = 0.0
+    machine_efficiency: float = 0.0
+    static_head_m: float = 0.0
+    machine_head_m: float = 0.0
+    shaft_kw: float = 0.0
+    water_kw: float = 0.0
+    loss_pipe_kw: float = 0.0
+    loss_valve_kw: float = 0.0
+    loss_machine_kw: float = 0.0
+    loss_drive_kw: float = 0.0
+    reactive_kvar: float = 0.0
+    units: int = 0
+    predicted: bool = False
+
+
+def point_at(plant: Hydraulics, head_m: float, wanted_kw: float, rounding: int) -> OperatingPoint:
+    """Return the point with which a running plant answers a setpoint."""
+    direction = PUMP if wanted_kw > 0 else TURBINE
+    stage, found, machine_kw = _look_up(
+        plant.points, plant.heads_m, direction, head_m, abs(wanted_kw), rounding
+    )
+    if stage < 0 or abs(wanted_kw) <= LEAST_REQUEST_KW:
+        return OperatingPoint("standby", static_head_m=head_m)
+    duty, values = plant.duties[direction], found.tolist()
+    power_kw, flow_m3s = duty.sign * values[table.POWER_KW], duty.sign * values[table.FLOW_M3S]
+    water_kw = KW_PER_M3S_AND_M * flow_m3s * head_m
+    shaft_kw = power_kw - values[table.DRIVE_LOSS_KW]
+    return OperatingPoint(
+        mode=MODES[direction],
+        power_kw=power_kw,
+        flow_m3h=3600 * flow_m3s,
+        speed_rpm=values[table.SPEED_RPM],
+        efficiency=(water_kw / power_kw) ** duty.sign,
+        machine_efficiency=(1 - machine_kw / shaft_kw) ** duty.sign,
+        static_head_m=head_m,
+        machine_head_m=values[table.MACHINE_HEAD_M],
+        shaft_kw=shaft_kw,
+        water_kw=water_kw,
+        loss_pipe_kw=values[table.PIPE_LOSS_KW],
+        loss_valve_kw=values[table.VALVE_LOSS_KW],
+        loss_machine_kw=machine_kw,
+        loss_drive_kw=values[table.DRIVE_LOSS_KW],
+        reactive_kvar=values[table.REACTIVE_KVAR],
+        units=running_units(duty.units)[stage],
+        predicted=duty.is_predicted,
+    )
+
+
+def bands_kw(plant: Hydraulics, direction: int, head_m: float) -> list[tuple[float, float]]:
+    """Return the unbroken ranges of power that one direction has at a head, rising, unsigned."""
+    bands: list[tuple[float, float]] = []
+    for least_kw, most_kw in sorted(
+        _stage_bands_kw(plant.points, plant.heads_m, direction, head_m)
+    ):
+        if bands and least_kw <= bands[-1][1]:
+            bands[-1] = bands[-1][0], max(most_kw, bands[-1][1])
+        elif most_kw > 0:
+            bands.append((least_kw, most_kw))
+    return bands
+
+
+@compiled
+def _stage_bands_kw(
+    points: Floats, heads_m: Floats, direction: int, head_m: float
+) -> list[tuple[float, float]]:
+    row, weight = lookup.locate_head(heads_m, head_m)
+    return [
+        lookup.band_kw(points, direction, stage, row, weight) for stage in range(points.shape[1])
+    ]
+
+
+@compiled
+def _look_up(
+    points: Floats, heads_m: Floats, direction: int, head_m: float, wanted_kw: float, rounding: int
+) -> tuple[int, Floats, float]:
+    """Return the stage, the table's columns and the machine's loss."""
+    values = np.zeros(table.COLUMNS)
+    row, weight = lookup.locate_head(heads_m, head_m)
+    stage, power_kw = lookup.choose(points, direction, row, weight, wanted_kw, rounding)
+    if stage < 0:
+        return stage, values, math.nan
+    place = lookup.locate(points, direction, stage, row, weight, power_kw)
+    for column in range(table.COLUMNS):
+        values[column] = lookup.value_at(points, place, column)
+    values[table.POWER_KW] = place.power_kw
+    machine_kw = lookup.machine_loss_kw(
+        place,
+        KW_PER_M3S_AND_M * values[table.FLOW_M3S] * head_m,
+        values[table.PIPE_LOSS_KW],
+        values[table.VALVE_LOSS_KW],
+        values[table.DRIVE_LOSS_KW],
+    )
+    return stage, values, machine_kw

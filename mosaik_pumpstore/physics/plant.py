@@ -1,0 +1,296 @@
+"""`Plant`: a pumped store's steady physics, for notebooks and scripts."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mosaik_pumpstore.bounds import is_within, shown
+from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning
+from mosaik_pumpstore.hydraulics.head_range import VERBS
+from mosaik_pumpstore.hydraulics.solution import build_hydraulics
+from mosaik_pumpstore.hydraulics.table import MODES, PUMP, TURBINE
+from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, LEAST_REQUEST_KW, NEAREST
+from mosaik_pumpstore.physics.curves import curve_columns
+from mosaik_pumpstore.physics.operating_point import OperatingPoint, bands_kw, point_at
+from mosaik_pumpstore.spec import parse
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_POINTS_PER_BAND = 50
+_FASTEST_RPM = 1e5
+
+
+class Plant:
+    """A pumped store in steady operation, solved as a run solves it.
+
+    Parameters
+    ----------
+    machine : str or dict
+        A name from ``pumpstore machine list``, or the keys of a scenario's ``machine`` table,
+        such as a data sheet's ``flow_m3h``, ``head_m``, ``efficiency`` and ``speed_rpm``.
+    head_m : float
+        Static head; for a basin with a shape, the height of its floor. [m]
+    volume_m3 : float
+        Usable volume of the upper basin. Not needed if ``upper`` gives its levels. [m³]
+    regulation : {"speed", "throttle", "fixed"}, default "speed"
+        A converter, a valve, or neither.
+    units : int, default 1
+        Equal machines in parallel on the penstock.
+    penstock : dict, optional
+        ``diameter_m``, ``length_m``, ``material``, ``fittings`` and more. By default the slope is
+        0.15 and the fittings' loss coefficient 0.5 [1]_, and the diameter is the next standard
+        one for an assumed 2 m/s.
+    **keys
+        Every other key of a scenario's ``pumpstore`` table, such as ``drive``, ``turbine``,
+        ``upper`` and ``lower``; the manual's key reference has their units and defaults. Those
+        that act only over time, such as ``strategy`` and ``costs``, are checked and have no
+        effect here. File names count from the working folder.
+
+    Attributes
+    ----------
+    assumptions : tuple of str
+        What had to be assumed or predicted for this plant. ``print(plant)`` shows them.
+    warnings : tuple of str
+        What is doubtful about it. Every DataFrame carries both in its ``attrs``.
+
+    Raises
+    ------
+    InputError
+        If a key is wrong, or if the machine cannot both pump and generate at this head.
+
+    Warns
+    -----
+    PumpstoreWarning
+        For each of ``warnings``.
+
+    Notes
+    -----
+    An operating point lies where the machine's map meets the system curve [1]_. The map follows
+    the affinity laws, with the Reynolds correction of [2]_.
+
+    References
+    ----------
+    .. [1] Lugauer, Kainz, Gaderer (2021), Energies 14, 425, doi:10.3390/en14020425.
+    .. [2] Morabito, Hendrick (2019), Applied Energy 241, 567–579, eq. 6.
+
+    Examples
+    --------
+    >>> plant = Plant(machine="andritz-est-65-160", head_m=35, volume_m3=460)
+    >>> point = plant.operating_point(power_kw=12)
+    >>> round(point.flow_m3h), round(point.speed_rpm), round(point.efficiency, 2)
+    (83, 2758, 0.66)
+    """
+
+    def __init__(self, **keys: object) -> None:
+        self._spec = parse(PumpStoreSpec, keys, "Plant")
+        self._hydraulics = build_hydraulics(self._spec)
+        self.assumptions: tuple[str, ...] = tuple(self._hydraulics.facts()["assumptions"])
+        self.warnings = self._hydraulics.warnings
+
+    def operating_point(
+        self, power_kw: float, *, static_head_m: float | None = None, rounding: int | None = None
+    ) -> OperatingPoint:
+        """Return flow, speed, efficiency and each loss at an electric power.
+
+        Parameters
+        ----------
+        power_kw : float
+            Power at the terminals. Positive pumps and negative generates, with the separate
+            ``turbine`` if there is one. ``math.inf`` and ``-math.inf`` ask for the most. 0 gives
+            the mode "standby", in which all is zero: ``sequence.standby_kw`` is left out. [kW]
+        static_head_m : float, optional
+            Difference between the water levels, where they move. By default the middle of the
+            site's range. [m]
+        rounding : {AT_MOST, NEAREST, AT_LEAST}, optional
+            What to do with a power that the plant cannot run at: take the next smaller, the
+            nearest or the next larger one, as a strategy's ``Command`` does. Beyond the band all
+            give its end, and under it the smaller one is standby. By default such a power is
+            refused.
+
+        Returns
+        -------
+        OperatingPoint
+            ``flow_m3h`` (negative when generating), ``speed_rpm``, ``efficiency``,
+            ``loss_pipe_kw``, ``loss_valve_kw``, ``loss_machine_kw``, ``loss_drive_kw`` and more.
+
+        Raises
+        ------
+        InputError
+            If the plant cannot run at this power and no ``rounding`` is given. The message names
+            the powers that it can run at, to six digits, which is near enough to ask for them.
+
+        Notes
+        -----
+        Under ``regulation="throttle"`` a valve takes the head that is left over. Under "fixed"
+        there is one power for each head and number of units, so ask for ``math.inf`` or give a
+        ``rounding``. Of several units, as many run as make most of the water.
+        """
+        if not (is_within(power_kw, 1e100) or power_kw in (math.inf, -math.inf)):
+            raise InputError(f"power_kw should be a number, not {shown(power_kw)}")
+        if rounding not in (None, AT_MOST, NEAREST, AT_LEAST):
+            raise InputError(
+                "rounding should be mosaik_pumpstore.AT_MOST, NEAREST or AT_LEAST, not "
+                + shown(rounding)
+            )
+        head_m, power_kw = self._head_m(static_head_m), float(power_kw)
+        rule = NEAREST if rounding is None else int(rounding)
+        point = point_at(self._hydraulics, head_m, power_kw, rule)
+        is_the_most = math.isinf(power_kw) and point.units > 0
+        # A band's end may be copied from the message, which gives six digits.
+        is_met = math.isclose(point.power_kw, power_kw, rel_tol=5e-6, abs_tol=LEAST_REQUEST_KW)
+        if rounding is None and not (is_met or is_the_most):
+            raise InputError(
+                f"power_kw = {power_kw:g}: {self._bands_text(head_m, 6)}. Ask for such a power "
+                "(negative to generate), or pass rounding=mosaik_pumpstore.NEAREST"
+            )
+        return point
+
+    def operating_points(self, *, static_head_m: float | None = None) -> "pd.DataFrame":
+        """Return operating points over both bands, from the most generated to the most pumped.
+
+        Parameters
+        ----------
+        static_head_m : float, optional
+            As for `operating_point`. [m]
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each attribute of an `OperatingPoint`. Each unbroken band has 50 evenly
+            spaced powers, its ends among them; a fixed operating point has one row.
+        """
+        head_m = self._head_m(static_head_m)
+        powers_kw = {
+            duty.sign * power_kw
+            for duty in self._hydraulics.duties
+            for band in bands_kw(self._hydraulics, duty.direction, head_m)
+            for power_kw in np.linspace(*band, _POINTS_PER_BAND).tolist()
+        }
+        if not powers_kw:
+            raise InputError(f"{self._bands_text(head_m, 6)}: give another static_head_m")
+        points = [point_at(self._hydraulics, head_m, kw, NEAREST) for kw in sorted(powers_kw)]
+        return self._frame([vars(point) for point in points])
+
+    def machine_curves(self, speed_rpm: float | None = None) -> "pd.DataFrame":
+        """Return one machine's curves as a pump and as a turbine, without penstock and drive.
+
+        Parameters
+        ----------
+        speed_rpm : float, optional
+            By default, each mode's speed at its best efficiency point in the machine's data. [rpm]
+
+        Returns
+        -------
+        pandas.DataFrame
+            101 rows for each ``mode``, "pump" and "turbine", over the flows that runs may use.
+            As in a data sheet all are positive: ``speed_rpm``, ``flow_m3h``, ``head_m``,
+            ``shaft_kw``, ``efficiency`` between shaft and water, and a centrifugal pump's required
+            ``npsh_m``. ``predicted`` marks a turbine that is predicted from the pump's data.
+
+        Warns
+        -----
+        PumpstoreWarning
+            If the speed is outside the machine's limits.
+
+        Notes
+        -----
+        Without a ``pump_curve`` or ``turbine_curve`` file, only the best efficiency point is data
+        and the shape is assumed. A Pelton turbine's curve follows its needle, at the head that
+        suits the speed. A displacement pump has one flow at all heads.
+        """
+        if speed_rpm is not None and not (is_within(speed_rpm, _FASTEST_RPM) and speed_rpm >= 1):
+            raise InputError(
+                f"speed_rpm should be a number from 1 to {_FASTEST_RPM:g}, not {shown(speed_rpm)}"
+            )
+        rows = []
+        for duty in self._hydraulics.duties:
+            machine, mode = duty.machine, MODES[duty.direction]
+            rpm = float(speed_rpm or machine.best(duty.direction).speed_rpm)
+            if speed_rpm and not machine.min_speed_rpm <= rpm <= machine.max_speed_rpm:
+                warnings.warn(
+                    f"'{machine.name}' may run at {machine.min_speed_rpm:g} to "
+                    f"{machine.max_speed_rpm:g} rpm: its curves at {rpm:g} rpm are extrapolated",
+                    PumpstoreWarning,
+                    stacklevel=2,
+                )
+            columns = curve_columns(duty, rpm)
+            rows += [
+                {"mode": mode, "speed_rpm": rpm}
+                | dict(zip(columns, values, strict=True))
+                | {"predicted": duty.is_predicted}
+                for values in zip(*columns.values(), strict=True)
+            ]
+        return self._frame(rows)
+
+    def checks(self) -> "pd.DataFrame":
+        """Return the design checks of ``pumpstore check``.
+
+        They are first estimates of cavitation, runaway speed, water hammer, the valve's closing
+        time, flow velocity and the starts per hour that the timers allow. Every default limit is
+        assumed, and they do not replace a transient study.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each check: ``name``, ``value``, ``limit``, ``unit``, ``ok`` (None where it
+            cannot be judged), and a ``note`` with the keys that change it.
+        """
+        return self._frame(self._hydraulics.design_checks(self._spec.sequence.most_starts_per_hour))
+
+    def __repr__(self) -> str:
+        facts = self._hydraulics.facts()
+        machines = f"{facts['units']} x {facts['machine']}"
+        if facts["turbine"]:
+            machines += f" and {facts['turbine_units']} x {facts['turbine']}"
+        regulations = dict.fromkeys(duty.regulation for duty in self._hydraulics.duties)
+        heads = " to ".join(
+            dict.fromkeys(f"{facts[f'head_{end}_m']:.4g}" for end in ("min", "max"))
+        )
+        lines = [
+            f"static head {heads} m; {facts['cycle_volume_m3']:.6g} m3 hold "
+            f"{facts['capacity_kwh']:.1f} kWh",
+            self._bands_text(self._head_m(None), 4),
+            f"turbine data: {facts['turbine_data']}",
+            *(f"note: {text}" for text in self.assumptions),
+            *(f"warning: {text}" for text in self.warnings),
+        ]
+        wrap = textwrap.TextWrapper(96, initial_indent="  ", subsequent_indent="    ").fill
+        title = f"Plant: {machines}, {' and '.join(regulations)} regulation"
+        return "\n".join([title, *map(wrap, lines)])
+
+    def _head_m(self, static_head_m: float | None) -> float:
+        low_m, high_m = self._hydraulics.site.head_min_m, self._hydraulics.site.head_max_m
+        if static_head_m is None:
+            return (low_m + high_m) / 2
+        if not (isinstance(static_head_m, Real) and low_m - 1e-9 <= static_head_m <= high_m + 1e-9):
+            heads = f"from {low_m:.12g} to {high_m:.12g}" if high_m > low_m else f"{low_m:.12g}"
+            raise InputError(
+                f"static_head_m should be {heads} m at this site, not {shown(static_head_m)}: for "
+                "other heads, make a Plant with another head_m"
+            )
+        return float(static_head_m)
+
+    def _bands_text(self, head_m: float, digits: int) -> str:
+        parts = []
+        for direction in (PUMP, TURBINE):
+            ranges = ", ".join(
+                " to ".join(dict.fromkeys(f"{power_kw:.{digits}g}" for power_kw in band))
+                for band in bands_kw(self._hydraulics, direction, head_m)
+            )
+            verb = VERBS[direction]
+            parts.append(f"can {verb} with {ranges} kW" if ranges else f"cannot {verb}")
+        return f"at {head_m:.4g} m the plant {' and '.join(parts)}"
+
+    def _frame(self, rows: Sequence[Mapping[str, object]]) -> "pd.DataFrame":
+        import pandas as pd
+
+        frame = pd.DataFrame(rows)
+        frame.attrs = {"assumptions": list(self.assumptions), "warnings": list(self.warnings)}
+        return frame
