@@ -144,7 +144,7 @@ def _run_direct(scenario: Scenario, log: LogWriter, progress: Progress | None) -
         for chunk in direct.chunks():
             log.extend(chunk)
             if direct.feeder is not None:
-                log.update_facts("grid.feeder", {"worst": direct.feeder.worst()})
+                log.update_facts("grid.feeder", direct.feeder.findings())
             if progress:
                 progress((chunk["time_s"][-1] - time.start_s) / (time.end_s - time.start_s))
         log.close(complete=True)

@@ -81,7 +81,7 @@ class DirectRun:
                     columns += site.finish()
             else:
                 columns = self._loop.run(edges_s)
-                self.devices["grid.feeder"]["facts"]["worst"] = self._loop.feeder.worst()
+                self.devices["grid.feeder"]["facts"] |= self._loop.feeder.findings()
             chunk = dict(zip(names, (c for device in columns for c in device), strict=True))
             yield chunk | {"time_s": edges_s[:-1], "duration_s": np.diff(edges_s)}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.direct.site import SiteRun
-from mosaik_pumpstore.grid.feedback import Feedback, Signals
+from mosaik_pumpstore.grid.control.feedback import Feedback, Signals
 from mosaik_pumpstore.grid.feeder import Feeder
 from mosaik_pumpstore.grid.solvers.flows import Flows
 

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mosaik_pumpstore.arrays import Complexes, Floats
+from mosaik_pumpstore.arrays import Complexes, Floats, Ints
 from mosaik_pumpstore.errors import RunError
-from mosaik_pumpstore.grid.description import network_facts
-from mosaik_pumpstore.grid.pandapower_logging import quietly
-from mosaik_pumpstore.grid.solvers.flows import FIGURES, Flows, raise_worst
+from mosaik_pumpstore.grid.limits import violations
+from mosaik_pumpstore.grid.pandapower_logging import pandapower_silenced
+from mosaik_pumpstore.grid.solvers.flows import FIGURES, LOSSES, Flows, raise_worst
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.time.clock import local_time, utc_text
 
 CASES = ("with_storage", "without_storage")
-Draws = Mapping[int, Any]
+Draws = Mapping[int, Complexes | Floats | complex]
 """P + jQ drawn in MVA, by bus position: an array with one value for each step, or a number."""
 
 
@@ -34,10 +34,10 @@ class Feeder:
 
     _last: tuple[Flows, ...]
     _last_s: float
-    _reported: bytes
+    _reported: tuple[bytes, str]
 
     def __init__(self, spec: GridSpec, timezone: str, generator_buses: Sequence[int] = ()) -> None:
-        with quietly():
+        with pandapower_silenced():
             from mosaik_pumpstore.grid.model import GridModel
 
         self.spec, self._timezone = spec, timezone
@@ -47,7 +47,6 @@ class Feeder:
         self.site_buses: dict[str, int] = {}
         self._watched: dict[int, None] = {}
         self._draw_mva, self._solve = self.model.background.draw_mva, self.model.solver.solve
-        self._tried: tuple[bytes, Flows] | None = None
         self.forget_worst()
 
     def bus(self, name_or_index: str | int) -> int:
@@ -154,28 +153,22 @@ class Feeder:
             self._solve(draws).figures for _, draws in self._blocks(edges_s, load_mva, chosen)
         ]
         figures = np.vstack([np.empty((0, len(FIGURES))), *blocks]).T
-        lowest, highest, trafo, line, *_ = figures
-        spec = self.spec
-        overloaded = (trafo > spec.trafo_loading_max_percent) | (
-            line > spec.line_loading_max_percent
-        )
+        off_band, trafo_over, line_over = violations(self.spec, *figures[:LOSSES])
+        converged = ~np.isnan(figures[0])
         return dict(zip(FIGURES, figures, strict=True)) | {
-            "converged": ~np.isnan(lowest),
-            "within_limits": (lowest >= spec.vm_min_pu) & (highest <= spec.vm_max_pu) & ~overloaded,
+            "converged": converged,
+            "within_limits": converged & ~(off_band | trafo_over | line_over),
         }
 
     def about(self) -> dict[str, Any]:
         """Describe the feeder for the log."""
-        facts = network_facts(self.spec, self.model, self._watched)
-        facts["site_buses"] = dict(self.site_buses)
-        if worst := self.worst():
-            facts["worst"] = worst
+        network = self.model.describe(self._watched) | {"site_buses": dict(self.site_buses)}
         return {
             "site": "grid",
             "device": "feeder",
             "columns": self.columns,
             "spec": self.spec.plain(),
-            "facts": facts,
+            "facts": network | self.findings(),
         }
 
     def worst(self) -> dict[str, Any]:
@@ -192,20 +185,28 @@ class Feeder:
             for case, row in zip(CASES, worst, strict=True)
         }
 
-    def changed_worst(self) -> dict[str, Any] | None:
-        """Return `worst()` if it is not what this method last returned."""
-        current = self._worst_with_last().tobytes()
+    def findings(self) -> dict[str, Any]:
+        """Return what the steps so far add to the description: their solver and `worst()`."""
+        worst = self.worst()
+        return {"solver": self.model.solver.name} | ({"worst": worst} if worst else {})
+
+    def changed_findings(self) -> dict[str, Any] | None:
+        """Return `findings()` if they are not what this method last returned."""
+        current = self._worst_with_last().tobytes(), self.model.solver.name
         if current == self._reported:
             return None
         self._reported = current
-        return self.worst()
+        return self.findings()
 
     def forget_worst(self) -> None:
         """Start afresh, to use the feeder for another run."""
         self._worst = np.full((len(CASES), 2 * self.buses + len(self.topology.rated)), -np.inf)
         self._last = ()
         self._last_s = math.nan
-        self._reported = self._worst.tobytes()
+        if self.model.fast:
+            self.model.fast.forget_methods()
+        self._tried: tuple[bytes, Flows] | None = None
+        self._reported = self._worst.tobytes(), self.model.solver.name
 
     def _worst_with_last(self) -> Floats:
         # The last step stays apart until time moves on, because it may yet be replaced.
@@ -227,10 +228,10 @@ class Feeder:
         return self._tried[1]
 
     def _blocks(
-        self, edges_s: Floats, load_mva: Draws, chosen: NDArray[Any]
-    ) -> Iterator[tuple[NDArray[Any], Complexes]]:
+        self, edges_s: Floats, load_mva: Draws, chosen: Ints
+    ) -> Iterator[tuple[Ints, Complexes]]:
         for position, values in load_mva.items():
-            if np.ndim(values) and len(values) != len(edges_s) - 1:
+            if np.shape(values) not in ((), (len(edges_s) - 1,)):
                 raise ValueError(f"bus position {position} needs one value for each interval")
         background = self.model.background
         for first in range(0, len(chosen), background.block_steps):
@@ -238,7 +239,7 @@ class Feeder:
             draws = background.draws_mva(edges_s[steps], edges_s[steps + 1])
             yield steps, draws + self._spread(load_mva, steps)
 
-    def _spread(self, draws: Draws, steps: NDArray[Any]) -> Complexes:
+    def _spread(self, draws: Draws, steps: Ints) -> Complexes:
         table = np.zeros((len(steps), self.buses), dtype=np.complex128)
         for position, values in draws.items():
             table[:, position] = np.asarray(values)[steps] if np.ndim(values) else values

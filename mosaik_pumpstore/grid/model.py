@@ -3,15 +3,18 @@
 import copy
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from typing import Any
 
 import pandapower
 
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.grid.network.background import Background
+from mosaik_pumpstore.grid.network.layout import coordinates
 from mosaik_pumpstore.grid.network.loading import load_network
+from mosaik_pumpstore.grid.network.profiles import describe_profile
 from mosaik_pumpstore.grid.network.topology import Topology
-from mosaik_pumpstore.grid.pandapower_logging import quietly
+from mosaik_pumpstore.grid.pandapower_logging import pandapower_silenced
 from mosaik_pumpstore.grid.solvers import matrix
 from mosaik_pumpstore.grid.solvers.newton import MatrixSolver, disagreement
 from mosaik_pumpstore.grid.solvers.reference import ReferenceSolver, imported_mw, solve_as_saved
@@ -28,7 +31,7 @@ class GridModel:
         self.net, self.sha256, has_controllers = load_network(spec.network)
         net = self.net
         try:
-            with quietly():
+            with pandapower_silenced():
                 for bus in generator_buses:
                     pandapower.create_gen(net, bus, p_mw=0.0)
             self.background = Background(net, spec, timezone)
@@ -71,6 +74,28 @@ class GridModel:
         if self._short_circuit is None:
             self._short_circuit = ShortCircuit(self._matrix, self.topology, self._upstream)
         return self._short_circuit.at(position)
+
+    def describe(self, watched: Container[int]) -> dict[str, Any]:
+        """Return what the report needs to know, with the short-circuit power of watched buses."""
+        topology = self.topology
+        points = coordinates(self.net, topology)
+        buses = []
+        for position, index in enumerate(topology.buses):
+            x, y = points[index]
+            vn_kv = float(self.net.bus.vn_kv.at[index])
+            bus = {"index": index, "name": topology.names[index], "x": x, "y": y, "vn_kv": vn_kv}
+            strength = self.strength(position) if position in watched else None
+            if strength and math.isfinite(strength.short_circuit_mva):
+                bus |= strength._asdict()
+            buses.append(bus)
+        return {
+            "network": self._name,
+            "sha256": self.sha256,
+            "notes": list(self.notes),
+            "inputs": [describe_profile(source) for source in self.background.sources],
+            "buses": buses,
+            "branches": [branch.describe() for branch in topology.branches],
+        }
 
     def _fast_solver(self) -> tuple[MatrixSolver | None, str]:
         net, topology = self.net, self.topology

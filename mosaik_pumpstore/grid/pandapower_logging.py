@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def pandapower_silenced() -> Iterator[None]:
     """Silence pandapower and simbench, and undo any warning filter that they add."""
     loggers = {
         logger: logger.propagate for logger in map(logging.getLogger, ("pandapower", "simbench"))

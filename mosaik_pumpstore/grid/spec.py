@@ -1,7 +1,7 @@
 """Settings of the feeder."""
 
 import os
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
@@ -9,7 +9,7 @@ from mosaik_pumpstore.series.spec import SeriesSpec
 from mosaik_pumpstore.spec import Spec, resolve_file
 
 
-def _network_as_text(value: Any) -> Any:
+def _network_as_text(value: object) -> object:
     if isinstance(value, dict):
         raise ValueError("should be a name: save the network with pandapower.to_json first")
     return os.fspath(value) if isinstance(value, os.PathLike) else value

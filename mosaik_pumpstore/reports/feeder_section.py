@@ -41,6 +41,8 @@ def feeder_blocks(
         yield "Squares are buses with a site, rings are transformers."
         yield feeder_diagram(facts, limits)
     yield from _starts(summary)
+    if facts.get("solver"):
+        yield f"The power flows were solved by {facts['solver']}."
     if facts.get("notes"):
         yield Bullets(facts["notes"])
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.economics.bill import energy_kwh
+from mosaik_pumpstore.grid.limits import violations
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.results.files import Chunk
 from mosaik_pumpstore.time.clock import HOUR_S
@@ -46,10 +47,9 @@ class FeederTotals:
             for key, values in highest.items():
                 figures[key] = float(np.fmax.reduce(values, initial=figures[key]))
 
-            trafo_over = trafo > limits.trafo_loading_max_percent
-            line_over = line > limits.line_loading_max_percent
+            off_band, trafo_over, line_over = violations(limits, low, high, trafo, line)
             beyond = {
-                "voltage_violation_hours": (low < limits.vm_min_pu) | (high > limits.vm_max_pu),
+                "voltage_violation_hours": off_band,
                 "overload_hours": trafo_over | line_over,
                 "trafo_overload_hours": trafo_over,
                 "line_overload_hours": line_over,

@@ -10,7 +10,7 @@ import numpy as np
 from mosaik_pumpstore.bounds import unwritable
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.grid.feedback import Feedback, Signals
+from mosaik_pumpstore.grid.control.feedback import Feedback, Signals
 from mosaik_pumpstore.grid.feeder import Feeder
 from mosaik_pumpstore.grid.readings import Readings
 from mosaik_pumpstore.grid.spec import GridSpec
@@ -245,9 +245,9 @@ class FeederSimulator(Simulator):
     def _record(self) -> dict[str, Any]:
         feeder = self._feeder
         record = self.record(feeder.row(self._relief), feeder.about)
-        worst = feeder.changed_worst()
+        findings = feeder.changed_findings()
         # A later round's record replaces an earlier one's, which the log may not have seen.
-        if worst or self._worst_tick == self.tick:
-            record["facts"] = {"worst": worst or feeder.worst()}
+        if findings or self._worst_tick == self.tick:
+            record["facts"] = findings or feeder.findings()
             self._worst_tick = self.tick
         return record

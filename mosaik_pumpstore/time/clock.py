@@ -2,7 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime
-from typing import Annotated, Any
+from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator
@@ -70,7 +70,7 @@ def local_time(time_s: float, timezone: str) -> datetime:
     return datetime.fromtimestamp(time_s, ZoneInfo(timezone))
 
 
-def _iso_text(value: Any) -> Any:
+def _iso_text(value: object) -> object:
     if isinstance(value, date):
         value = value.isoformat()
     if isinstance(value, str):
@@ -92,7 +92,7 @@ def _loggable_or_later(text: str) -> str:
     return text if datetime.fromisoformat(text).year > LAST_YEAR else _loggable(text)
 
 
-def _duration_text(value: Any) -> str:
+def _duration_text(value: object) -> str:
     if type(value) in (int, float):
         raise ValueError(f'needs a unit: write "{value:g}s", "{value:g}min" or "{value:g}h"')
     duration_s(str(value))

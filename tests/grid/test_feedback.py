@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mosaik_pumpstore.errors import PumpstoreWarning
-from mosaik_pumpstore.grid.feedback import MAX_ROUNDS, Feedback
+from mosaik_pumpstore.grid.control.feedback import MAX_ROUNDS, Feedback
 
 
 @pytest.fixture(scope="module")

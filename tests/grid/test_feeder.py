@@ -63,11 +63,14 @@ def test_run_equals_steps_across_blocks_and_uneven_edges(feeder, monkeypatch):
 
 def test_only_the_final_solve_of_a_step_enters_worst(feeder):
     feeder.trial(JUNE_S, 900.0, at_farm(0.2))
-    assert feeder.changed_worst() is None
+    assert feeder.changed_findings() is None
     feeder.step(JUNE_S, 900.0, at_farm(0.1))
     final = feeder.step(JUNE_S, 900.0, at_farm(0.0))
-    assert feeder.changed_worst()["with_storage"]["vm_min_pu"] == final.flows.vm_pu[0].tolist()
-    assert feeder.changed_worst() is None
+    assert (
+        feeder.changed_findings()["worst"]["with_storage"]["vm_min_pu"]
+        == final.flows.vm_pu[0].tolist()
+    )
+    assert feeder.changed_findings() is None
 
 
 def test_scan_takes_chosen_steps_and_tells_failure_from_violation(feeder):

@@ -69,7 +69,7 @@ def assert_equals_runpp(feeder, net, most_mw):
 def test_built_in_networks(feeder_of, builder, most_mw):
     net = load_network(f"pandapower:{builder}").net
     feeder = feeder_of(net)
-    assert feeder.model.solver.name == "lightsim2grid"
+    assert feeder.model.solver is feeder.model.fast
     assert_equals_runpp(feeder, net, most_mw)
 
 
@@ -89,7 +89,7 @@ def test_simbench_feeder(feeder_of, rural):
 def test_real_networks(feeder_of, real_files, name, lowest_pu):
     path = real_files / "networks" / name
     feeder = feeder_of(path)
-    assert feeder.model.solver.name == "lightsim2grid"
+    assert feeder.model.solver is feeder.model.fast
     as_saved = feeder.trial(0.0, 900.0, np.zeros(feeder.buses, complex))
     assert as_saved.vm_pu.min() == pytest.approx(lowest_pu, abs=5e-6)
     assert_equals_runpp(feeder, pp.from_json(str(path)), 0.005)
@@ -108,7 +108,7 @@ def test_switches_dead_buses_and_derated_branches(feeder_of, village):
     village.trafo.loc[0, ["parallel", "df", "tap_pos"]] = 2, 0.9, -1
     village.bus = village.bus.sort_index()
     feeder = feeder_of(village)
-    assert feeder.model.solver.name == "lightsim2grid"
+    assert feeder.model.solver is feeder.model.fast
     assert_equals_runpp(feeder, village, 0.02)
 
 
@@ -171,3 +171,19 @@ def test_the_short_cut_and_newton_raphson_agree(feeder_of, rural, monkeypatch, l
     monkeypatch.setattr("mosaik_pumpstore.grid.solvers.impedance._MOST_NODES", 0)
     np.testing.assert_allclose(short, voltages_pu(), atol=1e-7)
     assert np.isnan(short).all() == (load_mw == 50)
+
+
+def test_the_solver_that_did_the_work_is_named(feeder_of, rural, monkeypatch):
+    def named_after(feeder, time_s, load_mw):
+        feeder.solve(time_s, load_mw * np.eye(1, feeder.buses, 3, dtype=complex), None)
+        return feeder.changed_findings()["solver"]
+
+    feeder = feeder_of(rural["network"])
+    assert named_after(feeder, 0.0, 0.01) == "current iteration"
+    mixed = named_after(feeder, 900.0, 1.56)  # Near the collapse of the voltage.
+    assert mixed == "current iteration and, where that did not settle, lightsim2grid"
+    assert feeder.about()["facts"]["solver"] == mixed
+    feeder.forget_worst()
+    assert named_after(feeder, 0.0, 1.56) == "lightsim2grid"
+    monkeypatch.setattr("mosaik_pumpstore.grid.solvers.impedance._MOST_NODES", 0)
+    assert named_after(feeder_of(rural["network"]), 0.0, 0.01) == "lightsim2grid"

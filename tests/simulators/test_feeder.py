@@ -7,7 +7,7 @@ import pandapower as pp
 import pytest
 
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
-from mosaik_pumpstore.grid.feedback import Feedback
+from mosaik_pumpstore.grid.control.feedback import Feedback
 from mosaik_pumpstore.grid.feeder import Feeder
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.simulators.feeder import FeederSimulator

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from pandapower import pandapowerNet
 from scipy import sparse
 
 from mosaik_pumpstore.arrays import Complexes, Floats
@@ -37,7 +38,7 @@ class Element(NamedTuple):
 class Background:
     """Takes removed and profile-driven elements out of `net`, and gives the latter's draw."""
 
-    def __init__(self, net: Any, spec: GridSpec, timezone: str) -> None:
+    def __init__(self, net: pandapowerNet, spec: GridSpec, timezone: str) -> None:
         everything = list(_elements(net))
         self._named: dict[str, list[Element]] = defaultdict(list)
         for element in everything:
@@ -53,9 +54,8 @@ class Background:
             own[element] = open_profile(series, timezone, _KIND[element.table])
         wide = WideFile(spec.profiles, timezone) if spec.profiles else None
         simbench = SimbenchTables(net, spec.network, timezone, spec.map_year)
-        shapes = [wide, simbench] if wide else [simbench]
         self.elements = {
-            (e.table, e.number): e._replace(terms=self._terms(e, own.get(e), wide, shapes))
+            (e.table, e.number): e._replace(terms=self._terms(e, own.get(e), wide, simbench))
             for e in everything
             if net[e.table].in_service.at[e.number]
         }
@@ -137,7 +137,7 @@ class Background:
         return found[0]
 
     def _terms(
-        self, element: Element, own: Source | None, wide: WideFile | None, shapes: list[Any]
+        self, element: Element, own: Source | None, wide: WideFile | None, simbench: SimbenchTables
     ) -> tuple[tuple[Source, complex], ...]:
         saved, scaling = element.saved_mva, element.scaling
         kind = _KIND[element.table]
@@ -151,6 +151,7 @@ class Background:
                 if reactive := wide.get(label + REACTIVE, kind):
                     return (active, scaling / 1000), (reactive, 1j * scaling / 1000)
                 return ((active, per_kw),)
+        shapes: list[WideFile | SimbenchTables] = [wide, simbench] if wide else [simbench]
         for table in shapes if element.profile else ():
             if active := table.get(element.profile, kind):
                 if reactive := table.get(element.profile + REACTIVE, kind):
@@ -159,7 +160,7 @@ class Background:
         return ()
 
 
-def _elements(net: Any) -> Iterator[Element]:
+def _elements(net: pandapowerNet) -> Iterator[Element]:
     for table in _DRAW_SIGN:
         for row in net[table].itertuples():
             yield Element(

@@ -3,14 +3,15 @@
 import json
 import math
 from collections import defaultdict
-from typing import Any
+
+from pandapower import pandapowerNet
 
 from mosaik_pumpstore.grid.network.topology import Topology
 
 Point = tuple[float, float]
 
 
-def coordinates(net: Any, topology: Topology) -> dict[int, Point]:
+def coordinates(net: pandapowerNet, topology: Topology) -> dict[int, Point]:
     """Return x and y by bus index. Geodata is used if every bus has it and it is not one spot."""
     cells = net.bus.get("geo", {})
     points = {bus: point for bus in topology.buses if (point := _point(cells.get(bus)))}
@@ -36,7 +37,7 @@ def tree_layout(topology: Topology) -> dict[int, Point]:
     return {bus: (x[bus], float(-topology.depth.get(bus, 0))) for bus in topology.buses}
 
 
-def _point(geo: Any) -> Point | None:
+def _point(geo: str | dict[str, list[float]]) -> Point | None:
     try:
         x, y = map(float, (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2])
     except (TypeError, ValueError, KeyError, IndexError):

@@ -8,7 +8,12 @@ import io
 import json
 import zipfile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
+import pandapower.auxiliary
+import pandas as pd
+from pandapower import pandapowerNet
 
 from mosaik_pumpstore.compiling import guard_caches
 from mosaik_pumpstore.errors import InputError
@@ -22,7 +27,7 @@ from mosaik_pumpstore.grid.network.data_only import (
 from mosaik_pumpstore.grid.network.topology import hint
 from mosaik_pumpstore.grid.network.versions import converted
 from mosaik_pumpstore.grid.network.workbook import from_workbook
-from mosaik_pumpstore.grid.pandapower_logging import quietly
+from mosaik_pumpstore.grid.pandapower_logging import pandapower_silenced
 
 MAX_FILE_MB = 200
 _PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
@@ -40,7 +45,7 @@ _NEEDED_NUMBERS = {
 class Network(NamedTuple):
     """A network that the caller may change."""
 
-    net: Any
+    net: pandapowerNet
     sha256: str | None
     has_controllers: bool
 
@@ -48,9 +53,7 @@ class Network(NamedTuple):
 def load_network(name: str) -> Network:
     """Load a JSON or Excel file, `pandapower:<builder>` or `simbench:<code>`."""
     kind, _, code = name.partition(":")
-    with quietly():
-        import pandapower.auxiliary
-
+    with pandapower_silenced():
         guard_caches(pandapower.auxiliary)
         if kind == "pandapower":
             net = _built_in(code)
@@ -62,7 +65,7 @@ def load_network(name: str) -> Network:
     return Network(net, None, len(net.controller) > 0)
 
 
-def _built_in(name: str) -> Any:
+def _built_in(name: str) -> pandapowerNet:
     import pandapower.networks
 
     # The module also re-exports file readers and writers, which a scenario must not reach.
@@ -85,15 +88,13 @@ def _built_in(name: str) -> Any:
         net = builders[name]()
     except Exception as error:
         raise InputError(f"grid.network: pandapower could not build {name!r}: {error}") from error
-    if not isinstance(net, pandapower.pandapowerNet):
+    if not isinstance(net, pandapowerNet):
         raise InputError(f"grid.network: pandapower's {name!r} does not give a network")
     return net
 
 
 @functools.lru_cache(maxsize=1)
-def _simbench(code: str) -> Any:
-    import pandas as pd
-
+def _simbench(code: str) -> pandapowerNet:
     try:
         import simbench
     except ImportError:
@@ -112,8 +113,6 @@ def _simbench(code: str) -> Any:
 # A run builds its feeder twice, to check it and to solve it, and parsing takes about a second.
 @functools.lru_cache(maxsize=1)
 def _from_file(path: Path, content: bytes) -> Network:
-    import pandapower
-
     try:
         if content.startswith(b"PK"):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -121,7 +120,7 @@ def _from_file(path: Path, content: bytes) -> Network:
             net, has_controllers = from_workbook(path, content)
         else:
             net, has_controllers = _from_json(path, content)
-        has_buses = isinstance(net, pandapower.pandapowerNet) and not net.bus.empty
+        has_buses = isinstance(net, pandapowerNet) and not net.bus.empty
     except NotData as error:
         raise InputError(
             f"{path}: {error}. A network file may hold only data: remove that and {_SAVE_AS_JSON}"
@@ -139,11 +138,8 @@ def _from_file(path: Path, content: bytes) -> Network:
     return Network(net, hashlib.sha256(content).hexdigest(), has_controllers)
 
 
-def _check_tables(path: Path, net: Any) -> None:
+def _check_tables(path: Path, net: pandapowerNet) -> None:
     """Name the column or the cell that an edit has lost; the solver would not."""
-    import numpy as np
-    import pandas as pd
-
     for kind, numbers in _NEEDED_NUMBERS.items():
         table = net[kind]
         if table.empty:
@@ -195,9 +191,7 @@ def _check_size(path: Path, size: int) -> None:
         )
 
 
-def _from_json(path: Path, content: bytes) -> tuple[Any, bool]:
-    import pandapower
-
+def _from_json(path: Path, content: bytes) -> tuple[pandapowerNet, bool]:
     try:
         text = content.decode(json.detect_encoding(content))
     except UnicodeDecodeError:

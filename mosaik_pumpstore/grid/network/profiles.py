@@ -4,11 +4,13 @@ import re
 import unicodedata
 import warnings
 from collections import defaultdict
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
@@ -41,6 +43,16 @@ def open_profile(spec: SeriesSpec, timezone: str, kind: str, reactive: bool = Fa
     return (
         _on_every_year(source, timezone, kind) if spec.map_year and kind == "generation" else source
     )
+
+
+def describe_profile(source: Source) -> dict[str, Any]:
+    """Describe an input. The reader was told to take a column in kvar as kW: put that right."""
+    described = source.describe()
+    notes = [note for note in described["notes"] if not re.search("(?i)file says [km]?var,", note)]
+    if notes != described["notes"]:
+        described |= {"unit": "kvar", "notes": notes}
+        described.pop("energy_kwh", None)
+    return described
 
 
 def _on_every_year(source: Source, timezone: str, kind: str) -> Source:
@@ -97,10 +109,10 @@ class WideFile:
 class SimbenchTables:
     """The profiles that a SimBench network carries, under the names that a wide file would use."""
 
-    def __init__(self, net: Any, network: str, timezone: str, map_year: bool) -> None:
+    def __init__(self, net: pandapowerNet, network: str, timezone: str, map_year: bool) -> None:
         self._network, self._timezone, self._map_year = network, timezone, map_year
         # Aggregated feeders use one name for their load, generation and storage.
-        self._columns: dict[tuple[str, str], tuple[str, Any]] = {}
+        self._columns: dict[tuple[str, str], tuple[str, Hashable]] = {}
         self._edges_s: dict[str, Floats] = {}
         self._opened: dict[tuple[str, str], Source] = {}
         self._tables = net.get("profiles") or {}
@@ -127,7 +139,7 @@ class SimbenchTables:
             self._opened[wanted] = source
         return self._opened.get(wanted)
 
-    def _read_edges_s(self, table: Any) -> Floats:
+    def _read_edges_s(self, table: pd.DataFrame) -> Floats:
         try:
             clock = pd.DatetimeIndex(pd.to_datetime(table["time"], format="%d.%m.%Y %H:%M"))
             starts_s = clock.tz_localize(_SIMBENCH_ZONE, ambiguous="infer").as_unit("s").asi8

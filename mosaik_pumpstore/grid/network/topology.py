@@ -2,9 +2,11 @@
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import closest
@@ -32,8 +34,12 @@ class Branch(NamedTuple):
     to_bus: int
     closed: bool
 
+    def describe(self) -> dict[str, str | int]:
+        ends = {"from": self.from_bus, "to": self.to_bus}
+        return {"kind": self.kind, "index": self.number, "name": self.name, **ends}
 
-def name_of(value: Any, default: str = "") -> str:
+
+def name_of(value: object, default: str = "") -> str:
     """Return a table's name cell as text."""
     return default if value is None or str(value) in ("", "nan", "<NA>") else str(value)
 
@@ -46,7 +52,7 @@ def hint(word: str, known: Sequence[str]) -> str:
     return f"did you mean {close!r}? {listed}" if close else listed
 
 
-def slack_generators(net: Any) -> Any:
+def slack_generators(net: pandapowerNet) -> pd.DataFrame:
     """Return the rows of the generators that balance the network like an external grid."""
     return net.gen[net.gen.in_service & net.gen.slack.astype(bool)]
 
@@ -54,7 +60,7 @@ def slack_generators(net: Any) -> Any:
 class Topology:
     """The part of a solved network that has a voltage. Arrays by bus follow `buses`."""
 
-    def __init__(self, net: Any) -> None:
+    def __init__(self, net: pandapowerNet) -> None:
         supplied = net.res_bus.vm_pu.reindex(net.bus.index).notna()
         self.buses: list[int] = net.bus.index[supplied].tolist()
         self.position = {index: position for position, index in enumerate(self.buses)}
@@ -111,7 +117,7 @@ class Topology:
         return self.position[found[0]]
 
 
-def _branches(net: Any, supplied: dict[int, int]) -> list[Branch]:
+def _branches(net: pandapowerNet, supplied: dict[int, int]) -> list[Branch]:
     switches = net.switch
     opened = switches[~switches.closed.astype(bool)]
     open_ends = set(zip(opened.et, opened.element, strict=True))

@@ -4,7 +4,10 @@ import io
 import json
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+
+import pandas as pd
+from pandapower import pandapowerNet
+from pandapower.io_utils import from_dict_of_dfs
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.network.data_only import IDLE_TABLES, check_dtype, data_only, rewritten
@@ -19,11 +22,8 @@ _TRUTH |= dict.fromkeys(("false", "falsch", "0", "0.0"), False)
 _JSON_COLUMNS = ["object", "recycle", "q_max_characteristic", "q_min_characteristic"]
 
 
-def from_workbook(path: Path, content: bytes) -> tuple[Any, bool]:
+def from_workbook(path: Path, content: bytes) -> tuple[pandapowerNet, bool]:
     """Return the network, and whether it had controllers."""
-    import pandas as pd
-    from pandapower.io_utils import from_dict_of_dfs
-
     _check_extent(path, content)
     sheets = pd.read_excel(io.BytesIO(content), sheet_name=None, index_col=0, engine="openpyxl")
     for name in sheets.keys() & _SWITCHED:
@@ -70,7 +70,7 @@ def _check_extent(path: Path, content: bytes) -> None:
                     )
 
 
-def _data_only(name: str, sheet: Any) -> Any:
+def _data_only(name: str, sheet: pd.DataFrame) -> pd.DataFrame:
     data_only(sheet.select_dtypes(exclude="number").to_numpy().tolist(), name)
     for column in sheet.columns.intersection(_JSON_COLUMNS + ["geo"] * (name in ("bus", "line"))):
         sheet[column] = sheet[column].map(lambda cell: rewritten(cell, name), na_action="ignore")
@@ -80,7 +80,7 @@ def _data_only(name: str, sheet: Any) -> Any:
     return sheet
 
 
-def _tidy_sheet(path: Path, name: str, sheet: Any) -> Any:
+def _tidy_sheet(path: Path, name: str, sheet: pd.DataFrame) -> pd.DataFrame:
     """Drop blank rows, and read truth values: pandapower takes any text, or none, as true."""
     sheet = sheet.dropna(how="all").rename(columns=lambda title: str(title).strip())
     for column in sheet.columns.intersection(["in_service", "closed"]):

@@ -37,8 +37,10 @@ def unsolved(rows: int, buses: int, branches: int) -> Flows:
 @compiled
 def find_extremes(figures: Floats, vm_pu: Floats, loading: Floats, transformers: int) -> None:
     """Fill in one row's lowest and highest voltage and its highest loadings."""
-    figures[VM_MIN] = vm_pu.min()
-    figures[VM_MAX] = vm_pu.max()
+    figures[VM_MIN] = figures[VM_MAX] = vm_pu[0]
+    for bus in range(len(vm_pu)):
+        figures[VM_MIN] = min(figures[VM_MIN], vm_pu[bus])
+        figures[VM_MAX] = max(figures[VM_MAX], vm_pu[bus])
     figures[TRAFO_LOADING] = figures[LINE_LOADING] = np.nan
     for slot in range(len(loading)):
         column = TRAFO_LOADING if slot < transformers else LINE_LOADING

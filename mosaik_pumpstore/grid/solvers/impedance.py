@@ -1,10 +1,9 @@
 """A short cut for small feeders: iterating currents through the impedance matrix."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
-from mosaik_pumpstore.arrays import Complexes
+from mosaik_pumpstore.arrays import Complexes, Ints
 from mosaik_pumpstore.compiling import compiled
 from mosaik_pumpstore.grid.solvers.matrix import Matrix
 
@@ -12,8 +11,11 @@ from mosaik_pumpstore.grid.solvers.matrix import Matrix
 _MOST_NODES = 100
 _MOST_ROUNDS = 40
 
+ImpedanceModel = tuple[Complexes, Complexes, NDArray[np.int32], Complexes]
+"""The impedance matrix, the voltages without load, their nodes, and all nodes' first voltages."""
 
-def impedance_model(matrix: Matrix) -> tuple[Any, ...] | None:
+
+def impedance_model(matrix: Matrix) -> ImpedanceModel | None:
     """Return what `iterate` needs, or None if the network is large or has regulated buses."""
     if len(matrix.pv) or not 0 < len(matrix.pq) <= _MOST_NODES:
         return None
@@ -27,14 +29,15 @@ def impedance_model(matrix: Matrix) -> tuple[Any, ...] | None:
 
 
 @compiled
-def iterate(rows: Complexes, model: tuple[Any, ...], tolerance: float) -> Any:
+def iterate(rows: Complexes, model: ImpedanceModel, tolerance: float) -> Ints:
     """Replace each row of injections by its voltages. Return the rows that it left as they were.
 
     A row is solved when every node's power is met within the tolerance, as in Newton-Raphson.
     """
     impedance, no_load, nodes, start = model
-    voltage, current = np.empty_like(no_load), np.empty_like(no_load)
-    solved = np.zeros(len(rows), np.bool_)
+    scratch = np.empty((2, len(nodes)), np.complex128)
+    voltage, current = scratch[0], scratch[1]
+    left, count = np.empty(len(rows), np.int64), 0
     for row in range(len(rows)):
         power = rows[row]
         for k in range(len(nodes)):
@@ -43,18 +46,21 @@ def iterate(rows: Complexes, model: tuple[Any, ...], tolerance: float) -> Any:
             for k in range(len(nodes)):
                 square = voltage[k].real ** 2 + voltage[k].imag ** 2
                 current[k] = np.conj(power[nodes[k]]) * voltage[k] * (1 / square)
-            solved[row] = True
+            solved = True
             for k in range(len(nodes)):
                 total = no_load[k]
                 for j in range(len(nodes)):
                     total += impedance[k, j] * current[j]
                 voltage[k] = total
                 missed = total * np.conj(current[k]) - power[nodes[k]]
-                solved[row] &= missed.real**2 + missed.imag**2 < tolerance**2
-            if solved[row]:
+                solved &= missed.real**2 + missed.imag**2 < tolerance**2
+            if solved:
                 for node in range(len(start)):
                     power[node] = start[node]
                 for k in range(len(nodes)):
                     power[nodes[k]] = voltage[k]
                 break
-    return np.flatnonzero(~solved)
+        else:
+            left[count] = row
+            count += 1
+    return left[:count]

@@ -1,29 +1,31 @@
 """The admittance matrix that `runpp` built. No other module touches pandapower's private parts."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
+from pandapower import pandapowerNet
 from pandapower.pypower.idx_brch import F_BUS, T_BUS
 from pandapower.pypower.idx_bus import BASE_KV
 from scipy import sparse
 
-from mosaik_pumpstore.arrays import Complexes, Floats
+from mosaik_pumpstore.arrays import Bools, Complexes, Floats, Ints
 from mosaik_pumpstore.grid.network.topology import Topology
 
 
 class Ends(NamedTuple):
     """Both ends of every branch. The current into an end is `own * V[node] + other * V[far]`."""
 
-    node: NDArray[np.int64]
-    far: NDArray[np.int64]
+    node: Ints
+    far: Ints
     own: Complexes
     other: Complexes
-    slot: NDArray[np.int64]
+    slot: Ints
     """The place of its element among the loadings, or -1."""
     percent_per_pu: Floats
-    first: NDArray[np.bool_]
+    first: Bools
     """Whether it is its element's from or high-voltage end."""
 
 
@@ -31,17 +33,17 @@ class Matrix(NamedTuple):
     """A network in per unit, by node: buses joined by closed switches share a node."""
 
     base_mva: float
-    admittance: Any
+    admittance: sparse.csc_matrix
     voltage: Complexes
     injection: Complexes
     slack: NDArray[np.int32]
     pv: NDArray[np.int32]
     pq: NDArray[np.int32]
-    node_of_bus: NDArray[np.int64]
+    node_of_bus: Ints
     ends: Ends
 
 
-def not_carried(net: Any) -> list[str]:
+def not_carried(net: pandapowerNet) -> list[str]:
     """Name what a solved network holds that a fixed matrix with fixed powers cannot carry."""
     options = net._options
     found = {
@@ -57,7 +59,7 @@ def not_carried(net: Any) -> list[str]:
     return [what for what, present in found.items() if present]
 
 
-def extract(net: Any, topology: Topology) -> Matrix:
+def extract(net: pandapowerNet, topology: Topology) -> Matrix:
     """Take the matrix from a network that `runpp` has just solved."""
     internal = net._ppc["internal"]
     admittance = sparse.csc_matrix(internal["Ybus"], dtype=np.complex128)
@@ -75,7 +77,7 @@ def extract(net: Any, topology: Topology) -> Matrix:
     )
 
 
-def _ends(net: Any, topology: Topology) -> Ends:
+def _ends(net: pandapowerNet, topology: Topology) -> Ends:
     internal = net._ppc["internal"]
     in_service = internal["branch_is"]
     shape = (2, len(in_service))
@@ -103,7 +105,7 @@ def _ends(net: Any, topology: Topology) -> Ends:
     return Ends._make(column.ravel() for column in (*columns, first[:, used]))
 
 
-def _rated_currents(rows: Any, table: str, index: int) -> list[tuple[int, int, float]]:
+def _rated_currents(rows: pd.DataFrame, table: str, index: int) -> list[tuple[int, int, float]]:
     """Return the side, the row offset and the rated current of each end of an element."""
 
     def value(column: str) -> float:

@@ -1,11 +1,11 @@
-"""Power flows on a fixed admittance matrix, by lightsim2grid's Newton-Raphson solver."""
+"""Power flows on a fixed admittance matrix: by current iteration, else by Newton-Raphson."""
 
-from typing import Any, NamedTuple
+import math
 
 import numpy as np
 from lightsim2grid.algorithm import NRSing_KLU
 
-from mosaik_pumpstore.arrays import Complexes, Floats
+from mosaik_pumpstore.arrays import Bools, Complexes, Floats, Ints
 from mosaik_pumpstore.compiling import compiled
 from mosaik_pumpstore.grid.solvers.flows import FIGURES, IMPORT, LOSSES, Flows, find_extremes
 from mosaik_pumpstore.grid.solvers.impedance import impedance_model, iterate
@@ -13,16 +13,12 @@ from mosaik_pumpstore.grid.solvers.matrix import Matrix
 from mosaik_pumpstore.grid.solvers.reference import MAX_ITERATIONS, ReferenceSolver
 
 _TOLERANCE_MVA = 1e-8  # As runpp's.
+_ITERATION, _NEWTON = "current iteration", "lightsim2grid"
 
-
-class _Slack(NamedTuple):
-    """The slacks' entries in the admittance matrix, and what is drawn at the slacks themselves."""
-
-    node: Any
-    far: Any
-    admittance: Complexes
-    buses: Any
-    saved_draw_mw: float
+# numba takes much longer to recognise a named tuple than a plain one.
+_Ends = tuple[Ints, Ints, Complexes, Complexes, Ints, Floats, Bools]
+_Slack = tuple[Ints, Ints, Complexes, Ints, float]
+"""The slacks' entries in the admittance matrix, their buses, and the saved draw at those."""
 
 
 class MatrixSolver:
@@ -30,8 +26,6 @@ class MatrixSolver:
 
     Every solve starts from the same voltages, so a result does not depend on what came before.
     """
-
-    name = "lightsim2grid"
 
     def __init__(self, matrix: Matrix, branches: int, transformers: int, import_mw: float) -> None:
         self.matrix = matrix
@@ -44,15 +38,26 @@ class MatrixSolver:
         self._rows = matrix.admittance.tocsr()
         at_slack = self._rows[matrix.slack].tocoo()
         self._impedance = impedance_model(matrix)
-        slack = _Slack(
+        self._slack: _Slack = (
             matrix.slack[at_slack.row].astype(np.int64),
             at_slack.col.astype(np.int64),
             at_slack.data,
             np.flatnonzero(np.isin(matrix.node_of_bus, matrix.slack)),
             import_mw - self.injected_mva(matrix.voltage)[matrix.slack].real.sum(),
         )
-        # numba takes much longer to recognise a named tuple than a plain one.
-        self._ends, self._slack = tuple(matrix.ends), tuple(slack)
+        self._ends: _Ends = matrix.ends[:]
+        self.forget_methods()
+
+    @property
+    def name(self) -> str:
+        """The methods that have settled a power flow, or else the one that will be tried first."""
+        if self._iterated and self._used_newton:
+            return f"{_ITERATION} and, where that did not settle, {_NEWTON}"
+        return _NEWTON if self._used_newton or not self._impedance else _ITERATION
+
+    def forget_methods(self) -> None:
+        """Leave the power flows so far out of `name`."""
+        self._iterated = self._used_newton = False
 
     def solve(self, draw_mva: Complexes) -> Flows:
         """Solve each row of draws by bus position."""
@@ -76,9 +81,11 @@ class MatrixSolver:
         admittance, start = matrix.admittance, matrix.voltage
         rows = _injections(matrix.injection, draw_mva, matrix.node_of_bus, matrix.base_mva)
         left = iterate(rows, self._impedance, settings[-1]) if self._impedance else range(len(rows))
+        self._iterated |= len(left) < len(rows)
         for row in left:
             if newton.compute_pf(admittance, start, rows[row], *settings):
                 rows[row] = newton.get_V()
+                self._used_newton = True
             else:
                 rows[row] = np.nan
                 newton.reset()
@@ -106,13 +113,14 @@ def disagreement(fast: MatrixSolver, reference: ReferenceSolver) -> str | None:
 
 
 @compiled
-def _injections(saved: Complexes, draw_mva: Complexes, node_of_bus: Any, base: float) -> Complexes:
+def _injections(saved: Complexes, draw_mva: Complexes, node_of_bus: Ints, base: float) -> Complexes:
     rows = np.empty((len(draw_mva), len(saved)), dtype=np.complex128)
     for row in range(len(rows)):
         for node in range(len(saved)):
             rows[row, node] = saved[node]
-        for bus, node in enumerate(node_of_bus):
-            rows[row, node] -= draw_mva[row, bus] / base
+        for bus in range(len(node_of_bus)):
+            draw = draw_mva[row, bus]
+            rows[row, node_of_bus[bus]] -= complex(draw.real / base, draw.imag / base)
     return rows
 
 
@@ -120,12 +128,12 @@ def _injections(saved: Complexes, draw_mva: Complexes, node_of_bus: Any, base: f
 def _flows(
     voltages: Complexes,
     draw_mva: Complexes,
-    node_of_bus: Any,
+    node_of_bus: Ints,
     base_mva: float,
     branches: int,
     transformers: int,
-    ends: Any,
-    slack: Any,
+    ends: _Ends,
+    slack: _Slack,
 ) -> tuple[Floats, Floats, Floats]:
     node, far, own, other, slot, percent_per_pu, first = ends
     slack_node, slack_far, slack_admittance, slack_buses, saved_draw_mw = slack
@@ -136,7 +144,10 @@ def _flows(
     direction = np.ones(branches)
     for row in range(rows):
         voltage = voltages[row]
-        if np.isnan(voltage.sum() + draw_mva[row].sum()):
+        total = 0j
+        for bus in range(len(node_of_bus)):
+            total += voltage[node_of_bus[bus]] + draw_mva[row, bus]
+        if math.isnan(total.real + total.imag):
             continue
         for bus in range(len(node_of_bus)):
             vm_pu[row, bus] = abs(voltage[node_of_bus[bus]])

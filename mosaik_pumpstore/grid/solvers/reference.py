@@ -1,25 +1,24 @@
 """Power flows by `pandapower.runpp`: the reference, and the solver when no other will do."""
 
-from typing import Any
-
 import numpy as np
 import pandapower
+from pandapower import pandapowerNet
 
 from mosaik_pumpstore.arrays import Complexes
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.network.topology import Topology, slack_generators
-from mosaik_pumpstore.grid.pandapower_logging import quietly
+from mosaik_pumpstore.grid.pandapower_logging import pandapower_silenced
 from mosaik_pumpstore.grid.solvers.flows import IMPORT, LOSSES, Flows, find_extremes, unsolved
 
 MAX_ITERATIONS = 30
 _FIRST_END = {"line": "p_from_mw", "trafo": "p_hv_mw", "trafo3w": "p_hv_mw"}
 
 
-def runpp(net: Any) -> bool:
+def runpp(net: pandapowerNet) -> bool:
     """Solve with the options saved in the network, and say whether that converged."""
     # Compiling pandapower's own numba code would take seconds in every process.
     options = {"numba": False, "lightsim2grid": False, "max_iteration": MAX_ITERATIONS}
-    with quietly(), np.errstate(all="ignore"):
+    with pandapower_silenced(), np.errstate(all="ignore"):
         try:
             pandapower.runpp(net, **options)
         except pandapower.LoadflowNotConverged:
@@ -27,7 +26,7 @@ def runpp(net: Any) -> bool:
     return True
 
 
-def solve_as_saved(net: Any, name: str) -> None:
+def solve_as_saved(net: pandapowerNet, name: str) -> None:
     """Solve the network before anything is connected, or say why that cannot be done."""
     try:
         if not net.ext_grid.in_service.any() and slack_generators(net).empty:
@@ -41,7 +40,7 @@ def solve_as_saved(net: Any, name: str) -> None:
         raise InputError(f"{name}: the network cannot be solved: {error}") from error
 
 
-def imported_mw(net: Any) -> float:
+def imported_mw(net: pandapowerNet) -> float:
     """Return the power that enters a solved network at its slacks."""
     generators = net.res_gen.p_mw[slack_generators(net).index]
     return float(net.res_ext_grid.p_mw.sum() + generators.sum())
@@ -52,10 +51,10 @@ class ReferenceSolver:
 
     name = "pandapower.runpp"
 
-    def __init__(self, net: Any, topology: Topology) -> None:
+    def __init__(self, net: pandapowerNet, topology: Topology) -> None:
         self._net, self._topology = net, topology
         # Not loads: pandapower averages voltage dependence over the number of loads at a bus.
-        with quietly():
+        with pandapower_silenced():
             self._added = pandapower.create_sgens(net, topology.buses, 0.0)
         self._solved_for: bytes | None = None
 

@@ -1,9 +1,11 @@
 """The impedance of the grid as seen from a bus, for the voltage dip of a start."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -21,7 +23,9 @@ class Strength(NamedTuple):
     r_over_x: float
 
 
-def upstream_strengths(net: Any, topology: Topology, spec: GridSpec) -> dict[int, Strength]:
+def upstream_strengths(
+    net: pandapowerNet, topology: Topology, spec: GridSpec
+) -> dict[int, Strength]:
     """Return what lies behind each slack bus: from the spec, else the network's weaker case."""
     strengths = {}
     for bus in topology.slacks:
@@ -32,7 +36,7 @@ def upstream_strengths(net: Any, topology: Topology, spec: GridSpec) -> dict[int
     return strengths
 
 
-def _saved(rows: Any, columns: list[str]) -> float | None:
+def _saved(rows: pd.DataFrame, columns: list[str]) -> float | None:
     values = rows.reindex(columns=columns).astype(float).to_numpy().ravel()
     return next((float(value) for value in values if value >= 0), None)
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import PumpstoreWarning
+from mosaik_pumpstore.grid.control.relaxation import TOLERANCE_PU, Relaxation
 from mosaik_pumpstore.grid.feeder import Feeder
-from mosaik_pumpstore.grid.relaxation import TOLERANCE_PU, Relaxation
-from mosaik_pumpstore.grid.solvers.flows import LINE_LOADING, TRAFO_LOADING, VM_MAX, VM_MIN, Flows
+from mosaik_pumpstore.grid.limits import violations
+from mosaik_pumpstore.grid.solvers.flows import LOSSES, VM_MAX, VM_MIN, Flows
 from mosaik_pumpstore.time.clock import utc_text
 
 MAX_ROUNDS = 60
@@ -107,7 +108,7 @@ class Feedback:
         return self.signals
 
     def _ratchet(self, flows: Flows, relief: float) -> float:
-        if relief == 0 and self._within_limits(flows):
+        if relief == 0 and not any(violations(self._spec, *flows.figures[0, :LOSSES].tolist())):
             return relief
         feed_in, load = self._excess(flows)
         upwards = relief > 0 or (relief == 0 and feed_in >= load)
@@ -129,15 +130,6 @@ class Feedback:
                     rise = min(rise, max((gap + _MARGIN) / slope, 0.002))
         self._before = level, gaps
         return min(level + rise, 1.0) * (1 if upwards else -1)
-
-    def _within_limits(self, flows: Flows) -> bool:
-        figures, spec = flows.figures[0].tolist(), self._spec
-        return not (
-            figures[VM_MIN] < spec.vm_min_pu
-            or figures[VM_MAX] > spec.vm_max_pu
-            or figures[TRAFO_LOADING] > spec.trafo_loading_max_percent
-            or figures[LINE_LOADING] > spec.line_loading_max_percent
-        )
 
     def _excess(self, flows: Flows) -> tuple[float, float]:
         """Return how far feed-in and how far load exceed the limits; negative if there is room."""

@@ -1,0 +1,1 @@
+"""What the feeder tells the stores: voltages and relief."""
