@@ -16,7 +16,7 @@ from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.time.clock import local_time, utc_text
 
 CASES = ("with_storage", "without_storage")
-Draws = Mapping[int, Complexes | Floats | complex]
+Draws = Mapping[int, Complexes | complex]
 """P + jQ drawn in MVA, by bus position: an array with one value for each step, or a number."""
 
 

@@ -101,7 +101,7 @@ class _Check:
         for edges_s, draws_mva in draws(scenario, self._feeder, self._move):
             steps = np.arange(len(edges_s) - 1)
             if not all_steps:
-                net_mw = np.broadcast_to(sum(map(np.real, draws_mva.values())), len(steps))
+                net_mw = np.real(sum(draws_mva.values(), np.zeros(len(steps))))
                 most_export = np.argsort(net_mw, kind="stable")[:_SUSPECTS]
                 steps = np.union1d(most_export, steps[np.isin(edges_s[:-1], self._suspects_s)])
             figures = self._feeder.scan(edges_s, draws_mva, steps)
