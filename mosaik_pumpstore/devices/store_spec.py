@@ -32,6 +32,10 @@ class StoreSpec(Spec):
         """Whether the store reacts to the voltage of its bus."""
         return bool(self.volt_watt or (self.reactive and self.reactive.mode == "q-u"))
 
+    def money_keys(self, run_years: float) -> tuple[str, ...]:
+        """Return the keys that move no flow in a run of this length."""
+        return ("costs",)
+
 
 class SequenceSpec(Spec):
     """Times and thresholds of starting and stopping. The papers give none: all are assumed."""
@@ -104,6 +108,11 @@ class BatterySpec(StoreSpec):
     def rated_kw(self) -> float:
         """The power limit, given or assumed."""
         return self.power_kw or min(self.capacity_kwh / 2, self.converter_kva or self.capacity_kwh)
+
+    def money_keys(self, run_years: float) -> tuple[str, ...]:
+        # A battery does not fade before its first birthday.
+        stays_new = self.age_years + run_years <= 1
+        return ("costs", "life_years", "end_of_life_capacity") if stays_new else ("costs",)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -4,7 +4,7 @@ import json
 import tempfile
 import warnings
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,11 +20,11 @@ from mosaik_pumpstore.results.run_file import read_run
 from mosaik_pumpstore.results.summary import summarise_totals
 from mosaik_pumpstore.results.totals import Totals, tally
 from mosaik_pumpstore.scenario.assembly import check
+from mosaik_pumpstore.scenario.flow_keys import flow_fingerprint
 from mosaik_pumpstore.scenario.loader import overridden
-from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
 from mosaik_pumpstore.spec import parse
 from mosaik_pumpstore.studies.keys import sites_named
-from mosaik_pumpstore.studies.reuse import flow_key, needed_part
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.grid.feeder import Feeder
@@ -118,7 +118,7 @@ class Evaluator:
         return summarise_totals(scenario, totals)
 
     def _totals(self, scenario: Scenario) -> Totals:
-        key = flow_key(scenario)
+        key = flow_fingerprint(scenario)
         run = self._runs.get(key)
         if run is not None:
             self._runs.move_to_end(key)
@@ -170,6 +170,16 @@ class Evaluator:
         feeder = None if scenario.grid is None else self.feeder(scenario)
         direct = DirectRun(scenario, in_detail, feeder)
         yield direct.devices, direct.chunks()
+
+
+def needed_part(scenario: Scenario, sites: Collection[str] | None, feeder: bool) -> Scenario:
+    """Leave out the feeder and the other sites, unless they are asked for or act on `sites`."""
+    kept = {name: s for name, s in scenario.sites.items() if sites is None or name in sites}
+    if scenario.grid is not None and (feeder or any(map(SiteSpec.listens_to_grid, kept.values()))):
+        return scenario
+    costs = {name: c for name, c in scenario.economics.generation_costs.items() if name in kept}
+    economics = scenario.economics.model_copy(update={"generation_costs": costs})
+    return scenario.model_copy(update={"sites": kept, "grid": None, "economics": economics})
 
 
 @contextmanager

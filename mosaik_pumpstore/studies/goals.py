@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from mosaik_pumpstore.devices.store_spec import StoreSpec
 from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest, nearest_key
@@ -21,6 +22,13 @@ class StoreName(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.site}.{self.device}"
+
+    def key(self, scenario: Scenario) -> tuple[str, ...]:
+        """Return where its settings stand, such as ("sites", "farm", "battery", "1")."""
+        return "sites", self.site, *scenario.sites[self.site].store_keys()[self.device]
+
+    def spec(self, scenario: Scenario) -> StoreSpec:
+        return dict(scenario.sites[self.site].stores())[self.device]
 
     def figures(self, summary: Summary) -> Mapping[str, Any]:
         if self.device not in summary["sites"].get(self.site, ()):

@@ -93,6 +93,8 @@ def hosting(
             **_placement(moved, [network["buses"][at] for at in candidates], rest),
         }
         study.warnings += _doubts(loaded, result, bool(equipped))
+        if moved and store not in (None, moved) and len(loaded.sites[moved].stores()) > 1:
+            study.warnings.append(f"All stores of {moved} are moved together, not {store} alone.")
         summary = study.header("hosting") | result
         sections = partial(hosting_page.sections, network=network)
         return study.finish(summary, _table(result), hosting_page.findings(summary), sections)

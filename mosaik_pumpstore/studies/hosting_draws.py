@@ -32,10 +32,11 @@ class Move(NamedTuple):
 
 def without_storage(scenario: Scenario, sites: list[str]) -> dict[str, None]:
     """Return the overrides that remove these sites' stores."""
+    # A priority may name a store that is then gone.
     return {
-        join_key("sites", name, device): None
+        join_key("sites", name, key): None
         for name in sites
-        for device, _ in scenario.sites[name].stores()
+        for key in ("priority", *(kind for kind, *_ in scenario.sites[name].store_keys().values()))
     }
 
 

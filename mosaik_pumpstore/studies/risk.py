@@ -19,7 +19,6 @@ from mosaik_pumpstore.studies.uncertainty import Uncertain
 
 FIGURES = ("annuity_eur", "npv_eur", "lcoe_eur_per_kwh", "payback_years", "out_kwh")
 _PERCENTILES = (10, 50, 90)
-_COUNTED = ("ok", "stands still")
 
 
 def risk(
@@ -64,7 +63,7 @@ def risk(
         figures = {str(each): sampled[each.site].figures(each) for each in stores}
         summary = study.header("risk") | {"samples": samples, "seed": seed, "stores": figures}
 
-        names = list(dict.fromkeys(each.name for site in sampled.values() for each in site.inputs))
+        names = list(dict.fromkeys(each.title for site in sampled.values() for each in site.inputs))
         header = ["store", "sample", *names, "status", *FIGURES]
         rows = (row for each in stores for row in sampled[each.site].rows(each, names))
         annuities = {str(each): sampled[each.site].values[each][:, 0] for each in stores}
@@ -84,9 +83,15 @@ class _Samples:
         seed: int,
     ) -> None:
         self._study, self._site, self.inputs = study, stores[0].site, inputs
-        self._draws = {each.name: each.distribution.draw(each.name, seed, count) for each in inputs}
-        self._seeds = np.random.default_rng([seed]).integers(2**31, size=count)
-        self._has_plant = study.scenario.sites[self._site].pumpstore is not None
+        self._draws = {i.title: i.distribution.draw(i.name, seed, count) for i in inputs}
+        self._plants = sorted(uncertainty.plants_of(study.scenario, self._site))
+        self._seeds = {
+            join_key(*plant.key(study.scenario), "outages", "seed"): (
+                np.random.default_rng([seed, number]).integers(2**31, size=count)
+            )
+            for number, plant in enumerate(self._plants)
+        }
+        self._idle: dict[int, list[StoreName]] = {}
         self.values = {store: np.full((count, len(FIGURES)), np.nan) for store in stores}
         self.statuses = ["ok"] * count
 
@@ -110,14 +115,13 @@ class _Samples:
                 f"left out, which may flatter the figures. The first: {first['error']}"
             )
 
-    def _case(self, sample: int, more: Mapping[str, Any] | None = None) -> Case:
-        overrides: dict[str, Any] = {}
-        if self._has_plant:
-            key = join_key("sites", self._site, "pumpstore", "outages", "seed")
-            overrides[key] = int(self._seeds[sample])
+    def _case(self, sample: int, idle: Sequence[StoreName] = ()) -> Case:
+        overrides: dict[str, Any] = {key: int(seeds[sample]) for key, seeds in self._seeds.items()}
         for each in self.inputs:
-            overrides |= each.overrides(float(self._draws[each.name][sample]))
-        return {"set": overrides | dict(more or {}), "sites": [self._site]}
+            overrides |= each.overrides(float(self._draws[each.title][sample]))
+        for plant in idle:
+            overrides |= uncertainty.standstill(self._study.scenario, plant)
+        return {"set": overrides, "sites": [self._site]}
 
     def _take(self, sample: int, outcome: Outcome) -> bool:
         self.statuses[sample] = outcome["status"]
@@ -129,24 +133,33 @@ class _Samples:
     def _count_useless_turbines(self, lost: dict[int, Outcome]) -> None:
         """A turbine that turns out not to work at this site has been paid for all the same."""
         refused = [sample for sample, outcome in lost.items() if outcome["status"] == "infeasible"]
-        if not self._has_plant:
-            return
-        idle = uncertainty.standstill(self._study.scenario, self._site)
-        outcomes = self._study.outcomes([self._case(sample, idle) for sample in refused])
+        idle: dict[int, list[StoreName]] = {sample: [] for sample in refused}
+        for plant in self._plants:
+            others = [other for other in self._plants if other != plant]
+            alone = self._study.outcomes([self._case(sample, others) for sample in refused])
+            for sample, outcome in zip(refused, alone, strict=True):
+                idle[sample] += [plant] * (outcome["status"] == "infeasible")
+        outcomes = self._study.outcomes([self._case(sample, idle[sample]) for sample in refused])
         for sample, outcome in zip(refused, outcomes, strict=True):
             if self._take(sample, outcome):
-                self.statuses[sample] = "stands still"
+                self._idle[sample] = idle[sample]
                 del lost[sample]
 
+    def _status(self, store: StoreName, sample: int) -> str:
+        """A store that is no plant shares the status of its site's plants."""
+        idle = self._idle.get(sample)
+        is_concerned = idle and (store in idle or store not in self._plants)
+        return "stands still" if is_concerned else self.statuses[sample]
+
     def figures(self, store: StoreName) -> dict[str, Any]:
-        counted = np.array([status in _COUNTED for status in self.statuses])
+        counted = np.array([status == "ok" for status in self.statuses])
         values, count = self.values[store][counted], int(counted.sum())
         chance = float(np.mean(values[:, FIGURES.index("npv_eur")] > 0))
         # This method returns one of the samples, so a payback of never does not spoil the rest.
         points = np.percentile(values, _PERCENTILES, axis=0, method="inverted_cdf")
         return {
             "samples": count,
-            "standing_still": self.statuses.count("stands still"),
+            "standing_still": sum(self._status(store, n) == "stands still" for n in self._idle),
             "chance_of_paying": chance,
             "chance_interval": wilson_interval(chance, count),
             **{
@@ -156,11 +169,11 @@ class _Samples:
             },
             "inputs": [
                 {
-                    "name": each.name,
+                    "name": each.title,
                     "distribution": str(each.distribution),
                     "basis": each.basis,
                     "rank_correlation": _rank_correlation(
-                        self._draws[each.name][counted], values[:, 0]
+                        self._draws[each.title][counted], values[:, 0]
                     ),
                 }
                 for each in self.inputs
@@ -170,7 +183,7 @@ class _Samples:
     def rows(self, store: StoreName, names: Sequence[str]) -> Iterator[list[Any]]:
         for sample, values in enumerate(self.values[store]):
             draws = [float(self._draws[n][sample]) if n in self._draws else None for n in names]
-            yield [str(store), sample, *draws, self.statuses[sample], *map(_finite, values)]
+            yield [str(store), sample, *draws, self._status(store, sample), *map(_finite, values)]
 
 
 def _finite(value: float) -> float | None:

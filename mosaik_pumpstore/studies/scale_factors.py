@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_pumpstore.devices.store_spec import BatterySpec, PumpStoreSpec
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.economics import costs
 from mosaik_pumpstore.economics.tariff import flat_prices, prices
-from mosaik_pumpstore.errors import PumpstoreWarning
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.hydraulics.solution import Hydraulics, build_hydraulics
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies.goals import StoreName
@@ -71,9 +72,7 @@ def electricity_price(scenario: Scenario, site: str) -> tuple[Lever, float]:
     return lever, float(prices(tariff, edges_s, time.timezone)[0].mean()) / 1000
 
 
-def hydraulics_of(scenario: Scenario, site: str) -> Hydraulics:
-    spec = scenario.sites[site].pumpstore
-    assert spec is not None
+def hydraulics_of(spec: PumpStoreSpec) -> Hydraulics:
     with warnings.catch_warnings():
         # The scenario's check has given them.
         warnings.simplefilter("ignore", PumpstoreWarning)
@@ -82,17 +81,20 @@ def hydraulics_of(scenario: Scenario, site: str) -> Hydraulics:
 
 def part_prices(scenario: Scenario, store: StoreName) -> dict[str, Lever]:
     """Return the price of each part of a store, be it given or a default."""
-    spec = getattr(scenario.sites[store.site], store.device)
-    stem, given = ("sites", store.site, store.device, "costs"), spec.costs
-    levers = {}
+    spec, stem = store.spec(scenario), (*store.key(scenario), "costs")
+    if not isinstance(spec, BatterySpec | PumpStoreSpec):
+        raise InputError(f"{store}: its parts' prices are unknown; name the keys to vary")
+    given, levers = spec.costs, {}
     if not given.only_items:
-        standard = given.model_copy(update={"items": {}, "upkeep_eur_per_kw": 0.0})
-        if store.device == "battery":
-            parts = costs.battery_parts(standard, spec.capacity_kwh, spec.rated_kw, spec.life_years)
+        bare: dict[str, object] = {"items": {}, "upkeep_eur_per_kw": 0.0}
+        if isinstance(spec, BatterySpec):
+            sizes = spec.capacity_kwh, spec.rated_kw, spec.life_years
+            parts = costs.battery_parts(spec.costs.model_copy(update=bare), *sizes)
         else:
-            parts = costs.pumpstore_parts(standard, hydraulics_of(scenario, store.site).facts())
+            facts = hydraulics_of(spec).facts()
+            parts = costs.pumpstore_parts(spec.costs.model_copy(update=bare), facts)
         for name, price_eur, *_ in parts:
-            if name == "battery":
+            if isinstance(spec, BatterySpec) and name == "battery":
                 key, value = "battery_eur_per_kwh", price_eur / spec.capacity_kwh
             else:
                 key = _COST_KEYS.get(name, f"{name}_eur")

@@ -142,7 +142,7 @@ def _usual_levers(scenario: Scenario, store: StoreName) -> Iterator[tuple[str, L
     for part, lever in scale_factors.part_prices(scenario, store).items():
         yield f"{part} cost", lever
     for key, name in _SIZES.items():
-        yield name, lever_of((*stem, store.device), site[store.device], key)
+        yield name, lever_of(store.key(scenario), store.spec(scenario).plain(), key)
     for kind, name in (("load", "load"), ("pv", "PV"), ("wind", "wind")):
         yield name, scale_factors.series_size(scenario, store.site, kind)
 

@@ -9,13 +9,13 @@ from typing import Any
 
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.scenario.flow_keys import flow_fingerprint
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import keys
 from mosaik_pumpstore.studies.evaluator import Case
 from mosaik_pumpstore.studies.result import StudyResult
-from mosaik_pumpstore.studies.reuse import flow_key
 from mosaik_pumpstore.studies.study import Out, Progress, open_study
 from mosaik_pumpstore.studies.sweep_page import Overview
 
@@ -109,7 +109,7 @@ def _keeps_flows(scenario: Scenario, name: str, values: Sequence[Any]) -> bool:
     """Guess from a key's first and last value. A wrong guess costs only time."""
     try:
         ends = (keys.unlinked({name: value}) for value in (values[0], values[-1]))
-        return len({flow_key(with_overrides(scenario, end)) for end in ends}) == 1
+        return len({flow_fingerprint(with_overrides(scenario, end)) for end in ends}) == 1
     except InputError:
         return False
 

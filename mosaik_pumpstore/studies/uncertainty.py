@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
 from mosaik_pumpstore.dotted import join_key, split_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest
@@ -37,6 +38,13 @@ class Uncertain(NamedTuple):
     """What a draw scales. A scenario key, and the trips, are set to it instead."""
     most: float = math.inf
     is_whole: bool = False
+    plant: str = "pumpstore"
+    """Whose turbine or trips it is about, if anyone's."""
+
+    @property
+    def title(self) -> str:
+        """The name, told apart from that of the same input of the site's first plant."""
+        return self.name if self.plant == "pumpstore" else f"{self.name} of {self.plant}"
 
     def overrides(self, draw: float) -> dict[str, Any]:
         if self.name == "trips-per-year":
@@ -80,31 +88,39 @@ def uncertain_inputs(
     return found
 
 
+def plants_of(scenario: Scenario, site: str) -> dict[StoreName, PumpStoreSpec]:
+    stores = scenario.sites[site].stores()
+    return {StoreName(site, name): s for name, s in stores if isinstance(s, PumpStoreSpec)}
+
+
+def _assumed(name: str, lever: Lever) -> Uncertain:
+    return Uncertain(name, Distribution.read(name, ASSUMED[name]), "assumed", lever)
+
+
 def _usual_inputs(
     scenario: Scenario, site: str, stores: Sequence[StoreName]
 ) -> Iterator[Uncertain]:
-    def assumed(name: str, lever: Lever) -> Uncertain:
-        return Uncertain(name, Distribution.read(name, ASSUMED[name]), "assumed", lever)
-
     parts = [
         lever for store in stores for lever in scale_factors.part_prices(scenario, store).values()
     ]
-    yield assumed("investment", {key: value for lever in parts for key, value in lever.items()})
-    yield assumed("buying-price", scale_factors.buying_price(scenario, site))
-    yield assumed("selling-price", scale_factors.selling_price(scenario, site))
-    yield assumed("spot-price", scale_factors.spot_price(scenario, site))
-    if (plant := scenario.sites[site].pumpstore) is None:
-        return
+    yield _assumed("investment", {key: value for lever in parts for key, value in lever.items()})
+    yield _assumed("buying-price", scale_factors.buying_price(scenario, site))
+    yield _assumed("selling-price", scale_factors.selling_price(scenario, site))
+    yield _assumed("spot-price", scale_factors.spot_price(scenario, site))
+    for store, plant in plants_of(scenario, site).items():
+        for each in _plant_inputs(store.key(scenario), plant):
+            yield each._replace(plant=store.device)
 
-    stem = ("sites", site, "pumpstore")
-    trips = assumed("trips-per-year", {join_key(*stem, "outages", "days_between_trips"): 1.0})
+
+def _plant_inputs(stem: tuple[str, ...], plant: PumpStoreSpec) -> Iterator[Uncertain]:
+    trips = _assumed("trips-per-year", {join_key(*stem, "outages", "days_between_trips"): 1.0})
     if days := plant.outages.days_between_trips:
         trips = trips._replace(
             distribution=Distribution("fixed", (MEAN_YEAR_S / DAY_S / days,)),
             basis="the scenario's outages",
         )
     yield trips
-    hydraulics = scale_factors.hydraulics_of(scenario, site)
+    hydraulics = scale_factors.hydraulics_of(plant)
     facts = hydraulics.facts()
     for name, quantity in TURBINE_INPUTS.items():
         lever = scale_factors.lever_of(stem, plant.plain(), f"turbine_{quantity}_factor")
@@ -124,11 +140,9 @@ def _usual_inputs(
         yield Uncertain(name, distribution, basis, lever, most)
 
 
-def standstill(scenario: Scenario, site: str) -> dict[str, Any]:
+def standstill(scenario: Scenario, store: StoreName) -> dict[str, Any]:
     """Return the overrides for a plant that is built as predicted, and never runs."""
-    time, plant = scenario.time, scenario.sites[site].pumpstore
-    assert plant is not None
-    stem = ("sites", site, "pumpstore")
+    time, plant, stem = scenario.time, store.spec(scenario), store.key(scenario)
     whole_run = {
         "start": time.start,
         "duration": f"{(time.end_s - time.start_s) // DAY_S + 1:.0f}d",
