@@ -23,11 +23,11 @@ if TYPE_CHECKING:
     from mosaik_pumpstore.simulators.price import PriceSimulator
     from mosaik_pumpstore.simulators.sources import LoadSimulator, PVSimulator, WindSimulator
     from mosaik_pumpstore.simulators.stores import BatterySimulator, PumpStoreSimulator
-    from mosaik_pumpstore.studies.hosting import hosting
+    from mosaik_pumpstore.studies.hosting.study import hosting
     from mosaik_pumpstore.studies.result import StudyResult
-    from mosaik_pumpstore.studies.risk import risk
+    from mosaik_pumpstore.studies.risk.study import risk
     from mosaik_pumpstore.studies.sensitivity import sensitivity
-    from mosaik_pumpstore.studies.size import size
+    from mosaik_pumpstore.studies.size.study import size
     from mosaik_pumpstore.studies.sweep import sweep
 
 __all__ = [
@@ -69,9 +69,10 @@ _HOMES = {
     **dict.fromkeys(("Result", "report", "run"), "runner"),
     **dict.fromkeys(("Context", "Situation", "Strategy"), "control.strategy"),
     **dict.fromkeys(("AT_LEAST", "AT_MOST", "NEAREST", "Command"), "kernel.command"),
-    **{name: f"studies.{name}" for name in ("hosting", "risk", "sensitivity", "size", "sweep")},
     "Plant": "physics.plant",
     "predict_turbine": "physics.turbine",
+    **{name: f"studies.{name}" for name in ("sensitivity", "sweep")},
+    **{name: f"studies.{name}.study" for name in ("hosting", "risk", "size")},
     "StudyResult": "studies.result",
 }
 

@@ -72,7 +72,7 @@ def size(
     as_json: JsonOption = False,
 ) -> None:
     """Find the best values of some keys, such as head, volume and machine."""
-    from mosaik_pumpstore.studies.size import size
+    from mosaik_pumpstore.studies.size.study import size
 
     own = {"objective": objective.value, "store": store, "constraints": constraints or ()}
     shared = scenario, out, assignments, workers, scheduler, overwrite, as_json
@@ -154,7 +154,7 @@ def risk(
     as_json: JsonOption = False,
 ) -> None:
     """Give P10, P50, P90 and the chance that a store pays, by Monte Carlo."""
-    from mosaik_pumpstore.studies.risk import risk
+    from mosaik_pumpstore.studies.risk.study import risk
 
     shared = scenario, out, assignments, workers, scheduler, overwrite, as_json
     _run(risk, *shared, vary=vary, samples=samples, seed=seed, store=store)
@@ -181,7 +181,7 @@ def hosting(
     as_json: JsonOption = False,
 ) -> None:
     """Find how much more PV the feeder takes, and where storage helps most."""
-    from mosaik_pumpstore.studies.hosting import hosting
+    from mosaik_pumpstore.studies.hosting.study import hosting
 
     shared = scenario, out, assignments, workers, scheduler, overwrite, as_json
     _run(hosting, *shared, pv_sites=pv_sites or (), buses=buses or (), store=store)

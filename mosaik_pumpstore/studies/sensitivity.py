@@ -10,7 +10,7 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import goals, keys, scale_factors, sensitivity_page
-from mosaik_pumpstore.studies.evaluator import Case, Outcome
+from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import Objective, StoreName
 from mosaik_pumpstore.studies.result import StudyResult
 from mosaik_pumpstore.studies.scale_factors import Lever, lever_of

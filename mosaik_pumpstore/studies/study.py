@@ -29,9 +29,9 @@ from mosaik_pumpstore.scenario.from_python import (
 from mosaik_pumpstore.scenario.loader import scenario_path, scenario_toml
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import inputs
-from mosaik_pumpstore.studies.evaluator import Case, Outcome, needed_part
 from mosaik_pumpstore.studies.execution import pools
 from mosaik_pumpstore.studies.execution.dispatch import Dispatcher
+from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome, needed_part
 from mosaik_pumpstore.studies.folder import StudyFolder
 from mosaik_pumpstore.studies.keys import check_whole, is_number, linked_keys
 from mosaik_pumpstore.studies.result import Findings, StudyResult

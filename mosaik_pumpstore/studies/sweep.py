@@ -14,7 +14,7 @@ from mosaik_pumpstore.scenario.from_python import ScenarioLike
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import keys
-from mosaik_pumpstore.studies.evaluator import Case
+from mosaik_pumpstore.studies.execution.evaluator import Case
 from mosaik_pumpstore.studies.result import StudyResult
 from mosaik_pumpstore.studies.study import Out, Progress, open_study
 from mosaik_pumpstore.studies.sweep_page import Overview

@@ -11,7 +11,7 @@ from mosaik_pumpstore import InputError, report, run, size, sweep
 from mosaik_pumpstore.reports.evaluation import read_flows
 from mosaik_pumpstore.results import flows
 from mosaik_pumpstore.results.log import LogWriter
-from mosaik_pumpstore.studies import evaluator
+from mosaik_pumpstore.studies.execution import evaluator
 
 LOADS_KW = {"old": 5, "new": 7}
 NEW = {"name": "new", "sites.a.load.constant_kw": 7}

@@ -13,7 +13,7 @@ from mosaik_pumpstore import InputError, report, run, size, sweep
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.examples import BUNDLED
 from mosaik_pumpstore.scenario.file_names import as_saved_in
-from mosaik_pumpstore.studies import evaluator
+from mosaik_pumpstore.studies.execution import evaluator
 
 LOAD = pd.Series(3.0, pd.date_range("2024-06-01", periods=24, freq="h", tz="UTC"), name="P [kW]")
 KEYS = {

@@ -16,8 +16,8 @@ import pytest
 from mosaik_pumpstore import SIM_CONFIG, InputError, RunError, report, risk, run, size, sweep
 from mosaik_pumpstore.results import claim
 from mosaik_pumpstore.results.claim import Claim
-from mosaik_pumpstore.studies import evaluator
 from mosaik_pumpstore.studies.case_file import CaseFile
+from mosaik_pumpstore.studies.execution import evaluator
 
 CAPACITY, STRATEGY = "sites.a.battery.capacity_kwh", "sites.a.battery.strategy"
 VARY = {CAPACITY: [5, 10]}

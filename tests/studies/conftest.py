@@ -6,7 +6,7 @@ import pytest
 import mosaik_pumpstore as pumpstore
 from mosaik_pumpstore.direct.engine import direct_summary
 from mosaik_pumpstore.scenario.loader import load_scenario
-from mosaik_pumpstore.studies import evaluator
+from mosaik_pumpstore.studies.execution import evaluator
 
 SCENARIO = """
 name = "A farm"

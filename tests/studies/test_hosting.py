@@ -82,7 +82,7 @@ def test_capacities_are_pandapowers(farm, overrides, expected_kw, more, tmp_path
 
 def test_a_step_that_is_not_among_the_suspects_is_found(farm, overrides, monkeypatch, write_pv):
     # The line's far end binds at noon, while the export of all sites is highest at nine.
-    monkeypatch.setattr("mosaik_pumpstore.studies.hosting_limit._SUSPECTS", 1)
+    monkeypatch.setattr("mosaik_pumpstore.studies.hosting.limit._SUSPECTS", 1)
     write_pv(path := farm.parent / "other.csv", 400)
     path.write_text(path.read_text("utf-8").replace("01T09:00Z,282.843", "01T09:00Z,9000"), "utf-8")
     more = {"sites.plant": {"bus": "source", "pv": {"file": "other.csv"}}}

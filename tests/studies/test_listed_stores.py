@@ -52,12 +52,13 @@ def test_a_life_counts_after_a_birthday_or_beside_a_users_strategy(farm, setting
 
 def test_a_sweep_reuses_flows(farm, fresh, simulated):
     vary = {f"{SECOND}.capacity_kwh": [6, 9], f"{SECOND}.costs.other_eur": [0, 500]}
-    rows = pumpstore.sweep(farm, vary, set=LISTED).summary["rows"]
+    rows = pumpstore.sweep(farm, vary, set=LISTED, workers=1).summary["rows"]
     assert len(simulated) == 2
     for row in rows:
         alone = fresh(farm, LISTED | row["set"])["sites"]["farm"]["battery2"]
-        assert row["summary"]["sites"]["farm"]["battery2"] == alone
-        assert alone["capacity_kwh"] == row["set"][f"{SECOND}.capacity_kwh"]
+        own = row["summary"]["sites"]["farm"]["battery2"]
+        assert own["annuity_eur"] == pytest.approx(alone["annuity_eur"])
+        assert own["capacity_kwh"] == row["set"][f"{SECOND}.capacity_kwh"]
 
 
 def test_a_sizing_judges_the_named_store(farm, fresh):

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from mosaik_pumpstore import InputError, risk
-from mosaik_pumpstore.studies.distributions import Distribution
-from mosaik_pumpstore.studies.risk import wilson_interval
+from mosaik_pumpstore.studies.risk.distributions import Distribution
+from mosaik_pumpstore.studies.risk.study import wilson_interval
 
 CERTAIN = {"investment": 1, "buying-price": 1, "selling-price": 1}
 BUY = "sites.shop.tariff.buy_eur_per_kwh"

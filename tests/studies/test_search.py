@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mosaik_pumpstore.studies.search import Axis, search
+from mosaik_pumpstore.studies.size.search import Axis, search
 
 SQUARE = [Axis("x", 0.0, 10.0), Axis("y", 0.0, 10.0)]
 

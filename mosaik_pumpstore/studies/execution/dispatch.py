@@ -4,7 +4,7 @@ import json
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
-from mosaik_pumpstore.studies.evaluator import Case
+from mosaik_pumpstore.studies.execution.evaluator import Case
 from mosaik_pumpstore.studies.execution.pools import LocalWorkers, OwnProcess, Pool
 from mosaik_pumpstore.studies.execution.worker import Job
 

@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 from mosaik_pumpstore.errors import InputError, RunError
-from mosaik_pumpstore.studies.evaluator import Case, Evaluator
 from mosaik_pumpstore.studies.execution import worker
+from mosaik_pumpstore.studies.execution.evaluator import Case, Evaluator
 from mosaik_pumpstore.studies.execution.worker import Job, Reply
 
 Finished: TypeAlias = tuple[list[Case], Reply | None]

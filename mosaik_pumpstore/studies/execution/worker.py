@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.scenario.file_names import map_files
 from mosaik_pumpstore.studies import inputs
-from mosaik_pumpstore.studies.evaluator import Case, Evaluator
+from mosaik_pumpstore.studies.execution.evaluator import Case, Evaluator
 
 Job: TypeAlias = dict[str, Any]
 """What all cases share: "base", "check_each", and for a cluster "files" and "versions"."""

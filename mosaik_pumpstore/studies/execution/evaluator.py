@@ -98,7 +98,7 @@ class Evaluator:
     def _summary(self, case: Case) -> dict[str, Any]:
         whole = self._scenario(case["set"])
         if "hosting" in case:
-            from mosaik_pumpstore.studies.hosting_limit import hosting_limit
+            from mosaik_pumpstore.studies.hosting.limit import hosting_limit
 
             return dict(files.strict(hosting_limit(whole, self.feeder(whole), **case["hosting"])))
         scenario = needed_part(whole, case.get("sites"), case.get("feeder", False))

@@ -11,8 +11,8 @@ from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.hydraulics.table import TURBINE
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import keys, scale_factors
-from mosaik_pumpstore.studies.distributions import Distribution
 from mosaik_pumpstore.studies.goals import StoreName
+from mosaik_pumpstore.studies.risk.distributions import Distribution
 from mosaik_pumpstore.studies.scale_factors import Lever
 from mosaik_pumpstore.time.clock import DAY_S, MEAN_YEAR_S
 

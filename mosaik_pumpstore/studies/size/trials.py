@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from mosaik_pumpstore.dotted import split_key
-from mosaik_pumpstore.studies.evaluator import Case, Outcome
+from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import Constraint, Objective, StoreName, annuity_eur, sites_of
 from mosaik_pumpstore.studies.keys import unlinked
-from mosaik_pumpstore.studies.search import Axis, Point, Search
+from mosaik_pumpstore.studies.size.search import Axis, Point, Search
 from mosaik_pumpstore.studies.study import Study
 
 Design = tuple[int, Point]

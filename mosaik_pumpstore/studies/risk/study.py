@@ -10,12 +10,13 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
-from mosaik_pumpstore.studies import goals, keys, risk_page, uncertainty
-from mosaik_pumpstore.studies.evaluator import Case, Outcome
+from mosaik_pumpstore.studies import goals, keys, risk_page
+from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import StoreName
 from mosaik_pumpstore.studies.result import StudyResult
+from mosaik_pumpstore.studies.risk import uncertainty
+from mosaik_pumpstore.studies.risk.uncertainty import Uncertain
 from mosaik_pumpstore.studies.study import Out, Progress, Study, open_study
-from mosaik_pumpstore.studies.uncertainty import Uncertain
 
 FIGURES = ("annuity_eur", "npv_eur", "lcoe_eur_per_kwh", "payback_years", "out_kwh")
 _PERCENTILES = (10, 50, 90)

@@ -13,9 +13,9 @@ from mosaik_pumpstore.scenario.assembly import site_buses, site_series
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import goals, hosting_page, scale_factors
-from mosaik_pumpstore.studies.evaluator import Case, Outcome
-from mosaik_pumpstore.studies.hosting_draws import without_storage
-from mosaik_pumpstore.studies.hosting_limit import MOST_FACTOR, TOLERANCE
+from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
+from mosaik_pumpstore.studies.hosting.draws import without_storage
+from mosaik_pumpstore.studies.hosting.limit import MOST_FACTOR, TOLERANCE
 from mosaik_pumpstore.studies.result import StudyResult
 from mosaik_pumpstore.studies.study import Out, Progress, open_study
 

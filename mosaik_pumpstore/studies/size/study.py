@@ -12,9 +12,9 @@ from mosaik_pumpstore.scenario.from_python import ScenarioLike
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.studies import goals, keys, size_page
 from mosaik_pumpstore.studies.result import StudyResult
-from mosaik_pumpstore.studies.search import Axis, Point, line, plane, search, usual_count
+from mosaik_pumpstore.studies.size.search import Axis, Point, line, plane, search, usual_count
+from mosaik_pumpstore.studies.size.trials import Design, Trials
 from mosaik_pumpstore.studies.study import NoDesign, Out, Progress, Study, open_study
-from mosaik_pumpstore.studies.trials import Design, Trials
 
 MOST_RANGES = 12
 # The best head and volume differ from one number of units to the next, so each gets a search.

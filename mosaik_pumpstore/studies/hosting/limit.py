@@ -11,7 +11,7 @@ from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
 from mosaik_pumpstore.studies import scale_factors
-from mosaik_pumpstore.studies.hosting_draws import Move, draws
+from mosaik_pumpstore.studies.hosting.draws import Move, draws
 from mosaik_pumpstore.time.clock import utc_text
 
 MOST_FACTOR = 1024.0

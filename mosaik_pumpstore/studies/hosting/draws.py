@@ -17,7 +17,7 @@ from mosaik_pumpstore.results.site_columns import by_site, of_kind
 from mosaik_pumpstore.scenario.assembly import site_buses
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.studies.evaluator import mosaik_flows
+from mosaik_pumpstore.studies.execution.evaluator import mosaik_flows
 
 # A run with feedback is slow, and a short block lets it stop soon after a limit is broken.
 _FEEDBACK_BLOCK_STEPS = 1000

@@ -1,0 +1,1 @@
+"""Risk: how likely a store is to pay."""

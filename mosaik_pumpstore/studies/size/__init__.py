@@ -1,0 +1,1 @@
+"""Sizing: the best values of some keys, within limits."""
