@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from mosaik_pumpstore.time.clock import HOUR_S
 _KWH_PER_MWS = 1000 / HOUR_S
 
 
-def integral(values: Any, durations_s: Floats) -> float:
+def integral(values: Floats | float, durations_s: Floats) -> float:
     """Sum values times seconds. A single number stands for all intervals."""
     if np.ndim(values) == 0:
         return float(values * durations_s.sum())
@@ -25,7 +25,7 @@ def integral(values: Any, durations_s: Floats) -> float:
     return float(np.einsum("i,i->", values, durations_s))
 
 
-def energy_kwh(power_mw: Any, durations_s: Floats) -> float:
+def energy_kwh(power_mw: Floats | float, durations_s: Floats) -> float:
     return integral(power_mw, durations_s) * _KWH_PER_MWS
 
 

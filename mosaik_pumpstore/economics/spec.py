@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from datetime import time
 from numbers import Real
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -18,7 +18,7 @@ DEFAULT_SELL_EUR_PER_KWH = 0.0366
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 
-def _clock_text(value: Any) -> str:
+def _clock_text(value: object) -> str:
     text = value.isoformat() if isinstance(value, time) else str(value)
     match = re.fullmatch(r"(\d{1,2})(?::([0-5]\d)(?::00)?)?", text)
     if not match or int(match[1]) * 60 + int(match[2] or 0) > 24 * 60:
@@ -26,14 +26,14 @@ def _clock_text(value: Any) -> str:
     return f"{int(match[1]):02}:{match[2] or '00'}"
 
 
-def _number_or_spot(value: Any) -> Any:
+def _number_or_spot(value: object) -> object:
     is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     if not is_number and value != "spot":
         raise ValueError(f'should be a number such as 0.32, or "spot", not {value!r:.60}')
     return value
 
 
-def _fraction(value: Any) -> Any:
+def _fraction(value: object) -> object:
     if isinstance(value, int | float) and abs(value) >= 1:
         raise ValueError(f"is a fraction below 1: write {value:g} % as {value / 100:g}")
     return value
@@ -104,7 +104,7 @@ class TariffSpec(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _follow_spot(cls, values: Any) -> Any:
+    def _follow_spot(cls, values: object) -> object:
         if isinstance(values, Mapping) and values.get("spot") is not None:
             return {"buy_eur_per_kwh": "spot", "sell_eur_per_kwh": "spot", **values}
         return values

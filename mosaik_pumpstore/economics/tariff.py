@@ -1,12 +1,13 @@
 """The prices of energy over time."""
 
 import math
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 
-from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.arrays import Bools, Floats, Ints
 from mosaik_pumpstore.economics.spec import TariffPeriod, TariffSpec, Weekday
+from mosaik_pumpstore.series.source import Source
 from mosaik_pumpstore.time.clock import DAY_S
 from mosaik_pumpstore.time.zones import to_clock
 
@@ -14,7 +15,7 @@ _WEEKDAY_OF_1970 = 3
 
 
 def prices(
-    tariff: TariffSpec, edges_s: Floats, timezone: str, spot: Any = None
+    tariff: TariffSpec, edges_s: Floats, timezone: str, spot: Source | Floats | None = None
 ) -> tuple[Floats, Floats]:
     """Return the time-weighted mean buying and feed-in price of each interval, in EUR/MWh.
 
@@ -28,9 +29,9 @@ def prices(
         spot = open_price(tariff.spot, timezone)
     cuts_s = np.union1d(edges_s, _changes_s(tariff, edges_s)) if tariff.periods else edges_s
     first_piece = np.searchsorted(cuts_s, edges_s) if len(cuts_s) > len(edges_s) else None
-    if tariff.spot is not None and hasattr(spot, "means"):
+    if isinstance(spot, Source):
         spot = spot.means(cuts_s)
-    elif tariff.spot is not None and first_piece is not None:
+    elif spot is not None and first_piece is not None:
         spot = np.repeat(spot, np.diff(first_piece))
 
     buy, sell, surcharge = (
@@ -72,14 +73,14 @@ def _changes_s(tariff: TariffSpec, edges_s: Floats) -> Floats:
     return grain_s * np.arange(edges_s[0] // grain_s + 1, math.ceil(edges_s[-1] / grain_s))
 
 
-def _calendar(local_s: Floats) -> tuple[Any, Any, Floats]:
+def _calendar(local_s: Floats) -> tuple[Ints, Ints, Floats]:
     """Return the month (from 1), the weekday (from 0) and the second of the day."""
     days = np.floor(local_s / DAY_S).astype(np.int64)
     months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
     return months, (days + _WEEKDAY_OF_1970) % 7, local_s - days * DAY_S
 
 
-def _holds(period: TariffPeriod, months: Any, weekdays: Any, seconds: Floats) -> Any:
+def _holds(period: TariffPeriod, months: Ints, weekdays: Ints, seconds: Floats) -> Bools:
     start, end = _second_of_day(period.start), _second_of_day(period.end)
     started, not_ended = seconds >= start, seconds < end
     holds = started & not_ended if start < end else started | not_ended
@@ -90,7 +91,7 @@ def _holds(period: TariffPeriod, months: Any, weekdays: Any, seconds: Floats) ->
     return holds
 
 
-def _means(values: Floats, cuts_s: Floats, first_piece: Any) -> Floats:
+def _means(values: Floats, cuts_s: Floats, first_piece: Ints) -> Floats:
     # Averaging the differences from an interval's first price keeps a constant price exact.
     first = values[first_piece[:-1]]
     rises = (values - np.repeat(first, np.diff(first_piece))) * np.diff(cuts_s)

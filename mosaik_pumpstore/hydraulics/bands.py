@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.hydraulics.operating_points import LIMITS, Duty, Trace, trace
+from mosaik_pumpstore.hydraulics.operating_points import LIMITS, Duty, Trace, traces
 from mosaik_pumpstore.hydraulics.penstock import Penstock
 from mosaik_pumpstore.hydraulics.table import (
     COLUMNS,
@@ -16,7 +16,6 @@ from mosaik_pumpstore.hydraulics.table import (
 )
 
 NODES = 49
-MAX_STAGES = 16
 HEAD_COUNTS = (17, 33, 65, 129)
 HEAD_TOLERANCE = 0.002
 
@@ -26,44 +25,48 @@ _SHARES = node_shares(NODES)
 _VALVE = LIMITS.index("valve")
 
 
-def running_units(units: int) -> list[int]:
-    """Return how many units run in each stage. Very many are switched in near-equal banks."""
-    stages = min(units, MAX_STAGES)
-    return [round(units * stage / stages) for stage in range(1, stages + 1)]
-
-
-def band(duty: Duty, penstock: Penstock, static_m: float, running: int) -> Floats | None:
-    """Return the points [node, column] from least to most power, or None if there are none."""
+def bands(duty: Duty, penstock: Penstock, heads_m: Floats, running: int) -> Floats:
+    """Return the points [head, node, column] from least to most power, or zeros for none."""
+    rows = np.zeros((len(heads_m), NODES, COLUMNS))
     if duty.regulation == "fixed":
-        point = open_valve_point(duty, penstock, static_m, running)
-        if point is None or (point.margins < 0).any():
-            return None
-        return np.repeat(point.points.T, NODES, axis=0)
-    ends = _branch(trace(duty, penstock, static_m, running, SURVEY))
-    if ends is None:
-        return None
-    low, high = ends
-    points = _rising(trace(duty, penstock, static_m, running, low + (high - low) * _REFINED))
-    np.maximum(points[VALVE_LOSS_KW], 0.0, out=points[VALVE_LOSS_KW])
-    powers_kw = points[POWER_KW]
-    nodes_kw = powers_kw[0] + (powers_kw[-1] - powers_kw[0]) * _SHARES
-    return np.array([np.interp(nodes_kw, powers_kw, column) for column in points]).T
+        for at, point in open_valve_points(duty, penstock, heads_m, running).items():
+            if (point.margins >= 0).all():
+                rows[at] = point.points.T
+        return rows
+    surveys = enumerate(traces(duty, penstock, heads_m, running, SURVEY))
+    ends = {at: found for at, line in surveys if (found := _branch(line))}
+    if not ends:
+        return rows
+    settings = np.array([low + (high - low) * _REFINED for low, high in ends.values()])
+    lines = traces(duty, penstock, heads_m[list(ends)], running, settings)
+    for at, line in zip(ends, lines, strict=True):
+        points = _rising(line)
+        np.maximum(points[VALVE_LOSS_KW], 0.0, out=points[VALVE_LOSS_KW])
+        powers_kw = points[POWER_KW]
+        nodes_kw = powers_kw[0] + (powers_kw[-1] - powers_kw[0]) * _SHARES
+        rows[at].T[:] = [np.interp(nodes_kw, powers_kw, column) for column in points]
+    return rows
 
 
-def open_valve_point(duty: Duty, penstock: Penstock, static_m: float, running: int) -> Trace | None:
-    """Return the one point of an unregulated machine, whether or not it is within limits."""
-    setting = 1.0
+def open_valve_points(
+    duty: Duty, penstock: Penstock, heads_m: Floats, running: int
+) -> dict[int, Trace]:
+    """Return an unregulated machine's one point by row of head, within its limits or not."""
+    settings = dict.fromkeys(range(len(heads_m)), 1.0)
     if duty.map is not None:
-        spare_m = trace(duty, penstock, static_m, running, SURVEY).margins[_VALVE]
-        # Of two crossings on a drooping curve, only that with more flow is stable.
-        crossings = np.flatnonzero((spare_m[:-1] >= 0) & (spare_m[1:] < 0))
-        if not len(crossings):
-            return None
-        at = crossings[-1]
-        setting = SURVEY[at] + SURVEY[1] * spare_m[at] / (spare_m[at] - spare_m[at + 1])
-    point = trace(duty, penstock, static_m, running, np.array([setting]))
-    point.points[VALVE_LOSS_KW] = point.margins[_VALVE] = 0.0
-    return point
+        settings = {}
+        for row, line in enumerate(traces(duty, penstock, heads_m, running, SURVEY)):
+            spare_m = line.margins[_VALVE]
+            # Of two crossings on a drooping curve, only that with more flow is stable.
+            for at in np.flatnonzero((spare_m[:-1] >= 0) & (spare_m[1:] < 0))[-1:]:
+                settings[row] = SURVEY[at] + SURVEY[1] * spare_m[at] / (
+                    spare_m[at] - spare_m[at + 1]
+                )
+    column = np.array(list(settings.values()))[:, None]
+    points = traces(duty, penstock, heads_m[list(settings)], running, column)
+    for point in points:
+        point.points[VALVE_LOSS_KW] = point.margins[_VALVE] = 0.0
+    return dict(zip(settings, points, strict=True))
 
 
 def _branch(line: Trace) -> tuple[float, float] | None:
@@ -74,14 +77,14 @@ def _branch(line: Trace) -> tuple[float, float] | None:
     allowed = (line.margins >= 0).all(axis=0)
     if not allowed.any():
         return None
-    best = int(np.argmax(np.where(allowed, line.efficiency, -np.inf)))
-    barred = np.flatnonzero(~allowed)
+    best = int(np.where(allowed, line.efficiency, -np.inf).argmax())
+    (barred,) = np.nonzero(~allowed)
     first = int(barred[barred < best].max(initial=-1)) + 1
     last = int(barred[barred > best].min(initial=len(SURVEY))) - 1
     start, end = _edge(line, first, -1), _edge(line, last, +1)
 
     powers_kw = line.points[POWER_KW]
-    peak = first + int(np.argmax(powers_kw[first : last + 1]))
+    peak = first + int(powers_kw[first : last + 1].argmax())
     if first == last:
         neighbours_kw = powers_kw[max(peak - 1, 0) : peak + 2]
         return (start, end) if neighbours_kw[0] <= neighbours_kw[-1] else (end, start)
@@ -108,9 +111,12 @@ def _edge(line: Trace, inside: int, step: int) -> float:
 
 def _rising(line: Trace) -> Floats:
     """Keep the points through which power and flow both rise, outwards from the best one."""
+    power_and_flow = line.points[[POWER_KW, FLOW_M3S]]
+    if (power_and_flow[:, 1:] > power_and_flow[:, :-1]).all():
+        return line.points
     best = int(np.argmax(line.efficiency))
     keep = np.ones(len(line.efficiency), dtype=bool)
-    for values in line.points[POWER_KW], line.points[FLOW_M3S]:
+    for values in power_and_flow:
         upwards, downwards = values[best:], values[best::-1]
         keep[best + 1 :] &= upwards[1:] > np.maximum.accumulate(upwards)[:-1]
         keep[:best] &= (downwards[1:] < np.minimum.accumulate(downwards)[:-1])[::-1]
@@ -138,14 +144,11 @@ def tabulate(
 
 
 def _rows(duties: Sequence[Duty], penstock: Penstock, heads_m: Floats) -> Floats:
-    stages = [running_units(duty.units) for duty in duties]
-    points = np.zeros((len(duties), max(map(len, stages)), len(heads_m), NODES, COLUMNS))
-    for duty, counts, rows in zip(duties, stages, points, strict=True):
-        for stage, running in enumerate(counts):
-            for row, head_m in enumerate(heads_m.tolist()):
-                found = band(duty, penstock, head_m, running)
-                if found is not None:
-                    rows[stage, row] = found
+    stages = max(len(duty.stages) for duty in duties)
+    points = np.zeros((len(duties), stages, len(heads_m), NODES, COLUMNS))
+    for duty in duties:
+        for stage, running in enumerate(duty.stages):
+            points[duty.direction, stage] = bands(duty, penstock, heads_m, running)
     return points
 
 

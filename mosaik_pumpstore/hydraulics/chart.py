@@ -1,11 +1,11 @@
 """The numbers behind a hill chart: one unit's maps, and the site's system curves on them."""
 
-from typing import Any
+from functools import lru_cache
+from typing import TypeAlias, TypedDict
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.hydraulics.bands import running_units
 from mosaik_pumpstore.hydraulics.duties import Duties
 from mosaik_pumpstore.hydraulics.machines.machine import Machine
 from mosaik_pumpstore.hydraulics.machines.maps import Map
@@ -22,8 +22,21 @@ from mosaik_pumpstore.hydraulics.table import (
 
 _SAMPLES = 41
 
+Line: TypeAlias = dict[str, float | list[float]]  # flows and heads, and what labels them
 
-def machine_chart(machine: Machine) -> dict[str, Any]:
+
+class Panel(TypedDict):
+    machine: str
+    units: int
+    best: dict[str, float]
+    speeds: list[Line]
+    contours: list[Line]
+    runaway: Line | None
+    system: list[Line]
+    bands: list[Line]
+
+
+def machine_chart(machine: Machine) -> dict[str, Panel]:
     """Return the chart of a machine without a site."""
     top_rpm = min(machine.max_speed_rpm, 1.2 * machine.rated.speed_rpm)
     return {
@@ -35,17 +48,17 @@ def machine_chart(machine: Machine) -> dict[str, Any]:
 
 def plant_chart(
     duties: Duties, penstock: Penstock, heads_m: Floats, points: Floats
-) -> dict[str, Any]:
+) -> dict[str, Panel]:
     return {
         MODES[duty.direction]: _site_panel(duty, penstock, heads_m, points[duty.direction])
         for duty in duties
     }
 
 
-def _site_panel(duty: Duty, penstock: Penstock, heads_m: Floats, points: Floats) -> dict[str, Any]:
+def _site_panel(duty: Duty, penstock: Penstock, heads_m: Floats, points: Floats) -> Panel:
     """Flows are the penstock's: with several units, the map is that of one."""
     top_rpm = min(1.15 * points[..., SPEED_RPM].max(), duty.machine.max_speed_rpm)
-    panel = _panel(duty.machine, duty.direction, max(top_rpm, duty.synchronous_rpm))
+    panel = _panel(duty.machine, duty.direction, max(top_rpm, duty.synchronous_rpm)).copy()
     flows_m3s = np.linspace(1e-3, 1.3, _SAMPLES) * points[..., FLOW_M3S].max()
     loss_m = duty.sign * penstock.loss_m(flows_m3s)
     ends = sorted({0, len(heads_m) - 1})
@@ -53,19 +66,20 @@ def _site_panel(duty: Duty, penstock: Penstock, heads_m: Floats, points: Floats)
     panel["system"] = [
         _line(flows_m3s, heads_m[row] + loss_m, static_head_m=float(heads_m[row])) for row in ends
     ]
-    counts = running_units(duty.units)
     panel["bands"] = [
-        _line(nodes[:, FLOW_M3S], nodes[:, MACHINE_HEAD_M], units=counts[stage])
-        for stage in range(len(counts))
+        _line(nodes[:, FLOW_M3S], nodes[:, MACHINE_HEAD_M], units=running)
+        for stage, running in enumerate(duty.stages)
         for nodes in points[stage, ends]
         if nodes[0, FLOW_M3S] > 0
     ]
     return panel
 
 
-def _panel(machine: Machine, direction: int, top_rpm: float) -> dict[str, Any]:
+@lru_cache(maxsize=64)
+def _panel(machine: Machine, direction: int, top_rpm: float) -> Panel:
+    """Return the machine's part of a chart, which plants share: copy it to change it."""
     best = machine.best(direction)
-    panel: dict[str, Any] = {
+    panel: Panel = {
         "machine": machine.name,
         "units": 1,
         "best": {key: float(value) for key, value in best._asdict().items()},
@@ -75,7 +89,7 @@ def _panel(machine: Machine, direction: int, top_rpm: float) -> dict[str, Any]:
         "system": [],
         "bands": [],
     }
-    curves = machine.pump if direction == PUMP else machine.turbine
+    curves = machine.map(direction)
     if curves is None:
         return panel
     low_rpm = min(max(machine.min_speed_rpm, 0.45 * top_rpm), 0.8 * top_rpm)
@@ -99,7 +113,7 @@ def _panel(machine: Machine, direction: int, top_rpm: float) -> dict[str, Any]:
     return panel
 
 
-def _contours(curves: Map, speeds_rpm: Floats) -> list[dict[str, Any]]:
+def _contours(curves: Map, speeds_rpm: Floats) -> list[Line]:
     """Outline where the efficiency exceeds each level, clockwise in four sides of equal length."""
     flows_m3s = np.outer(speeds_rpm / curves.best.speed_rpm, curves.unit_flows_m3s)
     efficiencies = curves.efficiency(flows_m3s, speeds_rpm[:, None])
@@ -120,7 +134,7 @@ def _contours(curves: Map, speeds_rpm: Floats) -> list[dict[str, Any]]:
     return outlines
 
 
-def _line(flows_m3s: Floats, heads_m: Floats, **labels: float) -> dict[str, Any]:
+def _line(flows_m3s: Floats, heads_m: Floats, **labels: float) -> Line:
     return {"flow_m3s": _short(flows_m3s), "head_m": _short(heads_m), **labels}
 
 

@@ -1,11 +1,11 @@
 """Design checks: first estimates that say where an engineer should look more closely."""
 
-from typing import Any
+from typing import TypedDict
 
+import numpy as np
 from fluids.atmosphere import ATMOSPHERE_1976
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.hydraulics.bands import running_units
 from mosaik_pumpstore.hydraulics.duties import Duties
 from mosaik_pumpstore.hydraulics.operating_points import Duty
 from mosaik_pumpstore.hydraulics.penstock import Penstock
@@ -31,7 +31,14 @@ OVERSPEED = 1.2
 PELTON_RUNAWAY = 1.8
 MAX_VELOCITY_M_S = 3.0
 
-Check = dict[str, Any]
+
+class Check(TypedDict):
+    name: str
+    value: float | None
+    limit: float
+    unit: str
+    ok: bool | None
+    note: str
 
 
 def design_checks(
@@ -80,7 +87,7 @@ def _cavitation(spec: HydraulicSpec, site: Site, pump: Duty, points: Floats) -> 
     if curves is None or curves.npshs_m is None:
         return _check(name, None, MIN_NPSH_MARGIN_M, "m", "not known for a displacement pump")
     required_m = 0.0
-    for running, stage in zip(running_units(pump.units), points, strict=False):
+    for running, stage in zip(pump.stages, points, strict=False):
         used = stage[stage[..., FLOW_M3S] > 0]
         npshs_m = curves.required_npsh_m(used[:, FLOW_M3S] / running, used[:, SPEED_RPM])
         required_m = npshs_m.max(initial=required_m)
@@ -104,7 +111,7 @@ def runaway_rpm(turbine: Duty, penstock: Penstock, static_m: float) -> float | N
     if point is None:
         return None
     flow_m3s, head_m = point
-    ratio = 1.0
+    ratio = np.array(1.0)
     for _ in range(4):
         ratio = (static_m / (head_m + penstock.resistance(flow_m3s * ratio) * flow_m3s**2)) ** 0.5
     return float(ratio * best.speed_rpm)

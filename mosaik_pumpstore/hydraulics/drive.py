@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
+from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.hydraulics.machines.machine import Machine, file_stamp
 from mosaik_pumpstore.hydraulics.machines.spec import DriveSpec
 from mosaik_pumpstore.hydraulics.table import PUMP
@@ -25,7 +26,7 @@ SERVICE_FACTOR = 1.15
 # Starting current over rated current, and its power factor.
 STARTS = {"direct": (7.0, 0.35), "soft": (1.0, 1.0)}
 
-LossMap = tuple[Callable[[Any, Any], Any], ...]  # by direction, over load and speed
+LossMap = tuple[Callable[[Floats, Floats], Floats], ...]  # by direction, over load and speed
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,10 @@ class Drive:
         """A converter limits the current; a motor on the grid has a thermal reserve."""
         return self.rated_kw * (1.0 if self.has_converter else SERVICE_FACTOR)
 
-    @property
+    @cached_property
     def rated_input_kw(self) -> float:
-        return self.rated_kw + float(self.loss_kw(PUMP, self.rated_kw, self.rated_rpm))
+        loss_kw = self.loss_kw(PUMP, np.array(self.rated_kw), np.array(self.rated_rpm))
+        return self.rated_kw + float(loss_kw)
 
     @property
     def converter_kva(self) -> float:
@@ -66,7 +68,7 @@ class Drive:
     def _start(self) -> tuple[float, float]:
         return STARTS["soft" if self.has_converter else "direct"]
 
-    def loss_kw(self, direction: int, shaft_kw: Any, speed_rpm: Any) -> Any:
+    def loss_kw(self, direction: int, shaft_kw: Floats, speed_rpm: Floats) -> Floats:
         """Iron and friction losses go with the speed, copper losses with the torque squared."""
         load = abs(shaft_kw) / self.rated_kw
         if self.loss_map:
@@ -81,7 +83,7 @@ class Drive:
         converter = CONVERTER_FIXED_SHARE + (1 - CONVERTER_FIXED_SHARE) / 2 * (torque + load)
         return self.rated_kw * (self.motor_loss * motor + self.converter_loss * converter)
 
-    def reactive_kvar(self, shaft_kw: Any) -> Any:
+    def reactive_kvar(self, shaft_kw: Floats) -> Floats:
         """An induction machine draws its magnetising power in both directions."""
         if self.has_converter:
             return 0.0 * shaft_kw
@@ -89,7 +91,7 @@ class Drive:
         load = shaft_kw / self.rated_kw
         return rated_kvar * (MAGNETISING_SHARE + (1 - MAGNETISING_SHARE) * load**2)
 
-    def grid_speed_rpm(self, direction: int, synchronous_rpm: float, shaft_kw: Any) -> Any:
+    def grid_speed_rpm(self, direction: int, synchronous_rpm: float, shaft_kw: Floats) -> Floats:
         """A motor lags the field and a generator leads it, in proportion to the load."""
         slip = self.spec.slip * np.minimum(shaft_kw / self.rated_kw, 3.0)
         return synchronous_rpm * (1 - slip if direction == PUMP else 1 + slip)

@@ -8,9 +8,9 @@ from itertools import groupby
 import numpy as np
 
 from mosaik_pumpstore.hydraulics import table
-from mosaik_pumpstore.hydraulics.bands import SURVEY, band, open_valve_point, running_units
+from mosaik_pumpstore.hydraulics.bands import SURVEY, bands, open_valve_points
 from mosaik_pumpstore.hydraulics.duties import Duties, penstock_for, rated_flow_m3s
-from mosaik_pumpstore.hydraulics.operating_points import DISPLACEMENT_MAX_HEAD, LIMITS, Duty, trace
+from mosaik_pumpstore.hydraulics.operating_points import DISPLACEMENT_MAX_HEAD, LIMITS, Duty, traces
 from mosaik_pumpstore.hydraulics.penstock import Penstock, build_penstock
 from mosaik_pumpstore.hydraulics.spec import HydraulicSpec, PenstockSpec
 
@@ -25,10 +25,7 @@ def working_heads_m(
 
     def works(head_m: float) -> bool:
         penstock = build_penstock(pipes, head_m, rated_m3s)
-        return all(
-            band(duty, penstock, head_m, running_units(duty.units)[0]) is not None
-            for duty in duties
-        )
+        return all(_runs(duty, penstock, head_m) for duty in duties)
 
     def edge(inside_m: float, outside_m: float) -> float:
         for _ in range(8):
@@ -48,6 +45,10 @@ def working_heads_m(
     return [(_rounded(low, math.ceil), _rounded(high, math.floor)) for low, high in ranges]
 
 
+def _runs(duty: Duty, penstock: Penstock, static_m: float) -> bool:
+    return bool(bands(duty, penstock, np.array([static_m]), duty.stages[0]).any())
+
+
 def _rounded(value: float, inwards: Callable[[float], int]) -> float:
     digits = 2 - math.floor(math.log10(value))
     return round(inwards(value * 10**digits) / 10**digits, digits)
@@ -55,8 +56,8 @@ def _rounded(value: float, inwards: Callable[[float], int]) -> float:
 
 def obstacle(duty: Duty, penstock: Penstock, static_m: float) -> str:
     """Say what keeps the first stage from running at a head."""
-    running = running_units(duty.units)[0]
-    line = trace(duty, penstock, static_m, running, SURVEY)
+    heads_m, running = np.array([static_m]), duty.stages[0]
+    (line,) = traces(duty, penstock, heads_m, running, SURVEY)
     at_speed = f"at {duty.synchronous_rpm:.0f} rpm"
     if (line.margins[LIMITS.index("valve")] < 0).all():
         if duty.direction == table.PUMP:
@@ -68,7 +69,7 @@ def obstacle(duty: Duty, penstock: Penstock, static_m: float) -> str:
             "(drive.turbine_synchronous_rpm sets a slower speed)"
         )
     if duty.regulation == "fixed":
-        only = open_valve_point(duty, penstock, static_m, running)
+        only = open_valve_points(duty, penstock, heads_m, running).get(0)
         if only is None:
             return f"{at_speed} its flow would run off the end of its curve"
         line = only
@@ -101,7 +102,7 @@ def obstacles(duties: Duties, penstock: Penstock, low_m: float, high_m: float) -
     found = []
     for duty in duties:
         for head_m in dict.fromkeys((low_m, high_m)):
-            if band(duty, penstock, head_m, running_units(duty.units)[0]) is None:
+            if not _runs(duty, penstock, head_m):
                 reason = obstacle(duty, penstock, head_m)
                 found.append(f"cannot {VERBS[duty.direction]} at {head_m:.4g} m: {reason}")
                 break

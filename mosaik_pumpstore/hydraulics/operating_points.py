@@ -5,6 +5,7 @@ from 0 to 1 that needs no root finding: the unit flow, a needle's opening or a p
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M, PUMP
 # Lugauer (2024), 6.2.7: 0.72 at a quarter of the flow against 0.90, read as a constant loss.
 PELTON_IDLE_FLOW = 1 / 16
 DISPLACEMENT_MAX_HEAD = 1.25  # of the rated head (assumed)
+MAX_STAGES = 16
 
 LIMITS = ("valve", "efficiency", "drive", "min_speed", "max_speed", "pressure")
 
@@ -41,13 +43,19 @@ class Duty:
         """Losses add to the head and the power that a pump needs, and take from a turbine's."""
         return 1 if self.direction == PUMP else -1
 
+    @cached_property
+    def stages(self) -> list[int]:
+        """How many units run in each stage. Very many are switched in near-equal banks."""
+        count = min(self.units, MAX_STAGES)
+        return [round(self.units * stage / count) for stage in range(1, count + 1)]
+
     @property
     def is_predicted(self) -> bool:
         return self.direction != PUMP and self.machine.turbine_data == "predicted"
 
     @property
     def map(self) -> Map | None:
-        return self.machine.pump if self.direction == PUMP else self.machine.turbine
+        return self.machine.map(self.direction)
 
 
 class Trace(NamedTuple):
@@ -67,8 +75,15 @@ class _State(NamedTuple):
     valve_m: Floats | None = None
 
 
-def trace(duty: Duty, penstock: Penstock, static_m: float, running: int, settings: Floats) -> Trace:
-    """Return the plant's operating points when `running` units share the same settings."""
+def traces(
+    duty: Duty, penstock: Penstock, heads_m: Floats, running: int, settings: Floats
+) -> list[Trace]:
+    """Return the operating points at each static head, when `running` units run alike.
+
+    `settings` has a row for each head, or one for all. numpy's calls cost more than their
+    arithmetic here, so the heads are solved together.
+    """
+    static_m = heads_m[:, None]
     if duty.machine.kind == "pelton":
         state = _pelton(duty, penstock, static_m, running, settings)
     elif duty.machine.kind == "displacement":
@@ -86,7 +101,7 @@ def trace(duty: Duty, penstock: Penstock, static_m: float, running: int, setting
     water_kw = kw_per_m * static_m
     efficiency = water_kw / power_kw if duty.direction == PUMP else power_kw / water_kw
 
-    points = np.empty((table.COLUMNS, len(settings)))
+    points = np.empty((table.COLUMNS, *efficiency.shape))
     points[table.POWER_KW] = power_kw
     points[table.FLOW_M3S] = flow_m3s
     points[table.PIPE_LOSS_KW] = kw_per_m * state.pipe_m
@@ -96,7 +111,7 @@ def trace(duty: Duty, penstock: Penstock, static_m: float, running: int, setting
     points[table.SPEED_RPM] = state.speed_rpm
     points[table.MACHINE_HEAD_M] = state.head_m
 
-    margins = np.ones((len(LIMITS), len(settings)))
+    margins = np.ones((len(LIMITS), *efficiency.shape))
     if state.valve_m is not None:
         margins[0] = state.valve_m
     margins[1] = efficiency - duty.min_efficiency
@@ -107,18 +122,18 @@ def trace(duty: Duty, penstock: Penstock, static_m: float, running: int, setting
         margins[4] = machine.max_speed_rpm - state.speed_rpm
     if machine.kind == "displacement":
         margins[5] = DISPLACEMENT_MAX_HEAD * machine.rated.head_m - state.head_m
-    return Trace(points, margins, efficiency)
+    return [Trace(points[:, at], margins[:, at], efficiency[at]) for at in range(len(heads_m))]
 
 
 def _speed_controlled(
-    duty: Duty, penstock: Penstock, static_m: float, running: int, settings: Floats
+    duty: Duty, penstock: Penstock, static_m: Floats, running: int, settings: Floats
 ) -> _State:
     """Both heads go with the speed squared, but for the slow drift of the friction factor."""
     curves = duty.map
     assert curves is not None
     unit_m3s = curves.unit_flows_at(settings)
     total_m3s = running * unit_m3s
-    ratio = np.full_like(settings, (static_m / curves.best.head_m) ** 0.5)
+    ratio = np.sqrt(static_m / curves.best.head_m)
     too_fast = 3 * duty.machine.max_speed_rpm / curves.best.speed_rpm
     for _ in range(4):
         unit_head_m = curves.unit_head_m(unit_m3s, ratio)
@@ -135,7 +150,7 @@ def _speed_controlled(
 
 
 def _on_the_grid(
-    duty: Duty, penstock: Penstock, static_m: float, running: int, settings: Floats
+    duty: Duty, penstock: Penstock, static_m: Floats, running: int, settings: Floats
 ) -> _State:
     """The speed is set by the slip, and a valve takes whatever head is left over."""
     curves = duty.map
@@ -160,13 +175,13 @@ def pelton_part_load(opening: Floats) -> Floats:
 
 
 def _pelton(
-    duty: Duty, penstock: Penstock, static_m: float, running: int, settings: Floats
+    duty: Duty, penstock: Penstock, static_m: Floats, running: int, settings: Floats
 ) -> _State:
     """The needle narrows the jet without loss. A wheel off half the jet's speed gives less."""
     rated = duty.machine.rated
     opening = PELTON_IDLE_FLOW + settings * (1 - PELTON_IDLE_FLOW)
     flow_per_root_m = opening * rated.flow_m3s / rated.head_m**0.5
-    head_m = np.full_like(settings, static_m)
+    head_m = static_m
     for _ in range(4):
         resistance = penstock.resistance(running * flow_per_root_m * np.sqrt(head_m))
         head_m = static_m / (1 + resistance * (running * flow_per_root_m) ** 2)
@@ -181,7 +196,7 @@ def _pelton(
 
 
 def _displacement(
-    duty: Duty, penstock: Penstock, static_m: float, running: int, settings: Floats
+    duty: Duty, penstock: Penstock, static_m: Floats, running: int, settings: Floats
 ) -> _State:
     """The flow goes with the speed whatever the head, at one efficiency."""
     machine, rated = duty.machine, duty.machine.rated
@@ -190,7 +205,7 @@ def _displacement(
         speed_rpm = machine.min_speed_rpm + settings * span_rpm
     else:
         lifting_kw = KW_PER_M3S_AND_M * rated.flow_m3s * static_m / rated.efficiency
-        shaft_kw = np.full_like(settings, lifting_kw * duty.synchronous_rpm / rated.speed_rpm)
+        shaft_kw = lifting_kw * np.full_like(settings, duty.synchronous_rpm / rated.speed_rpm)
         speed_rpm = duty.drive.grid_speed_rpm(PUMP, duty.synchronous_rpm, shaft_kw)
     flow_m3s = rated.flow_m3s * speed_rpm / rated.speed_rpm
     pipe_m = penstock.loss_m(running * flow_m3s)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from fluids.friction import friction_factor
@@ -69,7 +69,7 @@ class Pipe(NamedTuple):
     def area_m2(self) -> float:
         return math.pi * self.diameter_m**2 / 4
 
-    def resistance(self, flow_m3s: Any) -> Any:
+    def resistance(self, flow_m3s: Floats) -> Floats:
         """Return the head loss over the square of the flow."""
         log_reynolds = np.log(flow_m3s * (self.diameter_m / self.area_m2 / VISCOSITY_M2_S))
         factors = _friction_factors(self.roughness_m / self.diameter_m)
@@ -87,12 +87,12 @@ class Penstock:
     def length_m(self) -> float:
         return sum(pipe.length_m for pipe in self.pipes)
 
-    def resistance(self, flow_m3s: Any) -> Any:
+    def resistance(self, flow_m3s: Floats) -> Floats:
         """Return the head loss over the square of the flow, which must be above zero."""
-        first, *others = (pipe.resistance(flow_m3s) for pipe in self.pipes)
+        first, *others = [pipe.resistance(flow_m3s) for pipe in self.pipes]
         return sum(others, first)
 
-    def loss_m(self, flow_m3s: Any) -> Any:
+    def loss_m(self, flow_m3s: Floats) -> Floats:
         return self.resistance(flow_m3s) * flow_m3s**2
 
 

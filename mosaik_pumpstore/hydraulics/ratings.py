@@ -3,13 +3,12 @@
 from typing import Any, NamedTuple
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.hydraulics.bands import MAX_STAGES, running_units
 from mosaik_pumpstore.hydraulics.duties import Duties
 from mosaik_pumpstore.hydraulics.machines import prices
 from mosaik_pumpstore.hydraulics.machines.accuracy import error_summary
 from mosaik_pumpstore.hydraulics.machines.catalogue import PLAIN_MOTOR_PRICE_SHARE
 from mosaik_pumpstore.hydraulics.machines.prediction import DEFAULT_METHOD
-from mosaik_pumpstore.hydraulics.operating_points import Duty
+from mosaik_pumpstore.hydraulics.operating_points import MAX_STAGES, Duty
 from mosaik_pumpstore.hydraulics.penstock import DEFAULT_SLOPE, Penstock
 from mosaik_pumpstore.hydraulics.reservoirs import Site
 from mosaik_pumpstore.hydraulics.spec import HydraulicSpec
@@ -28,7 +27,7 @@ def plant_facts(
     pump, turbine = duties
     sets = duties if spec.turbine else duties[:1]
     costs = [price(duty) for duty in sets]
-    starter = max(sets, key=lambda duty: duty.drive.start_kva * running_units(duty.units)[0])
+    starter = max(sets, key=lambda duty: duty.drive.start_kva * duty.stages[0])
     method = turbine.machine.method or (DEFAULT_METHOD if turbine.is_predicted else None)
     facts: dict[str, Any] = {
         "machine": pump.machine.name,
@@ -47,7 +46,7 @@ def plant_facts(
         "machine_price_eur": sum(cost.machine_eur for cost in costs),
         "drive_price_eur": sum(cost.drive_eur for cost in costs),
         "price_source": "; ".join(dict.fromkeys(text for cost in costs for text in cost.sources)),
-        "start_kva": starter.drive.start_kva * running_units(starter.units)[0],
+        "start_kva": starter.drive.start_kva * starter.stages[0],
         "start_cos_phi": starter.drive.start_cos_phi,
         "turbine_data": turbine.machine.turbine_data,
         "turbine_predicted": turbine.is_predicted,

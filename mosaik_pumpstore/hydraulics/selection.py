@@ -33,14 +33,8 @@ from mosaik_pumpstore.spec import parse
 LEAST_POWER_SHARE = 0.5  # a machine that cannot take this much of the power is too small
 
 
-def head_range_keys(low_m: float, high_m: float) -> dict[str, Any]:
-    """Return the keys of a site of which only the range of static heads is known."""
-    basin = {"upper": {"level_volume": [[low_m, 0], [high_m, 1]]}} if high_m > low_m else {}
-    return {"head_m": low_m, "volume_m3": 1} | basin
-
-
 def select(
-    machines: Mapping[str, str | MachineSpec], site: Mapping[str, Any], power_kw: float | None
+    machines: Mapping[str, str | MachineSpec], site: Mapping[str, object], power_kw: float | None
 ) -> dict[str, list[dict[str, Any]]]:
     """Return the machines `ranked` by round trip, and those `rejected` with their reasons.
 
@@ -48,18 +42,17 @@ def select(
     with; without it, each machine pumps where it is best.
     """
     ranked: list[dict[str, Any]] = []
-    rejected: list[dict[str, Any]] = []
+    rejected = []
     for name, choice in machines.items():
         spec = parse(HydraulicSpec, {**site, "machine": choice}, "the site")
         try:
             plant = _plant(spec)
             _refuse_wrong_size(plant, power_kw)
+            failed = _failed_checks(plant, power_kw)
+            if "cavitation margin" in failed:
+                raise InputError(failed["cavitation margin"])
         except InputError as reason:
             rejected.append({"machine": name, "reason": str(reason)})
-            continue
-        failed = _failed_checks(plant, power_kw)
-        if "cavitation margin" in failed:
-            rejected.append({"machine": name, "reason": failed["cavitation margin"]})
             continue
         doubts = [*plant.warnings, *(f"'{name}': {text}" for text in failed.values())]
         ranked.append({"machine": name, **_merits(plant, power_kw), "warnings": doubts})
@@ -108,7 +101,7 @@ def _failed_checks(plant: Hydraulics, power_kw: float | None) -> dict[str, str]:
     return {check["name"]: failure(check) for check in checks if check["ok"] is False}
 
 
-def _merits(plant: Hydraulics, power_kw: float | None) -> dict[str, Any]:
+def _merits(plant: Hydraulics, power_kw: float | None) -> dict[str, object]:
     """Average over the heads, as moving the same water through each of them would."""
     pumping, generating = [], []
     for row in range(len(plant.heads_m)):

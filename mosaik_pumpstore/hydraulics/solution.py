@@ -9,9 +9,9 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.hydraulics import head_range
-from mosaik_pumpstore.hydraulics.bands import running_units, tabulate
-from mosaik_pumpstore.hydraulics.chart import plant_chart
-from mosaik_pumpstore.hydraulics.checks import design_checks
+from mosaik_pumpstore.hydraulics.bands import tabulate
+from mosaik_pumpstore.hydraulics.chart import Panel, plant_chart
+from mosaik_pumpstore.hydraulics.checks import Check, design_checks
 from mosaik_pumpstore.hydraulics.duties import Duties, duty_choices, penstock_for
 from mosaik_pumpstore.hydraulics.penstock import Penstock
 from mosaik_pumpstore.hydraulics.ratings import plant_facts
@@ -24,7 +24,7 @@ RUN_UP_SHARE = 0.5  # assumed: a straight ramp from rest to the band's lowest po
 
 @dataclass(frozen=True, eq=False)
 class Hydraulics:
-    """`points` is laid out as `plant.table` describes, over the static heads `heads_m`."""
+    """`points` is laid out as `hydraulics.table` describes, over the static heads `heads_m`."""
 
     spec: HydraulicSpec
     site: Site
@@ -71,11 +71,11 @@ class Hydraulics:
         facts = plant_facts(self.spec, self.site, self.penstock, self.duties, self.points)
         return facts | {"converter_kva": self.converter_kva, "warnings": list(self.warnings)}
 
-    def chart(self) -> dict[str, Any]:
-        """Return what `results.machine_chart.machine_figure` draws, as JSON values."""
+    def chart(self) -> dict[str, Panel]:
+        """Return what `reports.machine_chart.machine_figure` draws, as JSON values."""
         return plant_chart(self.duties, self.penstock, self.heads_m, self.points)
 
-    def design_checks(self, starts_per_hour: float | None = None) -> list[dict[str, Any]]:
+    def design_checks(self, starts_per_hour: float | None = None) -> list[Check]:
         """Return each check's name, value, limit, unit, verdict `ok` and note."""
         return design_checks(
             self.spec, self.site, self.penstock, self.duties, self.points, starts_per_hour
@@ -120,8 +120,7 @@ def _doubts(duties: Duties, penstock: Penstock, heads_m: Floats, points: Floats)
                 f"site's {heads_m[0]:.3g} to {heads_m[-1]:.3g} m, so some of the volume goes "
                 f"unused: at {missed_m:.3g} m {head_range.obstacle(duty, penstock, missed_m)}"
             )
-        counts = running_units(duty.units)
-        most = counts[np.flatnonzero(runs.any(axis=1))[-1]]
+        most = duty.stages[np.flatnonzero(runs.any(axis=1))[-1]]
         if most < duty.units:
             doubts.append(
                 f"only {most} of the {duty.units} units can {verb} at once: the penstock is too "

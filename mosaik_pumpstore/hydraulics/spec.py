@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
@@ -30,7 +30,7 @@ def _one_or_twelve(values: float | tuple[float, ...]) -> float | tuple[float, ..
     return values
 
 
-def _no_lone_table(value: Any) -> Any:
+def _no_lone_table(value: object) -> object:
     return [value] if isinstance(value, Mapping) else value
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.compiling import compiled
 from mosaik_pumpstore.hydraulics import table
-from mosaik_pumpstore.hydraulics.bands import running_units
 from mosaik_pumpstore.hydraulics.solution import Hydraulics
 from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M, MODES, PUMP, TURBINE
 from mosaik_pumpstore.kernel import lookup
@@ -103,7 +102,7 @@ def point_at(plant: Hydraulics, head_m: float, wanted_kw: float, rounding: int) 
         loss_machine_kw=machine_kw,
         loss_drive_kw=values[table.DRIVE_LOSS_KW],
         reactive_kvar=values[table.REACTIVE_KVAR],
-        units=running_units(duty.units)[stage],
+        units=duty.stages[stage],
         predicted=duty.is_predicted,
     )
 

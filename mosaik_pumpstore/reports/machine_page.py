@@ -51,10 +51,9 @@ def _site_blocks(plant: Hydraulics, facts: dict[str, Any]) -> list[Any]:
     heads = " to ".join(dict.fromkeys(f"{facts[key]:g}" for key in ("head_min_m", "head_max_m")))
     bands = [[mode, facts[f"{mode}_min_kw"], facts[f"{mode}_max_kw"]] for mode in MODES]
     checks = [
-        [check["name"], _VERDICTS[check["ok"]]]
-        + [check[key] for key in ("value", "limit", "unit", "note")]
-        for check in plant.design_checks()
-        if check["value"] is not None
+        [one["name"], _VERDICTS[one["ok"]], one["value"], one["limit"], one["unit"], one["note"]]
+        for one in plant.design_checks()
+        if one["value"] is not None
     ]
     return [
         f"Static head {heads} m, {facts['regulation']} regulation, a penstock of "

@@ -2,13 +2,14 @@
 
 import math
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from fluids.friction import Colebrook
 from scipy.optimize import brentq, minimize_scalar
 
-from mosaik_pumpstore.hydraulics.bands import band, running_units
+from mosaik_pumpstore.hydraulics.bands import bands
 from mosaik_pumpstore.hydraulics.solution import build_hydraulics
 from mosaik_pumpstore.hydraulics.spec import HydraulicSpec
 from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW, PUMP, SPEED_RPM, TURBINE
@@ -127,7 +128,7 @@ def test_the_ends_of_a_band_hold_between_heads(site, regulation):
             row, weight = lookup.locate_head(plant.heads_m, head_m)
             ends_kw = lookup.band_kw(plant.points, duty.direction, 0, row, weight)
             if any(ends_kw):
-                exact_kw = band(duty, plant.penstock, head_m, 1)[[0, -1], POWER_KW]
+                exact_kw = bands(duty, plant.penstock, np.array([head_m]), 1)[0, [0, -1], POWER_KW]
                 errors.append(ends_kw / exact_kw - 1)
     assert np.abs(errors).max() < TOLERANCE
 
@@ -160,6 +161,7 @@ def test_bands_end_at_their_limits():
 
 
 def test_very_many_units_run_in_banks():
-    assert running_units(3) == [1, 2, 3]
-    banks = np.diff([0, *running_units(244)])
+    duty = build("farm", "speed").duties[PUMP]
+    assert replace(duty, units=3).stages == [1, 2, 3]
+    banks = np.diff([0, *replace(duty, units=244).stages])
     assert (len(banks), banks.sum(), np.ptp(banks)) == (16, 244, 1)

@@ -1,9 +1,13 @@
 import pytest
 
 from mosaik_pumpstore.hydraulics.machines.spec import MachineSpec
-from mosaik_pumpstore.hydraulics.selection import head_range_keys, select
+from mosaik_pumpstore.hydraulics.selection import select
 
-FROYENNES = head_range_keys(7, 11) | {"penstock": {"diameter_m": 0.355, "length_m": 80}}
+FROYENNES = {
+    "head_m": 7,
+    "upper": {"level_volume": [[7, 0], [11, 1]]},
+    "penstock": {"diameter_m": 0.355, "length_m": 80},
+}
 
 
 def reasons(result):
@@ -41,7 +45,7 @@ def test_own_machines_are_ranked_with_the_catalogue():
         "cavitating": MachineSpec(efficiency=0.86, npsh_m=15, **sheet),
         "weak": MachineSpec(efficiency=0.8, **sheet | {"head_m": 12}),
     }
-    result = select(own | named("andritz-est-65-160"), head_range_keys(35, 35), power_kw=13)
+    result = select(own | named("andritz-est-65-160"), {"head_m": 35, "volume_m3": 1}, power_kw=13)
     assert [row["machine"] for row in result["ranked"]] == ["good", "andritz-est-65-160", "poor"]
     assert result["ranked"][1]["pump_kw"] == pytest.approx(13)
     assert "cavitation margin" in reasons(result)["cavitating"]

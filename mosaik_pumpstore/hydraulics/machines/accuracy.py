@@ -3,7 +3,7 @@
 import math
 from functools import cache
 
-from mosaik_pumpstore.hydraulics.machines.catalogue import CATALOGUE
+from mosaik_pumpstore.hydraulics.machines.catalogue import BEST_POINT_KEYS, CATALOGUE
 from mosaik_pumpstore.hydraulics.machines.prediction import METHODS, BestPoint
 
 # One of each design: the HPT 4910 with four stages has the same impellers as that with five.
@@ -18,33 +18,22 @@ QUANTITIES = ("flow", "head", "efficiency")
 
 def _known_point(name: str, prefix: str) -> BestPoint:
     values = CATALOGUE[name].values
-    return BestPoint(
-        values[f"{prefix}flow_m3h"] / 3600,
-        values[f"{prefix}head_m"],
-        values[f"{prefix}efficiency"],
-        values[f"{prefix}speed_rpm"],
-        values.get("stages", 1),
-    )
+    flow_m3h, head_m, efficiency, rpm = (float(values[prefix + key]) for key in BEST_POINT_KEYS)
+    return BestPoint(flow_m3h / 3600, head_m, efficiency, rpm, int(values.get("stages", 1)))
 
 
 @cache
-def _errors(name: str, method: str) -> tuple[float, ...]:
+def relative_errors(name: str, method: str) -> tuple[float, ...]:
+    """Return predicted over known, less one, for each of the `QUANTITIES`."""
     known = _known_point(name, "turbine_")
     predicted = METHODS[method](_known_point(name, "")).at_speed(known.speed_rpm)
     return tuple(ours / theirs - 1 for ours, theirs in zip(predicted[:3], known[:3], strict=True))
 
 
-def prediction_errors(method: str) -> dict[str, dict[str, float]]:
-    """Return predicted over known, less one, by machine and quantity."""
-    return {
-        name: dict(zip(QUANTITIES, _errors(name, method), strict=True)) for name in KNOWN_MACHINES
-    }
-
-
 def error_summary(method: str) -> dict[str, float]:
     """Return the root mean square and the worst of each quantity's relative error."""
     summary: dict[str, float] = {"machines": len(KNOWN_MACHINES)}
-    by_quantity = zip(*(_errors(name, method) for name in KNOWN_MACHINES), strict=True)
+    by_quantity = zip(*(relative_errors(name, method) for name in KNOWN_MACHINES), strict=True)
     for quantity, errors in zip(QUANTITIES, by_quantity, strict=True):
         summary[f"{quantity}_rms"] = math.hypot(*errors) / math.sqrt(len(errors))
         summary[f"{quantity}_worst"] = max(errors, key=abs)

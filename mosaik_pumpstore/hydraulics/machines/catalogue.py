@@ -1,12 +1,13 @@
 """The machines for which the literature gives enough data, with sources and assumptions."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mosaik_pumpstore.hydraulics.machines import prices
 
 # Lugauer et al. (2021), table 2: a plain motor costs 7,200 EUR, one with a converter 16,000 EUR.
 PLAIN_MOTOR_PRICE_SHARE = 7200 / 16_000
 
+BEST_POINT_KEYS = ("flow_m3h", "head_m", "efficiency", "speed_rpm")
 _THESIS_PRICES = "list prices in Lugauer (2024), table 11, which does not state their year"
 
 
@@ -14,7 +15,7 @@ class Entry(NamedTuple):
     """A machine of the catalogue. `values` are keys of a `machine` table."""
 
     title: str
-    values: dict[str, Any]
+    values: dict[str, float | str]
     source: str
     turbine_data: str
     assumptions: tuple[str, ...] = ()
@@ -22,17 +23,12 @@ class Entry(NamedTuple):
     price_includes_motor: bool = False
 
 
-def _pump(flow_m3h: float, head_m: float, efficiency: float, speed_rpm: float) -> dict[str, Any]:
-    return {
-        "flow_m3h": flow_m3h,
-        "head_m": head_m,
-        "efficiency": efficiency,
-        "speed_rpm": speed_rpm,
-    }
+def _pump(*best_point: float, prefix: str = "") -> dict[str, float | str]:
+    return {prefix + key: value for key, value in zip(BEST_POINT_KEYS, best_point, strict=True)}
 
 
-def _turbine(*best_point: float) -> dict[str, Any]:
-    return {f"turbine_{key}": value for key, value in _pump(*best_point).items()}
+def _turbine(*best_point: float) -> dict[str, float | str]:
+    return _pump(*best_point, prefix="turbine_")
 
 
 def _multi_stage(stages: int, pump_head_m: float, turbine_head_m: float, motor_kw: float) -> Entry:

@@ -7,14 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.arrays import Bools, Floats
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M, PUMP, TURBINE
 from mosaik_pumpstore.series.readers.cells import decimal_mark, is_number, parse_numbers, read_cells
-
-Mask = NDArray[np.bool_]
 
 MAX_ROWS = 20_000
 _HEADER_ROWS = 60
@@ -159,7 +156,7 @@ class Sheet:
             return values
         return values * factor
 
-    def rows_for(self, column: Column, direction: int) -> Mask:
+    def rows_for(self, column: Column, direction: int) -> Bools:
         """Return which rows a column of modes gives to a direction."""
         chosen = []
         for line, cell in enumerate(self.texts(column), self.start + 1):
@@ -222,7 +219,7 @@ def find_columns(
     raise InputError(f"{path}: found no header. It should name the columns, as in: {example}")
 
 
-def speed_groups(speeds_rpm: Floats) -> list[Mask]:
+def speed_groups(speeds_rpm: Floats) -> list[Bools]:
     """Return a mask for each speed. A test rig's speed wanders, so near ones count as one."""
     ordered = np.unique(speeds_rpm[~np.isnan(speeds_rpm)])
     groups = np.split(ordered, np.flatnonzero(ordered[1:] > 1.025 * ordered[:-1]) + 1)

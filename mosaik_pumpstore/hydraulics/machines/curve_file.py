@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.arrays import Bools, Floats
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hydraulics.machines import columns
-from mosaik_pumpstore.hydraulics.machines.columns import Column, Mask, Sheet
+from mosaik_pumpstore.hydraulics.machines.columns import Column, Sheet
 from mosaik_pumpstore.hydraulics.machines.spec import CurveSpec
 from mosaik_pumpstore.hydraulics.table import TURBINE
 
@@ -51,7 +51,7 @@ def _from_table(
         for quantity in AFFINITY
         if quantity in found and quantity != spec.ignore
     }
-    used: Mask = ~np.all(np.isnan([flows_m3s, *values.values()]), axis=0)
+    used: Bools = ~np.all(np.isnan([flows_m3s, *values.values()]), axis=0)
     if "mode" in found:
         used &= sheet.rows_for(found["mode"], direction)
     if "curve" in found:
@@ -149,7 +149,7 @@ def _assumed_speed_rpm(spec: CurveSpec, machine_rpm: float | None) -> float:
     raise InputError(f"{spec.file}: names no speed: set speed_rpm, or add a column 'speed [rpm]'")
 
 
-def _points(sheet: Sheet, flows_m3s: Floats, values: Floats, used: Mask, direction: int) -> Points:
+def _points(sheet: Sheet, flows_m3s: Floats, values: Floats, used: Bools, direction: int) -> Points:
     used = used & ~np.isnan(values)
     if (orphans := used & np.isnan(flows_m3s)).any():
         raise InputError(

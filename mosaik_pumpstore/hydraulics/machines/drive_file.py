@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.arrays import Bools, Floats
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hydraulics.machines import columns
-from mosaik_pumpstore.hydraulics.machines.columns import Column, Mask, Sheet
+from mosaik_pumpstore.hydraulics.machines.columns import Column, Sheet
+from mosaik_pumpstore.hydraulics.machines.maps import between_speeds
 from mosaik_pumpstore.hydraulics.machines.spec import TableFileSpec
 from mosaik_pumpstore.hydraulics.table import PUMP, TURBINE
 
@@ -25,11 +25,9 @@ class Losses:
     speeds_rpm: Floats
     curves: list[tuple[Floats, Floats]]
 
-    def __call__(self, load: Any, speed_rpm: Any) -> Any:
-        return sum(
-            np.interp(speed_rpm, self.speeds_rpm, weights) * np.interp(load**2, *curve)
-            for weights, curve in zip(np.eye(len(self.curves)), self.curves, strict=True)
-        )
+    def __call__(self, load: Floats, speed_rpm: Floats) -> Floats:
+        at_speeds = [np.interp(load**2, *curve) for curve in self.curves]
+        return between_speeds(speed_rpm, self.speeds_rpm, at_speeds)
 
 
 @lru_cache(maxsize=32)
@@ -99,7 +97,7 @@ def _loads(
     return np.abs(loads)
 
 
-def _losses(path: str, loads: Floats, lost: Floats, speeds_rpm: Floats, chosen: Mask) -> Losses:
+def _losses(path: str, loads: Floats, lost: Floats, speeds_rpm: Floats, chosen: Bools) -> Losses:
     groups = columns.speed_groups(np.where(chosen, speeds_rpm, np.nan))
     curves = []
     for group in groups:

@@ -8,7 +8,7 @@ from typing import Any
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hydraulics.machines import shapes
 from mosaik_pumpstore.hydraulics.machines.accuracy import QUANTITIES, error_sentence
-from mosaik_pumpstore.hydraulics.machines.catalogue import CATALOGUE, Entry
+from mosaik_pumpstore.hydraulics.machines.catalogue import BEST_POINT_KEYS, CATALOGUE, Entry
 from mosaik_pumpstore.hydraulics.machines.maps import Map, reynolds_step_up
 from mosaik_pumpstore.hydraulics.machines.prediction import (
     DEFAULT_METHOD,
@@ -24,7 +24,8 @@ MOTOR_SIZES_KW = (
     *(0.12, 0.18, 0.25, 0.37, 0.55, 0.75, 1.1, 1.5, 2.2, 3, 4, 5.5, 7.5, 11, 15, 18.5, 22, 30),
     *(37, 45, 55, 75, 90, 110, 132, 160, 200, 250, 315, 355, 400, 450, 500),
 )
-_TURBINE_KEYS = ("turbine_flow_m3h", "turbine_head_m", "turbine_efficiency", "turbine_speed_rpm")
+_TURBINE_KEYS = tuple(f"turbine_{key}" for key in BEST_POINT_KEYS)
+_MAPLESS_KINDS = {PUMP: "displacement", TURBINE: "pelton"}
 _HEAD_KEYS = ("head_m", "turbine_head_m", "motor_kw")
 _PRICE_KEYS = ("price_eur", "drive_price_eur")
 
@@ -49,14 +50,14 @@ class Machine:
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
 
+    def map(self, direction: int) -> Map | None:
+        return self.pump if direction == PUMP else self.turbine
+
     def runs(self, direction: int) -> bool:
-        if direction == PUMP:
-            return self.pump is not None or self.kind == "displacement"
-        return self.turbine is not None or self.kind == "pelton"
+        return self.map(direction) is not None or self.kind == _MAPLESS_KINDS[direction]
 
     def best(self, direction: int) -> BestPoint:
-        curves = self.pump if direction == PUMP else self.turbine
-        return curves.best if curves else self.rated
+        return curves.best if (curves := self.map(direction)) else self.rated
 
     def describe(self) -> dict[str, Any]:
         """Return the best points, sources and assumptions as JSON values."""
@@ -104,7 +105,7 @@ def load_machine(choice: str | MachineSpec) -> Machine:
 
 
 @lru_cache(maxsize=128)
-def _load(choice: str | MachineSpec, _stamps: tuple[Any, ...]) -> Machine:
+def _load(choice: str | MachineSpec, _stamps: object) -> Machine:
     given = MachineSpec(base=choice) if isinstance(choice, str) else choice
     entry = CATALOGUE[given.base] if given.base else None
     spec = _filled_in(given, entry) if entry else given
@@ -170,8 +171,8 @@ def _name(given: MachineSpec) -> str:
 
 def _filled_in(given: MachineSpec, entry: Entry) -> MachineSpec:
     values = dict(entry.values)
-    stage_ratio = given.stages / values.get("stages", 1) if given.stages else 1
-    values |= {key: values[key] * stage_ratio for key in _HEAD_KEYS if key in values}
+    stage_ratio = given.stages / int(values.get("stages", 1)) if given.stages else 1
+    values |= {key: float(values[key]) * stage_ratio for key in _HEAD_KEYS if key in values}
     dropped: tuple[str, ...] = _TURBINE_KEYS if given.method else ()
     if (given.scale, given.flow_scale, stage_ratio) != (1, 1, 1):
         dropped += (*_PRICE_KEYS, "motor_kw")

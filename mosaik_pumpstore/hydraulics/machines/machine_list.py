@@ -2,7 +2,6 @@
 
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest_key
@@ -24,7 +23,7 @@ def read_machines(path: Path) -> dict[str, MachineSpec]:
     }
 
 
-def _from_toml(path: Path) -> dict[str, dict[str, Any]]:
+def _from_toml(path: Path) -> dict[str, dict[str, object]]:
     try:
         tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
@@ -34,7 +33,7 @@ def _from_toml(path: Path) -> dict[str, dict[str, Any]]:
     return tables
 
 
-def _from_sheet(path: Path) -> dict[str, dict[str, Any]]:
+def _from_sheet(path: Path) -> dict[str, dict[str, object]]:
     from mosaik_pumpstore.hydraulics.machines.columns import read_rows
     from mosaik_pumpstore.series.readers.cells import decimal_mark, parse_numbers
 
@@ -57,15 +56,16 @@ def _from_sheet(path: Path) -> dict[str, dict[str, Any]]:
         at: parse_numbers([row[at] for row in body], f"{path}, '{header[at]}'", decimal, start + 1)
         for at in numeric
     }
-    tables: dict[str, dict[str, Any]] = {}
+    tables: dict[str, dict[str, object]] = {}
     for index, row in enumerate(body):
-        values: dict[str, Any] = {
+        values: dict[str, object] = {
             key: float(numbers[at][index]) if at in numbers else row[at]
             for at, key in enumerate(header)
             if key and row[at]
         }
-        if values and (values.get("name") or "") in ("", *tables):
+        name = row[header.index("name")]
+        if values and name in ("", *tables):
             raise InputError(f"{path}, line {start + 1 + index}: needs a name of its own")
         if values:
-            tables[values["name"]] = values
+            tables[name] = values
     return tables

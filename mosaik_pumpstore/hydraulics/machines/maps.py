@@ -6,7 +6,7 @@ ratio, which is the flow that the same velocity triangles give at the rated spee
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,8 +17,10 @@ from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M, PUMP
 CURVE_SAMPLES = 1025
 VISCOSITY_M2_S = 1.14e-6  # water at 15 °C
 
+_Ratio = TypeVar("_Ratio", float, Floats)
 
-def reynolds_step_up(best: BestPoint, direction: int, reynolds_ratio: Any) -> Any:
+
+def reynolds_step_up(best: BestPoint, direction: int, reynolds_ratio: _Ratio) -> _Ratio:
     """Return the efficiency gained when the Reynolds number changes by `reynolds_ratio`.
 
     IEC 60193 as given by Morabito and Hendrick (2019), eq. 6.
@@ -28,6 +30,14 @@ def reynolds_step_up(best: BestPoint, direction: int, reynolds_ratio: Any) -> An
     friction = (7e6 / reynolds) ** 0.16
     delta = (1 - best.efficiency) / (friction + (1 - scalable) / scalable)
     return delta * friction * (1 - reynolds_ratio**-0.16)
+
+
+def between_speeds(speed: Floats | float, known_speeds: Floats, values: list[Floats]) -> Floats:
+    """Interpolate between values at the known speeds. Beyond those, the nearest holds."""
+    if len(values) == 1:
+        return values[0]
+    weights = (np.interp(speed, known_speeds, unit) for unit in np.eye(len(values)))
+    return np.sum([weight * value for weight, value in zip(weights, values, strict=True)], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +52,15 @@ class Map:
     shafts_kw: Floats  # [speed, flow]
     npshs_m: Floats | None = None  # [flow]
 
-    def head_m(self, flow_m3s: Any, speed_rpm: Any) -> Any:
+    def head_m(self, flow_m3s: Floats, speed_rpm: Floats | float) -> Floats:
         ratio = speed_rpm / self.best.speed_rpm
         return self.unit_head_m(flow_m3s / ratio, ratio) * ratio**2
 
-    def shaft_kw(self, flow_m3s: Any, speed_rpm: Any) -> Any:
+    def shaft_kw(self, flow_m3s: Floats, speed_rpm: Floats | float) -> Floats:
         ratio = speed_rpm / self.best.speed_rpm
         return self.unit_shaft_kw(flow_m3s / ratio, ratio) * ratio**3
 
-    def efficiency(self, flow_m3s: Any, speed_rpm: Any) -> Any:
+    def efficiency(self, flow_m3s: Floats, speed_rpm: Floats | float) -> Floats:
         water_kw = KW_PER_M3S_AND_M * flow_m3s * self.head_m(flow_m3s, speed_rpm)
         shaft_kw = self.shaft_kw(flow_m3s, speed_rpm)
         return water_kw / shaft_kw if self.direction == PUMP else shaft_kw / water_kw
@@ -65,10 +75,10 @@ class Map:
         low_m3s, high_m3s = self.unit_flows_m3s[0], self.unit_flows_m3s[-1]
         return low_m3s + shares * (high_m3s - low_m3s)
 
-    def unit_head_m(self, unit_flow_m3s: Any, ratio: Any) -> Any:
+    def unit_head_m(self, unit_flow_m3s: Floats, ratio: Floats | float) -> Floats:
         return self._between_speeds(self.heads_m, unit_flow_m3s, ratio)
 
-    def unit_shaft_kw(self, unit_flow_m3s: Any, ratio: Any) -> Any:
+    def unit_shaft_kw(self, unit_flow_m3s: Floats, ratio: Floats | float) -> Floats:
         """Return the shaft power over the cube of the speed ratio.
 
         The Reynolds correction applies only beyond the known speeds. It is a factor, so that the
@@ -80,14 +90,11 @@ class Map:
         shaft_kw = self._between_speeds(self.shafts_kw, unit_flow_m3s, ratio)
         return shaft_kw / factor if self.direction == PUMP else shaft_kw * factor
 
-    def _between_speeds(self, curves: Floats, unit_flow_m3s: Any, ratio: Any) -> Any:
-        if len(curves) == 1:
-            return np.interp(unit_flow_m3s, self.unit_flows_m3s, curves[0])
-        return sum(
-            np.interp(ratio, self.speed_ratios, weights)
-            * np.interp(unit_flow_m3s, self.unit_flows_m3s, curve)
-            for weights, curve in zip(np.eye(len(curves)), curves, strict=True)
-        )
+    def _between_speeds(
+        self, curves: Floats, unit_flow_m3s: Floats, ratio: Floats | float
+    ) -> Floats:
+        at_speeds = [np.interp(unit_flow_m3s, self.unit_flows_m3s, curve) for curve in curves]
+        return between_speeds(ratio, self.speed_ratios, at_speeds)
 
     def runaway(self) -> tuple[float, float] | None:
         """Return a turbine's flow and head at zero torque and rated speed.

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import make_lsq_spline
 
-from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.arrays import Bools, Floats
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.hydraulics.machines.columns import Mask
 from mosaik_pumpstore.hydraulics.machines.curve_file import Points, read_points
 from mosaik_pumpstore.hydraulics.machines.maps import CURVE_SAMPLES, Map
 from mosaik_pumpstore.hydraulics.machines.prediction import BestPoint
@@ -86,7 +85,7 @@ def _efficiency(direction: int, water_kw: Floats, shaft_kw: Floats) -> Floats:
     return np.divide(gained, spent, out=np.zeros_like(spent), where=spent > 0)
 
 
-def _refuse(path: str, points: Points, wrong: Mask, problem: Callable[[int], str]) -> None:
+def _refuse(path: str, points: Points, wrong: Bools, problem: Callable[[int], str]) -> None:
     if wrong.any():
         at = int(np.flatnonzero(wrong)[np.argmin(points.lines[wrong])])
         raise InputError(f"{path}, line {points.lines[at]:.0f}: {problem(at)}")
@@ -231,7 +230,7 @@ def _on_common_flows(
     return flows_m3s, _filled(heads_m, known, ratios), _filled(shafts_kw, known, ratios)
 
 
-def _filled(values: Floats, known: Mask, ratios: Floats) -> Floats:
+def _filled(values: Floats, known: Bools, ratios: Floats) -> Floats:
     """Continue each curve beyond its ends with the slopes of the nearest speed that has some."""
     steps, has_step = np.diff(values), known[:, 1:] & known[:, :-1]
     filled = np.empty_like(values)

@@ -5,7 +5,6 @@ Each is in euros of the year in which it was published; none is indexed to today
 
 NOVARA_YEAR = 2019
 SAIDUR_YEAR = 2012
-ALZOHBI_YEAR = 2018
 
 
 def novara_eur(flow_m3s: float, head_m: float) -> float:
@@ -16,8 +15,3 @@ def novara_eur(flow_m3s: float, head_m: float) -> float:
 def saidur_eur(power_kw: float) -> float:
     """Return the price of a frequency converter."""
     return 1239.9 + 165.72 * power_kw
-
-
-def alzohbi_eur(power_kw: float, head_m: float) -> float:
-    """Return the price of machine, generator and converter together."""
-    return 1355.6 * power_kw**0.8296 * head_m**-0.1035

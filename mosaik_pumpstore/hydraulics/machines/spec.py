@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
@@ -46,7 +46,7 @@ class TableFileSpec(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_file_name(cls, values: Any) -> Any:
+    def _from_file_name(cls, values: object) -> object:
         return {"file": values} if isinstance(values, str | os.PathLike) else values
 
 
@@ -153,7 +153,7 @@ _BEST_POINT = ("flow_m3h", "head_m", "efficiency")
 _CENTRIFUGAL = ("method", "pump_curve", "shutoff_head_m", "min_flow_m3h", "max_flow_m3h", "stages")
 
 
-def _name_or_table(value: Any) -> str:
+def _name_or_table(value: object) -> str:
     return "<table>" if isinstance(value, Mapping | MachineSpec) else "<name>"
 
 

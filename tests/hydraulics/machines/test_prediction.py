@@ -6,9 +6,10 @@ import pytest
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hydraulics.machines import prices
 from mosaik_pumpstore.hydraulics.machines.accuracy import (
+    KNOWN_MACHINES,
     QUANTITIES,
     error_summary,
-    prediction_errors,
+    relative_errors,
 )
 from mosaik_pumpstore.hydraulics.machines.catalogue import CATALOGUE
 from mosaik_pumpstore.hydraulics.machines.machine import load_machine
@@ -54,7 +55,8 @@ def test_novaras_efficiency_for_the_smallest_hotel_machine():
 
 def test_the_two_cost_models_roughly_agree_as_the_paper_says():
     parts_eur = prices.novara_eur(460 / 3600, 20) + prices.saidur_eur(25)
-    assert prices.alzohbi_eur(25, 20) == pytest.approx(parts_eur, rel=0.1)
+    alzohbi_eur = 1355.6 * 25**0.8296 * 20**-0.1035  # machine, generator and converter together
+    assert alzohbi_eur == pytest.approx(parts_eur, rel=0.1)
 
 
 def test_morabitos_machine():
@@ -97,8 +99,8 @@ def test_the_manual_gives_the_present_errors_and_catalogue():
     text = re.sub(" +", " ", MANUAL.read_text(encoding="utf-8"))
     for method in METHODS:
         cells = [
-            " / ".join(f"{100 * error:+.0f}" for error in errors.values())
-            for errors in prediction_errors(method).values()
+            " / ".join(f"{100 * error:+.0f}" for error in relative_errors(name, method))
+            for name in KNOWN_MACHINES
         ]
         summary = error_summary(method)
         cells.append(" / ".join(f"{100 * summary[f'{name}_rms']:.1f}" for name in QUANTITIES))
