@@ -1,9 +1,12 @@
 """What all commands share: options, output and progress."""
 
+import functools
+import inspect
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any
+from dataclasses import is_dataclass
+from typing import Annotated
 
 import typer
 
@@ -25,7 +28,27 @@ OverwriteOption = Annotated[
 ]
 
 
-def print_json(result: Any) -> None:
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take options that it shares with others as the fields of one dataclass."""
+    flags: list[inspect.Parameter] = []
+    groups = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if isinstance(group := parameter.annotation, type) and is_dataclass(group):
+            groups[name] = group, inspect.signature(group).parameters
+        flags += groups[name][1].values() if name in groups else [parameter]
+
+    @functools.wraps(command)
+    def grouped(**given: object) -> None:
+        for name, (group, fields) in groups.items():
+            given[name] = group(**{field: given.pop(field) for field in fields})
+        command(**given)
+
+    by_name = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags]
+    grouped.__signature__ = inspect.Signature(by_name)  # type: ignore[attr-defined]
+    return grouped
+
+
+def print_json(result: object) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 
 

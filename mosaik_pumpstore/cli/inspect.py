@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mosaik_pumpstore.cli.common import JsonOption, print_json, stdout, warn
+from mosaik_pumpstore.cli.terminal import print_labelled
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.series.steps import Steps
@@ -17,7 +18,7 @@ _PLOT_COLUMNS, _PLOT_ROWS = 64, 6
 _PV_KEYS = {"kwp", "tilt_deg", "azimuth_deg", "latitude_deg", "longitude_deg"}
 
 
-def _flag(text: str, metavar: str) -> Any:
+def _flag(text: str, metavar: str) -> object:
     return typer.Option(help=text, metavar=metavar, show_default=False)
 
 
@@ -74,13 +75,11 @@ def inspect(
     if as_json:
         print_json(facts | {"scenario": lines})
         return
-    text = [*_summary(facts), "", *plot(source.steps, facts, _can_show_blocks())]
-    text += ["", "For the scenario file (the path is relative to it):", "", lines]
-    for line in "\n".join(text).splitlines():
-        printable = "".join(letter if letter.isprintable() else " " for letter in line)
-        stdout.print(
-            printable.encode(stdout.encoding, "replace").decode(stdout.encoding), soft_wrap=True
-        )
+    print_labelled(_summary(facts))
+    text = ["", *plot(source.steps, facts, blocks=stdout.encoding.lower().startswith("utf"))]
+    text += ["", "For the scenario file (the path is relative to it):", "", *lines.splitlines()]
+    for line in text:
+        stdout.print(line)
 
 
 def _on_the_files_clock(facts: dict[str, Any]) -> dict[str, Any]:
@@ -93,11 +92,7 @@ def _on_the_files_clock(facts: dict[str, Any]) -> dict[str, Any]:
     return facts | ends | {"timezone": None, "notes": [unzoned(note) for note in facts["notes"]]}
 
 
-def _can_show_blocks() -> bool:
-    return stdout.encoding.lower().startswith("utf")
-
-
-def _summary(facts: dict[str, Any]) -> list[str]:
+def _summary(facts: dict[str, Any]) -> list[tuple[str, str]]:
     from mosaik_pumpstore.series.messages import step_text
 
     unit = facts["unit"]
@@ -127,8 +122,7 @@ def _summary(facts: dict[str, Any]) -> list[str]:
     for key, name in (("energy_kwh", "kWh"), ("irradiation_kwh_per_m2", "kWh/m2")):
         if key in facts:
             rows.append(("Total", f"{facts[key]:,.3f} {name}"))
-    rows += [("Note", note) for note in facts["notes"]]
-    return [f"{label:<8}{text}" for label, text in rows]
+    return rows + [("Note", note) for note in facts["notes"]]
 
 
 def plot(steps: "Steps", facts: dict[str, Any], blocks: bool = True) -> list[str]:

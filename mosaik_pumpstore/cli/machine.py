@@ -3,15 +3,26 @@
 import math
 import os
 import re
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mosaik_pumpstore.cli.common import JsonOption, OverwriteOption, print_json, stdout, warn
+from mosaik_pumpstore.cli.common import (
+    JsonOption,
+    OverwriteOption,
+    print_json,
+    stdout,
+    warn,
+    with_option_groups,
+)
 from mosaik_pumpstore.cli.terminal import print_table
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.paths import user_path
+
+if TYPE_CHECKING:
+    from mosaik_pumpstore.hydraulics.machines.spec import MachineSpec
 
 app = typer.Typer(help="List, draw, predict and select machines.", no_args_is_help=True)
 
@@ -19,16 +30,40 @@ _HEAD_HELP = "The site's static head, or its range."
 Machines = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Your own machines: a TOML, CSV or xlsx list.")
 ]
-Diameter = Annotated[
-    float | None, typer.Option(help="The penstock's inner diameter [default: for 2 m/s].")
-]
-Length = Annotated[float | None, typer.Option(help="The penstock's length.")]
-Slope = Annotated[
-    float | None, typer.Option(help="Head over length, in place of a length [default: 0.15].")
-]
-Regulation = Annotated[str, typer.Option(help="speed, throttle or fixed.")]
-Units = Annotated[int, typer.Option(help="Equal machines in parallel.")]
-Submergence = Annotated[float, typer.Option(help="Depth of the machine under the lower water.")]
+
+
+@dataclass
+class _Site:
+    """The options that describe a site, besides its head."""
+
+    diameter_m: Annotated[
+        float | None, typer.Option(help="The penstock's inner diameter [default: for 2 m/s].")
+    ] = None
+    length_m: Annotated[float | None, typer.Option(help="The penstock's length.")] = None
+    slope: Annotated[
+        float | None, typer.Option(help="Head over length, in place of a length [default: 0.15].")
+    ] = None
+    regulation: Annotated[str, typer.Option(help="speed, throttle or fixed.")] = "speed"
+    units: Annotated[int, typer.Option(help="Equal machines in parallel.")] = 1
+    submergence_m: Annotated[
+        float, typer.Option(help="Depth of the machine under the lower water.")
+    ] = 1.0
+
+    def plant_keys(self, head_m: str) -> dict[str, object]:
+        """Return the keys of a plant. A basin of 1 m3 stands in for a range of heads."""
+        try:
+            heads_m = [float(part) for part in head_m.split(":", 1)]
+        except ValueError:
+            heads_m = [math.nan]
+        low_m, high_m = heads_m[0], heads_m[-1]
+        if not 0 < low_m <= high_m <= 2000:
+            raise InputError(
+                f"--head-m takes a head such as 35, or a range such as 7:11, not '{head_m}'"
+            )
+        keys = asdict(self)
+        penstock = {key: keys.pop(key) for key in ("diameter_m", "length_m", "slope")}
+        upper = {"level_volume": [[low_m, 0], [high_m, 1]]} if high_m > low_m else {}
+        return keys | {"head_m": low_m, "volume_m3": 1, "upper": upper, "penstock": penstock}
 
 
 @app.command("list")
@@ -44,20 +79,17 @@ def list_machines(machines: Machines = None, as_json: JsonOption = False) -> Non
         [about["machine"], *_point(about["pump"]), *_point(about["turbine"]), about["turbine_data"]]
         for about in described
     ]
-    pump, turbine = ([f"{mode}\nm3/h", "m", "eff."] for mode in ("Pump", "Turb."))
-    print_table(["Machine", *pump, *turbine, "Turbine data"], rows, compact=True)
+    pump, turbine = ([f"{mode} (m3/h)", "(m)", "eff."] for mode in ("Pump", "Turb."))
+    print_table(["Machine", *pump, *turbine, "Turbine data"], rows)
 
 
 @app.command()
+@with_option_groups
 def show(
     name: Annotated[str, typer.Argument(help="A name from `pumpstore machine list`.")],
     head_m: Annotated[str | None, typer.Option(metavar="H|LOW:HIGH", help=_HEAD_HELP)] = None,
-    diameter_m: Diameter = None,
-    length_m: Length = None,
-    slope: Slope = None,
-    regulation: Regulation = "speed",
-    units: Units = 1,
-    submergence_m: Submergence = 1.0,
+    *,
+    site: _Site,
     machines: Machines = None,
     out: Annotated[
         Path | None, typer.Option(help="The page [default: NAME.html; with --json, none].")
@@ -92,11 +124,9 @@ def show(
             "a `machine` with a `turbine` in a scenario and run `pumpstore check`"
         )
     if head_m:
-        site = _site(head_m, diameter_m, length_m, slope, regulation, units, submergence_m)
-        plant = build_hydraulics(
-            parse(HydraulicSpec, site | {"machine": choices[name]}, "the site")
-        )
-    elif (diameter_m, length_m, slope, regulation, units) != (None, None, None, "speed", 1):
+        keys = site.plant_keys(head_m) | {"machine": choices[name]}
+        plant = build_hydraulics(parse(HydraulicSpec, keys, "the site"))
+    elif replace(site, submergence_m=_Site.submergence_m) != _Site():
         raise InputError("the options that describe a site need --head-m as well")
     else:
         for message in machine.warnings:
@@ -125,12 +155,12 @@ def show(
         print_json(about | {"site": at_site, "checks": checks, "page": out and str(out)})
         return
     rows = [[mode.capitalize(), *_point(about[mode])] for mode in ("pump", "turbine")]
-    print_table([about["title"], "m3/h", "m", "eff."], rows, compact=True)
+    print_table([about["title"], "Flow (m3/h)", "Head (m)", "Efficiency"], rows)
     stdout.print(f"Turbine data: {about['turbine_data']}. Source: {about['source']}.")
     for check in checks:
         if check["ok"] is False:
             warn(failure(check))
-    stdout.print(f"Wrote {out}", soft_wrap=True)
+    stdout.print(f"Wrote {out}")
 
 
 @app.command()
@@ -159,17 +189,14 @@ def predict(
 
 
 @app.command()
+@with_option_groups
 def select(
     head_m: Annotated[str, typer.Option(metavar="H|LOW:HIGH", help=_HEAD_HELP)],
     power_kw: Annotated[
         float | None, typer.Option(help="Electric power to pump with [default: any].")
     ] = None,
-    diameter_m: Diameter = None,
-    length_m: Length = None,
-    slope: Slope = None,
-    regulation: Regulation = "speed",
-    units: Units = 1,
-    submergence_m: Submergence = 1.0,
+    *,
+    site: _Site,
     machines: Machines = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -178,8 +205,7 @@ def select(
 
     if power_kw is not None and not 0 < power_kw < math.inf:
         raise InputError(f"--power-kw must be above 0, not {power_kw:g}")
-    site = _site(head_m, diameter_m, length_m, slope, regulation, units, submergence_m)
-    result = selection.select(_choices(machines), site, power_kw)
+    result = selection.select(_choices(machines), site.plant_keys(head_m), power_kw)
     if as_json:
         print_json(result)
         return
@@ -194,11 +220,8 @@ def select(
         for row in result["ranked"]
     ]
     if rows:
-        print_table(
-            ["Machine", "Round trip", "Pump kW, rpm", "Turb. kW, rpm", "Turbine data"],
-            rows,
-            compact=True,
-        )
+        powers = "Pump (kW, rpm)", "Turbine (kW, rpm)"
+        print_table(["Machine", "Round trip", *powers, "Turbine data"], rows)
         stdout.print(
             "Round trips are at steady load with the turbine at its best: a year has less."
         )
@@ -213,44 +236,17 @@ def select(
         stdout.print()
         stdout.print("Rejected:")
     for row in result["rejected"]:
-        stdout.print(f"  {row['machine']}: {row['reason']}", soft_wrap=True)
+        stdout.print(f"  {row['machine']}: {row['reason']}")
 
 
-def _choices(own_list: Path | None) -> dict[str, Any]:
+def _choices(own_list: Path | None) -> dict[str, "str | MachineSpec"]:
     from mosaik_pumpstore.hydraulics.machines.catalogue import CATALOGUE
     from mosaik_pumpstore.hydraulics.machines.machine_list import read_machines
 
     own = read_machines(user_path(own_list)) if own_list else {}
     if taken := [name for name in own if name in CATALOGUE]:
         raise InputError(f"{own_list}: '{taken[0]}' is a name in the catalogue: choose another")
-    return {name: name for name in CATALOGUE} | own
-
-
-def _site(
-    head_m: str,
-    diameter_m: float | None,
-    length_m: float | None,
-    slope: float | None,
-    regulation: str,
-    units: int,
-    submergence_m: float,
-) -> dict[str, Any]:
-    from mosaik_pumpstore.hydraulics.selection import head_range_keys
-
-    try:
-        heads_m = [float(part) for part in head_m.split(":", 1)]
-    except ValueError:
-        heads_m = [math.nan]
-    if not 0 < heads_m[0] <= heads_m[-1] <= 2000:
-        raise InputError(
-            f"--head-m takes a head such as 35, or a range such as 7:11, not '{head_m}'"
-        )
-    return head_range_keys(heads_m[0], heads_m[-1]) | {
-        "penstock": {"diameter_m": diameter_m, "length_m": length_m, "slope": slope},
-        "regulation": regulation,
-        "units": units,
-        "submergence_m": submergence_m,
-    }
+    return {**{name: name for name in CATALOGUE}, **own}
 
 
 def _point(best: dict[str, float] | None) -> list[str]:

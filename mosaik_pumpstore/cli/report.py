@@ -5,14 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mosaik_pumpstore.cli.common import (
-    JsonOption,
-    OverwriteOption,
-    SetOption,
-    print_json,
-    stdout,
-)
-from mosaik_pumpstore.paths import user_path
+from mosaik_pumpstore.cli.common import JsonOption, OverwriteOption, SetOption
 
 app = typer.Typer()
 
@@ -29,15 +22,9 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Price a run again and rewrite its report, without simulating."""
-    from mosaik_pumpstore.cli.tables import print_summary, print_warnings
+    from mosaik_pumpstore.cli.summary import print_results
     from mosaik_pumpstore.reports.evaluation import write_report
-    from mosaik_pumpstore.results.files import REPORT
     from mosaik_pumpstore.scenario.loader import parse_overrides
 
     summary = write_report(folder, parse_overrides(settings or []), out, overwrite)
-    if as_json:
-        print_json(summary)
-        print_warnings(summary)
-    else:
-        print_summary(summary)
-        stdout.print(f"Report: {user_path(out or folder) / REPORT}", soft_wrap=True)
+    print_results(summary, out or folder, as_json)

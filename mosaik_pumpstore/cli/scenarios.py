@@ -16,7 +16,7 @@ from mosaik_pumpstore.cli.common import (
     progress_bar,
     stdout,
 )
-from mosaik_pumpstore.paths import user_path
+from mosaik_pumpstore.cli.terminal import print_labelled
 
 app = typer.Typer()
 
@@ -39,7 +39,7 @@ def run(
 ) -> None:
     """Simulate a scenario and write its flows, summary and report."""
     from mosaik_pumpstore import runner
-    from mosaik_pumpstore.cli.tables import print_summary, print_warnings
+    from mosaik_pumpstore.cli.summary import print_results
     from mosaik_pumpstore.scenario.loader import parse_overrides
 
     overrides = parse_overrides(assignments)
@@ -52,12 +52,7 @@ def run(
             overwrite=overwrite,
             progress=progress,
         )
-    if as_json:
-        print_json(result.summary)
-        print_warnings(result.summary)
-    else:
-        print_summary(result.summary)
-        stdout.print(f"Report: {user_path(out) / 'report.html'}", soft_wrap=True)
+    print_results(result.summary, out, as_json)
 
 
 @app.command()
@@ -85,8 +80,7 @@ def check(
         _print_design(site, design["facts"], design["checks"])
     count = len(loaded.sites)
     stdout.print(
-        f"{scenario} can run: {count} site{'s' * (count != 1)}, {loaded.time.steps:,} steps.",
-        soft_wrap=True,
+        f"{scenario} can run: {count} site{'s' * (count != 1)}, {loaded.time.steps:,} steps."
     )
 
 
@@ -94,16 +88,15 @@ def _print_design(site: str, facts: dict[str, Any], checks: list[dict[str, Any]]
     stdout.print(
         f"{site}: {facts['machine']} pumps at {facts['pump_min_kw']:.1f} to "
         f"{facts['pump_max_kw']:.1f} kW and generates {facts['turbine_min_kw']:.1f} to "
-        f"{facts['turbine_max_kw']:.1f} kW; the water holds {facts['capacity_kwh']:.1f} kWh.",
-        soft_wrap=True,
+        f"{facts['turbine_max_kw']:.1f} kW; the water holds {facts['capacity_kwh']:.1f} kWh."
     )
     for found in checks:
         mark, style = {True: ("ok", ""), False: ("FAILS", "red"), None: ("open", "")}[found["ok"]]
         value, limit = found["value"], found["limit"]
         figures = "" if value is None else f" {value:.4g} {found['unit']}"
-        figures += "" if limit is None else f" (limit {limit:.4g})"
+        figures += f" (limit {limit:.4g})"
         for line in (f"  {mark:5} {found['name']}:{figures}", f"        {found['note']}"):
-            stdout.print(line, style=style, soft_wrap=True)
+            stdout.print(line, style=style)
     stdout.print()
 
 
@@ -121,9 +114,7 @@ def examples(as_json: JsonOption = False) -> None:
     if as_json:
         print_json([{"name": name, "description": text} for name, text in described.items()])
         return
-    width = max(map(len, described))
-    for name, text in described.items():
-        stdout.print(f"{name:{width}}  {text}", soft_wrap=True)
+    print_labelled(list(described.items()))
 
 
 @app.command()
@@ -142,6 +133,5 @@ def init(
         print_json({"scenario": str(scenario)})
     else:
         stdout.print(
-            f"Edit {scenario}, then: pumpstore run {scenario} --out {claim.named / 'results'}",
-            soft_wrap=True,
+            f"Edit {scenario}, then: pumpstore run {scenario} --out {claim.named / 'results'}"
         )

@@ -3,12 +3,14 @@
 import shutil
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import mosaik_pumpstore as api
 from mosaik_pumpstore.cli.common import (
     JsonOption,
     OverwriteOption,
@@ -18,6 +20,7 @@ from mosaik_pumpstore.cli.common import (
     print_json,
     progress_bar,
     stdout,
+    with_option_groups,
 )
 from mosaik_pumpstore.cli.terminal import print_table
 
@@ -31,26 +34,34 @@ class Objective(StrEnum):
     self_sufficiency = "self-sufficiency"
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
+def _option(name: str, metavar: str, text: str) -> object:
     return typer.Option(name, metavar=metavar, help=text)
 
 
 _OUT = "The folder for the table, JSON and report. A study that was stopped resumes there."
 OutOption = Annotated[Path | None, _option("--out", "DIR", _OUT)]
-WorkersOption = Annotated[
-    int | None, _option("--workers", "N", "Local processes. Default: all cores, if it is worth it.")
-]
-SchedulerOption = Annotated[
-    str | None, _option("--scheduler", "ADDRESS", "Run on this Dask cluster.")
-]
 StoreOption = Annotated[
     str | None, _option("--store", "SITE[.DEVICE]", "The store or site to judge, out of several.")
 ]
 SeedOption = Annotated[int, _option("--seed", "N", "Settles the random numbers.")]
 ObjectiveOption = Annotated[Objective, typer.Option(help="The figure to judge by.")]
+_SCHEDULER = "Run on this Dask cluster."
+_WORKERS = "Local processes. Default: all cores, if it is worth it."
+
+
+@dataclass
+class _Shared:
+    """The options of every study."""
+
+    assignments: SetOption = None
+    workers: Annotated[int | None, _option("--workers", "N", _WORKERS)] = None
+    scheduler: Annotated[str | None, _option("--scheduler", "ADDRESS", _SCHEDULER)] = None
+    overwrite: OverwriteOption = False
+    as_json: JsonOption = False
 
 
 @app.command()
+@with_option_groups
 def size(
     scenario: ScenarioArgument,
     vary: Annotated[
@@ -65,21 +76,16 @@ def size(
     ] = None,
     points: Annotated[int, _option("--points", "N", "Values on each axis of the first grid.")] = 13,
     seed: SeedOption = 0,
-    assignments: SetOption = None,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
+    *,
+    shared: _Shared,
 ) -> None:
     """Find the best values of some keys, such as head, volume and machine."""
-    from mosaik_pumpstore.studies.size.study import size
-
     own = {"objective": objective.value, "store": store, "constraints": constraints or ()}
-    shared = scenario, out, assignments, workers, scheduler, overwrite, as_json
-    _run(size, *shared, vary=vary, points=points, seed=seed, **own)
+    _run(api.size, scenario, out, shared, vary=vary, points=points, seed=seed, **own)
 
 
 @app.command()
+@with_option_groups
 def sweep(
     scenario: ScenarioArgument,
     vary: Annotated[
@@ -89,19 +95,15 @@ def sweep(
         ),
     ],
     out: Annotated[Path, _option("--out", "DIR", _OUT)],
-    assignments: SetOption = None,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
+    *,
+    shared: _Shared,
 ) -> None:
     """Run every combination of some keys' values."""
-    from mosaik_pumpstore.studies.sweep import sweep
-
-    _run(sweep, scenario, out, assignments, workers, scheduler, overwrite, as_json, vary=vary)
+    _run(api.sweep, scenario, out, shared, vary=vary)
 
 
 @app.command()
+@with_option_groups
 def sensitivity(
     scenario: ScenarioArgument,
     vary: Annotated[
@@ -117,21 +119,16 @@ def sensitivity(
     ] = None,
     objective: ObjectiveOption = Objective.annuity,
     store: StoreOption = None,
-    assignments: SetOption = None,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
+    *,
+    shared: _Shared,
 ) -> None:
     """Show which inputs matter, and at which price of electricity a store pays."""
-    from mosaik_pumpstore.studies.sensitivity import sensitivity
-
     own = {"change": change, "prices": prices, "objective": objective.value, "store": store}
-    shared = scenario, out, assignments, workers, scheduler, overwrite, as_json
-    _run(sensitivity, *shared, vary=vary, **own)
+    _run(api.sensitivity, scenario, out, shared, vary=vary, **own)
 
 
 @app.command()
+@with_option_groups
 def risk(
     scenario: ScenarioArgument,
     vary: Annotated[
@@ -147,20 +144,15 @@ def risk(
     samples: Annotated[int, _option("--samples", "N", "Samples for each site.")] = 500,
     seed: SeedOption = 0,
     store: StoreOption = None,
-    assignments: SetOption = None,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
+    *,
+    shared: _Shared,
 ) -> None:
     """Give P10, P50, P90 and the chance that a store pays, by Monte Carlo."""
-    from mosaik_pumpstore.studies.risk.study import risk
-
-    shared = scenario, out, assignments, workers, scheduler, overwrite, as_json
-    _run(risk, *shared, vary=vary, samples=samples, seed=seed, store=store)
+    _run(api.risk, scenario, out, shared, vary=vary, samples=samples, seed=seed, store=store)
 
 
 @app.command()
+@with_option_groups
 def hosting(
     scenario: ScenarioArgument,
     out: OutOption = None,
@@ -174,29 +166,20 @@ def hosting(
     store: Annotated[
         str | None, _option("--store", "SITE", "The site whose storage is tried at those buses.")
     ] = None,
-    assignments: SetOption = None,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
+    *,
+    shared: _Shared,
 ) -> None:
     """Find how much more PV the feeder takes, and where storage helps most."""
-    from mosaik_pumpstore.studies.hosting.study import hosting
-
-    shared = scenario, out, assignments, workers, scheduler, overwrite, as_json
-    _run(hosting, *shared, pv_sites=pv_sites or (), buses=buses or (), store=store)
+    _run(
+        api.hosting, scenario, out, shared, pv_sites=pv_sites or (), buses=buses or (), store=store
+    )
 
 
 def _run(
-    study: Callable[..., Any],
+    study: Callable[..., "api.StudyResult"],
     scenario: str,
     out: Path | None,
-    assignments: list[str] | None,
-    workers: int | None,
-    scheduler: str | None,
-    overwrite: bool,
-    as_json: bool,
-    /,
+    shared: _Shared,
     **options: Any,
 ) -> None:
     from mosaik_pumpstore.scenario.loader import parse_overrides
@@ -204,11 +187,17 @@ def _run(
 
     if "vary" in options:
         options["vary"] = parse_assignments(options["vary"])
-    options |= {"set": parse_overrides(assignments), "workers": workers, "scheduler": scheduler}
+    options |= {"workers": shared.workers, "scheduler": shared.scheduler}
+    options |= {"set": parse_overrides(shared.assignments), "overwrite": shared.overwrite}
     with interruptible(), progress_bar(study.__name__.capitalize()) as progress:
-        result = study(scenario, out=out, overwrite=overwrite, progress=progress, **options)
-    if not as_json:
-        _print_findings(result)
+        result = study(scenario, out=out, progress=progress, **options)
+    if not shared.as_json:
+        for table in result._findings.tables:
+            print_table(table.header, table.rows, table.caption)
+        for line in result._findings.lines:
+            stdout.print(line)
+        if result.folder is not None:
+            stdout.print(f"Report: {result.folder / 'report.html'}")
     elif result.folder is None:
         print_json(result.summary)
     else:
@@ -217,16 +206,3 @@ def _run(
             shutil.copyfileobj(file, sys.stdout)
     if not result.complete:
         raise typer.Exit(1)
-
-
-def _print_findings(result: Any) -> None:
-    for found in result._findings.tables:
-        if found.caption:
-            stdout.print(found.caption, style="bold", soft_wrap=True)
-        titles = [t.replace(" (", "\n(").replace("Self-", "Self-\n") for t in found.header]
-        print_table(titles, found.rows)
-        stdout.print()
-    for line in result._findings.lines:
-        stdout.print(line, soft_wrap=True)
-    if result.folder is not None:
-        stdout.print(f"Report: {result.folder / 'report.html'}", soft_wrap=True)

@@ -1,97 +1,81 @@
 """A summary as short tables in the terminal."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
-from mosaik_pumpstore.cli.common import stdout, warn
+from mosaik_pumpstore.cli.common import print_json, stdout, warn
 from mosaik_pumpstore.cli.terminal import print_table
+from mosaik_pumpstore.paths import user_path
 from mosaik_pumpstore.reports import verdict
+from mosaik_pumpstore.results.files import REPORT
 from mosaik_pumpstore.results.wording import FEEDER_FIGURES, fixed, number, percent, years
 
 _MOST_ROWS = 12
 
 
-def print_summary(summary: Mapping[str, Any]) -> None:
-    """Print the sites, the stores, the feeder and the verdicts, then the warnings."""
-    currency = summary["currency"]
-    stores = list(verdict.stores_of(summary))
-    _print_table(
-        [
-            "Site",
-            "Load\nkWh",
-            "Generation\nkWh",
-            "Self-sufficiency\nwithout → with",
-            f"Bill, {currency}\nwithout → with",
-        ],
-        [
-            [
-                name,
-                number(site["load_kwh"]),
-                number(site["generation_kwh"]),
-                " → ".join(percent(site[f"self_sufficiency{c}"]) for c in ("_without_storage", "")),
-                f"{number(site['bill_without_storage_eur'])} → {number(site['bill_eur'])}",
-            ]
-            for name, site in summary["sites"].items()
-        ],
-    )
-    _print_table(
-        [
-            "Store",
-            "Round\ntrip",
-            f"Investment\n{currency}",
-            f"Annuity\n{currency}",
-            f"LCOE\n{currency}/kWh",
-            "Payback",
-        ],
-        [
-            [
-                f"{site}.{name}",
-                percent(store["round_trip_efficiency"]),
-                fixed(store["investment_eur"]),
-                fixed(store["annuity_eur"]),
-                fixed(store["lcoe_eur_per_kwh"], 3),
-                years(store["payback_years"]),
-            ]
-            for site, name, store in stores
-        ],
-    )
-    if grid := summary.get("grid"):
-        before, after = grid["without_storage"], grid["with_storage"]
-        _print_table(
-            ["Feeder", "Without storage", "With storage"],
-            [
-                [title, fixed(before[key], decimals), fixed(after[key], decimals)]
-                for key, (title, decimals) in FEEDER_FIGURES.items()
-                if before[key] or after[key]
-            ],
-        )
-    for line in _verdicts(summary) if len(stores) <= _MOST_ROWS else ():
-        stdout.print(line, soft_wrap=True)
-    print_warnings(summary)
-
-
-def print_warnings(summary: Mapping[str, Any]) -> None:
+def print_results(summary: Mapping[str, Any], folder: Path, as_json: bool) -> None:
+    """Print a run's summary as JSON or as tables, then its warnings."""
+    if as_json:
+        print_json(summary)
+    else:
+        _print_figures(summary)
     for message in summary["warnings"][:_MOST_ROWS]:
         warn(message)
     if len(summary["warnings"]) > _MOST_ROWS:
         warn(f"{len(summary['warnings']) - _MOST_ROWS} more are in summary.json.")
+    if not as_json:
+        stdout.print(f"Report: {user_path(folder) / REPORT}")
 
 
-def _verdicts(summary: Mapping[str, Any]) -> Iterable[str]:
+def _print_figures(summary: Mapping[str, Any]) -> None:
     currency = summary["currency"]
-    for site, name, store in verdict.stores_of(summary):
+    stores = list(verdict.stores_of(summary))
+    _print_first(
+        {
+            "Site": name,
+            "Load (kWh)": number(site["load_kwh"]),
+            "Generation (kWh)": number(site["generation_kwh"]),
+            "Self-sufficiency (without → with)": " → ".join(
+                percent(site[f"self_sufficiency{case}"]) for case in ("_without_storage", "")
+            ),
+            f"Bill, {currency} (without → with)": " → ".join(
+                number(site[f"bill{case}_eur"]) for case in ("_without_storage", "")
+            ),
+        }
+        for name, site in summary["sites"].items()
+    )
+    _print_first(
+        {
+            "Store": f"{site}.{name}",
+            "Round trip": percent(store["round_trip_efficiency"]),
+            f"Investment ({currency})": fixed(store["investment_eur"]),
+            f"Annuity ({currency})": fixed(store["annuity_eur"]),
+            f"LCOE ({currency}/kWh)": fixed(store["lcoe_eur_per_kwh"], 3),
+            "Payback": years(store["payback_years"]),
+        }
+        for site, name, store in stores
+    )
+    if grid := summary.get("grid"):
+        cases = {"Without storage": grid["without_storage"], "With storage": grid["with_storage"]}
+        _print_first(
+            {"Feeder": title} | {name: fixed(case[key], decimals) for name, case in cases.items()}
+            for key, (title, decimals) in FEEDER_FIGURES.items()
+            if any(case[key] for case in cases.values())
+        )
+    if len(stores) > _MOST_ROWS:
+        return
+    for site, name, store in stores:
         texts = verdict.break_even_text(store, currency), verdict.comparison_text(store, currency)
-        yield " ".join(filter(None, (verdict.headline(site, name, store) + ".", *texts)))
+        stdout.print(" ".join(filter(None, (verdict.headline(site, name, store) + ".", *texts))))
     for site, figures in summary["sites"].items():
         if system := figures.get("system"):
             payback = years(system["payback_years"])
-            yield f"{verdict.headline(site, verdict.SYSTEM, system)}. Payback: {payback}."
+            stdout.print(f"{verdict.headline(site, verdict.SYSTEM, system)}. Payback: {payback}.")
 
 
-def _print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    if not rows:
-        return
-    print_table(header, rows[:_MOST_ROWS])
+def _print_first(cells_by_title: Iterable[dict[str, str]]) -> None:
+    if rows := list(cells_by_title):
+        print_table(list(rows[0]), [list(row.values()) for row in rows[:_MOST_ROWS]])
     if len(rows) > _MOST_ROWS:
-        stdout.print(f"and {len(rows) - _MOST_ROWS} more in summary.json")
-    stdout.print()
+        stdout.print(f"and {len(rows) - _MOST_ROWS} more in summary.json", end="\n\n")

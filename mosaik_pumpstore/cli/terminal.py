@@ -30,7 +30,7 @@ class _GuardedStream:
     def writelines(self, lines: Iterable[str]) -> None:
         self.write("".join(lines))
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self.unguarded, name)
 
 
@@ -49,12 +49,14 @@ class _Console(Console):
         stream = super().file
         return getattr(stream, "unguarded", stream)
 
-    def print(self, *objects: Any, **options: Any) -> None:
-        """Each text is one line."""
+    def print(self, *objects: object, **options: Any) -> None:
+        """Each text is one line, which the terminal may wrap: a path must stay whole."""
+        if objects and isinstance(objects[0], str):
+            options.setdefault("soft_wrap", True)
         super().print(*map(_escaped, objects), **options)
 
 
-def _escaped(shown: Any) -> Any:
+def _escaped(shown: object) -> object:
     # While a progress bar is up, rich passes on what others print, as Text.
     if isinstance(shown, Text):
         return Text(printable(shown.plain))
@@ -69,28 +71,35 @@ def print_message(message: str, style: str = "") -> None:
     """Print to standard error. Further lines are indented, so none passes for a new message."""
     first, *rest = message.split("\n")
     for line in (first, *(f"  {line.removeprefix('  ')}" for line in rest)):
-        stderr.print(line, style=style, soft_wrap=True)
+        stderr.print(line, style=style)
 
 
-def print_table(
-    header: Sequence[str], rows: Sequence[Sequence[str]], compact: bool = False
-) -> None:
-    """Print names on the left and figures on the right. A title may have several lines."""
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], caption: str = "") -> None:
+    """Print names on the left and figures on the right, with a title's "(unit)" under it."""
     from rich import box
     from rich.table import Table
 
     cells = [[one_line(cell) for cell in row] for row in rows]
-    look: Any = {"box": None, "padding": (0, 1, 0, 0)} if compact else {"box": box.SIMPLE_HEAD}
-    table = Table(show_edge=False, pad_edge=False, **look)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     # Names stay whole: in a narrow terminal the other columns wrap at their spaces.
     are_short = all(len(row[0]) < stdout.width / 2 for row in cells)
     for place, title in enumerate(header):
         table.add_column(
-            Text(printable(title)),
+            Text(one_line(title).replace(" (", "\n(").replace("Self-", "Self-\n")),
             justify="right" if place else "left",
             overflow="fold",
-            no_wrap=compact if place else are_short and not compact,
+            no_wrap=are_short and not place,
         )
     for row in cells:
         table.add_row(*map(Text, row))
+    if caption:
+        stdout.print(caption, style="bold")
     stdout.print(table)
+    stdout.print()
+
+
+def print_labelled(rows: Sequence[tuple[str, str]]) -> None:
+    """Print texts beside their labels. Unlike a table's cells, they are never broken."""
+    width = max(len(label) for label, _ in rows)
+    for label, text in rows:
+        stdout.print(f"{label:{width}}  {text}")
