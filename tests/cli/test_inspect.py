@@ -72,7 +72,7 @@ def test_bad_input_exits_2(run, meter, options, message):
 
 
 def test_every_flag_that_a_message_names_exists():
-    texts = [path.read_text("utf-8") for path in Path(series.__file__).parent.glob("*.py")]
+    texts = [path.read_text("utf-8") for path in Path(series.__file__).parent.rglob("*.py")]
     asked = set(re.findall(r"""option\(['"](\w+)""", "".join(texts)))
     flags = {parameter.name for parameter in typer.main.get_command(inspect.app).params}
     assert len(asked) > 10 and asked <= flags

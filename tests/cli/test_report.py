@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from mosaik_pumpstore.cli.summary import print_results
 from mosaik_pumpstore.direct.engine import DirectRun
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -75,3 +76,13 @@ def test_bad_settings_exit_2(report, results, setting, message):
     code, out, err = report(results, "--set", setting)
     assert (code, out) == (2, "")
     assert message in err
+
+
+def test_further_stores_of_a_site_have_their_rows_and_verdicts(results, capsys):
+    summary = json.loads((results / "summary.json").read_text(encoding="utf-8"))
+    site = summary["sites"][SITE]
+    site |= {"battery2": site["battery"], "pumpstore2": site["pumpstore"]}
+    print_results(summary, results, as_json=False)
+    out = capsys.readouterr().out
+    assert f"{SITE}.battery2 " in out and f"{SITE}.pumpstore2 " in out
+    assert out.count("does not pay") == 4
