@@ -32,15 +32,19 @@ def add_baselines(scenario: Scenario, folder: Path) -> None:
         return
     stores = sum(len(site.stores()) for site in scenario.sites.values())
     bounded = scenario.yardsticks or stores * scenario.time.steps <= MOST_AUTOMATIC_STORE_STEPS
-    run = read_run(folder)
+    comparisons: Facts = {}
     for name in scenario.sites:
         for found in (
             _bounds(scenario, name, folder) if bounded else {},
             _self_consumption(scenario, name),
         ):
             for device, facts in found.items():
-                run["devices"][f"{name}.{device}"]["facts"] |= facts
-    files.write_json(folder / files.RUN, run, indent=None)
+                comparisons.setdefault(f"{name}.{device}", {}).update(facts)
+    if comparisons:
+        run = read_run(folder)
+        for prefix, facts in comparisons.items():
+            run["devices"][prefix]["facts"] |= facts
+        files.write_json(folder / files.RUN, run, indent=None)
 
 
 def _bounds(scenario: Scenario, name: str, folder: Path) -> Facts:

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,9 +12,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from mosaik_pumpstore.baselines import add_baselines
-from mosaik_pumpstore.errors import InputError, RunError, add_remark
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError, add_remark
 from mosaik_pumpstore.paths import user_path
-from mosaik_pumpstore.reports.evaluation import read_flows, write_first_report, write_report
+from mosaik_pumpstore.reports.evaluation import (
+    RunningTally,
+    read_flows,
+    write_first_report,
+    write_report,
+)
 from mosaik_pumpstore.results.files import FLOWS
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.results.run_folder import RunFolder
@@ -26,6 +32,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Progress = Callable[[float], None]
+# A full log takes about 35 bytes for each site and step.
+_LARGE_LOG_SITE_STEPS = 15_000_000
 
 
 @dataclass
@@ -76,13 +84,14 @@ def run(
     with _folder(out) as path, RunFolder(path, overwrite) as folder:
         loaded, where = given_scenario(scenario, set or {}, folder.save_input)
         check(loaded, where)
+        _suggest_lean_log(loaded)
         folder.staying = staying_files(scenario, set or {}, folder.path)
         log = LogWriter(folder, scenario=loaded)
         try:
-            _log_flows(loaded, folder, log, engine, progress)
+            tallied = _log_flows(loaded, folder, log, engine, progress)
             with log.publishing() as draft:
                 add_baselines(loaded, draft)
-                summary = write_first_report(draft)
+                summary = write_first_report(draft, loaded, tallied)
         except BaseException as error:
             if out is not None and (kept := log.kept_in):
                 earlier = "" if kept == folder.named else " The earlier results are as they were."
@@ -111,19 +120,32 @@ def report(
 def simulate(
     scenario: Scenario, folder: Path, engine: str, overwrite: bool, progress: Progress | None
 ) -> None:
-    """Log the flows of a checked scenario, or raise if the run does not reach its end."""
+    """Log all flows of a checked scenario, without a report."""
     with RunFolder(folder, overwrite) as held:
-        log = LogWriter(held, scenario=scenario)
+        log = LogWriter(held, scenario=scenario.model_copy(update={"log": None}))
         _log_flows(scenario, held, log, engine, progress)
         with log.publishing():
             pass
 
 
+def _suggest_lean_log(scenario: Scenario) -> None:
+    sites, steps = len(scenario.sites), scenario.time.steps
+    if scenario.log is None and sites * steps > _LARGE_LOG_SITE_STEPS:
+        warnings.warn(
+            f"the log of {sites:,} sites and {steps:,} steps will be large: "
+            'log = "lean" gives the same summary sooner and with about half the disk space, and '
+            'log = "full" keeps everything without this warning',
+            PumpstoreWarning,
+            stacklevel=3,
+        )
+
+
 def _log_flows(
     scenario: Scenario, folder: RunFolder, log: LogWriter, engine: str, progress: Progress | None
-) -> None:
+) -> RunningTally | None:
+    tallied = None
     if engine == "direct":
-        _run_direct(scenario, log, progress)
+        tallied = _run_direct(scenario, log, progress)
     else:
         from mosaik_pumpstore.simulators.world import run_world
 
@@ -132,24 +154,30 @@ def _log_flows(
         raise RunError("the run stopped before its end")
     if progress:
         progress(1.0)
+    return tallied
 
 
-def _run_direct(scenario: Scenario, log: LogWriter, progress: Progress | None) -> None:
+def _run_direct(scenario: Scenario, log: LogWriter, progress: Progress | None) -> RunningTally:
     from mosaik_pumpstore.direct.engine import DirectRun
 
     direct, time = DirectRun(scenario), scenario.time
     for about in sorted(direct.devices.values(), key=itemgetter("site", "device")):
         log.describe(about)
+    tallied = RunningTally(scenario, log.devices)
     try:
-        for chunk in direct.chunks():
-            log.extend(chunk)
+        for edges_s in direct.blocks():
+            chunk = direct.run_block(edges_s)
             if direct.feeder is not None:
-                log.update_facts("grid.feeder", direct.feeder.findings())
+                log.update_facts("grid.feeder", {"worst": direct.feeder.worst()})
+            tallied.add(log.extend(chunk))
+            # A large fleet's block takes a gigabyte, so it goes before the next one is made.
+            del chunk
             if progress:
-                progress((chunk["time_s"][-1] - time.start_s) / (time.end_s - time.start_s))
+                progress((edges_s[-1] - time.start_s) / (time.end_s - time.start_s))
         log.close(complete=True)
     finally:
         log.close(complete=False)
+    return tallied
 
 
 @contextmanager

@@ -8,7 +8,8 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.direct.site import SiteRun
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.results.files import free_prefix
+from mosaik_pumpstore.results.files import Chunk, free_prefix
+from mosaik_pumpstore.results.flows import rows_per_chunk
 from mosaik_pumpstore.results.summary import summarise
 from mosaik_pumpstore.scenario.assembly import site_buses
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -16,11 +17,9 @@ from mosaik_pumpstore.scenario.schema import Scenario
 if TYPE_CHECKING:
     from mosaik_pumpstore.grid.feeder import Feeder
 
-# A block holds at most this many steps, and this many steps times sites, so memory stays flat.
+# Without a log, a block holds at most this many steps, and this many steps times sites.
 _BLOCK_STEPS = 36_000
 _BLOCK_SITE_STEPS = 150_000
-# Short blocks keep the progress bar moving, and lose little when a run is interrupted.
-_LOGGED_BLOCK_STEPS = 3_000
 
 
 def refusal(scenario: Scenario) -> str | None:
@@ -56,34 +55,41 @@ class DirectRun:
             self.feeder.forget_worst()
             self._loop = GridLoop(self.feeder, self.sites, site_buses(scenario, self.feeder))
             self.devices["grid.feeder"] = self.feeder.about()
+        self._columns = [
+            f"{key}.{name}" for key, about in self.devices.items() for name in about["columns"]
+        ]
 
     def blocks(self) -> Iterator[Floats]:
         """Yield the edges of each block's steps."""
         time = self.scenario.time
         start_s, step_s, steps = time.start_s, time.step_s, time.steps
-        most = _LOGGED_BLOCK_STEPS if self._in_detail else _BLOCK_STEPS
-        size = max(min(most, _BLOCK_SITE_STEPS // max(len(self.sites), 1)), 1)
+        size = rows_per_chunk(2 + len(self._columns))
+        if not self._in_detail:
+            size = max(size, min(_BLOCK_STEPS, _BLOCK_SITE_STEPS // max(len(self.sites), 1)))
         for first in range(0, steps, size):
             yield start_s + step_s * np.arange(first, min(first + size, steps) + 1, dtype=float)
 
-    def chunks(self) -> Iterator[dict[str, Any]]:
+    def chunks(self) -> Iterator[Chunk]:
         """Run, and yield the log's rows in blocks."""
-        names = [
-            f"{key}.{name}" for key, about in self.devices.items() for name in about["columns"]
-        ]
-        for edges_s in self.blocks():
+        return map(self.run_block, self.blocks())
+
+    def run_block(self, edges_s: Floats) -> Chunk:
+        """Run the next of the `blocks`.
+
+        Columns should be contiguous or constant: the log copies others, which doubles the memory.
+        """
+        for site in self.sites:
+            site.begin(edges_s)
+        columns = []
+        if self._loop is None:
             for site in self.sites:
-                site.begin(edges_s)
-            columns = []
-            if self._loop is None:
-                for site in self.sites:
-                    site.run_alone()
-                    columns += site.finish()
-            else:
-                columns = self._loop.run(edges_s)
-                self.devices["grid.feeder"]["facts"] |= self._loop.feeder.findings()
-            chunk = dict(zip(names, (c for device in columns for c in device), strict=True))
-            yield chunk | {"time_s": edges_s[:-1], "duration_s": np.diff(edges_s)}
+                site.run_alone()
+                columns += site.finish()
+        else:
+            columns = self._loop.run(edges_s)
+            self.devices["grid.feeder"]["facts"]["worst"] = self._loop.feeder.worst()
+        chunk = dict(zip(self._columns, (c for device in columns for c in device), strict=True))
+        return chunk | {"time_s": edges_s[:-1], "duration_s": np.diff(edges_s)}
 
 
 def direct_summary(scenario: Scenario, feeder: "Feeder | None" = None) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,7 +23,7 @@ from mosaik_pumpstore.results.hand_built import assemble_scenario
 from mosaik_pumpstore.results.run_file import holds_run, holds_study, read_run
 from mosaik_pumpstore.results.summary import summarise_totals
 from mosaik_pumpstore.results.swap import current, unfinished_folders
-from mosaik_pumpstore.results.totals import summed_columns, tally
+from mosaik_pumpstore.results.totals import Totals, summed_columns, tally
 from mosaik_pumpstore.scenario.file_names import files_in, map_files
 from mosaik_pumpstore.scenario.loader import scenario_toml, with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -40,12 +41,44 @@ def read_flows(folder: Folder) -> "pd.DataFrame":
     folder = user_path(folder)
     flows = _logged_flows(folder, read_run(folder))
     with _blaming(folder):
-        return pa.concat_tables(read_tables(flows)).to_pandas().set_index("time")
+        return (
+            pa.concat_tables(table for table, _ in read_tables(flows)).to_pandas().set_index("time")
+        )
 
 
-def write_first_report(draft: Path) -> dict[str, Any]:
+class RunningTally:
+    """Sums and thins a scenario's even steps as they are logged, which spares reading them back."""
+
+    def __init__(self, scenario: Scenario, devices: files.Devices) -> None:
+        time = scenario.time
+        self.totals = Totals.blank(scenario, devices)
+        planned = replace(
+            self.totals,
+            steps=time.steps,
+            longest_step_s=time.step_s,
+            start_s=time.start_s,
+            duration_s=time.end_s - time.start_s,
+        )
+        self.traces = Traces(planned, time.timezone)
+
+    def add(self, chunk: files.Chunk) -> None:
+        self.totals.add(chunk)
+        self.traces.add(chunk)
+
+
+def write_first_report(
+    draft: Path, scenario: Scenario, tallied: RunningTally | None
+) -> dict[str, Any]:
     """Add summary.json and report.html to a log that has just been written."""
-    return _evaluate(draft, read_run(draft), {}, draft)
+    run = read_run(draft)
+    devices = repricing.devices_for(run["devices"], scenario, scenario)
+    if tallied:
+        totals, traces = replace(tallied.totals, devices=devices), tallied.traces
+    else:
+        totals, traces = _read_back(draft / files.FLOWS, run, scenario, devices)
+    summary = summarise_totals(scenario, totals)
+    _write(draft, run, scenario, totals, traces, summary)
+    return summary
 
 
 def write_report(
@@ -96,7 +129,7 @@ def _evaluate(
     run: Mapping[str, Any],
     overrides: Mapping[str, Any],
     draft: Path,
-    adds_scenario: bool = False,
+    adds_scenario: bool,
 ) -> dict[str, Any]:
     flows, home = _logged_flows(folder, run), Path(os.path.realpath(folder))
     if run["scenario"] is None:
@@ -106,29 +139,45 @@ def _evaluate(
     scenario = with_overrides(_as_edited(folder, home, ran, run), overrides)
     changes = repricing.changes(ran, scenario)
     devices = repricing.devices_for(run["devices"], ran, scenario)
+    totals, traces = _read_back(flows, run, scenario, devices)
+    summary = summarise_totals(scenario, totals, run["complete"])
+    if changes:
+        summary["repriced"] = changes
+        summary["warnings"] += repricing.steering_warnings(ran, scenario)
+    _write(draft, run, scenario, totals, traces, summary)
+    if adds_scenario and not (folder / files.SCENARIO).exists():
+        files.write_text(
+            draft / files.SCENARIO, scenario_toml(ran, partial(_spelt_as_in, run, home))
+        )
+    return summary
 
+
+def _read_back(
+    flows: Path, run: Mapping[str, Any], scenario: Scenario, devices: files.Devices
+) -> tuple[Totals, Traces]:
     totals = tally(scenario, devices, read_chunks(flows, summed_columns(devices)))
     # A run may go on, or have been killed, after it last noted its steps.
     if totals.steps < run["steps"] or (run["complete"] and totals.steps > run["steps"]):
         raise InputError(
             f"{flows} has {totals.steps:,} of the run's {run['steps']:,} rows: run it again"
         )
-    summary = summarise_totals(scenario, totals, run["complete"])
-    if changes:
-        summary["repriced"] = changes
-        summary["warnings"] += repricing.steering_warnings(ran, scenario)
     traces = Traces(totals, scenario.time.timezone)
     for chunk in read_chunks(flows, traces.columns):
         traces.add(chunk)
+    return totals, traces
 
+
+def _write(
+    draft: Path,
+    run: Mapping[str, Any],
+    scenario: Scenario,
+    totals: Totals,
+    traces: Traces,
+    summary: Mapping[str, Any],
+) -> None:
     files.write_json(draft / files.SUMMARY, summary)
-    page = Report(scenario, totals, summary, traces, run["versions"]).html()
-    files.write_text(draft / files.REPORT, page)
-    if adds_scenario and not (folder / files.SCENARIO).exists():
-        files.write_text(
-            draft / files.SCENARIO, scenario_toml(ran, partial(_spelt_as_in, run, home))
-        )
-    return summary
+    report = Report(scenario, totals, summary, traces, run["versions"], run.get("log") == "lean")
+    files.write_text(draft / files.REPORT, report.html())
 
 
 def _logged_flows(folder: Path, run: Mapping[str, Any]) -> Path:

@@ -37,6 +37,7 @@ class Report:
     summary: Mapping[str, Any]
     traces: Traces
     versions: Mapping[str, str]
+    has_lean_log: bool
 
     def html(self) -> str:
         scenario, totals = self.scenario, self.totals
@@ -60,6 +61,7 @@ class Report:
         subtitle += (
             f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({zone}), {totals.steps:,} steps"
         )
+        subtitle += ", lean log" if self.has_lean_log else ""
         return render_page(title, [Section(k, list(v)) for k, v in sections.items()], subtitle)
 
     def _shown_stores(self) -> Iterator[tuple[str, str, Mapping[str, Any], Heading]]:
@@ -171,6 +173,8 @@ class Report:
                 f"{number(facts['volume_m3'])} m³ at {bands[0]} m. It pumps at {bands[1]} kW and "
                 f"generates {bands[2]} kW."
             )
+            if self.has_lean_log:
+                yield 'The lean log holds no operating points; log = "full" shows the hours run.'
             points = (self.traces.sites[site].operating_points(name, sign) for sign in (1, -1))
             yield machine_figure(facts["chart"], *points)
 

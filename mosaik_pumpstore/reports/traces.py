@@ -7,11 +7,10 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.results.files import Chunk
-from mosaik_pumpstore.results.site_columns import SiteColumns
+from mosaik_pumpstore.results.site_columns import SiteColumns, plotted_sites
 from mosaik_pumpstore.results.totals import Totals
 from mosaik_pumpstore.time.clock import DAY_S, HOUR_S, local_time
 
-MOST_SITES = 8
 _MOST_POINTS = 36_000  # a year of quarter hours
 _MOST_POINTS_OF_ALL_SITES = 150_000
 _ROUND_STEPS_S = (1, 10, 60, 300, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
@@ -101,7 +100,7 @@ def _coarse(values: Floats) -> Floats:
 
 
 class Traces:
-    """What the plots show. Sites with a store come first, up to MOST_SITES."""
+    """What the plots show. `totals` need only give the sites and the span of the run."""
 
     def __init__(self, totals: Totals, timezone: str) -> None:
         start_s, duration_s = totals.start_s or 0.0, totals.duration_s
@@ -110,7 +109,7 @@ class Traces:
         self.offset_s = (
             (offset - summer).total_seconds() if offset is not None and summer is not None else 0.0
         )
-        names = sorted(totals.sites, key=lambda name: not totals.sites[name].stores)[:MOST_SITES]
+        names = plotted_sites(totals.sites, totals.devices)
         self.step_s = _step_s(
             totals, min(_MOST_POINTS, _MOST_POINTS_OF_ALL_SITES // (len(names) or 1))
         )

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.paths import replacing
 
 FORMAT = 1
@@ -25,8 +26,11 @@ STUDY = "study.json"
 TABLE = "table.csv"
 OF_STUDY = (STUDY, TABLE, REPORT, SCENARIO)
 
-Chunk: TypeAlias = Mapping[str, Any]
-"""Rows of the log: "time_s", "duration_s" and an array for each column."""
+Chunk: TypeAlias = Mapping[str, Floats]
+"""Rows of the log: "time_s", "duration_s" and an array for each column.
+
+An array without dimensions is a mean that stands for all the rows.
+"""
 Devices: TypeAlias = Mapping[str, Mapping[str, Any]]
 """What each device says about itself, by the prefix of its columns."""
 

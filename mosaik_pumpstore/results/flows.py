@@ -1,5 +1,7 @@
 """flows.parquet: a folder of parts while a run lasts, one file afterwards."""
 
+import json
+import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,21 +16,34 @@ from mosaik_pumpstore.paths import is_real_folder, own_file, replacing
 from mosaik_pumpstore.results.files import Chunk
 
 _TIME = pa.timestamp("ns", tz="UTC")
-_MOST_ROWS = 8192
-_MOST_VALUES = 8_000_000
+# Each column of a row group costs as much as 2,500 of its values, so a wide log needs long chunks
+# as much as a narrow one. They shrink only where they would take over 880 MB.
+_MOST_CHUNK_ROWS, _LEAST_CHUNK_ROWS = 3000, 1000
+_MOST_CHUNK_VALUES = 110_000_000
+_NARROW_COLUMNS = 1000
 # A Parquet file's index is held in memory, at about 1 kB for each column of each row group.
-_MOST_COLUMN_CHUNKS = 50_000
+_MOST_COLUMN_CHUNKS = 36_000
+_MEANS = b"mosaik-pumpstore.means"
 _OPTIONS = {
     "compression": "zstd",
     "use_dictionary": False,
     "write_statistics": ["time"],
     "write_page_checksum": True,
+    "store_schema": False,
 }
 
 
 def rows_per_chunk(columns: int) -> int:
-    """Return how many rows are held in memory at a time."""
-    return max(1, min(_MOST_ROWS, _MOST_VALUES // columns))
+    """Return how many rows are computed and summed at a time.
+
+    A sum's last bits depend on this, so a run and a later report cut the rows alike.
+    """
+    return max(min(_MOST_CHUNK_ROWS, _MOST_CHUNK_VALUES // columns), _LEAST_CHUNK_ROWS)
+
+
+def rows_per_group(columns: int) -> int:
+    """Return how many rows are stored together: a whole number of chunks."""
+    return rows_per_chunk(columns) * (3 if columns <= _NARROW_COLUMNS else 1)
 
 
 def flows_schema(columns: list[str]) -> pa.Schema:
@@ -37,28 +52,39 @@ def flows_schema(columns: list[str]) -> pa.Schema:
     )
 
 
-def write_part(path: Path, number: int, schema: pa.Schema, rows: Floats) -> None:
-    """Add rows of time, duration and values to the folder of parts, all or nothing."""
-    times_ns = np.round(rows[:, 0] * 1e6).astype(np.int64) * 1000
-    arrays = [_wrap(times_ns, _TIME)]
-    arrays += [_wrap(values, pa.float64()) for values in np.ascontiguousarray(rows[:, 1:].T)]
-    with replacing(path / f"part-{number:07}.parquet") as draft:
-        pq.write_table(pa.Table.from_arrays(arrays, schema=schema), draft, **_OPTIONS)
+def write_part(path: Path, number: int, schema: pa.Schema, chunk: Chunk) -> None:
+    """Add a chunk of contiguous arrays and of means to the folder of parts, all or nothing."""
+    times_ns = np.round(chunk["time_s"] * 1e6).astype(np.int64) * 1000
+    arrays, number_type = [_wrap(times_ns, _TIME)], pa.float64()
+    arrays += [_wrap(chunk[name], number_type) for name in schema.names[1:]]
+    means = {name: float(values) for name, values in chunk.items() if not values.ndim}
+    with (
+        replacing(path / f"part-{number:07}.parquet") as draft,
+        pq.ParquetWriter(draft, schema, **_OPTIONS) as writer,
+    ):
+        writer.write_table(pa.Table.from_arrays(arrays, schema=schema))
+        if means:
+            writer.add_key_value_metadata({_MEANS: json.dumps(means)})
 
 
 def _wrap(values: np.ndarray, kind: pa.DataType) -> pa.Array:
     return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
 
 
-def merge_parts(path: Path, target: Path, schema: pa.Schema, rows: int) -> None:
-    """Copy the folder of parts into one file, unless its index would outgrow the memory."""
-    group_rows = rows_per_chunk(len(schema))
-    if len(schema) * (rows // group_rows + 1) > _MOST_COLUMN_CHUNKS:
-        shutil.copytree(path, target, copy_function=shutil.copyfile)
+def gather_parts(path: Path, target: Path, schema: pa.Schema, rows: int, has_means: bool) -> None:
+    """Put the parts at `target` too: as one file, unless they are too large or each has means."""
+    found, group_rows = parts(path), rows_per_group(len(schema))
+    if has_means or len(schema) * (rows // group_rows + 1) > _MOST_COLUMN_CHUNKS:
+        target.mkdir()
+        for part in found:
+            try:
+                os.link(part, target / part.name)
+            except OSError:
+                shutil.copyfile(part, target / part.name)
         return
     with replacing(target) as draft, pq.ParquetWriter(draft, schema, **_OPTIONS) as writer:
         waiting = schema.empty_table()
-        for part in parts(path):
+        for part in found:
             with pq.ParquetFile(part) as file:
                 waiting = pa.concat_tables([waiting, file.read(use_threads=False)])
             if len(waiting) >= group_rows:
@@ -75,12 +101,16 @@ def parts(path: Path) -> list[Path]:
 
 
 def read_chunks(path: Path, columns: list[str] | None = None) -> Iterator[Chunk]:
-    """Yield the rows a chunk at a time, with all columns or the ones named."""
-    return (_chunk(table) for table in read_tables(path, columns) if len(table))
+    """Yield the rows a chunk at a time, with all columns or the ones named, and all means."""
+    for table, means in read_tables(path, columns):
+        for first in range(0, len(table), _MOST_CHUNK_ROWS):
+            yield means | _arrays(table.slice(first, _MOST_CHUNK_ROWS))
 
 
-def read_tables(path: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
-    """Yield each row group as times and numbers, without the metadata that could ask for more."""
+def read_tables(
+    path: Path, columns: list[str] | None = None
+) -> Iterator[tuple[pa.Table, dict[str, Floats]]]:
+    """Yield each row group and its means, without the metadata that could ask for more."""
     wanted = None if columns is None else ["time", "duration_s", *columns]
     for part in parts(path):
         try:
@@ -90,9 +120,11 @@ def read_tables(path: Path, columns: list[str] | None = None) -> Iterator[pa.Tab
                 pq.ParquetFile(source, page_checksum_verification=True) as file,
             ):
                 _check_columns(file.schema_arrow, wanted or ["time", "duration_s"])
+                saved = json.loads((file.metadata.metadata or {}).get(_MEANS, "{}"))
+                means = {name: np.array(float(mean)) for name, mean in saved.items()}
                 for group in range(file.num_row_groups):
                     table = file.read_row_group(group, wanted, use_threads=False)
-                    yield table.replace_schema_metadata()
+                    yield table.replace_schema_metadata(), means
         except (OSError, ValueError, pa.ArrowException) as error:
             raise InputError(f"{part} cannot be read ({error}): run the scenario again") from None
 
@@ -106,7 +138,7 @@ def _check_columns(schema: pa.Schema, wanted: list[str]) -> None:
             raise ValueError(f"the column {name} holds {kind}")
 
 
-def _chunk(table: pa.Table) -> Chunk:
+def _arrays(table: pa.Table) -> dict[str, Floats]:
     arrays = zip(table.column_names, table.columns, strict=True)
     chunk = {name: column.to_numpy() for name, column in arrays}
     chunk["time_s"] = chunk.pop("time").astype("datetime64[us]").astype(np.int64) / 1e6

@@ -1,12 +1,12 @@
 """Writes a run's flows to its results folder as they arrive."""
 
 import asyncio
+import json
 import os
 import platform
-import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from time import monotonic
@@ -14,9 +14,13 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.economics.bill import integral
 from mosaik_pumpstore.errors import InputError, RunError
 from mosaik_pumpstore.results import files, flows
+from mosaik_pumpstore.results.lean import lean_columns
 from mosaik_pumpstore.results.run_folder import RunFolder
+from mosaik_pumpstore.results.site_columns import by_site, plotted_sites
 from mosaik_pumpstore.scenario.file_names import as_saved_in, files_in
 from mosaik_pumpstore.scenario.loader import scenario_toml
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -26,8 +30,9 @@ _LIBRARIES = (
     "lightsim2grid fluids pvlib demandlib simbench"
 )
 _SAVE_EVERY_S = 2.0
-# A machine map takes 40 kB, and the report draws only the first few.
-_MOST_CHARTS = 50
+# A wide log is slow to save: spend at most a fiftieth of the run on early saves.
+_RUN_TIME_PER_SAVE_TIME = 50
+_LEAST_SAVE_S_PER_COLUMN = 3e-5
 
 
 class LogWriter:
@@ -43,6 +48,7 @@ class LogWriter:
         folder: RunFolder | str | os.PathLike[str],
         overwrite: bool = False,
         scenario: Scenario | None = None,
+        lean: bool = False,
     ) -> None:
         self._is_lent = isinstance(folder, RunFolder)
         if isinstance(folder, RunFolder):
@@ -54,10 +60,12 @@ class LogWriter:
         self.devices: dict[str, dict[str, Any]] = {}
         self._overwrite = overwrite
         self._scenario = scenario
+        self._lean = lean or (scenario is not None and scenario.log == "lean")
         self._columns: dict[str, None] = {}
         self._started = self._closed = self._facts_changed = False
-        self._held = self._saved = self._parts = self._charts = 0
-        self._save_at = 0.0
+        self._held = self._saved = self._parts = 0
+        self._devices_by_home: dict[Path, dict[str, dict[str, Any]]] = {}
+        self._scenario_by_home: dict[Path, tuple[dict[str, Any], str]] = {}
         self.complete = False
         if scenario is not None:
             self._folder.check_inputs(files_in(scenario.plain()))
@@ -69,7 +77,10 @@ class LogWriter:
         return claim.named if self._parts and (claim.path / files.FLOWS).is_dir() else None
 
     def describe(self, about: Mapping[str, Any]) -> str:
-        """Add a device's columns and return their prefix, `<site>.<device>`."""
+        """Add a device's columns and return their prefix, `<site>.<device>`.
+
+        The fact "chart" may be a function. It is called only if the report draws the site.
+        """
         if self._started:
             raise RunError(f"{about['site']}.{about['device']} joined the log after its first row")
         prefix = files.free_prefix(about, self.devices)
@@ -78,48 +89,39 @@ class LogWriter:
                 raise InputError(f"two columns of the log are called {column!r}: rename a site")
             self._columns[column] = None
         self.devices[prefix] = {"spec": {}, **about, "facts": dict(about.get("facts") or {})}
-        if "chart" in self.devices[prefix]["facts"]:
-            self._charts += 1
-            if self._charts > _MOST_CHARTS:
-                del self.devices[prefix]["facts"]["chart"]
         return prefix
 
     def update_facts(self, prefix: str, facts: Mapping[str, Any]) -> None:
         """Merge what has become known about a device into its facts."""
         self.devices[prefix]["facts"].update(facts)
         self._facts_changed = True
+        for saved in self._devices_by_home.values():
+            saved.pop(prefix, None)
 
-    def append(self, time_s: float, duration_s: float, values: Sequence[float]) -> None:
+    def append(self, time_s: float, duration_s: float, values: Floats | Sequence[float]) -> None:
         """Add one row, with its values in the order in which they were described."""
         if not self._started or self._closed:
             self._start()
-        try:
-            self._pack(self._rows.data, self._held * self._row_bytes, time_s, duration_s, *values)
-        except struct.error as error:
+        if len(values) != len(self._columns):
             raise RunError(
-                f"a row of the log needs {len(self._columns)} numbers and got {len(values)} "
-                f"values ({error})"
-            ) from None
+                f"a row of the log needs {len(self._columns)} numbers and got {len(values)}"
+            )
+        row = self._rows[self._held]
+        row[0], row[1], row[2:] = time_s, duration_s, values
         self._held += 1
         if self._held == len(self._rows) or monotonic() >= self._save_at:
-            self._save()
+            self._save_rows()
 
-    def extend(self, chunk: files.Chunk) -> None:
-        """Add many rows: "time_s", "duration_s" and every column, by name."""
+    def extend(self, chunk: files.Chunk) -> files.Chunk:
+        """Save many rows: "time_s", "duration_s" and every column, by name.
+
+        Return them as a reader will get them. Contiguous arrays are not copied.
+        """
         if not self._started or self._closed:
             self._start()
-        count = len(chunk["time_s"])
-        names = ("time_s", "duration_s", *self._columns)
-        arrays = [np.broadcast_to(chunk[name], count) for name in names]
-        done = 0
-        while done < count:
-            taken = min(count - done, len(self._rows) - self._held)
-            for place, values in enumerate(arrays):
-                self._rows[self._held : self._held + taken, place] = values[done : done + taken]
-            self._held += taken
-            done += taken
-            if self._held == len(self._rows) or monotonic() >= self._save_at:
-                self._save()
+        if self._held:
+            self._save_rows()
+        return self._save(chunk)
 
     def close(self, complete: bool) -> None:
         """Save the rest. `complete` says whether the run reached its end."""
@@ -140,8 +142,8 @@ class LogWriter:
     def publishing(self) -> Iterator[Path]:
         """Yield a draft with the complete log. With what is added, it replaces earlier results."""
         with self._folder.publishing() as draft:
-            merged = draft / files.FLOWS
-            flows.merge_parts(self._place / files.FLOWS, merged, self._schema, self._saved)
+            parts, target = self._place / files.FLOWS, draft / files.FLOWS
+            flows.gather_parts(parts, target, self._schema, self._saved, bool(self._averaged))
             self._write_run(draft, self._folder.path, complete=True)
             self._write_scenario(draft, self._folder.path)
             yield draft
@@ -149,10 +151,11 @@ class LogWriter:
     def _finish(self, complete: bool) -> None:
         if not self._started:
             self._start()
-        self._save()
+        if self._held or not self._parts:
+            self._save_rows()
         self._rows = np.empty((0, 0))
         if complete:
-            (self._place / files.SUMMARY).unlink()
+            (self._place / files.SUMMARY).unlink(missing_ok=True)
         self._write_run(self._place, self._place, complete)
         self.complete = complete
 
@@ -166,30 +169,54 @@ class LogWriter:
                 self._loop = asyncio.get_running_loop()
                 self._folder.release_when(self._close_if_stopped)
         self._versions = {"python": platform.python_version()} | library_versions()
+        self._choose_columns()
+        self._choose_charts()
         self._place = self._folder.start_log()
         # First, since it marks the other files as a run's.
         self._write_run(self._place, self._place, complete=False)
         self._write_scenario(self._place, self._place)
         (self._place / files.FLOWS).mkdir()
         width = 2 + len(self._columns)
-        self._schema = flows.flows_schema(list(self._columns))
-        self._rows = np.empty((flows.rows_per_chunk(width), width))
-        self._pack = struct.Struct(f"{width}d").pack_into
-        self._row_bytes = 8 * width
+        self._rows = np.empty((flows.rows_per_group(width), width))
+        first_save_s = _RUN_TIME_PER_SAVE_TIME * _LEAST_SAVE_S_PER_COLUMN * width
+        self._save_at = monotonic() + first_save_s if first_save_s > _SAVE_EVERY_S else 0.0
         self._started = True
+
+    def _choose_columns(self) -> None:
+        self._kept = list(self._columns)
+        self._averaged: list[str] = []
+        if self._lean:
+            attributes, self._averaged = lean_columns(self.devices)
+            self._kept = [f"{key}.{name}" for key, names in attributes.items() for name in names]
+            for prefix, names in attributes.items():
+                self.devices[prefix]["columns"] = names
+        self._schema = flows.flows_schema(self._kept)
+
+    def _choose_charts(self) -> None:
+        """A machine's chart takes 40 kB and 10 ms."""
+        sites = self._scenario.sites if self._scenario else by_site(self.devices)
+        plotted = plotted_sites(sites, self.devices)
+        for about in self.devices.values():
+            chart = about["facts"].pop("chart", None)
+            if chart and about["site"] in plotted:
+                about["facts"]["chart"] = chart() if callable(chart) else chart
 
     def _close_if_stopped(self) -> None:
         """A world that fails without `with` is never shut down, but its event loop stands still."""
         if not self._loop.is_running():
             self.close(complete=False)
 
-    def _save(self) -> None:
+    def _save_rows(self) -> None:
+        names = ("time_s", "duration_s", *self._columns)
+        self._save(dict(zip(names, self._rows[: self._held].T, strict=True)))
+
+    def _save(self, given: files.Chunk) -> files.Chunk:
         began = monotonic()
-        if self._held or not self._parts:
-            rows = self._rows[: self._held]
-            # Saving the same part again is harmless, so Ctrl-C in here doubles no rows.
-            flows.write_part(self._place / files.FLOWS, self._parts, self._schema, rows)
-            self._parts, self._saved, self._held = self._parts + 1, self._saved + len(rows), 0
+        chunk = self._as_logged(given)
+        # Saving the same part again is harmless, so Ctrl-C in here doubles no rows.
+        flows.write_part(self._place / files.FLOWS, self._parts, self._schema, chunk)
+        steps = self._saved + len(chunk["time_s"])
+        self._parts, self._saved, self._held = self._parts + 1, steps, 0
         if self._facts_changed:
             self._write_run(self._place, self._place, complete=False)
         note = "The run did not reach its end. `pumpstore report` evaluates the steps it logged."
@@ -197,31 +224,56 @@ class LogWriter:
         files.write_json(
             self._place / files.SUMMARY, unfinished | {"sites": {}, "warnings": [note]}
         )
-        # A wide log is slow to save: spend at most a fiftieth of the run on early saves.
-        self._save_at = monotonic() + max(_SAVE_EVERY_S, 50 * (monotonic() - began))
+        now = monotonic()
+        self._save_at = now + max(_SAVE_EVERY_S, _RUN_TIME_PER_SAVE_TIME * (now - began))
+        return chunk
+
+    def _as_logged(self, given: files.Chunk) -> files.Chunk:
+        count = len(given["time_s"])
+        # All columns of the same constant share one array.
+        constant = cache(lambda value: np.full(count, value, float))
+        chunk = {}
+        for name in ("time_s", "duration_s", *self._kept):
+            values = np.asarray(given[name], float)
+            is_constant = values.size and not any(values.strides)
+            chunk[name] = constant(values.item(0)) if is_constant else np.ascontiguousarray(values)
+        durations_s = chunk["duration_s"]
+        shares = durations_s / durations_s.sum()
+        return chunk | {name: np.array(integral(given[name], shares)) for name in self._averaged}
 
     def _write_scenario(self, folder: Path, home: Path) -> None:
         if self._scenario is not None:
-            text = scenario_toml(self._scenario, partial(as_saved_in, home, self._folder.staying))
-            files.write_text(folder / files.SCENARIO, text)
+            files.write_text(folder / files.SCENARIO, self._saved_scenario(self._scenario, home)[1])
+
+    def _saved_scenario(self, scenario: Scenario, home: Path) -> tuple[dict[str, Any], str]:
+        """Return its values and its TOML text, with the files named from `home`."""
+        if home not in self._scenario_by_home:
+            values = as_saved_in(home, self._folder.staying, scenario.plain())
+            self._scenario_by_home[home] = values, scenario_toml(scenario, lambda _: values)
+        return self._scenario_by_home[home]
+
+    def _saved_devices(self, home: Path) -> files.Devices:
+        """Only those that have changed are worked out again."""
+        saved = self._devices_by_home.setdefault(home, {})
+        new = {prefix: about for prefix, about in self.devices.items() if prefix not in saved}
+        saved |= files.strict(as_saved_in(home, self._folder.staying, {"devices": new}))["devices"]
+        return {prefix: saved[prefix] for prefix in self.devices}
 
     def _write_run(self, folder: Path, home: Path, complete: bool) -> None:
         """`home` is the folder in which the file will be read."""
-        scenario = self._scenario and self._scenario.plain()
-        saved = as_saved_in(
-            home, self._folder.staying, {"scenario": scenario, "devices": self.devices}
-        )
+        devices = self._saved_devices(home)
         run = {
             "format": files.FORMAT,
             "generator": files.GENERATOR,
             "complete": complete,
             "steps": self._saved,
-            "scenario": saved["scenario"],
+            "log": "lean" if self._lean else "full",
+            "scenario": self._scenario and self._saved_scenario(self._scenario, home)[0],
             "versions": self._versions,
-            "inputs": _input_hashes(saved["devices"]),
-            "devices": saved["devices"],
+            "inputs": _input_hashes(devices),
+            "devices": devices,
         }
-        files.write_json(folder / files.RUN, run, indent=None)
+        files.write_text(folder / files.RUN, json.dumps(run, allow_nan=False) + "\n")
         self._facts_changed = False
 
 

@@ -1,6 +1,6 @@
 """Finds a site's powers among the columns of the log."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.grid.connection import Settlement
 from mosaik_pumpstore.results.files import Chunk, Devices
 
+MOST_PLOTTED_SITES = 8
 STORE_KINDS = ("pumpstore", "battery")
 _SITE_KINDS = ("load", "pv", "wind", "price", "meter", *STORE_KINDS)
 _SETTLED = ("P_load", "P_gen", "P_curtailed", "P_unserved", "P_backup")
@@ -21,6 +22,12 @@ def by_site(devices: Devices) -> dict[str, dict[str, Any]]:
         if about["device"] in _SITE_KINDS:
             sites.setdefault(about["site"], {})[prefix] = about
     return sites
+
+
+def plotted_sites(names: Iterable[str], devices: Devices) -> list[str]:
+    """Return the sites that the report draws: the first few, those with a store before others."""
+    storing = {devices[prefix]["site"] for prefix in of_kind(devices, *STORE_KINDS)}
+    return sorted(names, key=lambda name: name not in storing)[:MOST_PLOTTED_SITES]
 
 
 def of_kind(devices: Devices, *kinds: str) -> list[str]:
@@ -61,5 +68,5 @@ class SiteColumns:
 
 
 def _sum(chunk: Chunk, columns: list[str]) -> Floats:
-    first, *others = [chunk[column] for column in columns] or [0.0]
+    first, *others = [chunk[column] for column in columns] or [np.zeros(())]
     return np.broadcast_to(sum(others, first), len(chunk["time_s"]))

@@ -1,8 +1,8 @@
 """From the flows to totals over the run, a chunk at a time. `summary` turns them into money."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class StoreTotals:
         self._count_starts(chunk["time_s"], durations_s, counts["pump"] + counts["turbine"])
         self.starts = {name: round(np.ravel(count)[-1]) for name, count in counts.items()}
 
-    def _count_starts(self, times_s: Floats, durations_s: Floats, counts: Any) -> None:
+    def _count_starts(self, times_s: Floats, durations_s: Floats, counts: Floats) -> None:
         if np.ndim(counts) == 0 or self.most_starts_in_an_hour is None:
             self.most_starts_in_an_hour = None
             return
@@ -141,12 +141,36 @@ class Totals:
     """All that the summary needs from the flows."""
 
     devices: Devices
-    sites: Mapping[str, SiteTotals] = field(default_factory=dict)
+    sites: Mapping[str, SiteTotals]
     feeder: FeederTotals | None = None
     steps: int = 0
     start_s: float | None = None
     duration_s: float = 0.0
     longest_step_s: float = 0.0
+
+    @classmethod
+    def blank(cls, scenario: Scenario, devices: Devices) -> Self:
+        """Return the totals before the first row."""
+        grouped, feeder = by_site(devices), first_of_kind(devices, "feeder")
+        names = (name for name in scenario.sites if name in grouped)
+        return cls(
+            devices,
+            {name: SiteTotals(name, scenario, grouped[name]) for name in names},
+            FeederTotals(feeder, scenario.grid) if feeder and scenario.grid else None,
+        )
+
+    def add(self, chunk: Chunk) -> None:
+        if not len(chunk["time_s"]):
+            return
+        if self.start_s is None:
+            self.start_s = float(chunk["time_s"][0])
+        self.steps += len(chunk["time_s"])
+        self.duration_s += float(chunk["duration_s"].sum())
+        self.longest_step_s = max(self.longest_step_s, float(chunk["duration_s"].max()))
+        for site in self.sites.values():
+            site.add(chunk)
+        if self.feeder:
+            self.feeder.add(chunk)
 
     def can_price(self, scenario: Scenario) -> bool:
         """Whether these totals are enough for a scenario with other costs and prices.
@@ -176,26 +200,7 @@ def summed_columns(devices: Devices) -> list[str]:
 
 def tally(scenario: Scenario, devices: Devices, chunks: Iterable[Chunk]) -> Totals:
     """Sum the flows, holding one chunk at a time."""
-    grouped = by_site(devices)
-    sites = {
-        name: SiteTotals(name, scenario, grouped[name])
-        for name in scenario.sites
-        if name in grouped
-    }
-    feeder = first_of_kind(devices, "feeder")
-    totals = Totals(devices, sites)
-    if feeder and scenario.grid:
-        totals.feeder = FeederTotals(feeder, scenario.grid)
+    totals = Totals.blank(scenario, devices)
     for chunk in chunks:
-        if not len(chunk["time_s"]):
-            continue
-        if totals.start_s is None:
-            totals.start_s = float(chunk["time_s"][0])
-        totals.steps += len(chunk["time_s"])
-        totals.duration_s += float(chunk["duration_s"].sum())
-        totals.longest_step_s = max(totals.longest_step_s, float(chunk["duration_s"].max()))
-        for site in sites.values():
-            site.add(chunk)
-        if totals.feeder:
-            totals.feeder.add(chunk)
+        totals.add(chunk)
     return totals

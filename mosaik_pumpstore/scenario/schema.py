@@ -1,7 +1,7 @@
 """The scenario file's keys."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -183,6 +183,9 @@ class Scenario(Spec):
     yardsticks: bool | None = None
     """Compare each store's saving with perfect foresight, and grid relief with self-consumption.
     If absent, perfect foresight is left out where stores times steps exceed 150,000."""
+    log: Literal["full", "lean"] | None = None
+    """A lean log keeps the steps only of the sites' and stores' powers, levels and starts, of
+    prices that vary and of the feeder. The summary is the same. If absent, the log is full."""
 
     @model_validator(mode="after")
     def _costs_have_a_site(self) -> Self:

@@ -8,7 +8,7 @@ from typing import Any
 
 from mosaik_pumpstore.errors import InputError
 
-MOST_BYTES = 20_000_000
+MOST_BYTES = 50_000_000
 _NAME_OR_TEXT = re.compile(
     r""""[^"]*"|(?:^|(?<=[\[.{,]))\s*(?P<name>[^\s\[\].={},"'#][^\[\].={},"#]*)(?=[.\]=])"""
 )

@@ -3,7 +3,7 @@
 import warnings
 from numbers import Real
 from time import monotonic
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -29,6 +29,8 @@ class FlowLogSpec(Spec):
     scenario: dict[str, Any] | None = None
     """The scenario that the world stands for, as a table. If absent, it is put together from the
     devices."""
+    log: Literal["full", "lean"] = "full"
+    """How much is kept, as with the scenario's key `log`."""
 
 
 FLOW_LOG = Model(
@@ -203,7 +205,7 @@ class FlowLogSimulator(Simulator):
 
     def _new_writer(self, name: str, spec: FlowLogSpec) -> LogWriter:
         scenario = spec.scenario and parse(Scenario, spec.scenario, f"{name}, scenario")
-        return LogWriter(spec.folder, spec.overwrite, scenario or None)
+        return LogWriter(spec.folder, spec.overwrite, scenario or None, spec.log == "lean")
 
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
         self.tick, regular = time, self.next_regular_tick(time)

@@ -8,7 +8,8 @@ import pytest
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.reports.evaluation import write_report
-from mosaik_pumpstore.reports.traces import MOST_SITES, Bins
+from mosaik_pumpstore.reports.traces import Bins
+from mosaik_pumpstore.results.site_columns import MOST_PLOTTED_SITES
 
 BUY = "sites.farm.tariff.buy_eur_per_kwh"
 
@@ -94,7 +95,7 @@ def test_many_sites_are_all_judged_but_not_all_plotted(tmp_path, make_run):
     assert "site 29" in page.text
     # Whole systems stand after the stores, so that their savings cannot pass for a store's.
     assert "site 29" in page.text[: page.text.index("whole system")]
-    assert len(page.figures) == 3 * MOST_SITES
+    assert len(page.figures) == 3 * MOST_PLOTTED_SITES
 
 
 @pytest.mark.parametrize(("life_years", "explained"), [(2, True), (30, False)])

@@ -1,0 +1,33 @@
+"""What a lean log keeps of each device."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mosaik_pumpstore.results.files import Devices
+from mosaik_pumpstore.results.totals import summed_columns
+
+_BY_STEP = ("P_load[MW]", "P_gen[MW]", "P_demand[MW]", "P_generation[MW]", "_starts")
+
+
+def lean_columns(devices: Devices) -> tuple[dict[str, list[str]], list[str]]:
+    """Return each device's attributes that stay, and the columns of which only the mean stays.
+
+    Together they give the summary at any prices.
+    """
+    summed = dict.fromkeys(summed_columns(devices))
+    kept = {
+        prefix: [
+            name for name in about["columns"] if _stays(about, name, f"{prefix}.{name}" in summed)
+        ]
+        for prefix, about in devices.items()
+    }
+    by_step = {f"{prefix}.{name}" for prefix, names in kept.items() for name in names}
+    return kept, [column for column in summed if column not in by_step]
+
+
+def _stays(about: Mapping[str, Any], attribute: str, is_summed: bool) -> bool:
+    if about["device"] in ("feeder", "other"):
+        return True
+    if about["device"] == "price":
+        return bool(about["spec"].get("spot") or about["spec"].get("periods"))
+    return attribute == "soc" or (is_summed and attribute.endswith(_BY_STEP))
