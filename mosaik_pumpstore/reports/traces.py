@@ -157,7 +157,7 @@ def _step_s(totals: Totals, most_points: int) -> float:
     """Return the run's own step if it is even and not too fine, or else a round one."""
     even = math.isclose(totals.longest_step_s * totals.steps, totals.duration_s)
     if even and totals.steps <= most_points:
-        return totals.longest_step_s
+        return totals.longest_step_s or 1.0
     least_s = totals.duration_s / (most_points if even else min(most_points, 50 * totals.steps))
     fitting = (step_s for step_s in _ROUND_STEPS_S if step_s >= least_s)
     return float(next(fitting, math.ceil(least_s / DAY_S) * DAY_S))

@@ -151,7 +151,7 @@ class LogWriter:
     def _finish(self, complete: bool) -> None:
         if not self._started:
             self._start()
-        if self._held or not self._parts:
+        if self._held or (complete and not self._parts):
             self._save_rows()
         self._rows = np.empty((0, 0))
         if complete:
