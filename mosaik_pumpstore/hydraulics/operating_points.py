@@ -14,7 +14,7 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.hydraulics import table
 from mosaik_pumpstore.hydraulics.drive import Drive
 from mosaik_pumpstore.hydraulics.machines.machine import Machine
-from mosaik_pumpstore.hydraulics.machines.maps import Map
+from mosaik_pumpstore.hydraulics.machines.maps import Map, between_speeds
 from mosaik_pumpstore.hydraulics.penstock import Penstock
 from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M, PUMP
 
@@ -135,10 +135,11 @@ def _speed_controlled(
     total_m3s = running * unit_m3s
     ratio = np.sqrt(static_m / curves.best.head_m)
     too_fast = 3 * duty.machine.max_speed_rpm / curves.best.speed_rpm
+    heads_m, squared, least_m = curves.unit_heads_m(unit_m3s), total_m3s**2, static_m / too_fast**2
     for _ in range(4):
-        unit_head_m = curves.unit_head_m(unit_m3s, ratio)
-        unit_pipe_m = penstock.resistance(total_m3s * ratio) * total_m3s**2
-        left_m = np.maximum(unit_head_m - duty.sign * unit_pipe_m, static_m / too_fast**2)
+        unit_head_m = between_speeds(ratio, curves.speed_ratios, heads_m)
+        unit_pipe_m = penstock.resistance(total_m3s * ratio) * squared
+        left_m = np.maximum(unit_head_m - duty.sign * unit_pipe_m, least_m)
         ratio = np.sqrt(static_m / left_m)
     return _State(
         flow_m3s=unit_m3s * ratio,

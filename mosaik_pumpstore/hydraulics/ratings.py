@@ -12,7 +12,7 @@ from mosaik_pumpstore.hydraulics.operating_points import MAX_STAGES, Duty
 from mosaik_pumpstore.hydraulics.penstock import DEFAULT_SLOPE, Penstock
 from mosaik_pumpstore.hydraulics.reservoirs import Site
 from mosaik_pumpstore.hydraulics.spec import HydraulicSpec
-from mosaik_pumpstore.hydraulics.table import POWER_KW, PUMP, TURBINE
+from mosaik_pumpstore.hydraulics.table import MODES, POWER_KW
 
 
 class Price(NamedTuple):
@@ -52,9 +52,9 @@ def plant_facts(
         "turbine_predicted": turbine.is_predicted,
         "prediction_method": method,
         "prediction_error": error_summary(method) if method else None,
-        "assumptions": _assumptions(spec, penstock, duties),
+        "assumptions": _assumptions(spec, penstock, sets),
     }
-    for direction, name in ((PUMP, "pump"), (TURBINE, "turbine")):
+    for direction, name in enumerate(MODES):
         powers_kw = points[direction, ..., POWER_KW]
         facts[f"{name}_min_kw"] = float(powers_kw[powers_kw > 0].min())
         facts[f"{name}_max_kw"] = float(powers_kw.max())
@@ -97,9 +97,9 @@ def price(duty: Duty) -> Price:
     return Price(float(duty.units * machine_eur), float(duty.units * drive_eur), sources)
 
 
-def _assumptions(spec: HydraulicSpec, penstock: Penstock, duties: Duties) -> list[str]:
+def _assumptions(spec: HydraulicSpec, penstock: Penstock, sets: tuple[Duty, ...]) -> list[str]:
     notes = []
-    for duty in duties if spec.turbine else duties[:1]:
+    for duty in sets:
         drive, name = duty.drive, duty.machine.name
         notes += [f"{name}: {note}" for note in duty.machine.assumptions]
         if drive.spec.constant_efficiency:

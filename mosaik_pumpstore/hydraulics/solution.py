@@ -120,8 +120,8 @@ def _doubts(duties: Duties, penstock: Penstock, heads_m: Floats, points: Floats)
                 f"site's {heads_m[0]:.3g} to {heads_m[-1]:.3g} m, so some of the volume goes "
                 f"unused: at {missed_m:.3g} m {head_range.obstacle(duty, penstock, missed_m)}"
             )
-        most = duty.stages[np.flatnonzero(runs.any(axis=1))[-1]]
-        if most < duty.units:
+        if not runs[len(duty.stages) - 1].any():
+            most = duty.stages[np.flatnonzero(runs.any(axis=1))[-1]]
             doubts.append(
                 f"only {most} of the {duty.units} units can {verb} at once: the penstock is too "
                 "narrow for more"

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_pumpstore.hydraulics.chart import MODES, machine_chart
+from mosaik_pumpstore.hydraulics.chart import machine_chart
 from mosaik_pumpstore.hydraulics.machines.machine import Machine
 from mosaik_pumpstore.hydraulics.operating_points import pelton_part_load
 from mosaik_pumpstore.hydraulics.solution import Hydraulics
+from mosaik_pumpstore.hydraulics.table import MODES
 from mosaik_pumpstore.reports.machine_chart import machine_figure
 from mosaik_pumpstore.reports.page import Bullets, Section, Table
 

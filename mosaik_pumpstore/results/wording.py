@@ -1,6 +1,7 @@
 """Numbers as people read them."""
 
 import math
+import re
 
 UNDEFINED = "–"
 # The title and the decimals of the summary's figures for the feeder.
@@ -56,4 +57,4 @@ def span(duration_s: float) -> str:
 
 def store_noun(name: str) -> str:
     """Write a store's key, such as "pumpstore", as a word."""
-    return name.replace("pumpstore", "pumped store")
+    return re.sub(r"(?<=\D)\d+$", r" \g<0>", name.replace("pumpstore", "pumped store"))

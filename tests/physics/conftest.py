@@ -16,7 +16,8 @@ def steady_logs():
             for name, (keys, surplus_kw) in plants.items()
         }
         time = {"start": times[0].isoformat(), "end": times[-1].isoformat()}
-        flows = mosaik_pumpstore.run({"time": time, "sites": sites}, engine="direct").flows
+        scenario = {"time": time, "sites": sites, "yardsticks": False}
+        flows = mosaik_pumpstore.run(scenario, engine="direct").flows
         return {
             name: flows.filter(like=f"{name}.pumpstore.").rename(columns=lambda c: c.split(".")[-1])
             for name in plants

@@ -76,7 +76,11 @@ class Map:
         return low_m3s + shares * (high_m3s - low_m3s)
 
     def unit_head_m(self, unit_flow_m3s: Floats, ratio: Floats | float) -> Floats:
-        return self._between_speeds(self.heads_m, unit_flow_m3s, ratio)
+        return between_speeds(ratio, self.speed_ratios, self.unit_heads_m(unit_flow_m3s))
+
+    def unit_heads_m(self, unit_flow_m3s: Floats) -> list[Floats]:
+        """Return the head at each known speed, over the square of its ratio."""
+        return [np.interp(unit_flow_m3s, self.unit_flows_m3s, curve) for curve in self.heads_m]
 
     def unit_shaft_kw(self, unit_flow_m3s: Floats, ratio: Floats | float) -> Floats:
         """Return the shaft power over the cube of the speed ratio.
@@ -87,14 +91,9 @@ class Map:
         known = np.minimum(np.maximum(ratio, self.speed_ratios[0]), self.speed_ratios[-1])
         gain = reynolds_step_up(self.best, self.direction, ratio / known) / self.best.efficiency
         factor = np.maximum(1 + gain, 0.1)
-        shaft_kw = self._between_speeds(self.shafts_kw, unit_flow_m3s, ratio)
+        powers_kw = [np.interp(unit_flow_m3s, self.unit_flows_m3s, row) for row in self.shafts_kw]
+        shaft_kw = between_speeds(ratio, self.speed_ratios, powers_kw)
         return shaft_kw / factor if self.direction == PUMP else shaft_kw * factor
-
-    def _between_speeds(
-        self, curves: Floats, unit_flow_m3s: Floats, ratio: Floats | float
-    ) -> Floats:
-        at_speeds = [np.interp(unit_flow_m3s, self.unit_flows_m3s, curve) for curve in curves]
-        return between_speeds(ratio, self.speed_ratios, at_speeds)
 
     def runaway(self) -> tuple[float, float] | None:
         """Return a turbine's flow and head at zero torque and rated speed.

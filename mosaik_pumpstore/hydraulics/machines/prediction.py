@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.hydraulics.table import GRAVITY_M_S2
 
 DEFAULT_METHOD = "blend"
 
@@ -97,7 +98,7 @@ MORABITO_IMPELLERS_M = (0.25, 0.30)
 
 def impeller_diameter_m(pump: BestPoint) -> float:
     """Estimate the diameter from an assumed head coefficient 2gH/u² of 0.9."""
-    tip_speed_m_s = math.sqrt(2 * 9.81 * pump.head_m / pump.stages / 0.9)
+    tip_speed_m_s = math.sqrt(2 * GRAVITY_M_S2 * pump.head_m / pump.stages / 0.9)
     return 60 * tip_speed_m_s / (math.pi * pump.speed_rpm)
 
 
