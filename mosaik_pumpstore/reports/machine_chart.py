@@ -1,5 +1,6 @@
 """Hill charts of both modes, with the site's system curves and where the plant ran."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.reports.page import BLUE, GREEN, GREY, ORANGE, RED, label
 
 OperatingPoints = tuple[Floats, Floats, Floats]  # flow in m3/s, the machine's head in m, hours
+Plain = dict[str, Any]  # a trace or a label; plotly's own classes are slow to make and to copy
 
 _BINS = 60
 _PLACE = "%{x:.4g} m³/h at %{y:.3g} m"
@@ -27,18 +29,29 @@ def machine_figure(
     titles = [_title(mode, chart[mode]) for mode in modes]
     figure = make_subplots(cols=len(modes), subplot_titles=titles, horizontal_spacing=0.08)
     figure.update_annotations(font_size=14)
-    in_legend = set()
+    in_legend, labels = set(), list(figure.layout.annotations)
     for column, mode in enumerate(modes, 1):
-        panel = chart[mode]
+        panel, axes = chart[mode], "" if column == 1 else column
         traces = _map_traces(panel) + _site_traces(panel) + _hours_traces(points[mode])
         for trace in traces:
-            trace.update(legendgroup=trace.name, showlegend=trace.name not in in_legend)
-            in_legend.add(trace.name)
-            figure.add_trace(trace, row=1, col=column)
+            trace.update(
+                xaxis=f"x{axes}",
+                yaxis=f"y{axes}",
+                legendgroup=trace["name"],
+                showlegend=trace["name"] not in in_legend,
+            )
+            in_legend.add(trace["name"])
+        figure.add_traces(traces)
         top_m3h, top_m = _extent(panel, traces)
-        _add_labels(figure, panel, column, top_m3h, top_m)
+        labels += [
+            each | {"xref": f"x{axes}", "yref": f"y{axes}"}
+            for each in _labels(panel, top_m3h, top_m)
+            if each["x"] < top_m3h and each["y"] < 0.98 * top_m
+        ]
         figure.update_xaxes(title_text="Flow (m³/h)", range=[0, top_m3h], row=1, col=column)
         figure.update_yaxes(title_text="Head (m)", range=[0, top_m], row=1, col=column)
+    # All at once: plotly checks every earlier label again when one is added.
+    figure.layout.annotations = labels
     figure.update_layout(height=560, legend={"orientation": "h", "y": -0.16}, hovermode="closest")
     return figure
 
@@ -48,17 +61,18 @@ def _title(mode: str, panel: dict[str, Any]) -> str:
     return f"{mode.capitalize()}: {label(panel['machine'])}{units}"
 
 
-def _line(line: dict[str, Any], name: str, hover: str, /, **style: Any) -> go.Scatter:
-    return go.Scatter(
-        x=[round(3600 * flow, 3) for flow in line["flow_m3s"]],
-        y=line["head_m"],
-        name=name,
-        hovertemplate=f"{hover}<extra></extra>",
-        **{"mode": "lines"} | style,
-    )
+def _line(line: dict[str, Any], name: str, hover: str, /, **style: Any) -> Plain:
+    return {
+        "type": "scatter",
+        "x": np.round(3600 * np.array(line["flow_m3s"]), 3).tolist(),
+        "y": line["head_m"],
+        "name": name,
+        "hovertemplate": f"{hover}<extra></extra>",
+        "mode": "lines",
+    } | style
 
 
-def _map_traces(panel: dict[str, Any]) -> list[go.Scatter]:
+def _map_traces(panel: dict[str, Any]) -> list[Plain]:
     traces = [
         _line(
             contour,
@@ -98,7 +112,7 @@ def _map_traces(panel: dict[str, Any]) -> list[go.Scatter]:
     return traces
 
 
-def _site_traces(panel: dict[str, Any]) -> list[go.Scatter]:
+def _site_traces(panel: dict[str, Any]) -> list[Plain]:
     traces = [
         _line(
             line,
@@ -123,7 +137,7 @@ def _site_traces(panel: dict[str, Any]) -> list[go.Scatter]:
     return traces
 
 
-def _hours_traces(points: OperatingPoints | None) -> list[go.Scatter]:
+def _hours_traces(points: OperatingPoints | None) -> list[Plain]:
     """Gather the points on a grid, so that a year of them stays light and shows its weight."""
     if points is None or not np.sum(points[2]) > 0:
         return []
@@ -151,34 +165,24 @@ def _hours_traces(points: OperatingPoints | None) -> list[go.Scatter]:
     ]
 
 
-def _extent(panel: dict[str, Any], traces: list[go.Scatter]) -> tuple[float, float]:
+def _extent(panel: dict[str, Any], traces: list[Plain]) -> tuple[float, float]:
     """A turbine's fastest curves end at heads that no site of its own offers: leave those out."""
     framed = [
-        trace for trace in traces if trace.name not in ("Runaway", "Speed (rpm)", "Efficiency")
+        trace for trace in traces if trace["name"] not in ("Runaway", "Speed (rpm)", "Efficiency")
     ]
     wide = 1.1 if panel["system"] else 1.8
-    top_m3h = max(max(trace.x) for trace in framed) * wide
-    top_m = max(max(trace.y) for trace in framed) * (1.3 if panel["system"] else 1.9)
+    top_m3h = max(max(trace["x"]) for trace in framed) * wide
+    top_m = max(max(trace["y"]) for trace in framed) * (1.3 if panel["system"] else 1.9)
     return top_m3h, top_m
 
 
-def _add_labels(
-    figure: go.Figure, panel: dict[str, Any], column: int, top_m3h: float, top_m: float
-) -> None:
-    def add(flow_m3s: float, head_m: float, text: str, colour: str, **place: Any) -> None:
-        if 3600 * flow_m3s < top_m3h and head_m < 0.98 * top_m:
-            font = {"size": 10, "color": colour}
-            where = {"x": 3600 * flow_m3s, "y": head_m, "row": 1, "col": column}
-            figure.add_annotation(text=text, font=font, showarrow=False, **where, **place)
+def _labels(panel: dict[str, Any], top_m3h: float, top_m: float) -> Iterator[Plain]:
+    def text_at(line: dict[str, Any], at: int, text: str, colour: str) -> Plain:
+        where = {"x": 3600 * line["flow_m3s"][at], "y": line["head_m"][at]}
+        return where | {"text": text, "font": {"size": 10, "color": colour}, "showarrow": False}
 
     for line in panel["speeds"]:
-        add(
-            line["flow_m3s"][0],
-            line["head_m"][0],
-            f"{line['speed_rpm']:.0f}",
-            GREY,
-            xanchor="right",
-        )
+        yield text_at(line, 0, f"{line['speed_rpm']:.0f}", GREY) | {"xanchor": "right"}
     for number, contour in enumerate(panel["contours"]):
         # Neighbouring outlines are close, so each is named at another height of its left side.
         side = len(contour["head_m"]) // 4
@@ -190,5 +194,4 @@ def _add_labels(
         if inside:
             at = inside[int((len(inside) - 1) * (0.35 + 0.25 * (number % 3)))]
             text = f"{contour['efficiency']:.0%}"
-            background = "rgba(255, 255, 255, 0.8)"
-            add(contour["flow_m3s"][at], contour["head_m"][at], text, GREEN, bgcolor=background)
+            yield text_at(contour, at, text, GREEN) | {"bgcolor": "rgba(255, 255, 255, 0.8)"}

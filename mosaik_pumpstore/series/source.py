@@ -30,15 +30,22 @@ class Source:
     """A power in kW or a price in EUR/MWh over time.
 
     `start_s` and `end_s` bound what it covers and are infinite if it fits any year.
-    `step_s` is its finest step.
+    `step_s` is its finest step. `values` are multiplied by `gain` as they are read, so that the
+    sites that scale one profile share its memory.
     """
 
-    def __init__(self, edges_s: Floats, values: Floats, facts: dict[str, Any]) -> None:
-        self.steps = Steps(edges_s, values)
+    def __init__(
+        self, edges_s: Floats, values: Floats, facts: dict[str, Any], gain: float = 1.0
+    ) -> None:
+        self._unscaled, self._gain = Steps(edges_s, values), gain
         self.start_s, self.end_s = float(edges_s[0]), float(edges_s[-1])
         self.step_s = float(facts.get("step_s") or np.diff(edges_s).min())
         self._facts = facts
-        self._gaps = self.steps.gaps()
+        self._gaps = self._unscaled.gaps()
+
+    @property
+    def steps(self) -> Steps:
+        return self._unscaled.times(self._gain)
 
     def means(self, edges_s: Floats) -> Floats:
         """Return the mean over each interval. Raise InputError as `require` does."""
@@ -74,7 +81,7 @@ class Source:
         return copy.deepcopy(self._facts)
 
     def _steps_for(self, start_s: float, end_s: float) -> Steps:
-        return self.steps
+        return self._unscaled.between(start_s, end_s).times(self._gain)
 
 
 class YearlySource(Source):

@@ -144,20 +144,19 @@ def _build(
             "load; set column to confirm or change that"
         )
     factor = _peak_factor(kind, spec, path, reading, file_kwp, remarks)
-    steps = Steps(reading.steps.edges_s, reading.steps.values * factor)
+    steps = reading.steps if factor == 1 else reading.steps.times(factor)
     clock_zone = zone or reading.facts["timezone"]
     mapped = spec.map_year or reading.origin.typical_year
     if mapped:
         _check_mappable(path, steps)
-    annual_kwh = None
+    annual_kwh, gain = None, spec.scale
     if isinstance(spec, PowerOptions):
         turned = Steps(steps.edges_s, -steps.values) if spec.scale < 0 else steps
-        steps = _never_negative(path, turned, spec, remarks)
+        steps, gain = _never_negative(path, turned, spec, remarks), abs(spec.scale)
         if spec.annual_kwh:
             annual_kwh = spec.annual_kwh * abs(spec.scale)
-            steps = _with_annual_energy(path, steps, spec.annual_kwh, clock_zone, mapped, remarks)
-    scale = abs(spec.scale) if isinstance(spec, PowerOptions) else spec.scale
-    steps = Steps(steps.edges_s, steps.values * scale + 0.0)  # Adding 0.0 turns -0.0 into 0.0.
+            gain *= _annual_factor(path, steps, spec.annual_kwh, clock_zone, mapped, remarks)
+    unscaled, steps = steps, steps.times(gain)
     if spec.scale != 1:
         remarks.note(f"all values are multiplied by {spec.scale:g}")
 
@@ -170,10 +169,10 @@ def _build(
         remarks.note(f"the series is laid onto the years of the run, keeping {kept}")
     facts = {"file": path, "sha256": digest, **reading.facts, **_figures(steps, quantity)}
     if kind == "pv" and zone and not mapped:
-        steps = gaps.dark_until_midnight(steps, zone, remarks)
+        unscaled = gaps.dark_until_midnight(unscaled, zone, remarks)
     facts = {k: v for k, v in facts.items() if v is not None} | {"notes": remarks.notes}
     if not mapped:
-        return Source(*steps, facts), remarks.doubts
+        return Source(*unscaled, facts, gain), remarks.doubts
     make = partial(years.mapped_year, steps, zone=clock_zone, keep_weekdays=keep_weekdays)
     make_year = partial(_year_with_energy, make, annual_kwh)
     return YearlySource(steps, facts, make_year, clock_zone), remarks.doubts
@@ -242,9 +241,9 @@ def _never_negative(path: str, steps: Steps, spec: PowerOptions, remarks: Remark
     return clipped
 
 
-def _with_annual_energy(
+def _annual_factor(
     path: str, steps: Steps, annual_kwh: float, zone: str, mapped: bool, remarks: Remarks
-) -> Steps:
+) -> float:
     missing = steps.gaps()
     if len(missing) and not mapped:
         raise gap_error(path, missing[0], len(missing))
@@ -258,7 +257,7 @@ def _with_annual_energy(
             f"annual_kwh is applied to only {(end_s - start_s) / DAY_S:.3g} days, which get the "
             "mean power of the year whatever their season"
         )
-    return Steps(steps.edges_s, steps.values * factor)
+    return float(factor)
 
 
 def _check_mappable(path: str, steps: Steps) -> None:
@@ -276,7 +275,7 @@ def _year_with_energy(make: Callable[[int], Steps], annual_kwh: float | None, ye
     steps = make(year)
     if annual_kwh is None or steps.total() == 0:
         return steps
-    return Steps(steps.edges_s, steps.values * (annual_kwh / steps.total()))
+    return steps.times(annual_kwh / steps.total())
 
 
 def _standard_profile(spec: LoadSpec, zone: str) -> Source:

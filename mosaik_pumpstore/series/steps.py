@@ -25,6 +25,10 @@ class Steps(NamedTuple):
         edges_s, values = self.between(start_s, end_s)
         return Steps(np.clip(edges_s, start_s, end_s), values)
 
+    def times(self, factor: float) -> "Steps":
+        # Adding 0.0 turns -0.0 into 0.0.
+        return Steps(self.edges_s, self.values * factor + 0.0)
+
     def means(self, edges_s: Floats) -> Floats:
         """Return the mean over each interval of `edges_s`, which the steps must cover.
 
