@@ -16,8 +16,8 @@ from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.time.clock import local_time, utc_text
 
 CASES = ("with_storage", "without_storage")
-Draws = Mapping[int, Complexes | complex]
-"""P + jQ drawn in MVA, by bus position: an array with one value for each step, or a number."""
+Draws = Mapping[int, Complexes]
+"""P + jQ drawn in MVA, by bus position: one value for each step, or a single one for all."""
 
 
 class Step(NamedTuple):
