@@ -8,17 +8,24 @@ import pickle
 import re
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from types import ModuleType
-from typing import Any, TypeVar, cast
+from types import FunctionType, ModuleType
+from typing import TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
+from numba.core.registry import CPUDispatcher
 from numba.core.serialize import dumps
+from numba.core.types import Type, unliteral
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from mosaik_pumpstore.garbage import few_collections
+
+Function = TypeVar("Function", bound=Callable[..., object])
 
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -41,12 +48,64 @@ def vectorised(function: Function) -> Function:
     return _jit(function, fastmath=True, forceinline=True)
 
 
-def _jit(function: Function, **options: Any) -> Function:
-    dispatcher: Any = numba.njit(error_model="numpy", **options)(function)
+def _jit(function: Function, **options: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
+    shared = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = _EntryPoint(function, {}, shared | options)
     # With no folder to write to, or no sources to check, each process compiles afresh.
-    with contextlib.suppress(RuntimeError, OSError):
+    with contextlib.suppress(RuntimeError, OSError, AttributeError):
         dispatcher._cache = _Cache(function, _checksum(*sources_of(function.__module__)))
     return cast(Function, dispatcher)
+
+
+class _EntryPoint(CPUDispatcher):
+    """A function as Python calls it. Compiled callers get it as a `_Part`.
+
+    numba would give each function in a chain of calls its wrappers, optimise it and make machine
+    code of it, and then do all that again inside every caller. That doubles a first run's wait.
+    """
+
+    def __init__(
+        self, function: Function, types: dict[str, Type], options: dict[str, object]
+    ) -> None:
+        super().__init__(function, types, options)
+        part = _Part(function, types, options | {"no_cpython_wrapper": True}, _PartCompiler)
+        self.get_call_template, self.get_overload = part.get_call_template, part.get_overload
+
+    def compile(self, sig: Sequence[Type]) -> object:
+        with few_collections():
+            return super().compile(sig)
+
+
+class _Part(CPUDispatcher):
+    """A function as code for its callers to take in. It cannot be run by itself."""
+
+    def get_call_template(self, args: Sequence[Type], kws: dict[str, Type]) -> object:
+        # Otherwise each constant argument, such as PUMP, makes a version of its own.
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
+
+    def add_overload(self, cres: CompileResult) -> None:
+        self.overloads[tuple(cres.signature.args)] = cres
+
+
+class _PartCompiler(Compiler):
+    def compile_extra(self, func: FunctionType) -> CompileResult:
+        self.state.library = _PartLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.flags.no_compile = True
+        result = super().compile_extra(func)._replace(entry_point=object())
+        result.target_context.insert_user_function(
+            result.entry_point, result.fndesc, [result.library]
+        )
+        return result
+
+
+class _PartLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Leave that to the entry point."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 def guard_caches(module: ModuleType) -> None:
@@ -93,16 +152,19 @@ def _checksum(*files: Path) -> bytes:
 class _Cache(FunctionCache):
     """numba's cache in numba's folder. Whatever goes wrong with it only costs a compilation."""
 
-    def __init__(self, function: Callable[..., Any], checksum: bytes) -> None:
+    def __init__(self, function: Callable[..., object], checksum: bytes) -> None:
         super().__init__(function)
         name = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
         self._cache_file = _SealedFiles(Path(self.cache_path, name), checksum)
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(
+        self, sig: Sequence[Type], target_context: BaseContext
+    ) -> CompileResult | None:
         with contextlib.suppress(Exception):
             return super().load_overload(sig, target_context)
+        return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, sig: Sequence[Type], data: CompileResult) -> None:
         with contextlib.suppress(Exception):
             super().save_overload(sig, data)
 
@@ -117,14 +179,14 @@ class _SealedFiles:
     def __init__(self, stem: Path, checksum: bytes) -> None:
         self._stem, self._checksum = stem, checksum
 
-    def load(self, key: Any) -> Any:
+    def load(self, key: object) -> object:
         seal, _, content = self._path(key).read_bytes().partition(b"\n")
         if seal != self._seal(content):
             return None
         saved_key, code = pickle.loads(content)
         return code if saved_key == key else None
 
-    def save(self, key: Any, code: Any) -> None:
+    def save(self, key: object, code: object) -> None:
         content = dumps((key, code))
         partial = Path(f"{self._stem}.{uuid.uuid4().hex[:16]}")
         try:
@@ -136,7 +198,7 @@ class _SealedFiles:
     def flush(self) -> None:
         """Nothing can be stale, so nothing is dropped."""
 
-    def _path(self, key: Any) -> Path:
+    def _path(self, key: object) -> Path:
         return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
 
     def _seal(self, content: bytes) -> bytes:

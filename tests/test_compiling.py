@@ -18,11 +18,17 @@ SOURCES = {
     "constants": "FACTOR = 2",
     "derived": "from toy import (\n    constants,\n)\nTWICE = 2 * constants.FACTOR",
     "top": """
-from mosaik_pumpstore.compiling import compiled
+from mosaik_pumpstore.compiling import compiled, inlined
 from toy.derived import TWICE
 @compiled
 def times(x):
     return TWICE * x
+@inlined
+def pick(values, index):
+    return values[index]
+@compiled
+def digits(values):
+    return pick(values, 0) + 10 * pick(values, 1)
 """,
 }
 
@@ -70,6 +76,16 @@ def test_a_damaged_file_is_replaced(toy, tmp_path, damage):
     (file,) = tmp_path.glob("toy/__pycache__/*")
     file.write_bytes(damage(file.read_bytes()))
     assert [value_and_hits(toy()) for _ in range(2)] == [(4, 0), (4, 1)]
+
+
+def test_a_function_serves_python_and_its_callers_with_one_version_each(toy):
+    toy()
+    top = sys.modules["toy.top"]
+    values = np.array([1.0, 2.0])
+    assert top.digits(values) == 21
+    assert len(top.pick.get_overload.__self__.overloads) == 1
+    assert not top.pick.overloads
+    assert top.pick(values, 1) == 2
 
 
 def test_a_full_disk_serves_no_older_code_and_keeps_no_scraps(toy, tmp_path, monkeypatch):

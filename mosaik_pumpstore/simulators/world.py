@@ -1,23 +1,21 @@
 """Runs a scenario through mosaik, whether or not the caller has an event loop running."""
 
 import asyncio
-import gc
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import mosaik
 from mosaik.starters import PythonStarter
 
+from mosaik_pumpstore.garbage import few_collections
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.simulators.flowlog import ScenarioLogSimulator
 from mosaik_pumpstore.simulators.wiring import SCENARIO_CONFIG, Wiring, until_ticks
 
 _PROGRESS_EVERY_S = 0.25
-_OBJECTS_PER_COLLECTION = 100_000
 
 
 def run_world(
@@ -30,19 +28,8 @@ def run_world(
     """Log a scenario's flows into `folder`, through the caller's writer if there is one."""
     if log is not None:
         sim_config = sim_config | {"FlowLog": PythonStarter(ScenarioLogSimulator, args=(log,))}
-    with _few_collections():
+    with few_collections():
         _run_on_own_loop(_simulate(scenario, folder, progress, sim_config))
-
-
-@contextmanager
-def _few_collections() -> Iterator[None]:
-    """A step's short-lived dicts would otherwise set off collections that search all sites."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(thresholds[0] and max(thresholds[0], _OBJECTS_PER_COLLECTION), *thresholds[1:])
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 async def _simulate(

@@ -136,7 +136,9 @@ def step_back(
     modes, _, rungs, _, nodes = moves.shape
     hours = step_s / HOUR_S
     table = np.empty((len(series) + 1, modes * nodes))
-    table[-1] = last
+    # A slice assignment would take seconds to compile, for the text of its error.
+    for index in range(len(last)):
+        table[-1, index] = last[index]
     best = np.empty(nodes)
     for step in range(len(series) - 1, -1, -1):
         to_go = table[step + 1]
