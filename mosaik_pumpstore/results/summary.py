@@ -1,7 +1,7 @@
 """summary.json: `tally` sums the flows, and `summarise_totals` prices the sums."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from mosaik_pumpstore.economics import appraisal
 from mosaik_pumpstore.economics.appraisal import Investment, appraise
@@ -14,6 +14,9 @@ from mosaik_pumpstore.results.totals import Totals, tally
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.time.calendar import years_covered
 from mosaik_pumpstore.time.clock import utc_text
+
+Summary: TypeAlias = Mapping[str, Any]
+"""The JSON of summary.json or study.json, or a table within it."""
 
 
 def summarise(

@@ -18,6 +18,7 @@ from mosaik_pumpstore.reports.page import Bullets, Section, write_page
 from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.claim import Claim
 from mosaik_pumpstore.results.spreadsheet import write_csv
+from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.file_names import as_saved_in, map_files
 from mosaik_pumpstore.scenario.from_python import (
@@ -29,9 +30,10 @@ from mosaik_pumpstore.scenario.from_python import (
 from mosaik_pumpstore.scenario.loader import scenario_path, scenario_toml
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import inputs
-from mosaik_pumpstore.studies.execution import pools
+from mosaik_pumpstore.studies.execution.cluster import Cluster
 from mosaik_pumpstore.studies.execution.dispatch import Dispatcher
-from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome, needed_part
+from mosaik_pumpstore.studies.execution.evaluator import Case, Job, Outcome, needed_part
+from mosaik_pumpstore.studies.execution.pools import local_pool
 from mosaik_pumpstore.studies.folder import StudyFolder
 from mosaik_pumpstore.studies.keys import check_whole, is_number, linked_keys
 from mosaik_pumpstore.studies.result import Findings, StudyResult
@@ -104,6 +106,7 @@ class Study:
         tried: Mapping[str, Sequence[Any]] | None = None,
         sites: Sequence[str] | None = None,
         feeder: bool = False,
+        task: Callable[..., Summary] | None = None,
     ) -> None:
         """Check the input and open the folder.
 
@@ -136,8 +139,7 @@ class Study:
             "options": inputs.digest(self._stamped([request, others])),
             "files": {Path(path).name: digest for path, digest in self._files.items()},
         }
-        job = {"base": base, "check_each": check_each}
-        self._dispatcher = self._dispatcher_for(job, versions, modules)
+        self._dispatcher = self._dispatcher_for(Job(base, check_each, task), versions, modules)
         self._folder = self._cleanup.enter_context(StudyFolder(self._claim, self.overwrite))
         self._cleanup.push(self._after_error)
         self._folder.open({"inputs": shared, "request": asked}, self._files, self._source)
@@ -167,7 +169,7 @@ class Study:
         return self._folder.cases.has(self._key(case))
 
     def outcome(self, case: Case) -> Outcome:
-        return dict(json.loads(self.outcome_text(case)))
+        return json.loads(self.outcome_text(case))
 
     def outcome_text(self, case: Case) -> str:
         return self._folder.cases.outcome(self._key(case))
@@ -236,9 +238,7 @@ class Study:
             warnings.warn(message, PumpstoreWarning, stacklevel=3)
         return result
 
-    def _dispatcher_for(
-        self, job: dict[str, Any], versions: dict[str, str], modules: list[str]
-    ) -> Dispatcher:
+    def _dispatcher_for(self, job: Job, versions: dict[str, str], modules: list[str]) -> Dispatcher:
         workers, scheduler = self.workers, self.scheduler
         if workers is not None:
             check_whole("workers", workers, 1, MOST_WORKERS)
@@ -252,14 +252,9 @@ class Study:
                 )
             workers = 1
         if scheduler:
-            cluster = partial(pools.Cluster, job, scheduler, list(self._files), versions)
-            return Dispatcher(job, cluster, 0)
-        if workers is None and not refusal(self.scenario):
-            return Dispatcher(job, None, pools.local_cores())
-        workers = workers or pools.local_cores()
-        return Dispatcher(
-            job, partial(pools.LocalWorkers, job, workers) if workers > 1 else None, 0
-        )
+            return Dispatcher(job, partial(Cluster, job, scheduler, list(self._files), versions))
+        may_be_quick = workers is None and not refusal(self.scenario)
+        return Dispatcher(job, None if may_be_quick else partial(local_pool, job, workers))
 
     def _stamp(self, path: str) -> str:
         return f"{Path(path).name} {self._files[path]}"

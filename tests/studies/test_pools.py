@@ -1,5 +1,6 @@
 import asyncio
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import pytest
 
 from mosaik_pumpstore import InputError, sweep
 from mosaik_pumpstore.studies import inputs
-from mosaik_pumpstore.studies.execution import dispatch, pools, worker
+from mosaik_pumpstore.studies.execution import dispatch, evaluator, pools
 
 CAPACITY, STRATEGY = "sites.shop.battery.capacity_kwh", "sites.shop.battery.strategy"
 VARY = {CAPACITY: [5, 10, 15, 20, 25, 30]}
@@ -58,13 +59,27 @@ def test_workers_give_the_same_bits_under_a_running_loop_though_one_dies(farm):
 
 def test_a_case_that_always_kills_its_worker_fails_alone(farm, monkeypatch):
     class Fragile(pools.OwnProcess):
-        def finished(self):
-            cases, reply = super().finished()
-            return cases, None if any(case["set"][CAPACITY] == 20 for case in cases) else reply
+        """As with loky, every batch that is under way is lost with the worker."""
 
-    monkeypatch.setattr(dispatch, "OwnProcess", Fragile)
-    result = sweep(farm, {CAPACITY: range(1, 41)}, workers=1)
+        width, doomed = 2, 0
+
+        def finished(self):
+            if not self.doomed and any(case["set"][CAPACITY] == 20 for case in self._waiting[0]):
+                self.doomed = len(self._waiting)
+            cases, reply = super().finished()
+            reply, self.doomed = None if self.doomed else reply, max(self.doomed - 1, 0)
+            return cases, reply
+
+    monkeypatch.setattr(pools, "LocalWorkers", lambda job, width: Fragile(job))
+    monkeypatch.setattr(dispatch.Dispatcher, "_most_running", lambda self: 4)
+    result = sweep(farm, {CAPACITY: range(1, 41)}, workers=2)
     assert [at + 1 for at, status in enumerate(statuses(result)) if status != "ok"] == [20]
+
+
+def test_a_daemon_which_may_start_no_process_runs_the_cases_itself(farm, monkeypatch, simulated):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    assert statuses(sweep(farm, VARY, set={"sites.farm": None}, workers=2)) == ["ok"] * 6
+    assert len(simulated) == 6
 
 
 def test_a_failed_case_is_reported_and_tried_again(farm, tmp_path, simulated):
@@ -79,7 +94,7 @@ def test_a_failed_case_is_reported_and_tried_again(farm, tmp_path, simulated):
 
 @pytest.mark.parametrize(("case_s", "widths"), [(0.01, []), (5.0, [3])])
 def test_workers_start_only_when_enough_work_is_left(farm, monkeypatch, case_s, widths):
-    started, evaluate = [], worker.evaluate
+    started, evaluate = [], evaluator.Evaluator.outcomes
 
     class Workers:
         def __init__(self, job, width):
@@ -87,9 +102,11 @@ def test_workers_start_only_when_enough_work_is_left(farm, monkeypatch, case_s, 
             own, self.width = pools.OwnProcess(job), width
             self.submit, self.finished, self.close = own.submit, own.finished, own.close
 
-    monkeypatch.setattr(worker, "evaluate", lambda e, c: (evaluate(e, c)[0], case_s * len(c)))
-    monkeypatch.setattr(pools, "local_cores", lambda: 3)
-    monkeypatch.setattr(dispatch, "LocalWorkers", Workers)
+    monkeypatch.setattr(
+        evaluator.Evaluator, "outcomes", lambda e, c: (evaluate(e, c)[0], case_s * len(c))
+    )
+    monkeypatch.setattr("loky.cpu_count", lambda: 3)
+    monkeypatch.setattr(pools, "LocalWorkers", Workers)
     assert statuses(sweep(farm, VARY)) == ["ok"] * 6
     assert started == widths
 

@@ -4,9 +4,8 @@ import json
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
-from mosaik_pumpstore.studies.execution.evaluator import Case
-from mosaik_pumpstore.studies.execution.pools import LocalWorkers, OwnProcess, Pool
-from mosaik_pumpstore.studies.execution.worker import Job
+from mosaik_pumpstore.studies.execution.evaluator import Case, Job
+from mosaik_pumpstore.studies.execution.pools import OwnProcess, Pool, local_pool
 
 # A batch is long enough to hide the cost of sending it, and short enough to be lost.
 _BATCH_S = 0.25
@@ -19,10 +18,10 @@ _LOST = "failed", json.dumps({"status": "failed", "error": "its worker process d
 
 
 class Dispatcher:
-    """Starts in this process, and moves to `spare_cores` workers if enough work is left."""
+    """Without a `pool`, it starts in this process, and moves to workers if enough work is left."""
 
-    def __init__(self, job: Job, pool: Callable[[], Pool] | None, spare_cores: int) -> None:
-        self._job, self._spare_cores = job, spare_cores
+    def __init__(self, job: Job, pool: Callable[[], Pool] | None) -> None:
+        self._job, self._may_widen = job, pool is None
         self._make_pool = pool or (lambda: OwnProcess(job))
         self._pool: Pool | None = None
         self._case_s: float | None = None
@@ -37,12 +36,14 @@ class Dispatcher:
     ) -> Iterator[list[tuple[Case, str, str]]]:
         """Yield cases with status and outcome as they finish. A group goes to one worker."""
         waiting = filter(None, groups)
-        again: deque[list[Case]] = deque()
-        suspects: list[Case] = []
+        suspects: deque[Case] = deque()
         running = 0
         while True:
-            while running < self._most_running():
-                batch = again.popleft() if again else self._batch(waiting, count)
+            # A worker's death takes other batches with it, so each lost case gets a try alone.
+            is_retry = bool(suspects) and not running
+            most_running = 1 if suspects else self._most_running()
+            while running < most_running:
+                batch = [suspects.popleft()] if is_retry else self._batch(waiting, count)
                 if not batch:
                     break
                 self._pool = self._pool or self._make_pool()
@@ -56,21 +57,18 @@ class Dispatcher:
                 self._note_time(reply[1], len(cases))
                 yield [(case, *outcome) for case, outcome in zip(cases, reply[0], strict=True)]
                 self._widen(still_to_come())
-            elif cases[0] in suspects:
+            elif is_retry:
                 yield [(cases[0], *_LOST)]
             else:
-                # The worker may have been killed from outside, so each case gets a try alone.
                 suspects += cases
-                again.extend([case] for case in cases)
+                count += len(cases)
 
     def close(self) -> None:
         if self._pool:
             self._pool.close()
 
     def _most_running(self) -> int:
-        if self._pool is None or isinstance(self._pool, OwnProcess):
-            return 1
-        return 2 * self._pool.width
+        return 2 * self._pool.width if self._pool and not isinstance(self._pool, OwnProcess) else 1
 
     def _batch(self, waiting: Iterator[list[Case]], left: int) -> list[Case]:
         size = 1.0 if self._case_s is None else _BATCH_S / max(self._case_s, 1e-6)
@@ -91,5 +89,7 @@ class Dispatcher:
     def _widen(self, cases_left: int) -> None:
         left_s = cases_left * self._warm_s / max(self._warm_cases, 1)
         worth_it = cases_left > 1 and self._warm_s > _SAMPLE_S and left_s > _WORTH_WORKERS_S
-        if worth_it and self._spare_cores > 1 and isinstance(self._pool, OwnProcess):
-            self._pool = LocalWorkers(self._job, self._spare_cores)
+        if worth_it and self._may_widen:
+            self._may_widen = False
+            if (pool := local_pool(self._job, None)).width > 1:
+                self._pool = pool

@@ -2,13 +2,14 @@
 
 import json
 import tempfile
+import time
 import warnings
 from collections import OrderedDict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Required, TypeAlias, TypedDict
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
 from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.files import Chunk, Devices
 from mosaik_pumpstore.results.run_file import read_run
-from mosaik_pumpstore.results.summary import summarise_totals
+from mosaik_pumpstore.results.summary import Summary, summarise_totals
 from mosaik_pumpstore.results.totals import Totals, tally
 from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.flow_keys import flow_fingerprint
@@ -29,12 +30,41 @@ from mosaik_pumpstore.studies.keys import sites_named
 if TYPE_CHECKING:
     from mosaik_pumpstore.grid.feeder import Feeder
 
-Case: TypeAlias = dict[str, Any]
-"""JSON values. "set" holds overrides, "sites" those whose figures are wanted (all if absent) and
-"feeder" whether the feeder's are. "detail" adds what only a run with all its columns can tell.
-With "hosting", the result is a hosting capacity."""
-Outcome: TypeAlias = dict[str, Any]
-"""The "status" is "ok" with a "summary", or "infeasible" or "failed" with an "error"."""
+
+class Case(TypedDict, total=False):
+    """JSON values, by which its outcome is saved."""
+
+    set: Required[Mapping[str, object]]
+    sites: list[str]
+    """Whose figures are wanted; everyone's if absent."""
+    feeder: bool
+    """Whether the feeder's figures are wanted."""
+    detail: bool
+    """Adds what only a run with all its columns can tell."""
+    arguments: Mapping[str, object]
+    """For the job's task."""
+
+
+class Outcome(TypedDict, total=False):
+    status: Required[Literal["ok", "infeasible", "failed"]]
+    summary: Summary
+    """Only if it is "ok"; otherwise there is an error."""
+    error: str
+
+
+class Job(NamedTuple):
+    """What all cases of a study share."""
+
+    base: dict[str, Any]
+    """The scenario's plain values."""
+    check_each: bool
+    """Whether every case goes through what `pumpstore check` does."""
+    task: Callable[..., Summary] | None
+    """In place of a run, this is given each case's scenario, feeder and arguments."""
+
+
+Reply: TypeAlias = tuple[list[tuple[str, str]], float]
+"""Each case's status and outcome as JSON text, and the seconds that they took together."""
 
 _KEPT_TOTALS = 64
 _KEPT_FLOW_BYTES = 100_000_000
@@ -49,9 +79,8 @@ class _Run:
 class Evaluator:
     """A case's outcome never depends on the cases before it; only its cost does."""
 
-    def __init__(self, base: Mapping[str, Any], check_each: bool) -> None:
-        """With `check_each`, every case goes through what `pumpstore check` does."""
-        self._check_each = check_each
+    def __init__(self, job: Job) -> None:
+        base, self._check_each, self._task = job
         self._sites = parse(Scenario, base, "").sites
         self._site_texts = {name: json.dumps(site) for name, site in base["sites"].items()}
         self._rest_text = json.dumps({**base, "sites": {}})
@@ -59,10 +88,13 @@ class Evaluator:
         self._most_runs = _KEPT_TOTALS + 2 * len(base["sites"])
         self._with_flows: dict[tuple[str, ...], _Run] = {}
         self._flow_bytes = _KEPT_FLOW_BYTES // max(len(base["sites"]), 1)
-        self._feeder: tuple[Any, Feeder] | None = None
+        self._feeder: tuple[object, Feeder] | None = None
 
-    def outcome(self, case: Case) -> tuple[str, str]:
-        """Return the status, and the outcome as JSON text."""
+    def outcomes(self, cases: list[Case]) -> Reply:
+        started_s = time.perf_counter()
+        return [self._outcome(case) for case in cases], time.perf_counter() - started_s
+
+    def _outcome(self, case: Case) -> tuple[str, str]:
         outcome: Outcome
         try:
             with warnings.catch_warnings():
@@ -88,19 +120,17 @@ class Evaluator:
             self._feeder = key, Feeder(scenario.grid, scenario.time.timezone)
         return self._feeder[1]
 
-    def _scenario(self, overrides: Mapping[str, Any]) -> Scenario:
+    def _scenario(self, overrides: Mapping[str, object]) -> Scenario:
         """Validate again only the sites that the overrides touch."""
         touched = [name for name in sites_named(overrides) if name in self._sites]
         sites = self._sites | {name: json.loads(self._site_texts[name]) for name in touched}
         values = json.loads(self._rest_text) | {"sites": sites}
         return parse(Scenario, overridden(values, overrides), "")
 
-    def _summary(self, case: Case) -> dict[str, Any]:
+    def _summary(self, case: Case) -> Summary:
         whole = self._scenario(case["set"])
-        if "hosting" in case:
-            from mosaik_pumpstore.studies.hosting.limit import hosting_limit
-
-            return dict(files.strict(hosting_limit(whole, self.feeder(whole), **case["hosting"])))
+        if self._task:
+            return dict(files.strict(self._task(whole, self.feeder(whole), **case["arguments"])))
         scenario = needed_part(whole, case.get("sites"), case.get("feeder", False))
         if self._check_each:
             check(scenario, "")

@@ -15,7 +15,7 @@ from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import goals, hosting_page, scale_factors
 from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.hosting.draws import without_storage
-from mosaik_pumpstore.studies.hosting.limit import MOST_FACTOR, TOLERANCE
+from mosaik_pumpstore.studies.hosting.limit import MOST_FACTOR, TOLERANCE, hosting_limit
 from mosaik_pumpstore.studies.result import StudyResult
 from mosaik_pumpstore.studies.study import Out, Progress, open_study
 
@@ -58,7 +58,8 @@ def hosting(
         moved = _moved_site(loaded, equipped, store) if buses or store is not None else None
         feeder = Feeder(loaded.grid, loaded.time.timezone)
         candidates = _candidates(loaded, feeder, moved, _listed(buses)) if moved else []
-        study.begin({"study": "hosting", "options": [growing, moved, candidates]}, feeder=True)
+        request = {"study": "hosting", "options": [growing, moved, candidates]}
+        study.begin(request, feeder=True, task=hosting_limit)
 
         pv = {
             k: v
@@ -68,7 +69,7 @@ def hosting(
 
         def case(bare: list[str], position: int | None = None) -> Case:
             move = None if position is None else [moved, position]
-            return {"set": without_storage(loaded, bare), "hosting": {"pv": pv, "move": move}}
+            return {"set": without_storage(loaded, bare), "arguments": {"pv": pv, "move": move}}
 
         cases = [case(equipped), case([]), *([case([moved])] if moved else [])]
         cases += [case([], None if at == candidates[0] else at) for at in candidates]
