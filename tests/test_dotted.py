@@ -3,8 +3,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mosaik_pumpstore.dotted import join_key, split_key
+from mosaik_pumpstore.scenario.key_text import linked_keys
 from mosaik_pumpstore.scenario.loader import parse_overrides
-from mosaik_pumpstore.studies.keys import linked_keys, parse_assignments
+from mosaik_pumpstore.studies.keys import parse_assignments
 
 
 @given(st.lists(st.text("ab .=+'\"\\\nä"), min_size=1, max_size=4))

@@ -49,7 +49,7 @@ class CaseFile:
     def open(cls, folder: Path, to_write: bool = False) -> Self:
         path = own_file(folder / files.CASES)
         wal, shared, journal = (own_file(folder / name) for name in files.CASES_LOGS)
-        # Only a killed study has rows in a log. Any other file is read without changing a byte.
+        # Only a killed study has rows in a log. object other file is read without changing a byte.
         immutable = not (to_write or wal.exists())
         if not immutable:
             for file in (path, wal, shared):
@@ -67,14 +67,14 @@ class CaseFile:
         return opened
 
     @classmethod
-    def passing(cls, study: Mapping[str, Any], rows: Iterable[Row]) -> Self:
+    def passing(cls, study: Mapping[str, object], rows: Iterable[Row]) -> Self:
         """Return cases in a temporary file."""
         db = sqlite3.connect("")
         _fill(db, study, "running", rows)
         return cls(Path("a temporary file"), db)
 
     @staticmethod
-    def create(folder: Path, study: Mapping[str, Any], state: str, rows: Iterable[Row]) -> None:
+    def create(folder: Path, study: Mapping[str, object], state: str, rows: Iterable[Row]) -> None:
         """Write a new file, all or nothing."""
         path = folder / files.CASES
         with _writing(path), replacing(path) as draft:
@@ -148,7 +148,7 @@ def _set_up(db: sqlite3.Connection) -> sqlite3.Connection:
 
 
 def _fill(
-    db: sqlite3.Connection, study: Mapping[str, Any], state: str, rows: Iterable[Row]
+    db: sqlite3.Connection, study: Mapping[str, object], state: str, rows: Iterable[Row]
 ) -> None:
     with db:
         db.execute(_STUDY)

@@ -2,18 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from mosaik_pumpstore.devices.store_spec import StoreSpec
 from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest, nearest_key
-from mosaik_pumpstore.results.wording import fixed, percent, years
+from mosaik_pumpstore.reports.studies.base import ANNUITY, LCOE, SELF_SUFFICIENCY, Quantity
+from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies.keys import numbers_in, value_at
-
-Summary = Mapping[str, Any]
 
 
 class StoreName(NamedTuple):
@@ -30,25 +29,18 @@ class StoreName(NamedTuple):
     def spec(self, scenario: Scenario) -> StoreSpec:
         return dict(scenario.sites[self.site].stores())[self.device]
 
-    def figures(self, summary: Summary) -> Mapping[str, Any]:
+    def figures(self, summary: Summary) -> Summary:
         if self.device not in summary["sites"].get(self.site, ()):
             raise InputError(f"a case has no {self} to judge: compare with and without by a sweep")
         return summary["sites"][self.site][self.device]
-
-
-def all_stores(scenario: Scenario) -> list[StoreName]:
-    return [
-        StoreName(name, device)
-        for name, site in scenario.sites.items()
-        for device, _ in site.stores()
-    ]
 
 
 def chosen_stores(
     scenario: Scenario, store: str | None, sites: Sequence[str] = ()
 ) -> list[StoreName]:
     """Return the stores that `store` names, else those on `sites`, else all."""
-    stores = all_stores(scenario)
+    every = scenario.sites.items()
+    stores = [StoreName(name, device) for name, site in every for device in site.store_keys()]
     if not stores:
         raise InputError(f"{scenario.name}: no site has a pumpstore or a battery; add one")
     if store is None:
@@ -95,34 +87,23 @@ def _self_sufficiency(summary: Summary, stores: Sequence[StoreName]) -> float | 
 
 
 class Objective(NamedTuple):
-    """A figure of one store, or of several together. `unit` may hold the currency."""
+    """A figure of one store, or of several together."""
 
-    title: str
-    unit: str
+    quantity: Quantity
     sign: int
     """-1 if more is better."""
     value: Callable[[Summary, Sequence[StoreName]], float | None]
     undefined: str
     """Why it can have no value."""
 
-    def heading(self, currency: str) -> str:
-        return f"{self.title} ({self.unit.format(currency)})"
-
-    def text(self, value: float | None, currency: str) -> str:
-        if self.unit == "years":
-            return years(value)
-        if self.unit == "share":
-            return percent(value, 1)
-        return fixed(value, 3 if "kWh" in self.unit else 0, self.unit.format(currency))
-
 
 OBJECTIVES = {
-    "annuity": Objective("Annuity", "{}/year", -1, annuity_eur, ""),
-    "lcoe": Objective("LCOE", "{}/kWh", 1, _lcoe, "a store gives out no energy"),
-    "payback": Objective("Payback", "years", 1, _payback, "the upkeep exceeds the saving"),
-    "self-sufficiency": Objective(
-        "Self-sufficiency", "share", -1, _self_sufficiency, "a site has no load"
+    "annuity": Objective(ANNUITY, -1, annuity_eur, ""),
+    "lcoe": Objective(LCOE, 1, _lcoe, "a store gives out no energy"),
+    "payback": Objective(
+        Quantity("Payback", "years"), 1, _payback, "the upkeep exceeds the saving"
     ),
+    "self-sufficiency": Objective(SELF_SUFFICIENCY, -1, _self_sufficiency, "a site has no load"),
 }
 
 

@@ -10,7 +10,6 @@ from contextlib import suppress
 from functools import cache
 from importlib import util
 from pathlib import Path
-from typing import Any
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.paths import user_path
@@ -20,12 +19,12 @@ from mosaik_pumpstore.scenario.file_names import map_files
 from mosaik_pumpstore.series.readers.cache import file_digest
 
 
-def digest(value: Any) -> str:
+def digest(value: object) -> str:
     """Return a hash of JSON values. The order of keys counts, as it does for overrides."""
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:32]
 
 
-def anchored(overrides: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def anchored(overrides: Mapping[str, object], folder: Path) -> dict[str, object]:
     """Make file names absolute as --set does: from here if they exist, else from `folder`."""
 
     def absolute(name: str) -> str:
@@ -35,7 +34,7 @@ def anchored(overrides: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return map_files(overrides, absolute)
 
 
-def find_inputs(tables: Iterable[Mapping[str, Any]]) -> tuple[dict[str, str], list[str]]:
+def find_inputs(tables: Iterable[Mapping[str, object]]) -> tuple[dict[str, str], list[str]]:
     """Return the digest of each file that these values name, and the strategies' modules."""
     files: dict[str, str] = {}
     modules: dict[str, str] = {}

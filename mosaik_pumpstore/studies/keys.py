@@ -5,13 +5,16 @@ import math
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice, pairwise
+from itertools import islice
 from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, TypeGuard, Union, get_args, get_origin
 
 from mosaik_pumpstore.bounds import LARGEST, SMALLEST, check_size, is_within, shown, unwritable
 from mosaik_pumpstore.dotted import QUOTED, join_key, split_key
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.scenario.key_text import (
+    linked_keys,
+)
 from mosaik_pumpstore.scenario.loader import parse_value, with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import Spec
@@ -20,37 +23,6 @@ MOST_CASES = 100_000
 
 _ASSIGNMENT = re.compile(rf"""((?:{QUOTED}|[^"'=])+)=(.+)""", re.DOTALL)
 _TOKEN = re.compile(rf"{QUOTED}|.", re.DOTALL)
-_LINK = re.compile(rf"{QUOTED}|(\+)(?=(?:sites|economics|grid|time)\.)")
-
-
-def linked_keys(name: str) -> list[str]:
-    """Split `A+B` into the keys that take a value together."""
-    cuts = [-1, *(match.start() for match in _LINK.finditer(name) if match[1]), len(name)]
-    return [name[before + 1 : after] for before, after in pairwise(cuts)]
-
-
-def unlinked(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return overrides with one entry for each key."""
-    return {key: value for name, value in values.items() for key in linked_keys(name)}
-
-
-def sites_named(names: Iterable[str]) -> list[str]:
-    """Return the sites under which these keys stand."""
-    paths = [split_key(key) for name in names for key in linked_keys(name)]
-    return list(dict.fromkeys(path[1] for path in paths if path[0] == "sites" and path[1:]))
-
-
-def short_names(names: Sequence[str]) -> list[str]:
-    """Return the shortest ends of the keys that still tell them apart, for headings."""
-    paths = [[split_key(key) for key in linked_keys(name)] for name in names]
-    every = [path for linked in paths for path in linked]
-
-    def shortest(path: list[str]) -> str:
-        ends = (path[-length:] for length in range(1, len(path) + 1))
-        unique = (e for e in ends if sum(other[-len(e) :] == e for other in every) == 1)
-        return ".".join(next((end for end in unique if not end[0].isdecimal()), path))
-
-    return ["+".join(map(shortest, linked)) for linked in paths]
 
 
 def value_at(values: Any, key: str) -> Any:
@@ -65,7 +37,7 @@ def value_at(values: Any, key: str) -> Any:
     return values
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> TypeGuard[float]:
     return is_within(value, sys.float_info.max) and not isinstance(value, bool)
 
 
@@ -74,7 +46,7 @@ def takes_integers(name: str) -> bool:
     return any(int in kinds and float not in kinds for kinds in map(_types_at, linked_keys(name)))
 
 
-def _types_at(key: str) -> list[Any]:
+def _types_at(key: str) -> list[object]:
     kinds: list[Any] = [Scenario]
     for part in split_key(key):
         inner = []
@@ -89,7 +61,7 @@ def _types_at(key: str) -> list[Any]:
     return kinds
 
 
-def _alternatives(kind: Any) -> Iterator[Any]:
+def _alternatives(kind: object) -> Iterator[object]:
     if get_origin(kind) is Annotated:
         yield from _alternatives(get_args(kind)[0])
     elif get_origin(kind) in (Union, UnionType):
@@ -99,7 +71,7 @@ def _alternatives(kind: Any) -> Iterator[Any]:
         yield kind
 
 
-def check_keys(scenario: Scenario, tried: Mapping[str, Sequence[Any]]) -> None:
+def check_keys(scenario: Scenario, tried: Mapping[str, Sequence[object]]) -> None:
     """Refuse a key that is unknown, given twice, or takes none of the values to be tried."""
     paths = [tuple(split_key(key)) for name in tried for key in linked_keys(name)]
     for place, path in enumerate(paths):
@@ -113,7 +85,7 @@ def check_keys(scenario: Scenario, tried: Mapping[str, Sequence[Any]]) -> None:
                 raise InputError(first)
 
 
-def _check_savable(name: str, values: Sequence[Any]) -> None:
+def _check_savable(name: str, values: Sequence[object]) -> None:
     """Refuse a value that not even the row of a failed case could hold."""
     for _, problem in unwritable(values):
         raise InputError(f"{name}: {problem}")
@@ -123,7 +95,7 @@ def _check_savable(name: str, values: Sequence[Any]) -> None:
         raise InputError(f"{name}: every value should be a finite number") from None
 
 
-def _own_fault(scenario: Scenario, key: str, value: Any) -> str | None:
+def _own_fault(scenario: Scenario, key: str, value: object) -> str | None:
     """Return a fault of the key itself. One between keys may vanish with the others' values."""
     try:
         with_overrides(scenario, {key: value})
@@ -140,39 +112,16 @@ def check_count(cases: int, remedy: str) -> None:
         raise InputError(f"{cases:,} cases are more than the limit of {MOST_CASES:,}: {remedy}")
 
 
-def check_whole(name: str, value: Any, least: int, most: int) -> None:
+def check_whole(name: str, value: object, least: int, most: int) -> None:
     if type(value) is not int or not least <= value <= most:
         raise InputError(
             f"{name} should be a whole number from {least} to {most:,}, not {shown(value)}"
         )
 
 
-def cell(value: Any) -> Any:
+def cell(value: object) -> Any:
     """Return a key's value as one cell of a table."""
     return json.dumps(value) if isinstance(value, dict | list) else value
-
-
-def value_text(value: Any) -> str:
-    """Write a value as --set reads it."""
-    if isinstance(value, dict):
-        return f"{{{', '.join(f'{_toml_key(k)} = {_toml(v)}' for k, v in value.items())}}}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, str) and parse_value(value) == value:
-        return value
-    return "none" if value is None else json.dumps(value, ensure_ascii=False).removesuffix(".0")
-
-
-def _toml(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else value_text(value)
-
-
-def _toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key)
-
-
-def assignments(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={value_text(value)}" for name, value in values.items())
 
 
 def parse_assignments(assignments: Iterable[str] | None) -> dict[str, str]:
@@ -205,7 +154,7 @@ def looks_like_range(text: str) -> bool:
     )
 
 
-def values_of(name: str, given: Any) -> list[Any]:
+def values_of(name: str, given: object) -> Sequence[object]:
     """Return the values in `A,B,C`, `LOW:HIGH:COUNT` or any sequence."""
     if isinstance(given, str):
         return _spaced(name, given) if looks_like_range(given) else _listed(name, given)
@@ -218,7 +167,7 @@ def values_of(name: str, given: Any) -> list[Any]:
     return values
 
 
-def _spaced(name: str, text: str) -> list[Any]:
+def _spaced(name: str, text: str) -> Sequence[float]:
     numbers = numbers_in(text) or []
     if len(numbers) != 3 or numbers[2] % 1 or numbers[2] < 2:
         raise InputError(
@@ -240,7 +189,7 @@ def check_sizes(name: str, *numbers: float) -> None:
         raise InputError(f"{name}: {error}") from None
 
 
-def _listed(name: str, text: str) -> list[Any]:
+def _listed(name: str, text: str) -> list[object]:
     """Read `A,B,C`. Commas between quotes or brackets belong to a value."""
     items, depth = [""], 0
     for token in _TOKEN.findall(text):
@@ -254,7 +203,7 @@ def _listed(name: str, text: str) -> list[Any]:
     return [parse_value(item.strip()) for item in items]
 
 
-def number_range(name: str, given: Any) -> tuple[float, float]:
+def number_range(name: str, given: object) -> tuple[float, float]:
     """Read "LOW:HIGH" or a pair."""
     pair = numbers_in(given) if isinstance(given, str) else given
     if not (isinstance(pair, list | tuple) and len(pair) == 2 and all(map(is_number, pair))):

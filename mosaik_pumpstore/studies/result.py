@@ -1,28 +1,21 @@
 """What a study returns."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.paths import own_file
-from mosaik_pumpstore.reports.page import Table
+from mosaik_pumpstore.reports.studies.base import Findings
 from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.swap import Edition
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Findings(NamedTuple):
-    """What the terminal shows of a study."""
-
-    tables: Sequence[Table]
-    lines: Sequence[str]
 
 
 @dataclass

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -15,61 +14,61 @@ from mosaik_pumpstore.hydraulics.solution import Hydraulics, build_hydraulics
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies.goals import StoreName
 
-Lever = dict[str, float]
+Scalable = dict[str, float]
 """Keys with their present values, which one factor scales together. Empty if it moves nothing."""
 
 _COST_KEYS = {"reservoir": "reservoir_eur_per_m3", "penstock": "penstock_eur_per_m"}
 _MOST_PRICE_STEPS = 200_000
 
 
-def scaled(lever: Lever, factor: float) -> dict[str, float]:
-    return {key: value * factor for key, value in lever.items()}
+def scaled(scalable: Scalable, factor: float) -> dict[str, float]:
+    return {key: value * factor for key, value in scalable.items()}
 
 
-def lever_of(stem: tuple[str, ...], values: Mapping[str, Any], *names: str) -> Lever:
+def scalable_keys(stem: tuple[str, ...], values: Mapping[str, object], *names: str) -> Scalable:
     """Return those of a table's keys that hold a number other than 0."""
     found = {name: values.get(name) for name in names}
     return {join_key(*stem, n): v for n, v in found.items() if isinstance(v, float | int) and v}
 
 
-def buying_price(scenario: Scenario, site: str) -> Lever:
+def buying_price(scenario: Scenario, site: str) -> Scalable:
     """All fixed buying prices; on an island, those of backup and unserved energy."""
     if scenario.sites[site].meter.island:
         return _tariff(scenario, site, "backup_eur_per_kwh", "unserved_eur_per_kwh")
     return _tariff(scenario, site, "buy_eur_per_kwh", "surcharge_eur_per_kwh")
 
 
-def selling_price(scenario: Scenario, site: str) -> Lever:
+def selling_price(scenario: Scenario, site: str) -> Scalable:
     island = scenario.sites[site].meter.island
     return {} if island else _tariff(scenario, site, "sell_eur_per_kwh")
 
 
-def spot_price(scenario: Scenario, site: str) -> Lever:
+def spot_price(scenario: Scenario, site: str) -> Scalable:
     spot = scenario.sites[site].tariff.spot
-    return lever_of(("sites", site, "tariff", "spot"), spot.plain(), "scale") if spot else {}
+    return scalable_keys(("sites", site, "tariff", "spot"), spot.plain(), "scale") if spot else {}
 
 
-def _tariff(scenario: Scenario, site: str, *names: str) -> Lever:
+def _tariff(scenario: Scenario, site: str, *names: str) -> Scalable:
     stem, tariff = ("sites", site, "tariff"), scenario.sites[site].tariff.plain()
-    lever = lever_of(stem, tariff, *names)
+    scalable = scalable_keys(stem, tariff, *names)
     for number, period in enumerate(tariff["periods"]):
-        lever |= lever_of((*stem, "periods", str(number)), period, *names)
-    return lever
+        scalable |= scalable_keys((*stem, "periods", str(number)), period, *names)
+    return scalable
 
 
-def electricity_price(scenario: Scenario, site: str) -> tuple[Lever, float]:
+def electricity_price(scenario: Scenario, site: str) -> tuple[Scalable, float]:
     """Return all that makes up the buying price, and that price's mean over time."""
     spec, time = scenario.sites[site], scenario.time
-    tariff, lever = spec.tariff, buying_price(scenario, site)
+    tariff, scalable = spec.tariff, buying_price(scenario, site)
     if spec.meter.island:
         has_backup = spec.meter.backup_kw > 0
-        return lever, tariff.backup_eur_per_kwh if has_backup else tariff.unserved_eur_per_kwh
+        return scalable, tariff.backup_eur_per_kwh if has_backup else tariff.unserved_eur_per_kwh
     if tariff.is_flat:
-        return lever, flat_prices(tariff)[0]
+        return scalable, flat_prices(tariff)[0]
     if tariff.buy_eur_per_kwh == "spot":
-        lever |= spot_price(scenario, site)
+        scalable |= spot_price(scenario, site)
     edges_s = np.linspace(time.start_s, time.end_s, min(time.steps, _MOST_PRICE_STEPS) + 1)
-    return lever, float(prices(tariff, edges_s, time.timezone)[0].mean()) / 1000
+    return scalable, float(prices(tariff, edges_s, time.timezone)[0].mean()) / 1000
 
 
 def hydraulics_of(spec: PumpStoreSpec) -> Hydraulics:
@@ -79,12 +78,12 @@ def hydraulics_of(spec: PumpStoreSpec) -> Hydraulics:
         return build_hydraulics(spec)
 
 
-def part_prices(scenario: Scenario, store: StoreName) -> dict[str, Lever]:
+def part_prices(scenario: Scenario, store: StoreName) -> dict[str, Scalable]:
     """Return the price of each part of a store, be it given or a default."""
     spec, stem = store.spec(scenario), (*store.key(scenario), "costs")
     if not isinstance(spec, BatterySpec | PumpStoreSpec):
         raise InputError(f"{store}: its parts' prices are unknown; name the keys to vary")
-    given, levers = spec.costs, {}
+    given, prices_by_part = spec.costs, {}
     if not given.only_items:
         bare: dict[str, object] = {"items": {}, "upkeep_eur_per_kw": 0.0}
         if isinstance(spec, BatterySpec):
@@ -99,19 +98,19 @@ def part_prices(scenario: Scenario, store: StoreName) -> dict[str, Lever]:
             else:
                 key = _COST_KEYS.get(name, f"{name}_eur")
                 value = getattr(given, key) or price_eur
-            levers[name] = {join_key(*stem, key): value}
+            prices_by_part[name] = {join_key(*stem, key): value}
     for name, item in given.items.items():
         if item.price_eur > 0:
-            levers[f"item {name}"] = {join_key(*stem, "items", name, "price_eur"): item.price_eur}
-    return levers
+            prices_by_part[f"item {name}"] = {
+                join_key(*stem, "items", name, "price_eur"): item.price_eur
+            }
+    return prices_by_part
 
 
-def series_size(scenario: Scenario, site: str, kind: str) -> Lever:
+def series_size(scenario: Scenario, site: str, kind: str) -> Scalable:
     """Return the scale of all of a site's loads, PV arrays or wind turbines."""
     given = getattr(scenario.sites[site], kind)
-    places: dict[tuple[str, ...], Any]
-    if isinstance(given, list):
-        places = {("sites", site, kind, str(number)): spec for number, spec in enumerate(given)}
-    else:
-        places = {("sites", site, kind): given} if given else {}
-    return {join_key(*stem, "scale"): spec.scale for stem, spec in places.items() if spec.scale}
+    stem = "sites", site, kind
+    if not isinstance(given, list):
+        return scalable_keys(stem, vars(given), "scale") if given else {}
+    return {join_key(*stem, str(n), "scale"): s.scale for n, s in enumerate(given) if s.scale}

@@ -2,23 +2,29 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.reports.studies.base import MOST_STORES
+from mosaik_pumpstore.reports.studies.sensitivity import SensitivityPage
+from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
+from mosaik_pumpstore.scenario.key_text import (
+    sites_named,
+    unlinked,
+)
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.studies import goals, keys, scale_factors, sensitivity_page
+from mosaik_pumpstore.studies import goals, keys, scale_factors
 from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import Objective, StoreName
 from mosaik_pumpstore.studies.result import StudyResult
-from mosaik_pumpstore.studies.scale_factors import Lever, lever_of
-from mosaik_pumpstore.studies.study import Out, Progress, Study, open_study
+from mosaik_pumpstore.studies.scale_factors import Scalable, scalable_keys
+from mosaik_pumpstore.studies.study import Out, Progress, Study
 
 PRICE_POINTS = 21
 _MOST_PRICE_FACTOR = 10
-_MOST_COMPARED = 12
 _SIZES = {
     "head_m": "head",
     "volume_m3": "volume",
@@ -33,19 +39,19 @@ class Bar(NamedTuple):
     name: str
     ends: tuple[float, float]
     are_factors: bool
-    overrides: list[dict[str, Any]]
+    overrides: Sequence[Mapping[str, object]]
 
 
 def sensitivity(
     scenario: ScenarioLike,
-    vary: Mapping[str, Any] | None = None,
+    vary: Mapping[str, object] | None = None,
     out: Out = None,
     *,
     change: float = 0.2,
     prices: tuple[float, float] | str | None = None,
     objective: str = "annuity",
     store: str | None = None,
-    set: Mapping[str, Any] | None = None,
+    set: Mapping[str, object] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -56,16 +62,16 @@ def sensitivity(
     `vary` gives keys with their low and high value. Without it, the usual inputs move by the
     share `change` each way. `prices` is the range of the mean buying price, per kWh.
     """
-    with open_study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+    with Study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         if not (keys.is_number(change) and 0 < change < 1):
             raise InputError(f"change is a fraction between 0 and 1, such as 0.2, not {change!r}")
         ranges = {name: keys.number_range(name, given) for name, given in (vary or {}).items()}
         span = None if prices is None else keys.number_range("prices", prices)
         keys.check_keys(study.scenario, ranges)
         goal = goals.objective_named(objective)
-        stores = goals.chosen_stores(study.scenario, store, keys.sites_named(ranges))
-        request = {"study": "sensitivity", "options": [ranges, change, span, objective, stores]}
-        study.begin(request, sites=goals.sites_of(stores))
+        stores = goals.chosen_stores(study.scenario, store, sites_named(ranges))
+        options = [ranges, change, span, objective, stores]
+        study.begin("sensitivity", options, sites=goals.sites_of(stores))
 
         bars = {
             each: _given_bars(ranges, each, stores) or _usual_bars(study.scenario, each, change)
@@ -73,15 +79,15 @@ def sensitivity(
         }
         study.expected = sum(1 + 2 * len(own) + PRICE_POINTS for own in bars.values())
         keys.check_count(study.expected, "name one store")
-        bases = _summaries(study, stores, [{}] * len(stores))
+        outcomes = study.outcomes([_case(each, {}) for each in stores])
+        bases = list(map(study.summary, map(str, stores), outcomes))
         study.warnings += [warning for base in bases for warning in base["warnings"]]
         tornado = {
             str(each): _tornado(study, each, bars[each], goal, goal.value(base, [each]))
             for each, base in zip(stores, bases, strict=True)
         }
         curves = _price_curves(study, stores, bases, span)
-        summary = study.header("sensitivity") | {"objective_name": objective, "tornado": tornado}
-        summary["price"] = curves
+        summary = {"objective_name": objective, "tornado": tornado, "price": curves}
         header = "store input low high is_factor at_low at_base at_high error_low error_high"
         rows = (
             [
@@ -91,22 +97,12 @@ def sensitivity(
             for name, own in tornado.items()
             for bar in own["bars"]
         )
-        findings = sensitivity_page.findings(summary)
-        return study.finish(summary, (header.split(), rows), findings, sensitivity_page.sections)
+        page = SensitivityPage(summary, study.currency, goal.quantity, goal.undefined)
+        return study.finish(page, header.split(), rows)
 
 
-def _case(store: StoreName, overrides: Mapping[str, Any]) -> Case:
+def _case(store: StoreName, overrides: Mapping[str, object]) -> Case:
     return {"set": dict(overrides), "sites": [store.site]}
-
-
-def _summaries(
-    study: Study, stores: Sequence[StoreName], overrides: Sequence[Mapping[str, Any]]
-) -> list[dict[str, Any]]:
-    outcomes = list(study.outcomes(list(map(_case, stores, overrides))))
-    for store, outcome in zip(stores, outcomes, strict=True):
-        if outcome["status"] != "ok":
-            raise study.refuse(str(store), outcome)
-    return [outcome["summary"] for outcome in outcomes]
 
 
 def _given_bars(
@@ -115,41 +111,47 @@ def _given_bars(
     """Leave out the keys of sites that have a tornado of their own."""
     others = {each.site for each in stores} - {store.site}
     return [
-        Bar(name, ends, False, [keys.unlinked({name: end}) for end in ends])
+        Bar(name, ends, False, [unlinked({name: end}) for end in ends])
         for name, ends in ranges.items()
-        if not (named := keys.sites_named([name])) or not others.issuperset(named)
+        if not (named := sites_named([name])) or not others.issuperset(named)
     ]
 
 
 def _usual_bars(scenario: Scenario, store: StoreName, change: float) -> list[Bar]:
     factors = 1 - change, 1 + change
     return [
-        Bar(name, factors, True, [scale_factors.scaled(lever, factor) for factor in factors])
-        for name, lever in _usual_levers(scenario, store)
-        if lever
+        Bar(name, factors, True, [scale_factors.scaled(scalable, factor) for factor in factors])
+        for name, scalable in _usual_inputs(scenario, store)
+        if scalable
     ]
 
 
-def _usual_levers(scenario: Scenario, store: StoreName) -> Iterator[tuple[str, Lever]]:
+def _usual_inputs(scenario: Scenario, store: StoreName) -> Iterator[tuple[str, Scalable]]:
     stem, site = ("sites", store.site), scenario.sites[store.site].plain()
     buying = "backup price" if site["meter"]["island"] else "buying price"
     yield buying, scale_factors.buying_price(scenario, store.site)
     yield "selling price", scale_factors.selling_price(scenario, store.site)
     yield "spot price", scale_factors.spot_price(scenario, store.site)
-    yield "demand charge", lever_of((*stem, "tariff"), site["tariff"], "demand_charge_eur_per_kw")
+    yield (
+        "demand charge",
+        scalable_keys((*stem, "tariff"), site["tariff"], "demand_charge_eur_per_kw"),
+    )
     for name in ("interest", "price_change"):
-        yield name.replace("_", " "), lever_of(("economics",), scenario.economics.plain(), name)
-    for part, lever in scale_factors.part_prices(scenario, store).items():
-        yield f"{part} cost", lever
+        yield (
+            name.replace("_", " "),
+            scalable_keys(("economics",), scenario.economics.plain(), name),
+        )
+    for part, scalable in scale_factors.part_prices(scenario, store).items():
+        yield f"{part} cost", scalable
     for key, name in _SIZES.items():
-        yield name, lever_of(store.key(scenario), store.spec(scenario).plain(), key)
+        yield name, scalable_keys(store.key(scenario), store.spec(scenario).plain(), key)
     for kind, name in (("load", "load"), ("pv", "PV"), ("wind", "wind")):
         yield name, scale_factors.series_size(scenario, store.site, kind)
 
 
 def _tornado(
     study: Study, store: StoreName, bars: Sequence[Bar], goal: Objective, base: float | None
-) -> dict[str, Any]:
+) -> Summary:
     outcomes = study.outcomes([_case(store, end) for bar in bars for end in bar.overrides])
     rows = []
     for bar in bars:
@@ -169,7 +171,7 @@ def _tornado(
         if error := errors[0] or errors[1]:
             study.warnings.append(f"{store} has no result at one end of {bar.name}: {error}")
 
-    def swing(row: Mapping[str, Any]) -> float:
+    def swing(row: Summary) -> float:
         known = [value for value in (base, *row["objective"]) if value is not None]
         return max(known, default=0.0) - min(known, default=0.0)
 
@@ -179,16 +181,16 @@ def _tornado(
 def _price_curves(
     study: Study,
     stores: Sequence[StoreName],
-    bases: Sequence[Mapping[str, Any]],
+    bases: Sequence[Summary],
     span: tuple[float, float] | None,
-) -> dict[str, Any]:
+) -> dict[str, object]:
     priced, highest = {}, 0.0
     for store, base in zip(stores, bases, strict=True):
-        lever, now = scale_factors.electricity_price(study.scenario, store.site)
-        if not lever or now <= 0:
+        scalable, now = scale_factors.electricity_price(study.scenario, store.site)
+        if not scalable or now <= 0:
             study.warnings.append(f"{store.site} has no buying price above 0 to scale.")
             continue
-        priced[store] = lever, now
+        priced[store] = scalable, now
         figures = store.figures(base)
         needed, at = figures["break_even_price_eur_per_kwh"], figures["current_price_eur_per_kwh"]
         factor = 1.5 * needed / at if needed and at and at > 0 else 0.0
@@ -196,8 +198,8 @@ def _price_curves(
     spaced = np.linspace(*(span or (highest / PRICE_POINTS, highest)), PRICE_POINTS)
     prices = [float(f"{price:.4g}") for price in spaced] if priced else []
     cases = [
-        _case(store, scale_factors.scaled(lever, price / now))
-        for store, (lever, now) in priced.items()
+        _case(store, scale_factors.scaled(scalable, price / now))
+        for store, (scalable, now) in priced.items()
         for price in prices
     ]
     outcomes = study.outcomes(cases)
@@ -208,7 +210,7 @@ def _price_curves(
             str(store): {
                 "current_price_eur_per_kwh": priced[store][1],
                 "annuity_eur": curve,
-                "break_even_eur_per_kwh": [price for price, _ in zeros(prices, curve)],
+                "break_even_eur_per_kwh": [price for price, _ in _zeros(prices, curve)],
             }
             for store, curve in annuities.items()
         },
@@ -220,7 +222,7 @@ def _annuity(outcome: Outcome, store: StoreName) -> float | None:
     return goals.annuity_eur(outcome["summary"], [store]) if "summary" in outcome else None
 
 
-def zeros(x: Sequence[float], y: Sequence[float | None]) -> list[tuple[float, bool]]:
+def _zeros(x: Sequence[float], y: Sequence[float | None]) -> list[tuple[float, bool]]:
     """Return where straight lines between the points cross 0, and whether they rise there."""
     return [
         (x0 + (x1 - x0) * y0 / (y0 - y1), y1 > y0)
@@ -230,12 +232,12 @@ def zeros(x: Sequence[float], y: Sequence[float | None]) -> list[tuple[float, bo
 
 
 def _crossovers(
-    prices: Sequence[float], annuities: Mapping[StoreName, Sequence[Any]]
-) -> Iterator[dict[str, Any]]:
-    for first, second in combinations(list(annuities)[:_MOST_COMPARED], 2):
+    prices: Sequence[float], annuities: Mapping[StoreName, Sequence[float | None]]
+) -> Iterator[dict[str, object]]:
+    for first, second in combinations(list(annuities)[:MOST_STORES], 2):
         pairs = zip(annuities[first], annuities[second], strict=True)
         leads = [None if a is None or b is None else a - b for a, b in pairs]
-        for price, rises in zeros(prices, leads):
+        for price, rises in _zeros(prices, leads):
             below, above = (second, first) if rises else (first, second)
             yield {
                 "price_eur_per_kwh": price,

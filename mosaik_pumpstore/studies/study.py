@@ -5,7 +5,7 @@ import os
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,7 +14,7 @@ from mosaik_pumpstore.direct.engine import refusal
 from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError, add_remark
 from mosaik_pumpstore.paths import replacing
-from mosaik_pumpstore.reports.page import Bullets, Section, write_page
+from mosaik_pumpstore.reports.studies.base import StudyPage
 from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.claim import Claim
 from mosaik_pumpstore.results.spreadsheet import write_csv
@@ -27,6 +27,9 @@ from mosaik_pumpstore.scenario.from_python import (
     real_if_saved,
     staying_files,
 )
+from mosaik_pumpstore.scenario.key_text import (
+    linked_keys,
+)
 from mosaik_pumpstore.scenario.loader import scenario_path, scenario_toml
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import inputs
@@ -35,8 +38,8 @@ from mosaik_pumpstore.studies.execution.dispatch import Dispatcher
 from mosaik_pumpstore.studies.execution.evaluator import Case, Job, Outcome, needed_part
 from mosaik_pumpstore.studies.execution.pools import local_pool
 from mosaik_pumpstore.studies.folder import StudyFolder
-from mosaik_pumpstore.studies.keys import check_whole, is_number, linked_keys
-from mosaik_pumpstore.studies.result import Findings, StudyResult
+from mosaik_pumpstore.studies.keys import check_whole, is_number
+from mosaik_pumpstore.studies.result import StudyResult
 
 Out: TypeAlias = str | os.PathLike[str] | None
 Progress: TypeAlias = Callable[[float], None] | None
@@ -47,27 +50,34 @@ class NoDesign(InputError):
     """A search that ran to its end and found nothing. Its cases serve the next one."""
 
 
-class Study:
-    """Made by `open_study`. Callers call `begin`, ask for outcomes, and return `finish`."""
+class Study(ExitStack):
+    """Callers enter it, call `begin`, ask for outcomes, and return `finish`."""
 
     def __init__(
-        self, scenario: ScenarioLike, overrides: Mapping[str, Any], out: Out, cleanup: ExitStack
+        self,
+        scenario: ScenarioLike,
+        out: Out,
+        overrides: Mapping[str, object] | None,
+        workers: int | None,
+        scheduler: str | None,
+        overwrite: bool,
+        progress: Progress,
     ) -> None:
-        self._keeps, self._cleanup = out is not None, cleanup
-        if out is None:
-            out = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="pumpstore-"))
-        self._claim = cleanup.enter_context(Claim(out))
-        self.scenario, self._where = given_scenario(scenario, overrides, self._claim.save_input)
-        self._claim.staying = staying_files(scenario, overrides, self._claim.path)
-        self._source: Path | None = None
-        if not isinstance(scenario, Mapping):
-            self._source = scenario_path(real_if_saved(scenario)).absolute()
+        super().__init__()
+        self._workers, self._scheduler = workers, scheduler
+        self._overwrite, self._progress, self._keeps = overwrite, progress, out is not None
+        with ExitStack() as opening:
+            if out is None:
+                out = opening.enter_context(tempfile.TemporaryDirectory(prefix="pumpstore-"))
+            self._claim = claim = opening.enter_context(Claim(out))
+            self.scenario, self._where = given_scenario(scenario, overrides or {}, claim.save_input)
+            claim.staying = staying_files(scenario, overrides or {}, claim.path)
+            self._source: Path | None = None
+            if not isinstance(scenario, Mapping):
+                self._source = scenario_path(real_if_saved(scenario)).absolute()
+            self.push(opening.pop_all())
         self._home = self._source.parent if self._source else Path.cwd()
-        self._folder: StudyFolder
-        self.workers: int | None = None
-        self.scheduler: str | None = None
-        self.overwrite = False
-        self.progress: Progress = None
+        self.currency = self.scenario.economics.currency
         self.expected = 1
         """How many outcomes the study will ask for, as far as it knows."""
         self.warnings: list[str] = []
@@ -79,12 +89,12 @@ class Study:
         """How many cases run at once."""
         return self._dispatcher.width
 
-    def plain(self, name: str, value: Any) -> Any:
+    def plain(self, name: str, value: object) -> object:
         """Return a value for a key as JSON, with its files' names made absolute."""
         if type(value) in (int, float) and is_number(value):
             return value
 
-        def convert(part: Any) -> Any:
+        def convert(part: Any) -> object:
             if hasattr(part, "isoformat"):
                 return part.isoformat()
             if isinstance(part, os.PathLike):
@@ -102,16 +112,19 @@ class Study:
 
     def begin(
         self,
-        request: Mapping[str, Any],
-        tried: Mapping[str, Sequence[Any]] | None = None,
+        kind: str,
+        options: object,
+        tried: Mapping[str, Sequence[object]] | None = None,
         sites: Sequence[str] | None = None,
         feeder: bool = False,
         task: Callable[..., Summary] | None = None,
     ) -> None:
         """Check the input and open the folder.
 
-        `tried` holds values that the user asked for, by key. They may mend a faulty scenario.
+        `options` are all that tells two studies of a kind apart. `tried` holds values that the
+        user asked for, by key. They may mend a faulty scenario.
         """
+        self._kind = kind
         others = [
             {key: value}
             for key, values in (tried or {}).items()
@@ -135,15 +148,15 @@ class Study:
             "versions": versions,
         }
         asked = {
-            "study": request["study"],
-            "options": inputs.digest(self._stamped([request, others])),
+            "study": kind,
+            "options": inputs.digest(self._stamped([options, others])),
             "files": {Path(path).name: digest for path, digest in self._files.items()},
         }
         self._dispatcher = self._dispatcher_for(Job(base, check_each, task), versions, modules)
-        self._folder = self._cleanup.enter_context(StudyFolder(self._claim, self.overwrite))
-        self._cleanup.push(self._after_error)
+        self._folder = self.enter_context(StudyFolder(self._claim, self._overwrite))
+        self.push(self._after_error)
         self._folder.open({"inputs": shared, "request": asked}, self._files, self._source)
-        self._cleanup.callback(self._dispatcher.close)
+        self.callback(self._dispatcher.close)
 
     def run(self, groups: Iterable[list[Case]], count: int) -> None:
         """Make sure that the outcomes of `count` cases are saved. A group shares its flows."""
@@ -157,7 +170,9 @@ class Study:
         for finished in self._dispatcher.run(missing(), count, lambda: self.expected - self._done):
             if path := inputs.changed_file(self._files):
                 raise RunError(f"{path} changed while the study ran: start it again")
-            self._folder.cases.save((self._key(case), *outcome) for case, *outcome in finished)  # type: ignore[misc]
+            self._folder.cases.save(
+                (self._key(case), status, text) for case, status, text in finished
+            )
             for _, status, text in finished:
                 if status == "failed":
                     self._failed += 1
@@ -181,13 +196,48 @@ class Study:
         self.run(([case] for case in distinct.values()), len(distinct))
         return map(self.outcome, cases)
 
+    def summary(self, what: str, outcome: Outcome) -> Summary:
+        """Return the summary of an outcome that the study cannot do without."""
+        if outcome["status"] != "ok":
+            raise self.refuse(what, outcome)
+        return outcome["summary"]
+
     def refuse(self, what: str, outcome: Outcome) -> Exception:
-        """Return the error for a study that cannot do without this outcome."""
         kind = RunError if outcome["status"] == "failed" else InputError
         return kind(f"{what}: {outcome['error']}")
 
-    def header(self, study: str) -> dict[str, Any]:
-        """Return the start of study.json. Call it when all cases have run."""
+    def finish(
+        self,
+        page: StudyPage,
+        header: Sequence[str],
+        table: Iterable[Sequence[object]],
+        rows: Iterable[str] | None = None,
+        winner: Scenario | None = None,
+    ) -> StudyResult:
+        """Write the results. `rows` are JSON texts, too many to hold, for the key "rows"."""
+        summary = {**self._header(), **page.result}
+        home = self._folder.target(not self._failed)
+        with self._folder.publishing(not self._failed) as output:
+            if path := output(files.TABLE):
+                write_csv(path, header, table)
+            if self._keeps and (path := output(files.REPORT)):
+                page.write(path, self.scenario.name, self._kind, summary["warnings"])
+            if winner and (path := output(files.SCENARIO)):
+                files.write_text(
+                    path, scenario_toml(winner, partial(as_saved_in, home.path, home.staying))
+                )
+            if path := output(files.STUDY):
+                _write_summary(path, summary, rows)
+        result = StudyResult(home.named, not self._failed, page.findings())
+        if not self._keeps:
+            result.summary, result.table, result.folder = result.summary, result.table, None
+        if self._progress:
+            self._progress(1.0)
+        for message in summary["warnings"]:
+            warnings.warn(message, PumpstoreWarning, stacklevel=3)
+        return result
+
+    def _header(self) -> Summary:
         if self._failed:
             self.warnings.append(
                 f"{self._failed:,} of the cases failed, and are tried again if the study is run "
@@ -199,47 +249,15 @@ class Study:
                 )
         return {
             "format": files.FORMAT,
-            "study": study,
+            "study": self._kind,
             "name": self.scenario.name,
-            "currency": self.scenario.economics.currency,
+            "currency": self.currency,
             "complete": not self._failed,
             "warnings": list(dict.fromkeys(self.warnings)),
         }
 
-    def finish(
-        self,
-        summary: Mapping[str, Any],
-        table: tuple[Sequence[str], Iterable[Sequence[Any]]],
-        findings: Findings,
-        sections: Callable[[Any], list[Section]],
-        rows: Iterable[str] | None = None,
-        winner: Scenario | None = None,
-    ) -> StudyResult:
-        """Write the results. `rows` are JSON texts, too many to hold, for the key "rows"."""
-        home = self._folder.target(not self._failed)
-        with self._folder.publishing(not self._failed) as output:
-            if path := output(files.TABLE):
-                write_csv(path, *table)
-            if self._keeps and (path := output(files.REPORT)):
-                page = _with_warnings(sections(summary), summary["warnings"])
-                write_page(path, self.scenario.name, page, f"pumpstore {summary['study']}")
-            if winner and (path := output(files.SCENARIO)):
-                files.write_text(
-                    path, scenario_toml(winner, partial(as_saved_in, home.path, home.staying))
-                )
-            if path := output(files.STUDY):
-                _write_summary(path, summary, rows)
-        result = StudyResult(home.named, not self._failed, findings)
-        if not self._keeps:
-            result.summary, result.table, result.folder = result.summary, result.table, None
-        if self.progress:
-            self.progress(1.0)
-        for message in summary["warnings"]:
-            warnings.warn(message, PumpstoreWarning, stacklevel=3)
-        return result
-
     def _dispatcher_for(self, job: Job, versions: dict[str, str], modules: list[str]) -> Dispatcher:
-        workers, scheduler = self.workers, self.scheduler
+        workers, scheduler = self._workers, self._scheduler
         if workers is not None:
             check_whole("workers", workers, 1, MOST_WORKERS)
         if workers and scheduler:
@@ -259,7 +277,7 @@ class Study:
     def _stamp(self, path: str) -> str:
         return f"{Path(path).name} {self._files[path]}"
 
-    def _stamped(self, value: Any) -> Any:
+    def _stamped(self, value: object) -> object:
         """Put each file's stamp for its path, so that a project that has moved resumes."""
         if isinstance(value, Mapping):
             return {key: self._stamped(inner) for key, inner in value.items()}
@@ -279,43 +297,19 @@ class Study:
     def _advance(self, cases: int) -> None:
         self._done += cases
         share = min(self._done / max(self.expected, 1), 0.99)
-        if self.progress and share > self._shown:
+        if self._progress and share > self._shown:
             self._shown = share
-            self.progress(share)
+            self._progress(share)
 
-    def _after_error(self, _kind: Any, error: BaseException | None, _trace: Any) -> None:
+    def _after_error(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         # A cluster can be refused after hours of work, which is then worth keeping.
-        if isinstance(error, InputError) and not (self.scheduler and self._done):
+        if isinstance(error, InputError) and not (self._scheduler and self._done):
             self._folder.withdraw(keep_cases=isinstance(error, NoDesign))
         elif error is not None and self._keeps and (kept := self._folder.kept_in):
             add_remark(error, f"The finished cases are in {kept}: the same command resumes.")
 
 
-@contextmanager
-def open_study(
-    scenario: ScenarioLike,
-    out: Out,
-    overrides: Mapping[str, Any] | None,
-    workers: int | None,
-    scheduler: str | None,
-    overwrite: bool,
-    progress: Progress,
-) -> Iterator[Study]:
-    """Load a scenario for a study, and leave nothing running or open afterwards."""
-    with ExitStack() as cleanup:
-        opened = Study(scenario, overrides or {}, out, cleanup)
-        opened.workers, opened.scheduler = workers, scheduler
-        opened.overwrite, opened.progress = overwrite, progress
-        yield opened
-
-
-def _with_warnings(sections: list[Section], messages: list[str]) -> list[Section]:
-    cautions = [Bullets(messages, "warning")] if messages else []
-    first, *rest = sections
-    return [Section(first.title, [*first.blocks[:1], *cautions, *first.blocks[1:]]), *rest]
-
-
-def _write_summary(path: Path, summary: Mapping[str, Any], rows: Iterable[str] | None) -> None:
+def _write_summary(path: Path, summary: Summary, rows: Iterable[str] | None) -> None:
     if rows is None:
         files.write_json(path, summary)
         return

@@ -5,19 +5,25 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice, product
-from typing import Any
 
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.reports.studies.sweep import SweepPage
+from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.scenario.flow_keys import flow_fingerprint
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
+from mosaik_pumpstore.scenario.key_text import (
+    assignments,
+    linked_keys,
+    sites_named,
+    unlinked,
+)
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import keys
-from mosaik_pumpstore.studies.execution.evaluator import Case
+from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.result import StudyResult
-from mosaik_pumpstore.studies.study import Out, Progress, open_study
-from mosaik_pumpstore.studies.sweep_page import Overview
+from mosaik_pumpstore.studies.study import Out, Progress, Study
 
 _MOST_IN_A_GROUP = 200
 _MOST_WARNINGS = 8
@@ -25,10 +31,10 @@ _MOST_WARNINGS = 8
 
 def sweep(
     scenario: ScenarioLike,
-    vary: Mapping[str, Any],
+    vary: Mapping[str, object],
     out: Out = None,
     *,
-    set: Mapping[str, Any] | None = None,
+    set: Mapping[str, object] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -38,7 +44,7 @@ def sweep(
 
     Keys joined by "+" take each value together. The last key changes fastest in the rows.
     """
-    with open_study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+    with Study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         if not vary:
             raise InputError("there is nothing to vary: give a key and its values, as KEY=A,B,C")
         listed = {name: keys.values_of(name, given) for name, given in vary.items()}
@@ -46,29 +52,30 @@ def sweep(
         keys.check_count(count, "give fewer values, or split the sweep")
         listed = {name: [study.plain(name, v) for v in values] for name, values in listed.items()}
         keys.check_keys(study.scenario, listed)
-        study.begin({"study": "sweep", "vary": listed}, keys.unlinked(listed), feeder=True)
+        study.begin("sweep", listed, unlinked(listed), feeder=True)
         study.expected = count
         study.run(_groups(study.scenario, listed), count)
 
-        def rows() -> Iterator[tuple[dict[str, Any], str]]:
+        def rows() -> Iterator[tuple[dict[str, object], str]]:
             for values in _combinations(listed):
                 yield values, study.outcome_text(_case(values))
 
-        overview, sites = Overview(listed, count), _affected_sites(study.scenario, listed)
         statuses: Counter[str] = Counter()
+        sites = _affected_sites(study.scenario, listed)
+        page = SweepPage({"cases": statuses}, study.currency, listed)
         columns: dict[str, None] = {}
         everywhere: list[str] | None = None
         for values, text in rows():
             outcome = json.loads(text)
             statuses[outcome["status"]] += 1
-            overview.add(values, outcome)
+            page.add(list(values.values()), outcome.get("summary"), outcome.get("error", ""))
             if summary := outcome.get("summary"):
                 columns |= dict.fromkeys(_figures(summary, sites))
                 own = summary["warnings"]
                 everywhere = [each for each in own if everywhere is None or each in everywhere]
         if not statuses["ok"]:
             values, text = next(rows())
-            first = f"none of the {count:,} cases can run. The first is {keys.assignments(values)}"
+            first = f"none of the {count:,} cases can run. The first is {assignments(values)}"
             raise study.refuse(first, json.loads(text))
         if statuses["infeasible"]:
             study.warnings.append(
@@ -78,24 +85,18 @@ def sweep(
 
         header = [*listed, "status", *columns, "warnings", "error"]
         table = (_table_row(values, json.loads(text), sites, columns) for values, text in rows())
-        return study.finish(
-            study.header("sweep") | {"cases": dict(statuses)},
-            (header, table),
-            overview.findings(),
-            overview.sections,
-            (_json_row(values, text) for values, text in rows()),
-        )
+        return study.finish(page, header, table, (_json_row(*row) for row in rows()))
 
 
-def _case(values: Mapping[str, Any]) -> Case:
-    return {"set": keys.unlinked(values), "feeder": True}
+def _case(values: Mapping[str, object]) -> Case:
+    return {"set": unlinked(values), "feeder": True}
 
 
-def _combinations(listed: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+def _combinations(listed: Mapping[str, Sequence[object]]) -> Iterator[dict[str, object]]:
     return (dict(zip(listed, values, strict=True)) for values in product(*listed.values()))
 
 
-def _groups(scenario: Scenario, listed: Mapping[str, Sequence[Any]]) -> Iterator[list[Case]]:
+def _groups(scenario: Scenario, listed: Mapping[str, Sequence[object]]) -> Iterator[list[Case]]:
     """Yield the cases so that those with the same flows follow each other, in one group."""
     pricing = {name: v for name, v in listed.items() if _keeps_flows(scenario, name, v)}
     for moving in _combinations({name: v for name, v in listed.items() if name not in pricing}):
@@ -105,10 +106,10 @@ def _groups(scenario: Scenario, listed: Mapping[str, Sequence[Any]]) -> Iterator
             yield group
 
 
-def _keeps_flows(scenario: Scenario, name: str, values: Sequence[Any]) -> bool:
+def _keeps_flows(scenario: Scenario, name: str, values: Sequence[object]) -> bool:
     """Guess from a key's first and last value. A wrong guess costs only time."""
     try:
-        ends = (keys.unlinked({name: value}) for value in (values[0], values[-1]))
+        ends = (unlinked({name: value}) for value in (values[0], values[-1]))
         return len({flow_fingerprint(with_overrides(scenario, end)) for end in ends}) == 1
     except InputError:
         return False
@@ -116,16 +117,16 @@ def _keeps_flows(scenario: Scenario, name: str, values: Sequence[Any]) -> bool:
 
 def _affected_sites(scenario: Scenario, names: Collection[str]) -> list[str] | None:
     """Return the only sites whose figures can differ between the rows, or None for all."""
-    every_key = [key for name in names for key in keys.linked_keys(name)]
-    if scenario.grid is None and all(keys.sites_named([key]) for key in every_key):
-        return keys.sites_named(names)
+    every_key = [key for name in names for key in linked_keys(name)]
+    if scenario.grid is None and all(sites_named([key]) for key in every_key):
+        return sites_named(names)
     return None
 
 
-def _figures(summary: Mapping[str, Any], sites: list[str] | None) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _figures(summary: Summary, sites: list[str] | None) -> dict[str, object]:
+    found: dict[str, object] = {}
 
-    def collect(stem: str, table: Mapping[str, Any]) -> None:
+    def collect(stem: str, table: Summary) -> None:
         for name, value in table.items():
             if isinstance(value, dict):
                 collect(f"{stem}{join_key(name)}.", value)
@@ -139,11 +140,11 @@ def _figures(summary: Mapping[str, Any], sites: list[str] | None) -> dict[str, A
 
 
 def _table_row(
-    values: Mapping[str, Any],
-    outcome: Mapping[str, Any],
+    values: Mapping[str, object],
+    outcome: Outcome,
     sites: list[str] | None,
     columns: Collection[str],
-) -> list[Any]:
+) -> list[object]:
     summary = outcome.get("summary", {})
     return [
         *map(keys.cell, values.values()),
@@ -154,6 +155,6 @@ def _table_row(
     ]
 
 
-def _json_row(values: Mapping[str, Any], outcome: str) -> str:
+def _json_row(values: Mapping[str, object], outcome: str) -> str:
     absent = '"error"' if outcome.startswith('{"status": "ok"') else '"summary"'
-    return f'{{"set": {json.dumps(keys.unlinked(values))}, {outcome[1:-1]}, {absent}: null}}'
+    return f'{{"set": {json.dumps(unlinked(values))}, {outcome[1:-1]}, {absent}: null}}'

@@ -1,6 +1,10 @@
 import pytest
 
 from mosaik_pumpstore import InputError
+from mosaik_pumpstore.scenario.key_text import (
+    linked_keys,
+    value_text,
+)
 from mosaik_pumpstore.scenario.loader import parse_value
 from mosaik_pumpstore.studies import keys
 
@@ -46,11 +50,11 @@ def test_integer_keys_are_known_from_the_schema(key, whole):
 
 
 def test_a_plus_links_keys_and_may_be_part_of_a_name():
-    assert keys.linked_keys("sites.a+b.pv.scale+sites.a+b.load.scale") == [
+    assert linked_keys("sites.a+b.pv.scale+sites.a+b.load.scale") == [
         "sites.a+b.pv.scale",
         "sites.a+b.load.scale",
     ]
-    assert keys.linked_keys('sites."a+sites.b".pv.scale') == ['sites."a+sites.b".pv.scale']
+    assert linked_keys('sites."a+sites.b".pv.scale') == ['sites."a+sites.b".pv.scale']
     assert keys.parse_assignments(['sites."=1+1".pv.scale=1,2']) == {'sites."=1+1".pv.scale': "1,2"}
 
 
@@ -58,4 +62,4 @@ def test_a_plus_links_keys_and_may_be_part_of_a_name():
     "value", [35, 0.15, "speed", "3", None, True, {"base": "a", "b c": [1.5], "ü": "💧"}]
 )
 def test_values_are_written_as_set_reads_them(value):
-    assert parse_value(keys.value_text(value)) == value
+    assert parse_value(value_text(value)) == value

@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest
+from mosaik_pumpstore.reports.studies.hosting import LIMITS, HostingPage
+from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.scenario.assembly import site_buses, site_series
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.studies import goals, hosting_page, scale_factors
+from mosaik_pumpstore.studies import goals, scale_factors
 from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.hosting.draws import without_storage
 from mosaik_pumpstore.studies.hosting.limit import MOST_FACTOR, TOLERANCE, hosting_limit
 from mosaik_pumpstore.studies.result import StudyResult
-from mosaik_pumpstore.studies.study import Out, Progress, open_study
+from mosaik_pumpstore.studies.study import Out, Progress, Study
+from mosaik_pumpstore.time.clock import DAY_S
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.grid.feeder import Feeder
@@ -33,7 +35,7 @@ def hosting(
     pv_sites: Sequence[str] = (),
     buses: Sequence[str | int] | str = (),
     store: str | None = None,
-    set: Mapping[str, Any] | None = None,
+    set: Mapping[str, object] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -44,7 +46,7 @@ def hosting(
     The storage of the site `store` is also tried at each of `buses`: names, indices, or "all" for
     those of its voltage level.
     """
-    with open_study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+    with Study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         from mosaik_pumpstore.grid.feeder import Feeder
 
         loaded = study.scenario
@@ -58,14 +60,10 @@ def hosting(
         moved = _moved_site(loaded, equipped, store) if buses or store is not None else None
         feeder = Feeder(loaded.grid, loaded.time.timezone)
         candidates = _candidates(loaded, feeder, moved, _listed(buses)) if moved else []
-        request = {"study": "hosting", "options": [growing, moved, candidates]}
-        study.begin(request, feeder=True, task=hosting_limit)
+        study.begin("hosting", [growing, moved, candidates], feeder=True, task=hosting_limit)
 
-        pv = {
-            k: v
-            for name in growing
-            for k, v in scale_factors.series_size(loaded, name, "pv").items()
-        }
+        arrays = (scale_factors.series_size(loaded, name, "pv") for name in growing)
+        pv = {key: scale for own in arrays for key, scale in own.items()}
 
         def case(bare: list[str], position: int | None = None) -> Case:
             move = None if position is None else [moved, position]
@@ -76,18 +74,17 @@ def hosting(
         study.expected = len(cases)
         outcomes = list(study.outcomes(cases))
         for outcome in outcomes[:3]:
-            if outcome["status"] != "ok":
-                raise study.refuse("the hosting capacity cannot be found", outcome)
+            study.summary("the hosting capacity cannot be found", outcome)
 
         peak_kw = _peak_kw(loaded, growing)
         without, actual, *rest = (_capacity(outcome, peak_kw) for outcome in outcomes)
         site_buses(loaded, feeder)
         network = feeder.about()["facts"]
-        result: dict[str, Any] = {
+        result: dict[str, object] = {
             "pv_sites": growing,
             "pv_peak_kw": peak_kw,
             "tolerance": TOLERANCE,
-            "limits": {key: getattr(loaded.grid, key) for key in hosting_page.LIMITS},
+            "limits": {key: getattr(loaded.grid, key) for key in LIMITS},
             "without_storage": without,
             "with_storage": actual,
             "gain_kw": _gain_kw(actual, without),
@@ -96,16 +93,20 @@ def hosting(
         study.warnings += _doubts(loaded, result, bool(equipped))
         if moved and store not in (None, moved) and len(loaded.sites[moved].stores()) > 1:
             study.warnings.append(f"All stores of {moved} are moved together, not {store} alone.")
-        summary = study.header("hosting") | result
-        sections = partial(hosting_page.sections, network=network)
-        return study.finish(summary, _table(result), hosting_page.findings(summary), sections)
+        page = HostingPage(result, study.currency, network)
+        columns, of_breach = ("bus", "status", "factor", "added_kw", "gain_kw"), ("limit", "time")
+        rows = (
+            [name, *map(each.get, columns), *map((each["breach"] or {}).get, of_breach)]
+            for name, each in page.variants
+        )
+        return study.finish(page, ["case", *columns, *of_breach], rows)
 
 
-def _listed(given: Any) -> list[Any]:
+def _listed(given: Sequence[str | int] | int) -> list[str | int]:
     return [given] if isinstance(given, str | int) else list(given)
 
 
-def _growing_sites(scenario: Scenario, on_grid: list[str], named: list[str]) -> list[str]:
+def _growing_sites(scenario: Scenario, on_grid: list[str], named: list[str | int]) -> list[str]:
     with_pv = [name for name in on_grid if scale_factors.series_size(scenario, name, "pv")]
     if not with_pv:
         raise InputError(
@@ -115,7 +116,7 @@ def _growing_sites(scenario: Scenario, on_grid: list[str], named: list[str]) -> 
     for name in named:
         if name not in with_pv:
             raise InputError(
-                f"no site on the feeder with PV is called {name!r}; {nearest(name, with_pv)}"
+                f"no site on the feeder with PV is called {name!r}; {nearest(str(name), with_pv)}"
             )
     return [name for name in with_pv if name in named or not named]
 
@@ -132,7 +133,9 @@ def _moved_site(scenario: Scenario, equipped: list[str], store: str | None) -> s
     return sites[0]
 
 
-def _candidates(scenario: Scenario, feeder: "Feeder", moved: str, named: list[Any]) -> list[int]:
+def _candidates(
+    scenario: Scenario, feeder: "Feeder", moved: str, named: list[str | int]
+) -> list[int]:
     """Return bus positions, the site's own first."""
     if (own := scenario.sites[moved].bus) is None:
         raise InputError(f"sites.{moved}.bus is required with a [grid]")
@@ -164,7 +167,7 @@ def _peak_kw(scenario: Scenario, sites: list[str]) -> float:
     return total_kw
 
 
-def _capacity(outcome: Outcome, peak_kw: float) -> dict[str, Any]:
+def _capacity(outcome: Outcome, peak_kw: float) -> Summary:
     found = outcome.get("summary", {"factor": None, "breach": None})
     factor = found["factor"]
     status = "found" if factor is not None else "none" if found["breach"] else "unlimited"
@@ -177,30 +180,29 @@ def _capacity(outcome: Outcome, peak_kw: float) -> dict[str, Any]:
     }
 
 
-def _gain_kw(after: Mapping[str, Any], before: Mapping[str, Any]) -> float | None:
+def _gain_kw(after: Summary, before: Summary) -> float | None:
     if after["added_kw"] is None or before["added_kw"] is None:
         return None
     return float(after["added_kw"] - before["added_kw"])
 
 
-def _reach(capacity: Mapping[str, Any]) -> float:
+def _rank(capacity: Summary) -> float:
     """Return the factor, or a number that ranks a case without one."""
     beyond = {"unlimited": math.inf, "none": -1.0, "failed": -2.0}
-    return float(beyond.get(capacity["status"], capacity["factor"]))
+    return float(beyond.get(capacity["status"]) or capacity["factor"])
 
 
 def _placement(
-    moved: str | None, buses: list[dict[str, Any]], capacities: list[dict[str, Any]]
-) -> dict[str, Any]:
+    moved: str | None, buses: list[Summary], capacities: list[Summary]
+) -> dict[str, object]:
     without, *placed = capacities or [{}]
-    candidates: list[dict[str, Any]] = [
-        {"bus": bus["name"], "index": bus["index"], "is_own": not place}
-        | capacity
+    candidates: list[Summary] = [
+        {"bus": bus["name"], "index": bus["index"], "is_own": not place, **capacity}
         | {"gain_kw": _gain_kw(capacity, without)}
         for place, (bus, capacity) in enumerate(zip(buses, placed, strict=True))
     ]
-    candidates.sort(key=_reach, reverse=True)
-    has_best = candidates and _reach(candidates[0]) > _reach(without)
+    candidates.sort(key=_rank, reverse=True)
+    has_best = candidates and _rank(candidates[0]) > _rank(without)
     return {
         "moved_site": moved,
         "without_moved_storage": without or None,
@@ -209,9 +211,9 @@ def _placement(
     }
 
 
-def _doubts(scenario: Scenario, result: Mapping[str, Any], has_storage: bool) -> list[str]:
+def _doubts(scenario: Scenario, result: Summary, has_storage: bool) -> list[str]:
     time, doubts = scenario.time, []
-    if (days := (time.end_s - time.start_s) / 86400) < 364.9:
+    if (days := (time.end_s - time.start_s) / DAY_S) < 364.9:
         doubts.append(f"The run covers {days:.3g} days: the year's worst hours may lie outside it.")
     if not has_storage:
         doubts.append("No site on the feeder has storage, so both cases are the same.")
@@ -221,12 +223,3 @@ def _doubts(scenario: Scenario, result: Mapping[str, Any], has_storage: bool) ->
             "or it gives no power in this run."
         )
     return doubts
-
-
-def _table(result: Mapping[str, Any]) -> tuple[list[str], list[list[Any]]]:
-    rows = [
-        [name, *(each.get(key) for key in ("bus", "status", "factor", "added_kw", "gain_kw"))]
-        + [(each["breach"] or {}).get(key) for key in ("limit", "time")]
-        for name, each in hosting_page.variants(result)
-    ]
-    return ["case", "bus", "status", "factor", "added_kw", "gain_kw", "limit", "time"], rows

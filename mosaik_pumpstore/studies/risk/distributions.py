@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Distribution(NamedTuple):
     numbers: tuple[float, ...]
 
     @classmethod
-    def read(cls, name: str, given: Any) -> "Distribution":
+    def read(cls, name: str, given: object) -> "Distribution":
         """Read text such as "normal:1:0.1". One number is fixed, and a range is uniform."""
         for _, problem in unwritable(given):
             raise InputError(f"{name}: {problem}")

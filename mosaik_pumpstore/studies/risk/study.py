@@ -2,35 +2,34 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.dotted import join_key
+from mosaik_pumpstore.reports.studies.risk import FIGURES, RiskPage
+from mosaik_pumpstore.results.files import strict
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
-from mosaik_pumpstore.studies import goals, keys, risk_page
+from mosaik_pumpstore.studies import goals, keys
 from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import StoreName
 from mosaik_pumpstore.studies.result import StudyResult
 from mosaik_pumpstore.studies.risk import uncertainty
 from mosaik_pumpstore.studies.risk.uncertainty import Uncertain
-from mosaik_pumpstore.studies.study import Out, Progress, Study, open_study
+from mosaik_pumpstore.studies.study import Out, Progress, Study
 
-FIGURES = ("annuity_eur", "npv_eur", "lcoe_eur_per_kwh", "payback_years", "out_kwh")
 _PERCENTILES = (10, 50, 90)
 
 
 def risk(
     scenario: ScenarioLike,
-    vary: Mapping[str, Any] | None = None,
+    vary: Mapping[str, object] | None = None,
     out: Out = None,
     *,
     samples: int = 500,
     seed: int = 0,
     store: str | None = None,
-    set: Mapping[str, Any] | None = None,
+    set: Mapping[str, object] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -42,7 +41,7 @@ def risk(
     scenario key: "normal:MEAN:SD", "lognormal:MEDIAN:SIGMA", "triangular:LOW:MODE:HIGH", a pair
     for a uniform one, or a fixed number.
     """
-    with open_study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+    with Study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         keys.check_whole("samples", samples, 10, keys.MOST_CASES)
         keys.check_whole("seed", seed, 0, 2**63)
         given = uncertainty.read_distributions(study.scenario, vary or {})
@@ -50,7 +49,7 @@ def risk(
         sites = goals.sites_of(stores)
         study.expected = (1 + samples) * len(sites)
         keys.check_count(samples * len(sites), "take fewer samples, or name one store")
-        study.begin({"study": "risk", "options": [given, samples, seed, stores]}, sites=sites)
+        study.begin("risk", [given, samples, seed, stores], sites=sites)
 
         sampled = {}
         for site in sites:
@@ -62,14 +61,13 @@ def risk(
             f"{name} applies to no store here." for name in given if name not in used
         ]
         figures = {str(each): sampled[each.site].figures(each) for each in stores}
-        summary = study.header("risk") | {"samples": samples, "seed": seed, "stores": figures}
+        summary = {"samples": samples, "seed": seed, "stores": figures}
 
         names = list(dict.fromkeys(each.title for site in sampled.values() for each in site.inputs))
         header = ["store", "sample", *names, "status", *FIGURES]
         rows = (row for each in stores for row in sampled[each.site].rows(each, names))
         annuities = {str(each): sampled[each.site].values[each][:, 0] for each in stores}
-        sections = partial(risk_page.sections, annuities=annuities)
-        return study.finish(summary, (header, rows), risk_page.findings(summary), sections)
+        return study.finish(RiskPage(summary, study.currency, annuities), header, rows)
 
 
 class _Samples:
@@ -97,9 +95,7 @@ class _Samples:
         self.statuses = ["ok"] * count
 
         base = next(study.outcomes([{"set": {}, "sites": [self._site]}]))
-        if base["status"] != "ok":
-            raise study.refuse(self._site, base)
-        self._base = base["summary"]
+        self._base = study.summary(self._site, base)
         study.warnings += self._base["warnings"]
         study.run(([self._case(sample)] for sample in range(count)), count)
         lost = {}
@@ -117,7 +113,9 @@ class _Samples:
             )
 
     def _case(self, sample: int, idle: Sequence[StoreName] = ()) -> Case:
-        overrides: dict[str, Any] = {key: int(seeds[sample]) for key, seeds in self._seeds.items()}
+        overrides: dict[str, object] = {
+            key: int(seeds[sample]) for key, seeds in self._seeds.items()
+        }
         for each in self.inputs:
             overrides |= each.overrides(float(self._draws[each.title][sample]))
         for plant in idle:
@@ -152,10 +150,10 @@ class _Samples:
         is_concerned = idle and (store in idle or store not in self._plants)
         return "stands still" if is_concerned else self.statuses[sample]
 
-    def figures(self, store: StoreName) -> dict[str, Any]:
+    def figures(self, store: StoreName) -> dict[str, object]:
         counted = np.array([status == "ok" for status in self.statuses])
         values, count = self.values[store][counted], int(counted.sum())
-        chance = float(np.mean(values[:, FIGURES.index("npv_eur")] > 0))
+        chance = float(np.mean(values[:, list(FIGURES).index("npv_eur")] > 0))
         # This method returns one of the samples, so a payback of never does not spoil the rest.
         points = np.percentile(values, _PERCENTILES, axis=0, method="inverted_cdf")
         return {
@@ -165,7 +163,7 @@ class _Samples:
             "chance_interval": wilson_interval(chance, count),
             **{
                 name: {"base": store.figures(self._base)[name]}
-                | {f"p{p}": _finite(v) for p, v in zip(_PERCENTILES, column, strict=True)}
+                | {f"p{p}": strict(v) for p, v in zip(_PERCENTILES, column, strict=True)}
                 for name, column in zip(FIGURES, points.T, strict=True)
             },
             "inputs": [
@@ -181,14 +179,10 @@ class _Samples:
             ],
         }
 
-    def rows(self, store: StoreName, names: Sequence[str]) -> Iterator[list[Any]]:
+    def rows(self, store: StoreName, names: Sequence[str]) -> Iterator[list[object]]:
         for sample, values in enumerate(self.values[store]):
             draws = [float(self._draws[n][sample]) if n in self._draws else None for n in names]
-            yield [str(store), sample, *draws, self._status(store, sample), *map(_finite, values)]
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
+            yield [str(store), sample, *draws, self._status(store, sample), *map(strict, values)]
 
 
 def wilson_interval(share: float, count: int) -> list[float]:

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
 from mosaik_pumpstore.dotted import join_key, split_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.hydraulics.table import TURBINE
+from mosaik_pumpstore.scenario.key_text import (
+    unlinked,
+)
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import keys, scale_factors
 from mosaik_pumpstore.studies.goals import StoreName
 from mosaik_pumpstore.studies.risk.distributions import Distribution
-from mosaik_pumpstore.studies.scale_factors import Lever
+from mosaik_pumpstore.studies.scale_factors import Scalable
 from mosaik_pumpstore.time.clock import DAY_S, MEAN_YEAR_S
 
 # Factors on the scenario's values, except for the trips. No source gives these: all are assumed.
@@ -34,7 +37,7 @@ class Uncertain(NamedTuple):
     distribution: Distribution
     basis: str
     """Where the distribution comes from."""
-    lever: Lever
+    scalable: Scalable
     """What a draw scales. A scenario key, and the trips, are set to it instead."""
     most: float = math.inf
     is_whole: bool = False
@@ -46,15 +49,15 @@ class Uncertain(NamedTuple):
         """The name, told apart from that of the same input of the site's first plant."""
         return self.name if self.plant == "pumpstore" else f"{self.name} of {self.plant}"
 
-    def overrides(self, draw: float) -> dict[str, Any]:
+    def overrides(self, draw: float) -> Mapping[str, object]:
         if self.name == "trips-per-year":
-            return dict.fromkeys(self.lever, MEAN_YEAR_S / DAY_S / draw if draw > 0 else None)
+            return dict.fromkeys(self.scalable, MEAN_YEAR_S / DAY_S / draw if draw > 0 else None)
         if self.name in NAMES:
-            return scale_factors.scaled(self.lever, min(draw, self.most))
-        return keys.unlinked({self.name: round(draw) if self.is_whole else draw})
+            return scale_factors.scaled(self.scalable, min(draw, self.most))
+        return unlinked({self.name: round(draw) if self.is_whole else draw})
 
 
-def read_distributions(scenario: Scenario, vary: Mapping[str, Any]) -> dict[str, Distribution]:
+def read_distributions(scenario: Scenario, vary: Mapping[str, object]) -> dict[str, Distribution]:
     for name in vary:
         if "." not in name and name not in NAMES:
             raise InputError(
@@ -74,13 +77,15 @@ def uncertain_inputs(
     scenario: Scenario, site: str, stores: Sequence[StoreName], given: Mapping[str, Distribution]
 ) -> list[Uncertain]:
     """Return a site's inputs. A key that the user names is taken out of the factors."""
-    own_keys = {join_key(*split_key(key)) for key in keys.unlinked(given)}
+    own_keys = {join_key(*split_key(key)) for key in unlinked(given)}
     found = []
     for usual in _usual_inputs(scenario, site, stores):
-        usual = usual._replace(lever={k: v for k, v in usual.lever.items() if k not in own_keys})
+        usual = usual._replace(
+            scalable={k: v for k, v in usual.scalable.items() if k not in own_keys}
+        )
         if usual.name in given:
             usual = usual._replace(distribution=given[usual.name], basis="given")
-        found += [usual] * bool(usual.lever)
+        found += [usual] * bool(usual.scalable)
     for name, distribution in given.items():
         if name not in NAMES:
             is_whole = keys.takes_integers(name)
@@ -93,17 +98,21 @@ def plants_of(scenario: Scenario, site: str) -> dict[StoreName, PumpStoreSpec]:
     return {StoreName(site, name): s for name, s in stores if isinstance(s, PumpStoreSpec)}
 
 
-def _assumed(name: str, lever: Lever) -> Uncertain:
-    return Uncertain(name, Distribution.read(name, ASSUMED[name]), "assumed", lever)
+def _assumed(name: str, scalable: Scalable) -> Uncertain:
+    return Uncertain(name, Distribution.read(name, ASSUMED[name]), "assumed", scalable)
 
 
 def _usual_inputs(
     scenario: Scenario, site: str, stores: Sequence[StoreName]
 ) -> Iterator[Uncertain]:
     parts = [
-        lever for store in stores for lever in scale_factors.part_prices(scenario, store).values()
+        scalable
+        for store in stores
+        for scalable in scale_factors.part_prices(scenario, store).values()
     ]
-    yield _assumed("investment", {key: value for lever in parts for key, value in lever.items()})
+    yield _assumed(
+        "investment", {key: value for scalable in parts for key, value in scalable.items()}
+    )
     yield _assumed("buying-price", scale_factors.buying_price(scenario, site))
     yield _assumed("selling-price", scale_factors.selling_price(scenario, site))
     yield _assumed("spot-price", scale_factors.spot_price(scenario, site))
@@ -123,7 +132,7 @@ def _plant_inputs(stem: tuple[str, ...], plant: PumpStoreSpec) -> Iterator[Uncer
     hydraulics = scale_factors.hydraulics_of(plant)
     facts = hydraulics.facts()
     for name, quantity in TURBINE_INPUTS.items():
-        lever = scale_factors.lever_of(stem, plant.plain(), f"turbine_{quantity}_factor")
+        scalable = scale_factors.scalable_keys(stem, plant.plain(), f"turbine_{quantity}_factor")
         distribution = Distribution("fixed", (1.0,))
         basis = f"not predicted ({facts['turbine_data']})"
         if facts["turbine_predicted"]:
@@ -137,10 +146,10 @@ def _plant_inputs(stem: tuple[str, ...], plant: PumpStoreSpec) -> Iterator[Uncer
         if quantity == "efficiency":
             efficiency = hydraulics.duties[TURBINE].machine.best(TURBINE).efficiency
             most = max(_MOST_EFFICIENCY / efficiency, 1.0)
-        yield Uncertain(name, distribution, basis, lever, most)
+        yield Uncertain(name, distribution, basis, scalable, most)
 
 
-def standstill(scenario: Scenario, store: StoreName) -> dict[str, Any]:
+def standstill(scenario: Scenario, store: StoreName) -> dict[str, object]:
     """Return the overrides for a plant that is built as predicted, and never runs."""
     time, plant, stem = scenario.time, store.spec(scenario), store.key(scenario)
     whole_run = {
@@ -149,4 +158,4 @@ def standstill(scenario: Scenario, store: StoreName) -> dict[str, Any]:
     }
     factors = [f"turbine_{quantity}_factor" for quantity in TURBINE_INPUTS.values()]
     maintenance = {join_key(*stem, "outages", "maintenance"): [whole_run]}
-    return scale_factors.lever_of(stem, plant.plain(), *factors) | maintenance
+    return {**scale_factors.scalable_keys(stem, plant.plain(), *factors), **maintenance}

@@ -4,17 +4,24 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
 
 from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.errors import InputError, RunError
+from mosaik_pumpstore.reports.studies.size import SizePage
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
+from mosaik_pumpstore.scenario.key_text import (
+    assignments,
+    linked_keys,
+    sites_named,
+    unlinked,
+)
 from mosaik_pumpstore.scenario.loader import with_overrides
-from mosaik_pumpstore.studies import goals, keys, size_page
+from mosaik_pumpstore.studies import goals, keys
+from mosaik_pumpstore.studies.execution.evaluator import Case
 from mosaik_pumpstore.studies.result import StudyResult
 from mosaik_pumpstore.studies.size.search import Axis, Point, line, plane, search, usual_count
 from mosaik_pumpstore.studies.size.trials import Design, Trials
-from mosaik_pumpstore.studies.study import NoDesign, Out, Progress, Study, open_study
+from mosaik_pumpstore.studies.study import NoDesign, Out, Progress, Study
 
 MOST_RANGES = 12
 # The best head and volume differ from one number of units to the next, so each gets a search.
@@ -25,7 +32,7 @@ NEAR_BEST = 0.05
 
 def size(
     scenario: ScenarioLike,
-    vary: Mapping[str, Any],
+    vary: Mapping[str, object],
     out: Out = None,
     *,
     objective: str = "annuity",
@@ -33,7 +40,7 @@ def size(
     constraints: Sequence[str] = (),
     points: int = 13,
     seed: int = 0,
-    set: Mapping[str, Any] | None = None,
+    set: Mapping[str, object] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -45,47 +52,46 @@ def size(
     that `vary` names, or of `store`. A constraint reads like "grid.with_storage.vm_max_pu<=1.05".
     `points` is the number of values on each axis of the first grid.
     """
-    with open_study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
+    with Study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         keys.check_whole("points", points, 3, 200)
         keys.check_whole("seed", seed, 0, 2**63)
         axes, listed = _axes_and_choices(study, vary)
         cases = math.prod(map(len, listed.values())) * usual_count(len(axes), points)
         keys.check_count(cases, "give fewer choices or fewer points")
-        tried: dict[str, Any] = {**listed, **{axis.name: axis.spaced(5) for axis in axes}}
+        tried: dict[str, Sequence[object]] = {
+            **listed,
+            **{axis.name: axis.spaced(5) for axis in axes},
+        }
         keys.check_keys(study.scenario, tried)
         choices = [dict(zip(listed, values, strict=True)) for values in product(*listed.values())]
-        stores = goals.chosen_stores(study.scenario, store, keys.sites_named(vary))
+        stores = goals.chosen_stores(study.scenario, store, sites_named(vary))
         texts = [constraints] if isinstance(constraints, str) else list(constraints)
         limits = [goals.Constraint.read(text, study.scenario) for text in texts]
         trials = Trials(study, choices, axes, (goals.objective_named(objective), stores, limits))
 
         options = [axes, listed, objective, stores, texts, points, seed]
-        study.begin({"study": "size", "options": options}, keys.unlinked(tried), trials.sites)
+        study.begin("size", options, unlinked(tried), trials.sites)
         study.expected = cases
         winner = _optimise(study, trials, points, seed)
         summary = _result(study, trials, winner, points, list(vary))
-        summary = study.header("size") | {"objective_name": objective, "seed": seed} | summary
-        best = with_overrides(study.scenario, keys.unlinked(trials.values(winner)))
+        summary = {"objective_name": objective, "seed": seed} | summary
+        best = with_overrides(study.scenario, unlinked(trials.values(winner)))
         rows = (
-            [
-                *map(keys.cell, trials.values(design).values()),
-                each.objective,
-                each.status,
-                each.reason,
-            ]
-            for design, each in sorted(trials.tried.items(), key=lambda pair: pair[1].rank)
+            [*map(keys.cell, trials.values(design).values()), t.objective, t.status, t.reason]
+            for design, t in sorted(trials.tried.items(), key=lambda pair: pair[1].rank)
         )
-        table = [*trials.values(winner), "objective", "status", "reason"], rows
-        findings = size_page.findings(summary)
-        return study.finish(summary, table, findings, size_page.sections, winner=best)
+        header = [*trials.values(winner), "objective", "status", "reason"]
+        page = SizePage(summary, study.currency, trials.objective.quantity, trials.objective.sign)
+        return study.finish(page, header, rows, winner=best)
 
 
 def _axes_and_choices(
-    study: Study, vary: Mapping[str, Any]
-) -> tuple[list[Axis], dict[str, list[Any]]]:
+    study: Study, vary: Mapping[str, object]
+) -> tuple[list[Axis], dict[str, list[object]]]:
     if not vary:
         raise InputError("there is nothing to vary: give a key and its range, as KEY=LOW:HIGH")
-    axes, listed = [], {}
+    axes: list[Axis] = []
+    listed: dict[str, list[object]] = {}
     for name, given in vary.items():
         if isinstance(given, tuple) or (isinstance(given, str) and keys.looks_like_range(given)):
             low, high = keys.number_range(name, given)
@@ -122,10 +128,10 @@ def _optimise(study: Study, trials: Trials, points: int, seed: int) -> Design:
         return winner
     nearest = winner or list(trials.tried)[len(trials.tried) // 2]
     trial = trials.tried[nearest]
-    at = keys.assignments(trials.values(nearest))
+    at = assignments(trials.values(nearest))
     causes = {
         "violates": "keeps the constraints. The nearest is",
-        "undefined": f"has a {trials.objective.title} to compare. The nearest is",
+        "undefined": f"has a {trials.objective.quantity.title} to compare. The nearest is",
     }
     kind = RunError if trial.status == "failed" else NoDesign
     raise kind(
@@ -138,7 +144,7 @@ def _present_point(study: Study, axes: Sequence[Axis]) -> Point | None:
     """Return the scenario's own values if they lie in the ranges: the winner is never worse."""
     plain = study.scenario.plain()
     try:
-        point = tuple(keys.value_at(plain, keys.linked_keys(axis.name)[0]) for axis in axes)
+        point = tuple(keys.value_at(plain, linked_keys(axis.name)[0]) for axis in axes)
     except KeyError:
         return None
     inside = (keys.is_number(v) and a.low <= v <= a.high for a, v in zip(axes, point, strict=True))
@@ -147,19 +153,17 @@ def _present_point(study: Study, axes: Sequence[Axis]) -> Point | None:
 
 def _result(
     study: Study, trials: Trials, winner: Design, points: int, names: list[str]
-) -> dict[str, Any]:
+) -> dict[str, object]:
     axes, (choice, centre) = trials.axes, winner
-    case = trials.case(winner, trials.needs_feeder) | {"detail": True}
-    outcome = next(study.outcomes([case]))
-    if outcome["status"] != "ok":
-        raise study.refuse("the best design", outcome)
-    summary, values = outcome["summary"], trials.values(winner)
+    case: Case = {**trials.case(winner, trials.needs_feeder), "detail": True}
+    summary = study.summary("the best design", next(study.outcomes([case])))
+    values = trials.values(winner)
     on_bound = _on_bound(trials, winner)
     study.warnings += [
         f"The best {name} lies on the {end} end of its range: a wider range may hold a better one."
         for name, end in on_bound.items()
     ]
-    if any(split_key(k)[2:3] in (["pv"], ["wind"]) for k in keys.unlinked(values)):
+    if any(split_key(k)[2:3] in (["pv"], ["wind"]) for k in unlinked(values)):
         study.warnings.append("The objective is the stores' own: it has no cost of generation.")
     study.warnings += summary["warnings"]
     lines = [[(choice, point) for point in line(axes, centre, at)] for at in range(len(axes))]
@@ -186,17 +190,17 @@ def _on_bound(trials: Trials, winner: Design) -> dict[str, str]:
     for axis, value in zip(trials.axes, winner[1], strict=True):
         if not _NEAR_BOUND < axis.share(value) < 1 - _NEAR_BOUND:
             ends[axis.name] = "low" if axis.share(value) < 0.5 else "high"
-    for name, value in trials.choices[winner[0]].items():
-        values = [choice[name] for choice in trials.choices]
-        if all(map(keys.is_number, values)) and min(values) < max(values):
+    for name, chosen in trials.choices[winner[0]].items():
+        values = [v for choice in trials.choices if keys.is_number(v := choice[name])]
+        if len(values) == len(trials.choices) and min(values) < max(values):
             # There is no plant with fewer units than one.
-            is_least = value == min(values) and not (value == 1 and name.endswith("units"))
-            if is_least or value == max(values):
+            is_least = chosen == min(values) and not (chosen == 1 and name.endswith("units"))
+            if is_least or chosen == max(values):
                 ends[name] = "low" if is_least else "high"
     return ends
 
 
-def _choice(trials: Trials, number: int) -> dict[str, Any]:
+def _choice(trials: Trials, number: int) -> dict[str, object]:
     """Describe the best design of one choice, or why it has none."""
     if number in trials.best:
         design = number, trials.best[number]
@@ -208,7 +212,7 @@ def _choice(trials: Trials, number: int) -> dict[str, Any]:
     return {"set": values, "objective": objective, "status": status, "reason": reason or None}
 
 
-def _profile(trials: Trials, winner: Design, at: int, designs: list[Design]) -> dict[str, Any]:
+def _profile(trials: Trials, winner: Design, at: int, designs: list[Design]) -> dict[str, object]:
     """Describe the objective along one axis, and how far it stays near the best."""
     values = [point[at] for _, point in designs]
     tried = [trials.tried[design] for design in designs]
@@ -234,7 +238,7 @@ def _profile(trials: Trials, winner: Design, at: int, designs: list[Design]) -> 
     }
 
 
-def _surface(trials: Trials, grid: list[Design], points: int) -> dict[str, Any]:
+def _surface(trials: Trials, grid: list[Design], points: int) -> dict[str, object]:
     x, y = (axis.spaced(points) for axis in trials.axes[:2])
     rows = [[trials.tried[design] for design in grid[row :: len(y)]] for row in range(len(y))]
     return {

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from mosaik_pumpstore.dotted import split_key
+from mosaik_pumpstore.scenario.key_text import (
+    unlinked,
+)
 from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import Constraint, Objective, StoreName, annuity_eur, sites_of
-from mosaik_pumpstore.studies.keys import unlinked
 from mosaik_pumpstore.studies.size.search import Axis, Point, Search
 from mosaik_pumpstore.studies.study import Study
 
@@ -32,7 +34,7 @@ class Trials:
     def __init__(
         self,
         study: Study,
-        choices: Sequence[Mapping[str, Any]],
+        choices: Sequence[Mapping[str, object]],
         axes: Sequence[Axis],
         goal: tuple[Objective, Sequence[StoreName], Sequence[Constraint]],
     ) -> None:
@@ -47,7 +49,7 @@ class Trials:
         self.best: dict[int, Point] = {}
         self._with_feeder: set[Design] = set()
 
-    def values(self, design: Design) -> dict[str, Any]:
+    def values(self, design: Design) -> dict[str, object]:
         names = (axis.name for axis in self.axes)
         return {**self.choices[design[0]], **dict(zip(names, design[1], strict=True))}
 

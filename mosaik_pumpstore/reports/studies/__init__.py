@@ -1,0 +1,1 @@
+"""Each study for the terminal and as a page."""

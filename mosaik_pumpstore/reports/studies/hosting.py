@@ -1,0 +1,156 @@
+"""A hosting study, for the terminal and as a page."""
+
+from typing import TYPE_CHECKING
+
+from mosaik_pumpstore.reports.page import BLUE, GREY, Card, Section, Table, label
+from mosaik_pumpstore.reports.studies.base import Findings, StudyPage, chart
+from mosaik_pumpstore.results.summary import Summary
+from mosaik_pumpstore.results.wording import fixed, number
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+LIMITS = {
+    "vm_max_pu": "highest voltage",
+    "vm_min_pu": "lowest voltage",
+    "trafo_loading_max_percent": "transformer loading",
+    "line_loading_max_percent": "line loading",
+}
+_MOST_BARS = 30
+
+
+class HostingPage(StudyPage):
+    def __init__(self, result: Summary, currency: str, network: Summary) -> None:
+        super().__init__(result, currency)
+        self._network, self._site = network, result["moved_site"]
+        self.variants: list[tuple[str, Summary]] = [
+            ("without storage", result["without_storage"]),
+            ("with storage", {**result["with_storage"], "gain_kw": result["gain_kw"]}),
+        ]
+        """Each case that was searched, with its name."""
+        if site := self._site:
+            self.variants += [(f"without the storage of {site}", result["without_moved_storage"])]
+        for each in result["candidates"]:
+            self.variants += [(f"at {each['bus']}" + " (its own bus)" * each["is_own"], each)]
+
+    def findings(self) -> Findings:
+        return Findings([self._table()], [self._basis(), *self._verdicts()])
+
+    def sections(self) -> list[Section]:
+        figures = [(name.capitalize(), _added(each)) for name, each in self.variants[:2]]
+        figures.append(("Due to storage", fixed(self.result["gain_kw"], 1, "kW")))
+        headline, *rest = self._verdicts()
+        card = Card(headline.removesuffix("."), " ".join(rest), "plain", figures)
+        placing = []
+        if self.result["candidates"]:
+            note = (
+                f"The storage of {self._site} keeps serving that site, and is connected at "
+                "each bus in turn. Its gain is counted against the feeder without it."
+            )
+            placing = [note, self._map()]
+        return [
+            Section("Result", [card, self._basis(), self._bars(), self._table()]),
+            Section("Where the storage helps", placing),
+        ]
+
+    def _basis(self) -> str:
+        result = self.result
+        limits = {key: number(value, 4) for key, value in result["limits"].items()}
+        return (
+            f"The PV of {', '.join(result['pv_sites'])}, with peaks of "
+            f"{fixed(result['pv_peak_kw'], 1, 'kW')} in all, grows in proportion. Every step must "
+        ) + (
+            "keep {vm_min_pu} to {vm_max_pu} pu, {trafo_loading_max_percent} % on transformers and "
+            "{line_loading_max_percent} % on lines."
+        ).format(**limits)
+
+    def _verdicts(self) -> list[str]:
+        without, actual = (
+            _verdict(self.result[case]) for case in ("without_storage", "with_storage")
+        )
+        lines = [f"With storage the feeder {actual}; without, it {without}."]
+        if self.result["candidates"] and self.result["best_bus"] is None:
+            lines.append(
+                f"The storage of {self._site} helps at none of these buses: run this way, "
+                "it takes nothing off the feeder in the step that sets the limit."
+            )
+        elif len(self.result["candidates"]) > 1:
+            best, *others = self.result["candidates"]
+            gain = "" if best["gain_kw"] is None else f", by {fixed(best['gain_kw'], 1, 'kW')}"
+            lines.append(f"The storage of {self._site} helps most at {best['bus']}{gain}.")
+            least = (1 - 2 * self.result["tolerance"]) * (best["factor"] or 0)
+            if level := sum(bool(least) and (each["factor"] or 0) >= least for each in others):
+                lines += [
+                    f"{level} more of the buses are level with it, within the search's error."
+                ]
+        return lines
+
+    def _table(self) -> Table:
+        rows = []
+        for name, each in self.variants:
+            breach = each["breach"] or {}
+            limit = LIMITS.get(breach.get("limit", ""), breach.get("limit", each["error"] or ""))
+            gain = fixed(each["gain_kw"], 1, "kW") if "gain_kw" in each else ""
+            when = breach.get("time", "")[:16].replace("T", " ")
+            rows.append([name, _added(each), gain, limit, when])
+        return Table(["Case", "More PV", "Gain", "Limited by", "At (UTC)"], rows)
+
+    def _bars(self) -> "Figure":
+        shown = self.variants[:_MOST_BARS]
+        ticks = {"tickvals": list(range(len(shown))), "ticktext": [label(n) for n, _ in shown]}
+        axis = {"autorange": "reversed", "zeroline": False, "showgrid": False, **ticks}
+        title = "More PV within the limits (kW of peak power)"
+        figure = chart(140 + 28 * len(shown), title, yaxis=axis)
+        figure.add_bar(
+            y=list(range(len(shown))),
+            x=[each["added_kw"] for _, each in shown],
+            text=[_added(each) for _, each in shown],
+            marker_color=[BLUE if "gain_kw" in each else GREY for _, each in shown],
+            orientation="h",
+            hoverinfo="text",
+        )
+        return figure
+
+    def _map(self) -> "Figure":
+        buses = {bus["index"]: bus for bus in self._network["buses"]}
+        figure = chart(560, xaxis_visible=False, yaxis_visible=False, showlegend=False)
+        ends = [(buses[each["from"]], buses[each["to"]]) for each in self._network["branches"]]
+        x, y = ([v for a, b in ends for v in (a[axis], b[axis], None)] for axis in "xy")
+        figure.add_scatter(
+            x=x, y=y, mode="lines", line_color=GREY, line_width=1.5, hoverinfo="skip"
+        )
+        tried = [each for each in self.result["candidates"] if each["gain_kw"] is not None]
+        gains_kw = [each["gain_kw"] for each in tried]
+        figure.add_scatter(
+            x=[buses[each["index"]]["x"] for each in tried],
+            y=[buses[each["index"]]["y"] for each in tried],
+            mode="markers+text" if len(tried) <= _MOST_BARS else "markers",
+            text=[f"{label(each['bus'])}<br>{fixed(each['gain_kw'], 1, 'kW')}" for each in tried],
+            textposition="top center",
+            textfont={"size": 11},
+            hoverinfo="text",
+            cliponaxis=False,
+            marker={
+                "size": 18,
+                "color": gains_kw,
+                "colorscale": "Viridis",
+                "cmin": min([0.0, *gains_kw]),
+                "cmax": max([1.0, *gains_kw]),
+                "colorbar": {"title": {"text": "Gain (kW)", "side": "right"}},
+            },
+        )
+        return figure
+
+
+def _added(each: Summary) -> str:
+    words = {"unlimited": "no limit", "none": "no PV fits", "failed": "failed"}
+    return words.get(each["status"]) or fixed(each["added_kw"], 1, "kW")
+
+
+def _verdict(each: Summary) -> str:
+    if each["status"] == "unlimited":
+        return "reaches no limit"
+    if each["status"] == "none":
+        return "breaks a limit even without this PV"
+    amount = fixed(abs(each["added_kw"]), 1, "kW")
+    return f"takes {amount} more PV" if each["added_kw"] >= 0 else f"has {amount} too much PV"

@@ -1,0 +1,160 @@
+"""A sweep, for the terminal and as a page, from a bounded number of its rows."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mosaik_pumpstore.reports.page import COLOURS, Card, Heading, Section, Table, label
+from mosaik_pumpstore.reports.studies import base
+from mosaik_pumpstore.reports.studies.base import ANNUITY, Findings, Quantity, StudyPage
+from mosaik_pumpstore.reports.verdict import stores_of
+from mosaik_pumpstore.results.summary import Summary
+from mosaik_pumpstore.scenario.key_text import (
+    short_names,
+    sites_named,
+    value_text,
+)
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_MOST_ROWS, _MOST_IN_TABLE, _MOST_LINES, _MOST_STORES = 2000, 300, 21, 4
+_DASHES = ("solid", "dash", "dot")
+_FEEDER = {
+    "vm_max_pu": Quantity("Highest voltage", "pu", 4),
+    "trafo_loading_max_percent": Quantity("Transformer", "%", 1),
+    "losses_kwh": Quantity("Losses", "kWh"),
+    "vm_min_pu": Quantity("Lowest voltage", "pu", 4),
+}
+_OF_STORE = {
+    "annuity_eur": ANNUITY,
+    "lcoe_eur_per_kwh": base.LCOE,
+    "self_sufficiency": base.SELF_SUFFICIENCY,
+    "round_trip_efficiency": Quantity("Round trip", "share"),
+}
+_OF_SITE = {"bill_eur": Quantity("Bill", "{}"), "self_sufficiency": base.SELF_SUFFICIENCY}
+
+
+class _Row(NamedTuple):
+    values: Sequence[Any]
+    figures: dict[tuple[str, Quantity], float]
+    """By whose they are, and what."""
+    error: str
+
+
+class SweepPage(StudyPage):
+    """Keeps evenly spread rows, and the best case of each store."""
+
+    def __init__(
+        self, result: Summary, currency: str, listed: Mapping[str, Sequence[object]]
+    ) -> None:
+        super().__init__(result, currency)
+        self._listed, self._count = listed, math.prod(map(len, listed.values()))
+        self._names, self._sites = short_names(list(listed)), sites_named(listed)
+        self._stride = math.ceil(self._count / _MOST_ROWS)
+        # A stride that shares a factor with the count would skip some values altogether.
+        while math.gcd(self._stride, self._count) > 1:
+            self._stride += 1
+        self._seen = self._store_count = 0
+        self._rows: list[_Row] = []
+        self._owners: dict[str, list[Quantity]] = {}
+        self._best: dict[str, tuple[float, _Row]] = {}
+
+    def add(self, values: Sequence[object], summary: Summary | None, error: str) -> None:
+        row = _Row(values, {}, error)
+        for owner, figures, shown in self._shown(summary) if summary else ():
+            row.figures.update({(owner, shown[key]): figures[key] for key in shown})
+            self._owners.setdefault(owner, list(shown.values()))
+            best = self._best.get(owner)
+            if shown is _OF_STORE and (best is None or figures["annuity_eur"] > best[0]):
+                self._best[owner] = figures["annuity_eur"], row
+        if self._seen % self._stride == 0:
+            self._rows.append(row)
+        self._seen += 1
+
+    def findings(self) -> Findings:
+        lines = [f"{title}, at {self._at(row)}." for title, row in self._winners()]
+        lines += base.left_out(self._store_count, _MOST_STORES)
+        if self._count > 40:
+            return Findings([], [f"{self._count:,} cases.", *lines])
+        return Findings([self._table(owner, False) for owner in self._owners], lines)
+
+    def sections(self) -> list[Section]:
+        cards = [
+            Card(title, figures=list(zip(self._names, map(value_text, row.values), strict=True)))
+            for title, row in self._winners()
+        ]
+        shown = f" This page shows {len(self._rows):,}, evenly spread." * (self._stride > 1)
+        note = f"table.csv and study.json hold all {self._count:,} cases.{shown}"
+        left_out = base.left_out(self._store_count, _MOST_STORES)
+        sections = [Section("Result", [note, *left_out, *cards])]
+        for owner, quantities in self._owners.items():
+            charts = [self._chart(owner, quantity) for quantity in quantities[:3]]
+            sections.append(Section(owner, [*charts, Heading("Cases"), self._table(owner, True)]))
+        return sections
+
+    def _shown(self, summary: Summary) -> Iterator[tuple[str, Summary, Mapping[str, Quantity]]]:
+        """Yield each owner with its figures, and which of them are shown."""
+        sites = summary["sites"]
+        named = [name for name in sites if name in self._sites] or list(sites)
+        stores = [each for each in stores_of(summary) if each[0] in named]
+        self._store_count = max(self._store_count, len(stores))
+        for site, name, store in stores[:_MOST_STORES]:
+            yield f"{site}.{name}", sites[site] | store, _OF_STORE
+        for site in named[:_MOST_STORES] if not stores else ():
+            yield site, sites[site], _OF_SITE
+        if grid := summary.get("grid", {}).get("with_storage"):
+            yield "Feeder", grid, _FEEDER
+
+    def _winners(self) -> list[tuple[str, _Row]]:
+        return [
+            (f"Best annuity of {owner}: {ANNUITY.text(annuity_eur, self.currency)}", row)
+            for owner, (annuity_eur, row) in self._best.items()
+        ]
+
+    def _at(self, row: _Row, without: int | None = None) -> str:
+        pairs = enumerate(zip(self._names, row.values, strict=True))
+        return ", ".join(f"{name} = {value_text(v)}" for at, (name, v) in pairs if at != without)
+
+    def _table(self, owner: str, on_page: bool) -> Table:
+        columns, shown = self._owners[owner], self._rows[:_MOST_IN_TABLE]
+        has_errors = on_page and any(row.error for row in shown)
+        rows = [
+            [
+                *map(value_text, row.values),
+                *(column.text(row.figures.get((owner, column))) for column in columns),
+                *[row.error] * has_errors,
+            ]
+            for row in shown
+        ]
+        headings = (column.heading(self.currency) for column in columns)
+        header = [*self._names, *headings, *["Error"] * has_errors]
+        if not on_page:
+            return Table(header, rows, owner)
+        is_long = len(rows) > 30
+        return Table(header, rows, f"{len(rows)} of {self._count:,} cases" * is_long, is_long)
+
+    def _chart(self, owner: str, quantity: Quantity) -> "Figure":
+        """Draw a figure over the numeric key with the most values, a line for each other case."""
+        axes = list(self._listed.values())
+        numeric = [len(axis) > 1 and {int, float}.issuperset(map(type, axis)) for axis in axes]
+        along = max(range(len(axes)), key=lambda at: (numeric[at], len(axes[at])))
+        as_lines = self._count // len(axes[along]) <= _MOST_LINES
+        lines: dict[str, list[_Row]] = {}
+        for row in sorted(self._rows, key=lambda row: row.values[along] if numeric[along] else 0):
+            lines.setdefault(self._at(row, along) if as_lines else "", []).append(row)
+        figure = base.chart(360, self._names[along], quantity.heading(self.currency))
+        figure.update_xaxes(type="-" if numeric[along] else "category")
+        figure.update_yaxes(tickformat="~%" * (quantity.unit == "share"))
+        for number, (name, rows) in enumerate(lines.items()):
+            x = [row.values[along] for row in rows]
+            figure.add_scatter(
+                x=x if numeric[along] else [label(value_text(value)) for value in x],
+                y=[row.figures.get((owner, quantity)) for row in rows],
+                text=[label(self._at(row, along)) for row in rows],
+                mode="lines+markers" if as_lines and numeric[along] else "markers",
+                marker={"size": 7 if as_lines else 4},
+                line={"color": COLOURS[number % 7], "dash": _DASHES[number // 7]},
+                name=label(name),
+            )
+        return figure
