@@ -34,8 +34,8 @@ class Breach(NamedTuple):
 
 
 def hosting_limit(
-    scenario: Scenario, feeder: Feeder, pv: dict[str, float], move: list[Any] | None
-) -> dict[str, Any]:
+    scenario: Scenario, feeder: Feeder, pv: dict[str, float], move: tuple[str, int] | None
+) -> dict[str, object]:
     """Return the "factor" on the keys in `pv`, and the "breach" that a little more would cause.
 
     The factor is None if a limit is broken without this PV, or if none is at MOST_FACTOR.
