@@ -7,7 +7,6 @@ import itertools
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from earlier import ROOT, unpacked
 from hardware import hardware
 
 from mosaik_pumpstore.series.sources import Source, open_power
@@ -67,11 +67,7 @@ def open_anew(path: Path) -> Source:
 
 def against(commit: str, paths: list[Path], folder: Path) -> None:
     """Time both versions in turns, each in a process of its own, and print the ratios."""
-    here, then = Path(__file__).parent.absolute(), folder / "then"
-    archive = ["git", "archive", f"--output={folder / 'then.tar'}", commit, "mosaik_pumpstore"]
-    subprocess.run(archive, cwd=here.parent, check=True)
-    with tarfile.open(folder / "then.tar") as packed:
-        packed.extractall(then, filter="data")
+    here, then = ROOT / "benchmarks", unpacked(commit, folder)
     code = (
         "import sys, reading as r\n"
         "print(*(r.best_s(lambda: r.open_anew(r.Path(name))) for name in sys.argv[1:]))"
@@ -84,7 +80,7 @@ def against(commit: str, paths: list[Path], folder: Path) -> None:
         )
         return list(map(float, words.split()))
 
-    now_s, then_s = np.min([[times_s(here.parent), times_s(then)] for _ in range(5)], axis=0)
+    now_s, then_s = np.min([[times_s(ROOT), times_s(then)] for _ in range(5)], axis=0)
     for path, ratio in zip(paths, now_s / then_s, strict=True):
         print(f"Reading {path.stem}: {ratio:.2f} times as long as at {commit} (target: at most 1)")
 

@@ -74,12 +74,12 @@ def print_message(message: str, style: str = "") -> None:
         stderr.print(line, style=style)
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], caption: str = "") -> None:
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]], caption: str = "") -> None:
     """Print names on the left and figures on the right, with a title's "(unit)" under it."""
     from rich import box
     from rich.table import Table
 
-    cells = [[one_line(cell) for cell in row] for row in rows]
+    cells = [[one_line(str(cell)) for cell in row] for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     # Names stay whole: in a narrow terminal the other columns wrap at their spaces.
     are_short = all(len(row[0]) < stdout.width / 2 for row in cells)

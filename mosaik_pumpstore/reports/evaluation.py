@@ -199,7 +199,9 @@ def _as_edited(folder: Path, home: Path, ran: Scenario, run: Mapping[str, Any]) 
     return parse(Scenario, values, str(path), home)
 
 
-def _spelt_as_in(run: Mapping[str, Any], home: Path, values: Any) -> dict[str, Any]:
+def _spelt_as_in(
+    run: Mapping[str, Any], home: Path, values: Mapping[str, object]
+) -> dict[str, Any]:
     """Name the files as run.json does, so that the two agree wherever the folder goes."""
     saved = files_in({key: run[key] for key in ("scenario", "devices")})
     spelling = {os.path.normpath(home / name.replace("\\", "/")): name for name in saved}

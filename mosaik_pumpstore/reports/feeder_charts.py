@@ -88,7 +88,9 @@ def _branches(
     facts: Mapping[str, Any], worst: Mapping[str, Any], limits: GridSpec, in_legend: bool
 ) -> list[go.Scatter]:
     places = {bus["index"]: (bus["x"], bus["y"]) for bus in facts["buses"]}
-    strokes: list[list[Any]] = [[(None, None)] for _ in _LOADING_CLASSES]
+    strokes: list[list[tuple[float | None, float | None]]] = [
+        [(None, None)] for _ in _LOADING_CLASSES
+    ]
     middles = []
     for branch, loading in zip(facts["branches"], worst["loading_max_percent"], strict=True):
         is_trafo = branch["kind"] == "trafo"

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mosaik_pumpstore.reports.feeder_charts import feeder_diagram, feeder_over_time
-from mosaik_pumpstore.reports.page import Bullets, Heading, Table
+from mosaik_pumpstore.reports.page import Block, Bullets, Heading, Table
 from mosaik_pumpstore.reports.traces import Traces
 from mosaik_pumpstore.reports.verdict import stores_of
+from mosaik_pumpstore.results.files import SUMMARY
 from mosaik_pumpstore.results.totals import Totals
 from mosaik_pumpstore.results.wording import FEEDER_FIGURES, fixed, percent, span
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -14,7 +15,7 @@ from mosaik_pumpstore.scenario.schema import Scenario
 
 def feeder_blocks(
     scenario: Scenario, totals: Totals, summary: Mapping[str, Any], traces: Traces
-) -> Iterator[Any]:
+) -> Iterator[Block]:
     limits = scenario.grid
     if totals.feeder is None or limits is None:
         return
@@ -47,7 +48,7 @@ def feeder_blocks(
         yield Bullets(facts["notes"])
 
 
-def _starts(summary: Mapping[str, Any]) -> Iterator[Any]:
+def _starts(summary: Mapping[str, Any]) -> Iterator[Block]:
     rows = [
         [
             site,
@@ -64,4 +65,4 @@ def _starts(summary: Mapping[str, Any]) -> Iterator[Any]:
         yield Heading("Voltage dip when one unit starts")
         yield "Estimated from the short-circuit power of the site's bus and an assumed inrush."
         header = ["Site", "Starts", "Inrush, direct", "Dip, direct"]
-        yield Table([*header, "Inrush, converter", "Dip, converter"], rows)
+        yield Table([*header, "Inrush, converter", "Dip, converter"], rows, also_in=SUMMARY)

@@ -1,6 +1,6 @@
 """The report's sections on what went into the run: checks, assumptions and input files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -9,9 +9,9 @@ from mosaik_pumpstore.economics.spec import (
     DEFAULT_SELL_EUR_PER_KWH,
     TariffSpec,
 )
-from mosaik_pumpstore.reports.page import Table
+from mosaik_pumpstore.reports.page import Block, Table
 from mosaik_pumpstore.results.cautions import grouped, listed
-from mosaik_pumpstore.results.files import Devices
+from mosaik_pumpstore.results.files import RUN, Devices
 from mosaik_pumpstore.results.investments import store_spec
 from mosaik_pumpstore.results.store_figures import design_checks
 from mosaik_pumpstore.results.totals import Totals
@@ -55,7 +55,7 @@ def price_remarks(scenario: Scenario, names: list[str]) -> Iterator[str]:
         yield " ".join(sentences) + " For your own prices, use pumpstore report --set."
 
 
-def assumption_blocks(scenario: Scenario, totals: Totals) -> Iterator[Any]:
+def assumption_blocks(scenario: Scenario, totals: Totals) -> Iterator[Block]:
     checks, remarks = [], []
     for name, sums in totals.sites.items():
         site = scenario.sites[name]
@@ -72,9 +72,11 @@ def assumption_blocks(scenario: Scenario, totals: Totals) -> Iterator[Any]:
         remarks += [(name, remark) for remark in said]
     if checks:
         header = ["Site", "Check", "Value", "Limit", "Unit", "Result", "Note"]
-        yield Table(header, checks, "Design checks", folded=len(checks) > _MOST_OPEN_ROWS)
+        if len(checks) > _MOST_OPEN_ROWS:
+            checks.sort(key=lambda row: row[header.index("Result")] != _RESULTS[False])
+        yield _long_table(header, checks, "Design checks")
     if remarks:
-        yield _remark_table(remarks, ["Site", "Assumption"], "Assumptions")
+        yield _long_table(["Site", "Assumption"], grouped(remarks), "Assumptions")
 
 
 def _store_assumptions(about: Mapping[str, Any], costs: Any) -> Iterator[str]:
@@ -88,9 +90,8 @@ def _store_assumptions(about: Mapping[str, Any], costs: Any) -> Iterator[str]:
         yield f"the store's output falls by {percent(costs.degradation, 1)} a year"
 
 
-def _remark_table(remarks: list[tuple[str, str]], header: list[str], caption: str) -> Table:
-    rows = grouped(remarks)
-    return Table(header, rows, caption, folded=len(rows) > _MOST_OPEN_ROWS)
+def _long_table(header: list[str], rows: Sequence[Sequence[object]], caption: str) -> Table:
+    return Table(header, rows, caption, folded=len(rows) > _MOST_OPEN_ROWS, also_in=RUN)
 
 
 def _tariff_text(tariff: TariffSpec, island: bool, currency: str) -> str:
@@ -111,7 +112,7 @@ def _tariff_text(tariff: TariffSpec, island: bool, currency: str) -> str:
     return text
 
 
-def input_blocks(devices: Devices, versions: Mapping[str, str]) -> Iterator[Any]:
+def input_blocks(devices: Devices, versions: Mapping[str, str]) -> Iterator[Block]:
     """List what was understood of each input, and what the run was made with."""
     rows, notes, hashes = [], [], {}
     for prefix, about in devices.items():
@@ -126,16 +127,16 @@ def input_blocks(devices: Devices, versions: Mapping[str, str]) -> Iterator[Any]
     if rows:
         header = ["Used for", "File", "Read as", "Column", "Unit in file", "Zone", "Span (UTC)"]
         header += ["Step", "Missing / filled", "Total or mean"]
-        yield Table(header, rows, "What was understood of each series", len(rows) > _MOST_OPEN_ROWS)
+        yield _long_table(header, rows, "What was understood of each series")
     if notes:
-        yield _remark_table(notes, ["Used for", "Note"], "Notes on the series")
+        yield _long_table(["Used for", "Note"], grouped(notes), "Notes on the series")
     if hashes:
         files = [[_file_name(name), digest] for name, digest in hashes.items()]
-        yield Table(["File", "SHA-256"], files, "Checksums", folded=True)
+        yield Table(["File", "SHA-256"], files, "Checksums", folded=True, also_in=RUN)
     yield Table(["Library", "Version"], list(versions.items()), "Versions", folded=True)
 
 
-def _input_row(read: Mapping[str, Any]) -> list[Any]:
+def _input_row(read: Mapping[str, Any]) -> list[str]:
     ends = [str(read[end])[:16].replace("T", " ") for end in ("start", "end") if read.get(end)]
     total = f"{number(read.get('mean'))} {read.get('unit') or ''}"
     if read.get("energy_kwh") is not None:

@@ -11,14 +11,18 @@ import html
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from mosaik_pumpstore.results.files import write_text
 from mosaik_pumpstore.results.wording import number
+
+if TYPE_CHECKING:
+    from jinja2 import Template
+    from plotly.graph_objects import Figure
 
 # Told apart with the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = COLOURS = (
@@ -31,18 +35,23 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = COLOURS = (
     "#7b8794",
 )
 Tone = Literal["plain", "good", "bad", "warning"]
+_MOST_ROWS = 1000
 # In JSON: an escaped backslash, or the start of a tag that our own figures do not use.
 _FOREIGN_TAG = re.compile(r"(\\\\)|(?:<|\\u003c)(?!(?:/|\\u002f)?(?:br|extra)(?:>|\\u003e))")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text, numbers or None. A `folded` table opens on a click on its caption."""
+    """Rows of text, numbers or None. A `folded` table opens on a click on its caption.
+
+    One whose rows can all be found in the file `also_in` is cut to what a browser shows with ease.
+    """
 
     header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[object]]
     caption: str = ""
     folded: bool = False
+    also_in: str = ""
 
 
 @dataclass(frozen=True)
@@ -77,15 +86,19 @@ class Code:
     text: str
 
 
+Block: TypeAlias = "str | Table | Card | Heading | Bullets | Code | Figure"
+"""A string is a paragraph."""
+
+
 @dataclass(frozen=True)
 class Section:
-    """Blocks under a heading: strings (paragraphs), plotly figures and the classes above."""
+    """Blocks under a heading."""
 
     title: str
-    blocks: Sequence[Any]
+    blocks: Sequence[Block]
 
 
-def label(text: Any) -> str:
+def label(text: object) -> str:
     """Make text safe for a plotly title, legend, tick or hover label."""
     return html.escape(str(text), quote=False).replace("%{", "&#37;{")
 
@@ -102,7 +115,7 @@ def render_page(title: str, sections: Sequence[Section], subtitle: str = "") -> 
         from plotly.offline import get_plotlyjs
 
         script = get_plotlyjs()
-    return str(_template().render(title=title, subtitle=subtitle, sections=shown, plotly=script))
+    return _template().render(title=title, subtitle=subtitle, sections=shown, plotly=script)
 
 
 def write_page(
@@ -113,7 +126,7 @@ def write_page(
 
 
 @cache
-def _template() -> Any:
+def _template() -> "Template":
     from jinja2 import Environment, StrictUndefined
 
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
@@ -121,10 +134,14 @@ def _template() -> Any:
     return jinja.from_string(source)
 
 
-def _block(block: Any) -> tuple[str, Any]:
+def _block(block: Block) -> tuple[str, object]:
     if isinstance(block, str):
         return "text", block
     if isinstance(block, Table):
+        if block.also_in and len(block.rows) > _MOST_ROWS:
+            cut = f"the first {_MOST_ROWS:,} of {len(block.rows):,} rows; {block.also_in} has all"
+            caption = f"{block.caption} ({cut})".lstrip()
+            block = replace(block, rows=block.rows[:_MOST_ROWS], caption=caption)
         rows = [[_cell(value) for value in row] for row in block.rows]
         numeric = [all(map(_is_figure, column)) for column in zip(*rows, strict=True)]
         return "table", (block, rows, numeric or [False] * len(block.header))
@@ -133,7 +150,7 @@ def _block(block: Any) -> tuple[str, Any]:
     return "figure", _figure(block)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return number(value) if value is None or isinstance(value, int | float) else str(value)
@@ -145,7 +162,7 @@ def _is_figure(cell: str) -> bool:
     )
 
 
-def _figure(figure: Any) -> tuple[str, int]:
+def _figure(figure: "Figure") -> tuple[str, int]:
     from plotly.io.json import to_json_plotly
 
     plain = figure.to_plotly_json()

@@ -1,14 +1,15 @@
 """report.html: the verdict first, then the evidence."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from mosaik_pumpstore.reports import site_charts, verdict
 from mosaik_pumpstore.reports.feeder_section import feeder_blocks
 from mosaik_pumpstore.reports.inputs_section import assumption_blocks, input_blocks, price_remarks
-from mosaik_pumpstore.reports.page import Bullets, Card, Heading, Section, Table, render_page
+from mosaik_pumpstore.reports.page import Block, Bullets, Card, Heading, Section, Table, render_page
 from mosaik_pumpstore.reports.traces import Traces
+from mosaik_pumpstore.results.files import SUMMARY
 from mosaik_pumpstore.results.investments import investments
 from mosaik_pumpstore.results.totals import Totals
 from mosaik_pumpstore.results.wording import fixed, number, percent, span, store_noun, years
@@ -17,7 +18,8 @@ from mosaik_pumpstore.time.clock import local_time
 
 _MOST_CARDS = 8
 _MOST_WARNINGS = 12
-_DUTY: dict[str, tuple[str, Any]] = {
+_Wording = Callable[[float | None], str]
+_DUTY: dict[str, tuple[str, _Wording]] = {
     "round_trip_efficiency": ("Round trip", percent),
     "pump_efficiency": ("Terminals to water", percent),
     "turbine_efficiency": ("Water to terminals", percent),
@@ -69,7 +71,7 @@ class Report:
             if site in self.traces.sites:
                 yield site, name, store, Heading(f"{site}: {store_noun(name)}")
 
-    def _verdict(self) -> Iterator[Any]:
+    def _verdict(self) -> Iterator[Block]:
         summary, currency = self.summary, self.summary["currency"]
         stores = list(verdict.stores_of(summary))
         if changes := summary.get("repriced"):
@@ -85,7 +87,13 @@ class Report:
         if warnings := summary["warnings"]:
             yield Bullets(warnings[:_MOST_WARNINGS], "warning")
         if more := warnings[_MOST_WARNINGS:]:
-            yield Table([""], [[line] for line in more], f"{len(more)} more warnings", folded=True)
+            yield Table(
+                [""],
+                [[line] for line in more],
+                f"{len(more)} more warnings",
+                folded=True,
+                also_in=SUMMARY,
+            )
         if len(stores) > _MOST_CARDS:
             sites = summary["sites"].items()
             systems = [
@@ -118,7 +126,7 @@ class Report:
                 figures=verdict.key_figures(system, currency),
             )
 
-    def _power(self) -> Iterator[Any]:
+    def _power(self) -> Iterator[Block]:
         traces = self.traces
         if not traces.sites:
             return
@@ -134,7 +142,7 @@ class Report:
             yield Heading(name)
             yield site_charts.power_figure(traces, site)
 
-    def _heat_maps(self) -> Iterator[Any]:
+    def _heat_maps(self) -> Iterator[Block]:
         stores = list(self._shown_stores()) if self.traces.days > 2 else []
         if stores:
             yield "Mean power in each hour. Blue is charging, red is discharging."
@@ -142,7 +150,7 @@ class Report:
             yield heading
             yield site_charts.heat_map(self.traces, self.traces.sites[site], name)
 
-    def _losses(self) -> Iterator[Any]:
+    def _losses(self) -> Iterator[Block]:
         for _, name, store, heading in self._shown_stores():
             yield heading
             figures = {
@@ -154,7 +162,7 @@ class Report:
             if store["in_kwh"] or store["out_kwh"]:
                 yield site_charts.loss_figure(store, name.startswith("battery"))
 
-    def _machines(self) -> Iterator[Any]:
+    def _machines(self) -> Iterator[Block]:
         for site, name, _, heading in self._shown_stores():
             facts = self.totals.devices[f"{site}.{name}"]["facts"]
             if not facts.get("chart"):
@@ -178,7 +186,7 @@ class Report:
             points = (self.traces.sites[site].operating_points(name, sign) for sign in (1, -1))
             yield machine_figure(facts["chart"], *points)
 
-    def _cash_flows(self) -> Iterator[Any]:
+    def _cash_flows(self) -> Iterator[Block]:
         terms = self.scenario.economics
         for site, name, store, heading in self._shown_stores():
             investment = investments(self.scenario, self.totals, site)[name]
@@ -203,7 +211,7 @@ class Report:
 def _store_table(
     stores: list[tuple[str, str, Mapping[str, Any]]], currency: str, caption: str
 ) -> Table:
-    columns: dict[str, tuple[str, Any]] = {
+    columns: dict[str, tuple[str, _Wording]] = {
         "investment_eur": (f"Investment ({currency})", fixed),
         "annuity_eur": (f"Annuity ({currency})", fixed),
         "break_even_price_eur_per_kwh": (
@@ -226,7 +234,7 @@ def _store_table(
         for site, name, store in sorted(stores, key=lambda each: -each[2]["annuity_eur"])
     ]
     header = ["Site", "Store", "Pays", *(title for title, _ in columns.values())]
-    return Table(header, rows, caption)
+    return Table(header, rows, caption, also_in=SUMMARY)
 
 
 def _site_table(summary: Mapping[str, Any]) -> Table:
@@ -259,4 +267,4 @@ def _site_table(summary: Mapping[str, Any]) -> Table:
     if len(sites) <= 5:
         rows = [[title, *cells] for title, cells in columns.items()]
         return Table(["", *sites], rows[1:], caption)
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), caption)
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), caption, also_in=SUMMARY)

@@ -1,10 +1,12 @@
 """The report's plots of a site and its stores."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+from numpy.typing import NDArray
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.economics import cash_flow
@@ -27,15 +29,16 @@ _ZOOM_BUTTONS = {
     "y": 1.0,
     "yanchor": "bottom",
 }
+_STORE_COLOURS = {"pumpstore": BLUE, "battery": GREEN}
 _LOSS_NAMES = {"startup": "start-up"}
 
 
-def time_axis(traces: Traces, start_s: float, step_s: float) -> dict[str, Any]:
+def time_axis(traces: Traces, start_s: float, step_s: float) -> dict[str, str | float]:
     """Give a trace even times in the zone's standard time, without listing them."""
     return {"x0": utc_text(start_s + traces.offset_s)[:-1], "dx": 1000 * step_s}
 
 
-def compact(values: Floats) -> Any:
+def compact(values: Floats) -> NDArray[np.float32]:
     return np.round(values, 4).astype(np.float32)
 
 
@@ -45,7 +48,7 @@ def power_figure(traces: Traces, site: SiteTraces) -> go.Figure:
     times = time_axis(traces, timeline.start_s, timeline.step_s)
     figure = go.Figure()
 
-    def draw(name: str, values: Floats, colour: str, unit: str = "kW", **style: Any) -> None:
+    def draw(name: str, values: Floats, colour: str, unit: str = "kW", **style: str | bool) -> None:
         line = {"color": colour, "width": 1.3, "shape": "hv" if unit == "kW" else "linear"}
         hover = f"%{{y:.1f}} {unit}"
         figure.add_scatter(
@@ -65,13 +68,14 @@ def power_figure(traces: Traces, site: SiteTraces) -> go.Figure:
     for name, colour in (("generation", ORANGE), ("load", "#3e4c59")):
         if np.any(steps(name)):
             draw(name, steps(name), colour)
+    others = cycle((PURPLE, SKY, RED, GREY))
     for store, levels in site.levels.items():
-        colour = BLUE if store.startswith("pumpstore") else GREEN
+        colour = _STORE_COLOURS.get(store) or next(others)
         draw(f"{store_noun(store)} (+ charges)", steps(store), colour, fill="tozeroy")
         name = f"{store_noun(store)} level"
         draw(name, 100 * levels, colour, "%", yaxis="y2", showlegend=False)
 
-    x_axis: dict[str, Any] = {"type": "date", "anchor": "y2" if site.levels else "y"}
+    x_axis: dict[str, object] = {"type": "date", "anchor": "y2" if site.levels else "y"}
     if traces.days > 14:
         window_s = max(7 * DAY_S, 150 * timeline.step_s)
         first_s = (_busiest_s(site, window_s) + traces.offset_s) // DAY_S * DAY_S

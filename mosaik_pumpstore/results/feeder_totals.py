@@ -1,7 +1,6 @@
 """The feeder's extremes, hours beyond its limits and losses, with and without storage."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -37,7 +36,7 @@ class FeederTotals:
             import_kw = 1000 * chunk[f"{stem}.P_import[MW]"]
 
             figures["vm_min_pu"] = float(np.fmin.reduce(low, initial=figures["vm_min_pu"]))
-            highest: dict[str, Any] = {
+            highest = {
                 "vm_max_pu": high,
                 "trafo_loading_max_percent": trafo,
                 "line_loading_max_percent": line,

@@ -50,7 +50,7 @@ def write_text(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_json(path: Path, value: Any, indent: int | None = 2) -> None:
+def write_json(path: Path, value: object, indent: int | None = 2) -> None:
     write_text(path, json.dumps(strict(value), indent=indent, allow_nan=False) + "\n")
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from mosaik_pumpstore.results.files import Chunk, Devices
 from mosaik_pumpstore.results.site_columns import by_site, first_of_kind, of_kind
@@ -41,8 +40,8 @@ def _span(chunks: Iterable[Chunk]) -> dict[str, str]:
     }
 
 
-def _site(devices: Devices, bus: int | None) -> dict[str, Any]:
-    site: dict[str, Any] = {"bus": bus}
+def _site(devices: Devices, bus: int | None) -> dict[str, object]:
+    site: dict[str, object] = {"bus": bus}
     for kind in ("load", "pv", "wind"):
         specs = [devices[prefix]["spec"] for prefix in of_kind(devices, kind)]
         site[kind] = [spec for spec in specs if spec] or None

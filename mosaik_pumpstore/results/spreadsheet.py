@@ -4,13 +4,12 @@ import csv
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from mosaik_pumpstore.paths import replacing
 
 
 def write_csv(
-    path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]
+    path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> None:
     """Write rows one at a time. Text that would be read as a formula gets a leading apostrophe."""
     # Excel needs the byte order mark to read UTF-8.
@@ -20,7 +19,7 @@ def write_csv(
         writer.writerows(map(_guarded, row) for row in rows)
 
 
-def _guarded(cell: Any) -> Any:
+def _guarded(cell: object) -> object:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{cell}"
     return cell

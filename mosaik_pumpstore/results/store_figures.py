@@ -73,10 +73,10 @@ def design_checks(store: StoreTotals, facts: Mapping[str, Any]) -> list[Mapping[
 
 def start_figures(
     drive: DriveSpec, facts: Mapping[str, Any], bus: Mapping[str, Any]
-) -> dict[str, Any]:
+) -> dict[str, str | float | None]:
     """Return the inrush and voltage dip of one unit, started direct on line and by a converter."""
     own = "soft" if facts["regulation"] == "speed" else "direct"
-    figures: dict[str, Any] = {"start": own}
+    figures: dict[str, str | float | None] = {"start": own}
     kva_per_kw = {"direct": 1 / drive.cos_phi, "soft": 1.0}
     rated_kw = facts["start_kva"] / (drive.start_current_ratio or STARTS[own][0]) / kva_per_kw[own]
     for way, (current_ratio, cos_phi) in STARTS.items():

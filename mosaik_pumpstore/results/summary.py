@@ -66,7 +66,7 @@ def _site(scenario: Scenario, totals: Totals, name: str, bus: Mapping[str, Any])
     if GENERATION in owned:
         generation_eur = appraise([owned[GENERATION]], terms)["present_cost_eur"]
     bills_eur = appraisal.present_bill_eur(bill_without.total_eur / run_years, terms)
-    site = {
+    site: dict[str, Any] = {
         "load_kwh": sums.load_kwh,
         "generation_kwh": sums.generation_kwh,
         **_exchange(actual, sums.load_kwh, ""),
@@ -86,7 +86,7 @@ def _site(scenario: Scenario, totals: Totals, name: str, bus: Mapping[str, Any])
     return site
 
 
-def _exchange(case: Case, load_kwh: float, which: str) -> dict[str, Any]:
+def _exchange(case: Case, load_kwh: float, which: str) -> dict[str, float | None]:
     uncovered = ratio(case.bought.kwh + case.backup_kwh + case.unserved_kwh, load_kwh)
     return {
         f"import{which}_kwh": case.bought.kwh,

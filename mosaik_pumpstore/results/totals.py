@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from mosaik_pumpstore.results.files import Chunk, Devices
 from mosaik_pumpstore.results.site_columns import SiteColumns, by_site, first_of_kind
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.time.clock import HOUR_S
+
+if TYPE_CHECKING:
+    from mosaik_pumpstore.series.sources import Source
 
 LOSSES = {
     "pumpstore": ("pipe", "valve", "machine", "drive", "startup", "standby"),
@@ -94,7 +97,7 @@ class SiteTotals:
         self._meter, self._timezone = site.meter, scenario.time.timezone
         self._price = first_of_kind(devices, "price")
         self._logged_tariff = devices[self._price]["spec"] if self._price else {}
-        self._spot: Any = None
+        self._spot: Floats | Source | None = None
 
     def add(self, chunk: Chunk) -> None:
         durations_s = chunk["duration_s"]

@@ -47,8 +47,8 @@ class Run(NamedTuple):
         for first in range(0, len(self.chunk["time_s"]), rows):
             yield {name: values[first : first + rows] for name, values in self.chunk.items()}
 
-    def save(self, folder, complete=True, hand_built=False):
-        log = LogWriter(folder, scenario=None if hand_built else self.scenario)
+    def save(self, folder, complete=True, hand_built=False, lean=False):
+        log = LogWriter(folder, scenario=None if hand_built else self.scenario, lean=lean)
         for about in self.devices.values():
             log.describe(about)
         log.extend(self.chunk)

@@ -190,6 +190,35 @@ def test_a_hand_built_world_without_a_meter_gives_the_same_figures(tmp_path, mak
     assert write_report(tmp_path / "hand") == summary
 
 
+def test_each_of_three_stores_is_credited_with_what_it_adds(tmp_path, make_run):
+    run = make_run(stores=("pumpstore", "battery"), **{BUY: 0.5})
+    del run.devices["farm.meter"]
+    run.add("farm", "price", {"buy[EUR_per_MWh]": 500.0}, run.scenario.sites["farm"].tariff)
+    # The evening's load is met already, so the second battery only moves feed-in from noon.
+    run.devices["farm.battery2"] = run.devices["farm.battery"]
+    columns = run.devices["farm.battery"]["columns"]
+    run.chunk.update({f"farm.battery2.{c}": run.chunk[f"farm.battery.{c}"] for c in columns})
+    run.chunk["farm.pv.P_gen[MW]"] = 2 * run.chunk["farm.pv.P_gen[MW]"]
+    site = write_report(run.save(tmp_path, hand_built=True))["sites"]["farm"]
+    sell = run.scenario.sites["farm"].tariff.sell_eur_per_kwh
+    savings = [site[name]["saving_eur"] for name in ("pumpstore", "battery", "battery2")]
+    assert savings == pytest.approx([16 * 0.5 - 40 * sell, 4 * (0.5 - sell), 0], abs=1e-9)
+    assert site["bill_without_storage_eur"] - site["bill_eur"] == pytest.approx(sum(savings))
+    page = Page(tmp_path)
+    assert "farm: the battery 2 does not pay" in page.text
+    powers = [trace for trace in page.figures[0]["data"] if "charges" in trace["name"]]
+    assert len({trace["line"]["color"] for trace in powers}) == 3
+
+
+def test_long_tables_are_cut_and_say_where_the_rest_is(tmp_path, make_run, monkeypatch):
+    monkeypatch.setattr("mosaik_pumpstore.reports.page._MOST_ROWS", 10)
+    write_report(make_run(names=[f"site {n}" for n in range(12)]).save(tmp_path))
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert ">site 9<" in text
+    assert "Stores, best first (the first 10 of 12 rows; summary.json has all)" in text
+    assert ">site 10<" not in text
+
+
 def test_folders_that_cannot_be_read_say_why(tmp_path, make_run):
     with pytest.raises(InputError, match="holds no results"):
         write_report(tmp_path)

@@ -20,7 +20,7 @@ def log_rows(folder, rows, **options):
     log = LogWriter(folder, **options)
     log.describe(LOAD)
     for row in range(rows):
-        log.append(1.5e9 + 900 * row, 900, [row / 1000])
+        log.append(1.5e9 + 900 * row, 900, np.array([row / 1000]))
     return log
 
 
@@ -101,6 +101,19 @@ def test_devices_are_numbered_and_inputs_hashed(tmp_path):
     run = read_json(tmp_path / "run.json")
     assert run["inputs"] == {"x.csv": "ab"}
     assert run["devices"]["a.b.load2"]["facts"]["input"]["mean"] is None
+
+
+def test_only_the_charts_of_plotted_sites_are_worked_out(tmp_path, make_run):
+    run, drawn = make_run(names=[f"s{n}" for n in range(12)]), []
+    log = LogWriter(tmp_path, scenario=run.scenario)
+    for site in sorted(run.scenario.sites):
+        chart = {"chart": lambda site=site: drawn.append(site) or {"of": site}}
+        log.describe(run.devices[f"{site}.pumpstore"] | {"facts": chart})
+    log.close(complete=True)
+    assert drawn == [f"s{n}" for n in range(8)]
+    devices = read_json(tmp_path / "run.json")["devices"]
+    assert devices["s7.pumpstore"]["facts"] == {"chart": {"of": "s7"}}
+    assert devices["s10.pumpstore"]["facts"] == {}
 
 
 def test_csv_text_is_no_formula_and_numbers_stay_numbers(tmp_path):
