@@ -17,8 +17,8 @@ import pandas as pd
 from earlier import ROOT, unpacked
 from hardware import hardware
 
-from mosaik_pumpstore.series.sources import Source, open_power
-from mosaik_pumpstore.series.spec import SeriesSpec
+from mosaik_pumpstore.series.sources import Source, open_load, open_power
+from mosaik_pumpstore.series.spec import LoadSpec, SeriesSpec
 
 MINUTES_A_YEAR = 525_600
 ZONE = "Europe/Berlin"
@@ -114,8 +114,13 @@ def main() -> None:
             spec = SeriesSpec(file=str(quarters), map_year=mapped)
             source = open_power(spec, ZONE)
             edges_s = times[0].timestamp() + mapped * 731 * 86400 + 900.0 * np.arange(35_041)
-            means_ms = best_s(lambda s=source, e=edges_s: [s.means(e) for _ in range(1000)])
+            # A source remembers its last means, so two spans take turns.
+            spans_s = [edges_s, edges_s[1:]] * 500
+            means_ms = best_s(lambda s=source, spans=spans_s: [len(s.means(e)) for e in spans])
             print(f"Means of a year of quarter hours, {label}: {means_ms:.3f} ms (target: under 1)")
+        sizes = (LoadSpec(file=str(quarters), annual_kwh=kwh) for kwh in itertools.count(1000))
+        sizing_ms = best_s(lambda: [open_load(next(sizes), ZONE) for _ in range(1000)])
+        print(f"Opening it for another site's annual energy: {sizing_ms:.3f} ms")
         again_ms = best_s(lambda: [open_power(spec, ZONE) for _ in range(1000)])
         print(f"Opening the same file again: {again_ms:.3f} ms")
 

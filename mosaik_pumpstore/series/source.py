@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series.limits import FIRST_YEAR, LAST_YEAR
 from mosaik_pumpstore.series.messages import option
 from mosaik_pumpstore.series.steps import Steps, joined
+from mosaik_pumpstore.series.years import SHORTEST_S
 from mosaik_pumpstore.time import zones
-from mosaik_pumpstore.time.clock import DAY_S, utc_text
+from mosaik_pumpstore.time.clock import utc_text
 
 _YEARS_KEPT = 3
 
@@ -30,18 +31,24 @@ class Source:
     """A power in kW or a price in EUR/MWh over time.
 
     `start_s` and `end_s` bound what it covers and are infinite if it fits any year.
-    `step_s` is its finest step. `values` are multiplied by `gain` as they are read, so that the
-    sites that scale one profile share its memory.
+    `step_s` is its finest step.
     """
 
-    def __init__(
-        self, edges_s: Floats, values: Floats, facts: dict[str, Any], gain: float = 1.0
-    ) -> None:
-        self._unscaled, self._gain = Steps(edges_s, values), gain
+    def __init__(self, edges_s: Floats, values: Floats, description: dict[str, Any]) -> None:
+        self._unscaled, self._gain = Steps(edges_s, values), 1.0
         self.start_s, self.end_s = float(edges_s[0]), float(edges_s[-1])
-        self.step_s = float(facts.get("step_s") or np.diff(edges_s).min())
-        self._facts = facts
+        self.step_s = float(description.get("step_s") or np.diff(edges_s).min())
+        self._description = description
+        self.nbytes = edges_s.nbytes + values.nbytes
         self._gaps = self._unscaled.gaps()
+        # The edges last asked for and their unscaled means, in a list that scaled copies share.
+        self._last = [(b"", np.empty(0))]
+
+    def scaled(self, gain: float, description: dict[str, Any]) -> Self:
+        """Return a multiple of this source, which shares its memory and its work."""
+        multiple = copy.copy(self)
+        multiple._gain, multiple._description = self._gain * gain, description
+        return multiple
 
     @property
     def steps(self) -> Steps:
@@ -52,12 +59,16 @@ class Source:
         edges_s = np.asarray(edges_s, float)
         if len(edges_s) < 2:
             return np.empty(0)
-        self.require(edges_s[0], edges_s[-1])
-        return self._steps_for(edges_s[0], edges_s[-1]).means(edges_s)
+        asked, (known, means) = edges_s.tobytes(), self._last[0]
+        if asked != known:
+            self.require(edges_s[0], edges_s[-1])
+            means = self._steps_for(edges_s[0], edges_s[-1]).means(edges_s)
+            self._last[0] = asked, means
+        return means * self._gain + 0.0  # Adding 0.0 turns -0.0 into 0.0.
 
     def require(self, start_s: float, end_s: float) -> None:
         """Raise InputError unless there is a value for every moment of a span."""
-        name = self._facts.get("file", "the series")
+        name = self._description.get("file", "the series")
         if start_s < self.start_s or end_s > self.end_s:
             fault = (
                 f"starts at {utc_text(self.start_s)}, but is needed from {utc_text(start_s)}"
@@ -65,7 +76,7 @@ class Source:
                 else f"ends at {utc_text(self.end_s)}, but is needed until {utc_text(end_s)}"
             )
             remedy = "use a longer file"
-            if self.end_s - self.start_s >= 364 * DAY_S:
+            if self.end_s - self.start_s >= SHORTEST_S:
                 remedy = "set map_year = true to lay its year onto the run"
             raise InputError(
                 f"{name}: the series {fault}; keep the run between {utc_text(self.start_s)} and "
@@ -78,10 +89,10 @@ class Source:
 
     def describe(self) -> dict[str, Any]:
         """Return what was understood, as JSON values."""
-        return copy.deepcopy(self._facts)
+        return copy.deepcopy(self._description)
 
     def _steps_for(self, start_s: float, end_s: float) -> Steps:
-        return self._unscaled.between(start_s, end_s).times(self._gain)
+        return self._unscaled.between(start_s, end_s)
 
 
 class YearlySource(Source):
@@ -90,13 +101,15 @@ class YearlySource(Source):
     def __init__(
         self,
         steps: Steps,
-        facts: dict[str, Any],
+        description: dict[str, Any],
         make_year: Callable[[int], Steps],
         zone: str,
+        annual_kwh: float | None = None,
     ) -> None:
-        super().__init__(*steps, facts)
+        """With `annual_kwh`, each year is scaled to that energy."""
+        super().__init__(*steps, description)
         self.start_s, self.end_s = -np.inf, np.inf
-        self._make_year, self._zone = make_year, zone
+        self._make_year, self._zone, self._annual_kwh = make_year, zone, annual_kwh
         self._years: dict[int, Steps] = {}
         self._bounds_s = zones.new_year_s(FIRST_YEAR, zone), zones.new_year_s(LAST_YEAR + 1, zone)
 
@@ -108,8 +121,11 @@ class YearlySource(Source):
         steps = self._years.get(year)
         if steps is None:
             if len(self._years) >= _YEARS_KEPT:
-                self._years = {}
-            steps = self._years[year] = self._make_year(year)
+                self._years.clear()
+            steps = self._make_year(year)
+            if self._annual_kwh and (energy_kwh := steps.total()):
+                steps = steps.times(self._annual_kwh / energy_kwh)
+            self._years[year] = steps
         return steps
 
     def _steps_for(self, start_s: float, end_s: float) -> Steps:

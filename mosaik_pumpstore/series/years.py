@@ -46,6 +46,11 @@ def _days_back(days: np.ndarray, years: int) -> np.ndarray:
     return days - np.minimum(same, (earlier + 1).astype("M8[D]") - 1).astype(int)
 
 
+def mapping_note(keep_weekdays: bool) -> str:
+    kept = "weekdays and clock time" if keep_weekdays else "dates and solar time"
+    return f"the series is laid onto the years of the run, keeping {kept}"
+
+
 def mapped_year(steps: Steps, year: int, zone: str, keep_weekdays: bool) -> Steps:
     """Return a calendar year of `zone`, made of the nearest year of `steps`.
 

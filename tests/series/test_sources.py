@@ -46,6 +46,22 @@ def test_annual_energy_of_a_short_file_warns_every_time(write):
             assert open_load(spec, BERLIN).steps.values.tolist() == pytest.approx([0.5, 1.5])
 
 
+@pytest.mark.parametrize("map_year", [False, True])
+def test_sizes_of_one_file_share_their_means_but_not_their_results(write, map_year):
+    edges = hours(2023)
+    file = write(csv(edges[:-1], edges[:-1].hour % 5 + 1))
+    small, large = (
+        open_load(LoadSpec(file=file, annual_kwh=kwh, map_year=map_year), BERLIN) for kwh in (1, 3)
+    )
+    edges_s = seconds(hours(2024 if map_year else 2023))
+    small.means(edges_s)[:] = 0
+    assert [s.means(edges_s).sum() for s in (large, small)] == pytest.approx([3, 1], rel=1e-12)
+    first_kw = large.means(edges_s)[0]
+    edges_s[:-1] += 1800
+    assert large.means(edges_s)[0] == pytest.approx(1.5 * first_kw, rel=1e-12)
+    assert large.describe()["max"] == pytest.approx(3 * small.describe()["max"])
+
+
 def test_negative_readings(write):
     def load(values, **options):
         return open_load(LoadSpec(file=write(few(values)), **options), BERLIN).steps.values.tolist()

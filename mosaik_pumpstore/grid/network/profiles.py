@@ -56,12 +56,13 @@ def describe_profile(source: Source) -> dict[str, Any]:
 
 
 def _on_every_year(source: Source, timezone: str, kind: str) -> Source:
-    facts, generates = source.describe(), kind == "generation"
-    kept = "dates and solar time" if generates else "weekdays and clock time"
-    note = "the series is laid onto the years of the run, keeping "
-    facts["notes"] = [*(n for n in facts["notes"] if not n.startswith(note)), note + kept]
-    year = partial(years.mapped_year, source.steps, zone=timezone, keep_weekdays=not generates)
-    return YearlySource(source.steps, facts, year, timezone)
+    described, keep_weekdays = source.describe(), kind != "generation"
+    notes = [
+        note for note in described["notes"] if note not in map(years.mapping_note, (True, False))
+    ]
+    described["notes"] = [*notes, years.mapping_note(keep_weekdays)]
+    year = partial(years.mapped_year, source.steps, zone=timezone, keep_weekdays=keep_weekdays)
+    return YearlySource(source.steps, described, year, timezone)
 
 
 def _composed(name: str) -> str:
