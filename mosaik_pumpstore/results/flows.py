@@ -74,20 +74,31 @@ def _wrap(values: np.ndarray, kind: pa.DataType) -> pa.Array:
 def gather_parts(path: Path, target: Path, schema: pa.Schema, rows: int, has_means: bool) -> None:
     """Put the parts at `target` too: as one file, unless they are too large or each has means."""
     found, group_rows = parts(path), rows_per_group(len(schema))
-    if has_means or len(schema) * (rows // group_rows + 1) > _MOST_COLUMN_CHUNKS:
+    is_large = len(schema) * (rows // group_rows + 1) > _MOST_COLUMN_CHUNKS
+    if is_large or (has_means and len(found) > 1):
         target.mkdir()
         for part in found:
-            try:
-                os.link(part, target / part.name)
-            except OSError:
-                shutil.copyfile(part, target / part.name)
-        return
+            _link(part, target / part.name)
+    elif len(found) == 1:
+        _link(found[0], target)
+    else:
+        _merge(found, target, schema, group_rows)
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def _merge(found: list[Path], target: Path, schema: pa.Schema, group_rows: int) -> None:
     with replacing(target) as draft, pq.ParquetWriter(draft, schema, **_OPTIONS) as writer:
         waiting = schema.empty_table()
         for part in found:
             with pq.ParquetFile(part) as file:
                 waiting = pa.concat_tables([waiting, file.read(use_threads=False)])
-            if len(waiting) >= group_rows:
+            while len(waiting) >= group_rows:
                 writer.write_table(waiting.slice(0, group_rows))
                 waiting = waiting.slice(group_rows)
         if len(waiting):
