@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from mosaik_pumpstore.arrays import Complexes, Floats, Ints
+from mosaik_pumpstore.arrays import Bools, Complexes, Floats, Ints
 from mosaik_pumpstore.errors import RunError
 from mosaik_pumpstore.grid.limits import violations
 from mosaik_pumpstore.grid.pandapower_logging import pandapower_silenced
@@ -18,15 +18,6 @@ from mosaik_pumpstore.time.clock import local_time, utc_text
 CASES = ("with_storage", "without_storage")
 Draws = Mapping[int, Complexes]
 """P + jQ drawn in MVA, by bus position: one value for each step, or a single one for all."""
-
-
-class Step(NamedTuple):
-    """A finished step."""
-
-    values: list[float]
-    """The log's row, in the order of `Feeder.columns`."""
-    flows: Flows
-    """The case with storage, as one row."""
 
 
 class Feeder:
@@ -74,23 +65,11 @@ class Feeder:
         """Solve the case with storage for `Feedback`, leaving no mark on the worst values."""
         return self._solved(time_s, self._draw_mva(time_s, duration_s) + load_mva, CASES[0])
 
-    def step(
-        self,
-        time_s: float,
-        duration_s: float,
-        load_mva: Complexes,
-        store_mva: Complexes | None = None,
-        relief: float = 0.0,
-    ) -> Step:
-        """Solve a step. `store_mva` is the part of the draw `load_mva` that is due to storage.
-
-        A second call for the same time replaces the first.
-        """
-        flows = self.solve(time_s, self._draw_mva(time_s, duration_s) + load_mva, store_mva)
-        return Step(self.row(relief), flows)
-
     def solve(self, time_s: float, draw_mva: Complexes, store_mva: Complexes | None) -> Flows:
-        """Solve both cases for one row of draws that includes the network's own elements."""
+        """Solve both cases for one row of draws that includes the network's own elements.
+
+        `store_mva` is the part that is due to storage. A second call for a time replaces the first.
+        """
         flows = without = self._solved(time_s, draw_mva, CASES[0])
         if store_mva is not None and np.count_nonzero(store_mva):
             without = self._solved(time_s, draw_mva - store_mva, CASES[1])
@@ -116,7 +95,7 @@ class Feeder:
         store_mva: Draws | None = None,
         relief: ArrayLike = 0.0,
     ) -> dict[str, Floats]:
-        """Do what `step` does for every interval, and return the log's columns."""
+        """Solve both cases for every interval, and return the log's columns."""
         self._keep_last()
         count, watched = len(edges_s) - 1, list(self._watched)
         table = np.empty((len(CASES), len(FIGURES) + len(watched), count))
@@ -140,7 +119,7 @@ class Feeder:
 
     def scan(
         self, edges_s: Floats, load_mva: Draws, steps: ArrayLike | None = None
-    ) -> dict[str, NDArray[Any]]:
+    ) -> dict[str, Floats | Bools]:
         """Solve one case for the chosen step numbers, or for all, without keeping anything.
 
         `load_mva` covers all intervals. The result has one value for each chosen step under each
@@ -171,7 +150,7 @@ class Feeder:
             "facts": network | self.findings(),
         }
 
-    def worst(self) -> dict[str, Any]:
+    def worst(self) -> dict[str, dict[str, Sequence[float | None]]]:
         """Return the extremes so far by case, bus and branch; nothing before the first step."""
         worst, buses = self._worst_with_last(), self.buses
         if math.isinf(worst[0, 0]):

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from mosaik_pumpstore.series.readers.timecolumns import find_time_columns
 from mosaik_pumpstore.series.spec import FileOptions, PVSpec
 from mosaik_pumpstore.series.units import IRRADIANCE, POWER, UNITS, Unit
 from mosaik_pumpstore.time.clock import HOUR_S
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _COLUMNS = {
     "ghi": r"g\(h\)|ghi\b|global.?(horizontal|strahlung|irradiance|radiation)|shortwave_radiation"
@@ -219,7 +222,7 @@ def _on_plane(
     return plane["poa_direct"] * direct + plane["poa_diffuse"] * diffuse
 
 
-def _check_solar_time(table: Table, light: Reading, ghi: Floats, sun: Any) -> None:
+def _check_solar_time(table: Table, light: Reading, ghi: Floats, sun: "pd.DataFrame") -> None:
     """Refuse weather whose daylight is not centred on solar noon: its zone or place is wrong."""
     if np.ptp(light.steps.edges_s) < 28 * 24 * HOUR_S:
         return  # Too short for clouds to average out.

@@ -2,7 +2,7 @@
 
 import codecs
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
@@ -25,11 +25,11 @@ def _known_encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
-def _number_as_text(value: Any) -> Any:
+def _number_as_text(value: object) -> object:
     return str(value) if type(value) in (int, float) else value
 
 
-def _lower_case(value: Any) -> Any:
+def _lower_case(value: object) -> object:
     return value.lower() if isinstance(value, str) else value
 
 

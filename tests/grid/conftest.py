@@ -1,5 +1,6 @@
 import copy
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import pandapower as pp
@@ -10,6 +11,14 @@ from mosaik_pumpstore.grid.feeder import Feeder
 from mosaik_pumpstore.grid.network.loading import Network
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.spec import parse
+
+
+class SteppedFeeder(Feeder):
+    def step(self, time_s, duration_s, load_mva, store_mva=None, relief=0.0):
+        """Solve a step as the simulator does; return the log's row and the flows with storage."""
+        draw_mva = self.model.background.draw_mva(time_s, duration_s) + load_mva
+        flows = self.solve(time_s, draw_mva, store_mva)
+        return SimpleNamespace(values=self.row(relief), flows=flows)
 
 
 @pytest.fixture(scope="session")
@@ -50,7 +59,9 @@ def village(original):
 def feeder_of():
     def build(network, **keys):
         if isinstance(network, str | Path):
-            return Feeder(parse(GridSpec, {"network": network, **keys}, "grid"), "Europe/Berlin")
+            return SteppedFeeder(
+                parse(GridSpec, {"network": network, **keys}, "grid"), "Europe/Berlin"
+            )
         # Going through a file would cost half a second in every test.
         loaded = Network(copy.deepcopy(network), None, len(network.controller) > 0)
         with mock.patch("mosaik_pumpstore.grid.model.load_network", return_value=loaded):

@@ -55,7 +55,7 @@ def parsed(text: str) -> Any:
     return json.loads(text, object_pairs_hook=_unique)
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
     table = dict(pairs)
     if len(table) < len(pairs):
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
@@ -87,14 +87,14 @@ def data_only(value: Any, place: str = "") -> Any:
     return value
 
 
-def check_dtype(dtype: Any, place: str) -> None:
+def check_dtype(dtype: object, place: str) -> None:
     """Refuse a type for which pandas would open a file, or take any amount of memory."""
     for name in dtype.values() if isinstance(dtype, dict) else [dtype]:
         if not (isinstance(name, str) and _DTYPE.fullmatch(name)):
             raise NotData(f"gives {place!r:.60} the unknown column type {name!r:.60}")
 
 
-def _members(table: dict[str, Any], place: str) -> dict[str, Any]:
+def _members(table: dict[str, object], place: str) -> dict[str, object]:
     for key in table:
         _check_text(key, place)
     return {key: data_only(value, place or key) for key, value in table.items()}

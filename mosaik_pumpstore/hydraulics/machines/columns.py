@@ -11,7 +11,8 @@ import numpy as np
 from mosaik_pumpstore.arrays import Bools, Floats
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M, PUMP, TURBINE
-from mosaik_pumpstore.series.readers.cells import decimal_mark, is_number, parse_numbers, read_cells
+from mosaik_pumpstore.series.readers.cells import decimal_mark, parse_numbers, read_cells
+from mosaik_pumpstore.series.readers.numerals import looks_like_number
 
 MAX_ROWS = 20_000
 _HEADER_ROWS = 60
@@ -190,7 +191,7 @@ def sheet_from(path: str, rows: list[list[str]], start: int) -> Sheet:
 
 
 def _is_figure(cell: str) -> bool:
-    return bool(cell) and is_number(cell.removesuffix("%").strip())
+    return bool(cell) and looks_like_number(cell.removesuffix("%").strip())
 
 
 def find_columns(

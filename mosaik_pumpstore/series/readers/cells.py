@@ -25,18 +25,11 @@ def split_cells(
     return columns, None
 
 
-def read_cells(
-    path: str | PathLike[str], sheet: str | None = None, encoding: str | None = None
-) -> list[list[str]]:
+def read_cells(path: str | PathLike[str], sheet: str | None = None) -> list[list[str]]:
     """Return rows of trimmed text, all equally long. Row i is line i + 1; an empty cell is ""."""
     name = fspath(path)
-    columns, _ = split_cells(name, files.unpack(name, files.read_bytes(name)), sheet, encoding)
+    columns, _ = split_cells(name, files.unpack(name, files.read_bytes(name)), sheet, None)
     return [list(row) for row in zip(*(column.to_pylist() for column in columns), strict=True)]
-
-
-def is_number(cell: str) -> bool:
-    """Whether a cell holds a number, in any spelling."""
-    return numerals.looks_like_number(cell)
 
 
 def decimal_mark(rows: Sequence[Sequence[str]]) -> str | None:

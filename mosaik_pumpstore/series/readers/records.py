@@ -19,7 +19,7 @@ from mosaik_pumpstore.series.readers.workbook import cell_text, text_column
 _DEEPEST = 8
 _MOST_FACTS = 300
 
-Found = dict[str, list[Any]]
+Found = dict[str, list[object]]
 
 
 def parquet_table(path: str, data: bytes) -> Table:
@@ -106,11 +106,11 @@ def _load(path: str, data: bytes) -> Any:
         raise InputError(f"{path}: is nested too deeply to be a series") from None
 
 
-def _is_scalar(value: Any) -> bool:
+def _is_scalar(value: object) -> bool:
     return not isinstance(value, dict | list)
 
 
-def _flat(record: Any, prefix: str = "", depth: int = 0) -> dict[str, Any]:
+def _flat(record: Any, prefix: str = "", depth: int = 0) -> dict[str, object]:
     if _is_scalar(record) or depth > 2:
         return {prefix.rstrip(".") or "value": record if _is_scalar(record) else None}
     items = record.items() if isinstance(record, dict) else enumerate(record, 1)
@@ -119,18 +119,18 @@ def _flat(record: Any, prefix: str = "", depth: int = 0) -> dict[str, Any]:
     }
 
 
-def _by_column(path: str, records: list[dict[str, Any]]) -> Found:
+def _by_column(path: str, records: list[dict[str, object]]) -> Found:
     names = dict.fromkeys(name for record in records for name in record)
     limits.check_shape(path, len(records), len(names))
     return {name: [record.get(name) for record in records] for name in names}
 
 
-def _is_keyed_by_time(node: Any) -> bool:
+def _is_keyed_by_time(node: object) -> bool:
     key = next(iter(node), "") if isinstance(node, dict) else ""
     return looks_like_date(key) or (key.isdigit() and len(key) >= 9)
 
 
-def _longest_list(node: dict[str, Any], depth: int = 0) -> int:
+def _longest_list(node: dict[str, object], depth: int = 0) -> int:
     lengths = [len(part) for part in node.values() if isinstance(part, list)]
     inner = [part for part in node.values() if isinstance(part, dict) and depth < _DEEPEST]
     return max(lengths + [_longest_list(part, depth + 1) for part in inner], default=0)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from itertools import islice, zip_longest
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.parsers import expat
 
 import pyarrow as pa
@@ -17,15 +17,18 @@ from mosaik_pumpstore.series import limits
 from mosaik_pumpstore.series.messages import listed, option, quoted
 from mosaik_pumpstore.series.readers.numerals import typed_text, with_plain_blanks
 
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet as Sheet
+
 _SHEET_ROWS = 1_048_576
 _SAMPLE_ROWS = 200
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """Write a typed cell as text that reads back in only one way."""
     if value is None:
         return ""
-    if type(value) in (int, float):
+    if isinstance(value, int | float) and not isinstance(value, bool):
         return typed_text(value)
     if isinstance(value, datetime):
         if value.date() <= date(1900, 1, 1):  # A time of 24:00 is stored as day 1.
@@ -96,7 +99,7 @@ def _refuse_entities(path: str, data: bytes) -> None:
                         raise
 
 
-def _rows(path: str, sheet: Any) -> list[list[str]]:
+def _rows(path: str, sheet: "Sheet") -> list[list[str]]:
     rows: list[list[str]] = []
     width, letters = 1, 0
     for values in islice(sheet.iter_rows(values_only=True), _SHEET_ROWS):
@@ -112,7 +115,7 @@ def _rows(path: str, sheet: Any) -> list[list[str]]:
     return rows
 
 
-def _choose_sheet(path: str, sheets: list[Any], name: str | None) -> Any:
+def _choose_sheet(path: str, sheets: list["Sheet"], name: str | None) -> "Sheet":
     for key, sheet in [*((sheet.title, sheet) for sheet in sheets), *enumerate(sheets, 1)]:
         if str(key).casefold() == (name or "").casefold():
             return sheet
@@ -127,6 +130,6 @@ def _choose_sheet(path: str, sheets: list[Any], name: str | None) -> Any:
     return (with_data or sheets)[0]
 
 
-def _rows_with_digits(sheet: Any) -> int:
+def _rows_with_digits(sheet: "Sheet") -> int:
     rows = islice(sheet.iter_rows(values_only=True), _SAMPLE_ROWS)
     return sum(any(cell_text(value).lstrip("-")[:1].isdigit() for value in row) for row in rows)
