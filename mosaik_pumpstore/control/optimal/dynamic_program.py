@@ -1,4 +1,4 @@
-"""The dynamic programme: the cost to go backwards in time, and the best wish from it. Compiled.
+"""The dynamic program: the cost to go backwards in time, and the best setpoint from it. Compiled.
 
 A cost to go is a flat array in EUR, with the nodes of each mode in a row. `series` has a row for
 each step, with the columns below.
@@ -34,6 +34,11 @@ NO_LIMIT = 1e15
 _FRICTION_EUR_PER_KWH = 1e-7
 _TRACE_KW = 1e-9
 
+Now = tuple[float, float, float]
+"""A step's deficit in kW, and its buying and feed-in prices."""
+Limits = tuple[float, ...]
+"""The fields of `Terms` as a plain tuple, which is far cheaper to pass in."""
+
 
 class Terms(NamedTuple):
     """The site's connection, as a cost on its net demand. Prices are in EUR/kWh."""
@@ -60,7 +65,7 @@ def cost_eur_per_h(terms: Terms, net_kw: float, buy: float, sell: float) -> floa
 
 @vectorised
 def _step_cost_eur(
-    terms: Terms, now: Any, hours: float, setpoint_kw: float, mean_kw: float, starts: float
+    terms: Terms, now: Now, hours: float, setpoint_kw: float, mean_kw: float, starts: float
 ) -> float:
     """Return the cost of running, which is prohibitive if it breaks a limit of the connection."""
     deficit_kw, buy, sell = now
@@ -91,8 +96,8 @@ def _kinks_kw(terms: Terms, deficit_kw: float) -> tuple[float, float, float]:
 
 
 @vectorised
-def _offer_rung(
-    best: Floats, move: Floats, to_go: Floats, terms: Terms, now: Any, hours: float
+def _offer_power_level(
+    best: Floats, move: Floats, to_go: Floats, terms: Terms, now: Now, hours: float
 ) -> None:
     nodes = len(best)
     for node in range(nodes):
@@ -104,24 +109,24 @@ def _offer_rung(
 
 
 @vectorised
-def _offer_power(
-    best: Floats, ladder: Floats, to_go: Floats, terms: Terms, now: Any, hours: float, kw: float
+def _offer_power_between(
+    best: Floats, band: Floats, to_go: Floats, terms: Terms, now: Now, hours: float, kw: float
 ) -> None:
-    """Offer a power between the rungs, at the nodes whose band holds it."""
-    nodes, cells = len(best), len(ladder) - 1
+    """Offer a power between the power levels, at the nodes whose band holds it."""
+    nodes, cells = len(best), len(band) - 1
     for node in range(nodes):
-        most_kw, least_kw = ladder[0, WISH_KW, node], ladder[cells, WISH_KW, node]
+        most_kw, least_kw = band[0, WISH_KW, node], band[cells, WISH_KW, node]
         if (kw - most_kw) * (kw - least_kw) >= 0.0:
             continue
         share = (kw - most_kw) / (least_kw - most_kw)
-        rung = min(int((math.sqrt(share) if kw < 0 else share) * cells), cells - 1)
-        above_kw = ladder[rung, WISH_KW, node]
-        share = (kw - above_kw) / (ladder[rung + 1, WISH_KW, node] - above_kw)
-        mean_kw, place = ladder[rung, MEAN_KW, node], ladder[rung, PLACE, node]
-        mean_kw += share * (ladder[rung + 1, MEAN_KW, node] - mean_kw)
-        place += share * (ladder[rung + 1, PLACE, node] - place)
-        cost = _step_cost_eur(terms, now, hours, kw, mean_kw, ladder[rung, STARTS, node])
-        cost += _to_go_eur(to_go, ladder[rung, END_MODE, node] * nodes + place)
+        cell = min(int((math.sqrt(share) if kw < 0 else share) * cells), cells - 1)
+        above_kw = band[cell, WISH_KW, node]
+        share = (kw - above_kw) / (band[cell + 1, WISH_KW, node] - above_kw)
+        mean_kw, place = band[cell, MEAN_KW, node], band[cell, PLACE, node]
+        mean_kw += share * (band[cell + 1, MEAN_KW, node] - mean_kw)
+        place += share * (band[cell + 1, PLACE, node] - place)
+        cost = _step_cost_eur(terms, now, hours, kw, mean_kw, band[cell, STARTS, node])
+        cost += _to_go_eur(to_go, band[cell, END_MODE, node] * nodes + place)
         best[node] = min(best[node], cost)
 
 
@@ -131,9 +136,9 @@ def step_back(
 ) -> Floats:
     """Return the cost to go at each edge of some steps, from that at their end.
 
-    Every `stride`-th rung is tried, and the powers that meet a limit or cancel the deficit.
+    Every `stride`-th power level is tried, and the powers that meet a limit or cancel the deficit.
     """
-    modes, _, rungs, _, nodes = moves.shape
+    modes, _, power_levels, _, nodes = moves.shape
     hours = step_s / HOUR_S
     table = np.empty((len(series) + 1, modes * nodes))
     # A slice assignment would take seconds to compile, for the text of its error.
@@ -151,12 +156,14 @@ def step_back(
                 best[node] = cost * hours + _to_go_eur(to_go, place)
             if not series[step, IS_DOWN]:
                 for direction in range(2):
-                    for rung in range(0, rungs, stride):
-                        _offer_rung(best, moves[mode, direction, rung], to_go, terms, now, hours)
+                    for index in range(0, power_levels, stride):
+                        _offer_power_level(
+                            best, moves[mode, direction, index], to_go, terms, now, hours
+                        )
                 for kw in _kinks_kw(terms, now[0]):
-                    if rungs > 1 and 0.0 < abs(kw) < NO_LIMIT / 2:
-                        ladder = moves[mode, 0 if kw > 0 else 1]
-                        _offer_power(best, ladder, to_go, terms, now, hours, kw)
+                    if power_levels > 1 and 0.0 < abs(kw) < NO_LIMIT / 2:
+                        band = moves[mode, 0 if kw > 0 else 1]
+                        _offer_power_between(best, band, to_go, terms, now, hours, kw)
             for node in range(nodes):
                 table[step, mode * nodes + node] = best[node]
     return table
@@ -170,14 +177,11 @@ def decide(
     duration_s: float,
     levels: Floats,
     choices: int,
-    limits: Any,
-    now: Any,
+    limits: Limits,
+    now: Now,
     to_go: Floats,
 ) -> float:
-    """Return the best wish, trying each on the store's kernel from its true state.
-
-    `limits` holds the fields of `Terms` as a plain tuple, which is far cheaper to pass in.
-    """
+    """Return the best setpoint, trying each on the store's kernel from its true state."""
     terms = Terms(*limits)
     row, hours, nodes = np.empty(ROW_LENGTH), duration_s / HOUR_S, len(levels)
     bands, kinks_kw = signed_bands_kw(plant, battery), _kinks_kw(terms, now[0])
@@ -210,11 +214,11 @@ def play(
     step_s: float,
     levels: Floats,
     choices: int,
-    limits: Any,
+    limits: Limits,
     series: Floats,
     table: Floats,
 ) -> Floats:
-    """Commit the best wish of each step, and return the mean powers."""
+    """Commit the best setpoint of each step, and return the mean powers."""
     row, means_kw = np.empty(ROW_LENGTH), np.empty(len(series))
     for step in range(len(series)):
         then = (when[0] + step * step_s, when[1], when[2])
