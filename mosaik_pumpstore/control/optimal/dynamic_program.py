@@ -8,6 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.compiling import compiled, vectorised
@@ -34,6 +35,7 @@ NO_LIMIT = 1e15
 _FRICTION_EUR_PER_KWH = 1e-7
 _TRACE_KW = 1e-9
 
+Indices = NDArray[np.uint32]
 Now = tuple[float, float, float]
 """A step's deficit in kW, and its buying and feed-in prices."""
 Limits = tuple[float, ...]
@@ -96,16 +98,36 @@ def _kinks_kw(terms: Terms, deficit_kw: float) -> tuple[float, float, float]:
 
 
 @vectorised
+def _landings(moves: Floats, stride: int) -> tuple[Indices, Floats]:
+    """Return where each tried move ends in a cost to go: an index, and a share beyond it."""
+    modes, _, power_levels, _, nodes = moves.shape
+    shape = modes, 2, (power_levels - 1) // stride + 1, nodes
+    below, share = np.empty(shape, np.uint32), np.empty(shape)
+    for mode, direction, tried, node in np.ndindex(shape):
+        move = moves[mode, direction, tried * stride]
+        place = move[END_MODE, node] * nodes + move[PLACE, node]
+        below[mode, direction, tried, node] = np.uint32(place)
+        share[mode, direction, tried, node] = place - np.uint32(place)
+    return below, share
+
+
+@vectorised
+def _look_ahead(ahead: Floats, to_go: Floats, below: Indices, share: Floats) -> None:
+    """Fill in the cost to go after a move. Its scattered reads would slow down the other loop."""
+    for node in range(len(ahead)):
+        low = to_go[below[node]]
+        ahead[node] = low + share[node] * (to_go[below[node] + np.uint32(1)] - low)
+
+
+@vectorised
 def _offer_power_level(
-    best: Floats, move: Floats, to_go: Floats, terms: Terms, now: Now, hours: float
+    best: Floats, move: Floats, ahead: Floats, terms: Terms, now: Now, hours: float
 ) -> None:
-    nodes = len(best)
-    for node in range(nodes):
+    for node in range(len(best)):
         cost = _step_cost_eur(
             terms, now, hours, move[WISH_KW, node], move[MEAN_KW, node], move[STARTS, node]
         )
-        cost += _to_go_eur(to_go, move[END_MODE, node] * nodes + move[PLACE, node])
-        best[node] = min(best[node], cost)
+        best[node] = min(best[node], cost + ahead[node])
 
 
 @vectorised
@@ -144,7 +166,8 @@ def step_back(
     # A slice assignment would take seconds to compile, for the text of its error.
     for index in range(len(last)):
         table[-1, index] = last[index]
-    best = np.empty(nodes)
+    best, ahead = np.empty(nodes), np.empty(nodes)
+    below, share = _landings(moves, stride)
     for step in range(len(series) - 1, -1, -1):
         to_go = table[step + 1]
         now = series[step, DEFICIT_KW], series[step, BUY], series[step, SELL]
@@ -156,10 +179,11 @@ def step_back(
                 best[node] = cost * hours + _to_go_eur(to_go, place)
             if not series[step, IS_DOWN]:
                 for direction in range(2):
-                    for index in range(0, power_levels, stride):
-                        _offer_power_level(
-                            best, moves[mode, direction, index], to_go, terms, now, hours
-                        )
+                    for tried in range(below.shape[2]):
+                        at = mode, direction, tried
+                        _look_ahead(ahead, to_go, below[at], share[at])
+                        move = moves[mode, direction, tried * stride]
+                        _offer_power_level(best, move, ahead, terms, now, hours)
                 for kw in _kinks_kw(terms, now[0]):
                     if power_levels > 1 and 0.0 < abs(kw) < NO_LIMIT / 2:
                         band = moves[mode, 0 if kw > 0 else 1]
