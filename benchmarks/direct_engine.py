@@ -81,10 +81,10 @@ def bare_loop(wishes_kw: Any, bands_kw: Any, flows_m3s: Any, full_m3: float, ste
 def stepping_loop() -> None:
     run = DirectRun(load_scenario("three-farms", ONE_PLANT), in_detail=False)
     (edges_s,), (site,) = run.blocks(), run.sites
-    generation_kw, load_kw = site.outlook.powers_kw(edges_s)
-    setpoints = generation_kw - load_kw, np.zeros(1, np.int64), np.zeros(1), np.ones(1)
-    body: Any = site.stores[0].body
-    points = body.hydraulics.points[:, 0, 0]
+    generation_kw, load_kw = site.series.powers_kw(edges_s)
+    setpoints = np.array(np.broadcast_arrays(generation_kw - load_kw, 0, 0, 1)).reshape(4, 1, -1)
+    plant: Any = site.stores[0]
+    points = plant.hydraulics.points[:, 0, 0]
     bands_kw = np.ascontiguousarray(points[:, [0, -1], POWER_KW])
     flows_m3s = np.array(
         [
@@ -93,8 +93,8 @@ def stepping_loop() -> None:
         ]
     )
     loops = (
-        lambda: body.run(edges_s, setpoints, False),
-        lambda: bare_loop(setpoints[0], bands_kw, flows_m3s, body.capacity_m3, 900.0),
+        lambda: plant.fleet.run(0.0, 900.0, setpoints, False),
+        lambda: bare_loop(setpoints[0, 0], bands_kw, flows_m3s, plant.capacity_m3, 900.0),
     )
     ours_s, bare_s = np.median([[seconds(loop) for loop in loops] for _ in range(500)], axis=0)
     print(

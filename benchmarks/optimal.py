@@ -21,7 +21,6 @@ import numpy as np
 import pandas as pd
 from hardware import hardware
 
-from mosaik_pumpstore.control.cycle import cycle_of
 from mosaik_pumpstore.control.optimal.planning import perfect_bound
 from mosaik_pumpstore.direct.engine import direct_summary
 from mosaik_pumpstore.scenario.assembly import site_series, site_stores
@@ -67,19 +66,21 @@ def saving_eur(scenario: Scenario) -> float:
     return direct_summary(scenario)["sites"]["market"]["pumpstore"]["saving_eur"]
 
 
-def body_of(scenario: Scenario, site: str) -> Any:
-    return site_stores(scenario, site, site_series(scenario, site))[0].body
+def store_of(scenario: Scenario, site: str) -> Any:
+    return site_stores(scenario, site, site_series(scenario, site))[0]
 
 
 def bound_of(scenario: Scenario, site: str) -> Any:
-    return perfect_bound(body_of(scenario, site), site_series(scenario, site), scenario.time.step_s)
+    return perfect_bound(
+        store_of(scenario, site), site_series(scenario, site), scenario.time.step_s
+    )
 
 
-def pypsa_earnings_eur(prices: Any, body: Any, run_at: str) -> float:
+def pypsa_earnings_eur(prices: Any, store: Any, run_at: str) -> float:
     """A store with the plant's most powers, and at every power the efficiencies of one point."""
     import pypsa
 
-    cycle = cycle_of(body, run_at)
+    cycle = store.cycle(run_at)
     network = pypsa.Network()
     network.set_snapshots(range(len(prices)))
     network.add("Bus", "bus")
@@ -92,9 +93,9 @@ def pypsa_earnings_eur(prices: Any, body: Any, run_at: str) -> float:
         bus="bus",
         p_nom=most_kw,
         p_min_pu=-cycle.charge.most_kw / most_kw,
-        max_hours=body.capacity_kwh / most_kw,
-        efficiency_store=body.capacity_kwh / cycle.charge.energy_kwh,
-        efficiency_dispatch=cycle.discharge.energy_kwh / body.capacity_kwh,
+        max_hours=store.capacity_kwh / most_kw,
+        efficiency_store=store.capacity_kwh / cycle.charge.energy_kwh,
+        efficiency_dispatch=cycle.discharge.energy_kwh / store.capacity_kwh,
     )
     network.optimize(io_api="direct", solver_options={"output_flag": False})
     return -float(network.objective)
@@ -114,13 +115,13 @@ def compare(path: Path, year: int) -> None:
         return
     span = scenario.time
     edges_s = span.start_s + span.step_s * np.arange(span.steps + 1)
-    prices, body = (
+    prices, store = (
         site_series(scenario, "market").prices(edges_s).spot,
-        body_of(scenario, "market"),
+        store_of(scenario, "market"),
     )
-    simple_eur, pypsa_s = timed(lambda: pypsa_earnings_eur(prices, body, "best"))
+    simple_eur, pypsa_s = timed(lambda: pypsa_earnings_eur(prices, store, "best"))
     print(f"  PyPSA: {pypsa_s:.2f} s, {pypsa_s / own_s:.1f} times as long (target: above 1)")
-    standby_eur = body.spec.sequence.standby_kw * prices.sum() / 1000
+    standby_eur = store.spec.sequence.standby_kw * prices.sum() / 1000
     print(
         f"  At constant best efficiencies it earns {simple_eur:.2f} EUR, "
         f"{simple_eur / best_eur - 1:.0%} too much; "

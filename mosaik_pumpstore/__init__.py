@@ -20,8 +20,12 @@ if TYPE_CHECKING:
     from mosaik_pumpstore.simulators.feeder import FeederSimulator
     from mosaik_pumpstore.simulators.flowlog import FlowLogSimulator
     from mosaik_pumpstore.simulators.meter import MeterSimulator
-    from mosaik_pumpstore.simulators.price import PriceSimulator
-    from mosaik_pumpstore.simulators.sources import LoadSimulator, PVSimulator, WindSimulator
+    from mosaik_pumpstore.simulators.sources import (
+        LoadSimulator,
+        PriceSimulator,
+        PVSimulator,
+        WindSimulator,
+    )
     from mosaik_pumpstore.simulators.stores import BatterySimulator, PumpStoreSimulator
     from mosaik_pumpstore.studies.hosting.study import hosting
     from mosaik_pumpstore.studies.result import StudyResult

@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.control.spec import ControlSpec
-from mosaik_pumpstore.devices.store import Store
+from mosaik_pumpstore.devices.registry import STORE_KINDS
+from mosaik_pumpstore.devices.store import Placement, build_store
+from mosaik_pumpstore.devices.store_spec import StoreSpec
 from mosaik_pumpstore.economics.spec import EconomicsSpec
 from mosaik_pumpstore.errors import PumpstoreWarning
 from mosaik_pumpstore.results import files
@@ -48,7 +49,7 @@ def add_baselines(scenario: Scenario, folder: Path) -> None:
 
 
 def _bounds(scenario: Scenario, name: str, folder: Path) -> Facts:
-    """A second store's saving is counted beside the first as it ran, and so is its bound."""
+    """A store's saving is counted beside those before it as they ran, and so is its bound."""
     site, time = scenario.sites[name], scenario.time
     if not site.stores():
         return {}
@@ -63,11 +64,17 @@ def _bounds(scenario: Scenario, name: str, folder: Path) -> Facts:
     from mosaik_pumpstore.control.optimal.planning import perfect_bound
 
     outlook, found = site_series(scenario, name), {}
-    for rank, (device, spec) in enumerate(site.stores()):
-        first = f"{name}.{site.stores()[0][0]}"
-        others_kw = _logged_draw_kw(folder, first, time.start_s) if rank else None
-        body = Store(_on_self_consumption(spec), name, time.start_s, time.timezone).body
-        bound = perfect_bound(body, outlook, time.step_s, others_kw)
+    before: list[str] = []
+    for (device, spec), (kind, *place) in zip(
+        site.stores(), site.store_keys().values(), strict=True
+    ):
+        others_kw = _logged_draw_kw(folder, before, time.start_s) if before else None
+        before = [*before, f"{name}.{device}"]
+        if STORE_KINDS[kind].planning_model is None:
+            continue
+        placement = Placement(name, time.start_s, time.timezone, int(place[0]) if place else 0)
+        store = build_store(STORE_KINDS[kind], _on_self_consumption(spec), placement)
+        bound = perfect_bound(store, outlook, time.step_s, others_kw)
         if bound.saving_eur > _LEAST_BOUND_EUR:
             found[device] = {
                 "optimal_saving_eur": bound.saving_eur,
@@ -76,13 +83,18 @@ def _bounds(scenario: Scenario, name: str, folder: Path) -> Facts:
     return found
 
 
-def _logged_draw_kw(folder: Path, prefix: str, start_s: float) -> Callable[[Floats], Floats]:
-    """Return a function from edges to a logged store's mean draw between them."""
-    drawn, given = f"{prefix}.P_load[MW]", f"{prefix}.P_gen[MW]"
+def _logged_draw_kw(
+    folder: Path, prefixes: list[str], start_s: float
+) -> Callable[[Floats], Floats]:
+    """Return a function from edges to some logged stores' mean draw between them."""
+    signs = {
+        f"{p}.{power}[MW]": sign for p in prefixes for power, sign in (("P_load", 1), ("P_gen", -1))
+    }
     ends_s, energies_kws = [np.array([start_s])], [np.zeros(1)]
-    for chunk in read_chunks(folder / files.FLOWS, [drawn, given]):
+    for chunk in read_chunks(folder / files.FLOWS, list(signs)):
         ends_s.append(chunk["time_s"] + chunk["duration_s"])
-        energies_kws.append(1000 * (chunk[drawn] - chunk[given]) * chunk["duration_s"])
+        draw_mw = sum(sign * chunk[column] for column, sign in signs.items())
+        energies_kws.append(1000 * draw_mw * chunk["duration_s"])
     times_s, sums_kws = np.concatenate(ends_s), np.concatenate(energies_kws).cumsum()
     return lambda edges_s: np.diff(np.interp(edges_s, times_s, sums_kws)) / np.diff(edges_s)
 
@@ -102,16 +114,16 @@ def _self_consumption(scenario: Scenario, name: str) -> Facts:
     alone = {
         "time": scenario.time.model_copy(update={"events": False}),
         "grid": None,
-        "sites": {name: site.model_copy(update=stores)},
+        "sites": {name: site.with_stores(stores)},
         "economics": EconomicsSpec(),
     }
     figures = direct_summary(scenario.model_copy(update=alone))["sites"][name]
     return {d: {"self_consumption_saving_eur": figures[d]["saving_eur"]} for d in relieving}
 
 
-def _deaf(spec: Any) -> Any:
+def _deaf(spec: StoreSpec) -> StoreSpec:
     return spec.model_copy(update={"reactive": None, "volt_watt": None})
 
 
-def _on_self_consumption(spec: Any) -> Any:
+def _on_self_consumption(spec: StoreSpec) -> StoreSpec:
     return _deaf(spec).model_copy(update={"strategy": "self-consumption", "control": ControlSpec()})

@@ -22,6 +22,7 @@ from numba.core.compiler import Compiler, CompileResult
 from numba.core.registry import CPUDispatcher
 from numba.core.serialize import dumps
 from numba.core.types import Type, unliteral
+from numba.extending import register_jitable
 
 from mosaik_pumpstore.garbage import few_collections
 
@@ -31,7 +32,7 @@ _IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILIN
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function that Python calls."""
+    """Compile a function that makes or returns arrays."""
     return _jit(function)
 
 
@@ -46,6 +47,12 @@ def inlined(function: Function) -> Function:
 def vectorised(function: Function) -> Function:
     """Compile a function whose arithmetic may be reordered. It must meet no infinity or NaN."""
     return _jit(function, fastmath=True, forceinline=True)
+
+
+def allow_in_compiled(*functions: Callable[..., object]) -> None:
+    """Let compiled code call these on numbers, while Python still calls them on arrays."""
+    for function in functions:
+        register_jitable(forceinline=True, no_cpython_wrapper=True)(function)
 
 
 def _jit(function: Function, **options: bool) -> Function:

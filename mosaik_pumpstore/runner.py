@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -20,11 +19,12 @@ from mosaik_pumpstore.reports.evaluation import (
     write_first_report,
     write_report,
 )
+from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.files import FLOWS
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.results.run_folder import RunFolder
 from mosaik_pumpstore.results.swap import Edition
-from mosaik_pumpstore.scenario.assembly import check
+from mosaik_pumpstore.scenario.assembly import SiteStores, check
 from mosaik_pumpstore.scenario.from_python import ScenarioLike, given_scenario, staying_files
 from mosaik_pumpstore.scenario.schema import Scenario
 
@@ -83,12 +83,12 @@ def run(
         raise InputError(f'engine should be "mosaik" or "direct", not {engine!r}')
     with _folder(out) as path, RunFolder(path, overwrite) as folder:
         loaded, where = given_scenario(scenario, set or {}, folder.save_input)
-        check(loaded, where)
+        stores = check(loaded, where)
         _suggest_lean_log(loaded)
         folder.staying = staying_files(scenario, set or {}, folder.path)
         log = LogWriter(folder, scenario=loaded)
         try:
-            tallied = _log_flows(loaded, folder, log, engine, progress)
+            tallied = _log_flows(loaded, stores, folder, log, engine, progress)
             with log.publishing() as draft:
                 add_baselines(loaded, draft)
                 summary = write_first_report(draft, loaded, tallied)
@@ -120,10 +120,10 @@ def report(
 def simulate(
     scenario: Scenario, folder: Path, engine: str, overwrite: bool, progress: Progress | None
 ) -> None:
-    """Log all flows of a checked scenario, without a report."""
+    """Log all flows of a scenario, without a report."""
     with RunFolder(folder, overwrite) as held:
         log = LogWriter(held, scenario=scenario.model_copy(update={"log": None}))
-        _log_flows(scenario, held, log, engine, progress)
+        _log_flows(scenario, check(scenario, ""), held, log, engine, progress)
         with log.publishing():
             pass
 
@@ -141,15 +141,20 @@ def _suggest_lean_log(scenario: Scenario) -> None:
 
 
 def _log_flows(
-    scenario: Scenario, folder: RunFolder, log: LogWriter, engine: str, progress: Progress | None
+    scenario: Scenario,
+    stores: SiteStores,
+    folder: RunFolder,
+    log: LogWriter,
+    engine: str,
+    progress: Progress | None,
 ) -> RunningTally | None:
     tallied = None
     if engine == "direct":
-        tallied = _run_direct(scenario, log, progress)
+        tallied = _run_direct(scenario, stores, log, progress)
     else:
         from mosaik_pumpstore.simulators.world import run_world
 
-        run_world(scenario, folder.path, log, progress)
+        run_world(scenario, folder.path, log, progress, stores=stores)
     if not log.complete:
         raise RunError("the run stopped before its end")
     if progress:
@@ -157,18 +162,20 @@ def _log_flows(
     return tallied
 
 
-def _run_direct(scenario: Scenario, log: LogWriter, progress: Progress | None) -> RunningTally:
+def _run_direct(
+    scenario: Scenario, stores: SiteStores, log: LogWriter, progress: Progress | None
+) -> RunningTally:
     from mosaik_pumpstore.direct.engine import DirectRun
 
-    direct, time = DirectRun(scenario), scenario.time
-    for about in sorted(direct.devices.values(), key=itemgetter("site", "device")):
+    direct, time = DirectRun(scenario, stores=stores), scenario.time
+    for about in sorted(direct.devices.values(), key=files.log_order):
         log.describe(about)
     tallied = RunningTally(scenario, log.devices)
     try:
         for edges_s in direct.blocks():
             chunk = direct.run_block(edges_s)
             if direct.feeder is not None:
-                log.update_facts("grid.feeder", {"worst": direct.feeder.worst()})
+                log.update_facts("grid.feeder", direct.feeder.findings())
             tallied.add(log.extend(chunk))
             # A large fleet's block takes a gigabyte, so it goes before the next one is made.
             del chunk

@@ -10,8 +10,8 @@ from pydantic.fields import FieldInfo
 
 import mosaik_pumpstore
 from mosaik_pumpstore.bounds import LARGEST, SMALLEST, SMALLEST_POSITIVE, largest_for
+from mosaik_pumpstore.devices.kind import Model
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.simulators.attributes import Model
 from mosaik_pumpstore.spec import Spec, specs_in
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"

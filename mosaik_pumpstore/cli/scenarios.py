@@ -60,12 +60,18 @@ def check(
     scenario: ScenarioArgument, assignments: SetOption = None, as_json: JsonOption = False
 ) -> None:
     """Validate a scenario, its files and its machines, and check each plant's design."""
+    from mosaik_pumpstore.devices.plant_fleet import PumpStore
     from mosaik_pumpstore.scenario import assembly
     from mosaik_pumpstore.scenario.from_python import real_if_saved
     from mosaik_pumpstore.scenario.loader import load_scenario, parse_overrides
 
     loaded = load_scenario(real_if_saved(scenario), parse_overrides(assignments))
-    plants = assembly.check(loaded, scenario)
+    plants = {
+        f"{site}.{plant.name}" if plant.placement.number else site: plant
+        for site, stores in assembly.check(loaded, scenario).items()
+        for plant in stores
+        if isinstance(plant, PumpStore)
+    }
     designs: dict[str, Any] = {
         site: {
             "facts": plant.hydraulics.facts(),

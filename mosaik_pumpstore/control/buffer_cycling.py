@@ -1,40 +1,36 @@
 """A turbine that runs in spells, with a small battery that follows the load."""
 
-from mosaik_pumpstore.control.cycle import cycle_of
-from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
+from mosaik_pumpstore.control.catalogue import BUFFER_CYCLING_NEEDS
+from mosaik_pumpstore.control.strategy import ArrayStrategy, Context, Situation, where
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.kernel.command import NEAREST, Command
+from mosaik_pumpstore.kernel.command import AT_MOST, NEAREST, Command
 
 
-class BufferCycling(Strategy):
+class BufferCycling(ArrayStrategy):
     """Starts the turbine when the battery is low and stops it when the battery is nearly full."""
 
     needs = frozenset({"buffer"})
+    PER_STORE = ("_turbine_kw", "_low_soc", "_high_soc", "_was_called")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        site = context.outlook.spec if context.outlook else None
-        if context.store.device != "pumpstore" or getattr(site, "priority", None) == "battery":
-            raise InputError(
-                '"buffer-cycling" is for a pumpstore that acts first (priority = "pumpstore"), '
-                'beside a battery on "self-consumption" that takes what the turbine leaves'
-            )
-        self._turbine_kw = cycle_of(context.store, context.control.run_at).discharge.setpoint_kw
+        if context.store.device != "pumpstore":
+            raise InputError(BUFFER_CYCLING_NEEDS)
+        self._turbine_kw = context.store.cycle(context.control.run_at).discharge.setpoint_kw
+        self._low_soc = context.control.buffer_low_soc + 1e-9
+        self._high_soc = context.control.buffer_high_soc - 1e-9
         self._was_called = False
 
     def command(self, now: Situation) -> Command:
-        surplus_kw = now.generation_kw - now.load_kw
-        if self._is_called(now):
-            return Command(min(-self._turbine_kw, surplus_kw), NEAREST)
-        return Command(max(surplus_kw, 0.0))
+        surplus_kw, is_called = now.generation_kw - now.load_kw, self._is_called(now)
+        turbine_kw = where(surplus_kw < -self._turbine_kw, surplus_kw, -self._turbine_kw)
+        power_kw = where(is_called, turbine_kw, where(surplus_kw > 0, surplus_kw, 0.0))
+        return Command(power_kw, where(is_called, NEAREST, AT_MOST))
 
     def remember(self, then: Situation, delivered_kw: float, relief: float) -> None:
         self._was_called = self._is_called(then)
 
     def _is_called(self, now: Situation) -> bool:
-        control = self.context.control
-        if now.generation_kw >= now.load_kw:
-            return False
-        if self._was_called:
-            return now.buffer_soc < control.buffer_high_soc - 1e-9
-        return now.buffer_soc <= control.buffer_low_soc + 1e-9
+        soc = now.buffer_soc
+        is_low = where(self._was_called, soc < self._high_soc, soc <= self._low_soc)
+        return is_low & (now.generation_kw < now.load_kw)

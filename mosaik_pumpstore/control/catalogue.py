@@ -1,8 +1,6 @@
-"""Strategies by name. Only `strategy_class` imports any of them."""
+"""The names of the strategies, and the keys that they read. It imports none of them."""
 
 import re
-from importlib import import_module
-from typing import TYPE_CHECKING
 
 from pydantic import ValidationInfo
 
@@ -10,11 +8,8 @@ from mosaik_pumpstore.control.spec import ControlSpec
 from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.spec import resolve_file
 
-if TYPE_CHECKING:
-    from mosaik_pumpstore.control.strategy import Strategy
-
 # Each one's class, and the keys of `control` that it reads.
-_BUILT_IN = {
+BUILT_IN = {
     "self-consumption": ("rules:SelfConsumption", ""),
     "price-threshold": (
         "price_threshold:PriceThreshold",
@@ -37,38 +32,32 @@ _DEFAULTS = ControlSpec()
 
 # These act the same at any prices. `needs` cannot say so: a strategy can also read its outlook.
 PRICE_BLIND = ("self-consumption", "peak-shaving", "buffer-cycling", "grid-relief")
+BUFFER_CYCLING_NEEDS = (
+    '"buffer-cycling" is for a pumpstore that acts first (priority = "pumpstore"), '
+    'beside a battery on "self-consumption" that takes what the turbine leaves'
+)
 
 
 def checked_name(name: str, info: ValidationInfo) -> str:
     """Refuse a name that is no strategy, and make the path of a user's file absolute."""
-    if name in _BUILT_IN:
+    if name in BUILT_IN:
         return name
     home, _, attribute = name.rpartition(":")
     if attribute.isidentifier() and home.endswith(".py"):
         return f"{resolve_file(home, info)}:{attribute}"
     if attribute.isidentifier() and all(part.isidentifier() for part in home.split(".")):
         return name
-    hint = nearest(name, list(_BUILT_IN))
+    hint = nearest(name, list(BUILT_IN))
     if re.search(r"[:./\\]", name):
         hint = 'write one of your own as "my_file.py:MyClass" or "package.module:MyClass"'
     raise ValueError(f"unknown strategy {name!r}; {hint}")
 
 
-def strategy_class(name: str) -> "type[Strategy]":
-    """Return the class for a checked name. For a user's strategy, this runs the user's code."""
-    if name not in _BUILT_IN:
-        from mosaik_pumpstore.control.plugins import plugin_class
-
-        return plugin_class(name)
-    module, _, attribute = _BUILT_IN[name][0].partition(":")
-    return getattr(import_module(f"mosaik_pumpstore.control.{module}"), attribute)
-
-
 def unread_keys(name: str, control: ControlSpec) -> list[str]:
     """Return the keys that differ from their defaults and have no effect on a built-in strategy."""
-    if name not in _BUILT_IN:
+    if name not in BUILT_IN:
         return []
-    read = set(_BUILT_IN[name][1].split())
+    read = set(BUILT_IN[name][1].split())
     if control.charge_below_eur_per_kwh is not None:
         read -= {"cycles_per_day"}
     if name == "optimal" and control.foresight == "perfect":

@@ -1,13 +1,11 @@
 """A store's cycle in a few numbers, which is all that the rules know of its machine."""
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW, PUMP, TURBINE
+from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.kernel.command import AT_MOST, NEAREST
-from mosaik_pumpstore.time.clock import HOUR_S
 
 # A wish this far below a limit may be rounded to a feasible power without passing the limit.
 _ROOM_TO_ROUND = 1.15
@@ -47,33 +45,15 @@ class Cycle(NamedTuple):
         return self.least_soc + share * (self.most_soc - self.least_soc)
 
 
-def cycle_of(store: Any, run_at: str) -> Cycle:
-    """Return the cycle of a plant or a battery at its "best" efficiency or at "full" power."""
-    if store.device == "battery":
-        spec, kw, kwh = store.spec, store.rated_kw, store.usable_kwh
-        return Cycle(
-            Leg(kw, kw, 0.0, kw, kwh / spec.charge_efficiency / kw),
-            Leg(kw, kw, 0.0, kw, kwh * spec.discharge_efficiency / kw),
-        )
-    hydraulics = store.hydraulics
-    water_m3, room_m3 = hydraulics.water_m3, hydraulics.lower.capacity_m3
-    least_m3 = max(water_m3 - room_m3, 0.0) if math.isfinite(room_m3) else 0.0
-    most_m3 = min(store.capacity_m3, water_m3)
-    legs = []
-    for direction in (PUMP, TURBINE):
-        points = hydraulics.points[direction]
-        rows = np.flatnonzero(points[:, :, 0, POWER_KW].any(axis=0))
-        at_head = points[:, rows[len(rows) // 2]].reshape(-1, points.shape[-1])
-        powers_kw, flows_m3s = at_head[at_head[:, POWER_KW] > 0][:, [POWER_KW, FLOW_M3S]].T
-        setpoint_kw = store.best_kw[direction] if run_at == "best" else points[..., POWER_KW].max()
-        node = np.abs(powers_kw - setpoint_kw).argmin()
-        hours = (most_m3 - least_m3) / flows_m3s[node] / HOUR_S
-        figures = (setpoint_kw, powers_kw[node], powers_kw.min(), powers_kw.max(), hours)
-        legs.append(Leg(*map(float, figures)))
-    return Cycle(legs[0], legs[1], least_m3 / store.capacity_m3, most_m3 / store.capacity_m3)
+def steady_cycle(power_kw: float, capacity_kwh: float, inward: float, outward: float) -> Cycle:
+    """Return the cycle of a store with constant efficiencies that runs at any power."""
+    return Cycle(
+        Leg(power_kw, power_kw, 0.0, power_kw, capacity_kwh / inward / power_kw),
+        Leg(power_kw, power_kw, 0.0, power_kw, capacity_kwh * outward / power_kw),
+    )
 
 
-def within(setpoint_kw: Any, limit_kw: Any) -> tuple[Any, Any]:
+def within(setpoint_kw: Floats | float, limit_kw: Floats | float) -> tuple[Floats, Floats]:
     """Return the power and the rounding for a wish that must not pass a limit.
 
     A fixed machine starts only if its one power may be rounded to, or lies well below the wish.

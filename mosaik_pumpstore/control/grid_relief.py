@@ -2,12 +2,12 @@
 
 import math
 
-from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
-from mosaik_pumpstore.kernel.command import AT_LEAST, Command
+from mosaik_pumpstore.control.strategy import ArrayStrategy, Context, Situation, where
+from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, Command
 from mosaik_pumpstore.time.clock import DAY_S, local_time
 
 
-class GridRelief(Strategy):
+class GridRelief(ArrayStrategy):
     """Frees a reserve overnight and fills it only for the feeder or the site's export limit.
 
     The feeder's relief signal is laid over this wish in `support.py`.
@@ -15,36 +15,35 @@ class GridRelief(Strategy):
 
     needs = frozenset({"calendar", "relief"})
     period_s = 900.0
+    PER_STORE = ("_limit_kw", "_best_kw", "_own_soc", "_until_hour", "_reserve_s", "_needed_at_s")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        limit_kw = context.outlook.spec.meter.export_limit_kw if context.outlook else None
-        self._export_limit_kw = math.inf if limit_kw is None else limit_kw
-        self._needed_at_s: float | None = None
+        control, self._timezone = context.control, context.timezone
+        self._limit_kw, self._best_kw = context.export_limit_kw, context.store.best_kw[1]
+        self._own_soc, self._until_hour = 1 - control.reserve, control.reserve_until_hour
+        self._reserve_s, self._needed_at_s = control.reserve_days * DAY_S, math.inf
 
     def command(self, now: Situation) -> Command:
-        control = self.context.control
         surplus_kw = now.generation_kw - now.load_kw
-        excess_kw = surplus_kw - self._export_limit_kw
-        own_soc = 1 - control.reserve if self._expects_peak(now.time_s) else 1.0
-        if excess_kw > 0:
-            return Command(excess_kw, AT_LEAST)
-        if surplus_kw > 0:
-            return Command(surplus_kw, soc_max=own_soc)
-        if now.soc > own_soc + 0.01:
-            # The load alone would not empty the reserve in time, so the rest goes to the grid.
-            release_kw = max(self.context.store.best_kw[1], -surplus_kw)
-            return Command(-min(release_kw, -excess_kw), soc_min=own_soc)
-        return Command(surplus_kw)
+        excess_kw = surplus_kw - self._limit_kw
+        clock = local_time(now.time_s, self._timezone)
+        is_early = clock.hour + clock.minute / 60 < self._until_hour
+        expects_peak = is_early & (now.time_s - self._needed_at_s <= self._reserve_s)
+        own_soc = where(expects_peak, self._own_soc, 1.0)
+
+        # The load alone would not empty the reserve in time, so the rest goes to the grid.
+        releases = (surplus_kw <= 0) & (now.soc > own_soc + 0.01)
+        release_kw = where(surplus_kw < -self._best_kw, surplus_kw, -self._best_kw)
+        power_kw = where(releases, where(release_kw > excess_kw, release_kw, excess_kw), surplus_kw)
+        return Command(
+            where(excess_kw > 0, excess_kw, power_kw),
+            where(excess_kw > 0, AT_LEAST, AT_MOST),
+            where(releases, own_soc, 0.0),
+            where((surplus_kw > 0) & (excess_kw <= 0), own_soc, 1.0),
+        )
 
     def remember(self, then: Situation, delivered_kw: float, relief: float) -> None:
-        needed = relief > 0 or then.generation_kw - then.load_kw > self._export_limit_kw
-        if needed or self._needed_at_s is None:
-            self._needed_at_s = then.time_s
-
-    def _expects_peak(self, time_s: float) -> bool:
-        control = self.context.control
-        if self._needed_at_s and time_s - self._needed_at_s > control.reserve_days * DAY_S:
-            return False
-        clock = local_time(time_s, self.context.timezone)
-        return clock.hour + clock.minute / 60 < control.reserve_until_hour
+        needed = (relief > 0) | (then.generation_kw - then.load_kw > self._limit_kw)
+        is_first = self._needed_at_s == math.inf
+        self._needed_at_s = where(needed | is_first, then.time_s, self._needed_at_s)

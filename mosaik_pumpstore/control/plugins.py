@@ -1,4 +1,4 @@
-"""Loads a user's strategy, and turns its failures into messages that name the line."""
+"""Loads strategies. The failures of a user's own become messages that name the line."""
 
 import sys
 import traceback
@@ -6,11 +6,13 @@ import zlib
 from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from mosaik_pumpstore.control.catalogue import BUILT_IN
 from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
 from mosaik_pumpstore.errors import InputError, RunError
 from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, NEAREST, Command
@@ -19,7 +21,14 @@ from mosaik_pumpstore.time.clock import utc_text
 _NEEDS = ("prices", "calendar", "setpoint", "buffer", "relief")
 
 
-def plugin_class(name: str) -> type[Strategy]:
+def strategy_class(name: str) -> type[Strategy]:
+    """Return the class for a checked name. For a user's strategy, this runs the user's code."""
+    if name in BUILT_IN:
+        return resolve_name(f"mosaik_pumpstore.control.{BUILT_IN[name][0]}")
+    return _plugin_class(name)
+
+
+def _plugin_class(name: str) -> type[Strategy]:
     """Return the class that "/path/file.py:Class" or "package.module:Class" names."""
     home, _, attribute = name.rpartition(":")
     try:

@@ -1,13 +1,11 @@
 """The strategies that need neither memory nor a forecast."""
 
-import numpy as np
-
-from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
+from mosaik_pumpstore.control.strategy import ArrayStrategy, Context, Situation, where
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, NEAREST, Command
 
 
-class SelfConsumption(Strategy):
+class SelfConsumption(ArrayStrategy):
     """Charges with the surplus and covers the deficit (Lugauer 2021, eq. 4 and 5)."""
 
     elementwise = True
@@ -16,7 +14,7 @@ class SelfConsumption(Strategy):
         return Command(now.generation_kw - now.load_kw)
 
 
-class External(Strategy):
+class External(ArrayStrategy):
     """Follows `P_set[MW]` as nearly as the machine can."""
 
     needs = frozenset({"setpoint"})
@@ -25,10 +23,11 @@ class External(Strategy):
         return Command(now.setpoint_kw, NEAREST)
 
 
-class PeakShaving(Strategy):
+class PeakShaving(ArrayStrategy):
     """Covers the import above `peak_kw`, and refills with whatever room is left below it."""
 
     elementwise = True
+    PER_STORE = ("_peak_kw",)
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -42,4 +41,4 @@ class PeakShaving(Strategy):
     def command(self, now: Situation) -> Command:
         room_kw = self._peak_kw + now.generation_kw - now.load_kw
         # A small excess in the dead band would set the month's peak, so the turbine runs anyway.
-        return Command(room_kw, np.where(room_kw < 0, AT_LEAST, AT_MOST))
+        return Command(room_kw, where(room_kw < 0, AT_LEAST, AT_MOST))

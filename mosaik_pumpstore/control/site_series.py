@@ -26,6 +26,8 @@ class SiteSeries:
 
     def __init__(self, spec: BaseSiteSpec, timezone: str, end_s: float) -> None:
         self.spec, self.timezone, self.end_s = spec, timezone, end_s
+        self.stores_before: list[str] = []
+        """The site's stores so far: while a strategy is built, those that act before it."""
 
     @cached_property
     def sources(self) -> list[tuple[str, Any, Source]]:

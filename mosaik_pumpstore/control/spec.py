@@ -1,9 +1,10 @@
 """The settings of the strategies."""
 
-from typing import Literal, Self
+from typing import Literal, Protocol, Self
 
 from pydantic import Field, JsonValue, model_validator
 
+from mosaik_pumpstore.control.support_spec import ReactiveSpec, VoltWattSpec
 from mosaik_pumpstore.spec import Spec
 
 
@@ -65,3 +66,16 @@ class ControlSpec(Spec):
                 f"({self.buffer_high_soc:g})"
             )
         return self
+
+
+class ControlledSpec(Protocol):
+    """The keys of a store that its control reads."""
+
+    @property
+    def strategy(self) -> str: ...
+
+    @property
+    def reactive(self) -> ReactiveSpec | None: ...
+
+    @property
+    def volt_watt(self) -> VoltWattSpec | None: ...

@@ -1,40 +1,71 @@
 """What every strategy is given, and what it answers."""
 
+import copy
 import math
 import warnings
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
 
 from mosaik_pumpstore.control.catalogue import unread_keys
+from mosaik_pumpstore.control.cycle import Cycle
 from mosaik_pumpstore.control.site_series import SiteSeries
-from mosaik_pumpstore.control.spec import ControlSpec
+from mosaik_pumpstore.control.spec import ControlledSpec, ControlSpec
+from mosaik_pumpstore.control.store_model import StoreModel
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
-from mosaik_pumpstore.kernel.command import Command
+from mosaik_pumpstore.kernel.command import Bands, Command
 
 
 class Situation(NamedTuple):
-    """What a store knows at the start of a step. An input that is not connected is NaN."""
+    """What a store knows at the start of a step. An input that is not connected is NaN.
+
+    The fields are numbers; for a strategy that takes arrays, they may be arrays.
+    """
 
     time_s: Any
     """Seconds since 1970, UTC."""
-    duration_s: float
+    duration_s: Any
     """Length of the step; for a store that runs on events, the longest it can last."""
     generation_kw: Any
-    """The site's generation, with the output of a store of higher priority."""
+    """The site's generation, with the output of stores of higher priority."""
     load_kw: Any
-    """The site's load, with the draw of a store of higher priority."""
+    """The site's load, with the draw of stores of higher priority."""
     buy_eur_per_kwh: Any = math.nan
     sell_eur_per_kwh: Any = math.nan
-    soc: float = math.nan
-    setpoint_kw: float = 0.0
-    buffer_soc: float = math.nan
-    """The state of charge of the site's other store."""
+    soc: Any = math.nan
+    setpoint_kw: Any = 0.0
+    buffer_soc: Any = math.nan
+    """The state of charge of the site's next store by priority; for the last, of the one before."""
+
+
+class ControlledStore(Protocol):
+    """A plant or a battery as its control sees it."""
+
+    device: str
+    capacity_kwh: float
+    rated_kw: float
+    converter_kva: float
+    strategy: "Strategy"
+
+    @property
+    def spec(self) -> ControlledSpec: ...
+
+    @property
+    def best_kw(self) -> tuple[float, float]: ...
+
+    def bands(self) -> Bands: ...
+
+    def cycle(self, run_at: str) -> Cycle: ...
+
+    def planning_model(self, end_s: float) -> StoreModel: ...
 
 
 class Context(NamedTuple):
     """What a strategy is built from."""
 
     control: ControlSpec
-    store: Any
+    store: ControlledStore
     """The plant or battery: `capacity_kwh`, `rated_kw`, `bands()` and `best_kw`."""
     timezone: str
     outlook: SiteSeries | None
@@ -52,17 +83,17 @@ class Context(NamedTuple):
     @property
     def export_limit_kw(self) -> float:
         """The most that the site may feed in: infinite without a limit, 0 on an island."""
-        if self.outlook is None:
-            return math.inf
-        meter = self.outlook.spec.meter
-        if meter.island:
-            return 0.0
-        return math.inf if meter.export_limit_kw is None else meter.export_limit_kw
+        return self.outlook.spec.meter.most_export_kw if self.outlook else math.inf
 
     @property
     def is_island(self) -> bool:
         """Whether the site has no grid."""
         return self.outlook is not None and self.outlook.spec.meter.island
+
+    @property
+    def supply_kw(self) -> float:
+        """The power to be had beyond the site's own generation: an island's backup, or any."""
+        return self.outlook.spec.meter.backup_kw if self.outlook and self.is_island else math.inf
 
 
 class Strategy:
@@ -87,8 +118,31 @@ class Strategy:
             )
 
     def command(self, now: Situation) -> Command:
-        """Return the wish for a step. It may be asked again for the same step, with new inputs."""
+        """Return a step's setpoint. It may be asked again for the same step, with new inputs."""
         raise NotImplementedError
 
     def remember(self, then: Situation, delivered_kw: float, relief: float) -> None:
         """Take note of a step that is over: its true length, and the mean power drawn in it."""
+
+
+class ArrayStrategy(Strategy):
+    """A strategy that can serve many stores at once, with an array for each number."""
+
+    PER_STORE: ClassVar[tuple[str, ...]] = ()
+    """The attributes that `command` and `remember` read. They do not read `context`."""
+
+    @classmethod
+    def joined(cls, members: Sequence[Strategy]) -> Self:
+        """Return one strategy that stands for all of these, which have not run yet."""
+        whole = copy.copy(members[0])
+        assert isinstance(whole, cls)
+        for name in cls.PER_STORE:
+            setattr(whole, name, np.array([getattr(member, name) for member in members]))
+        return whole
+
+
+def where(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`np.where`, but ten times faster for the numbers of a single store."""
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, chosen, otherwise)
+    return chosen if condition else otherwise

@@ -1,20 +1,94 @@
-"""Grid support: reactive power, and active power that the voltage or the feeder asks for."""
+"""Grid support: reactive power, and active power that the voltage or the feeder asks for.
+
+A support level runs from -1, discharging fully, over 0, following the strategy, to 1.
+"""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from mosaik_pumpstore.arrays import Floats, Records
+from mosaik_pumpstore.compiling import inlined
+from mosaik_pumpstore.control.strategy import ControlledStore
 from mosaik_pumpstore.control.support_spec import ReactiveSpec, VoltWattSpec
-from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, Bands, Command
+from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST
 
-# The urge that keeps a machine at its least power and asks for no more.
+# The support level that keeps a machine at its least power and asks for no more.
 _HOLD = 1e-6
 
+# `held` is the sign of the support for which the voltage last started the machine.
+_ACTIVE = np.dtype(
+    [("voltages_pu", "f8", 4), ("hysteresis_pu", "f8"), ("held", "f8"), ("follows_voltage", "i8")]
+)
+_REACTIVE = np.dtype(
+    [("voltages_pu", "f8", 4)]
+    + [(name, "f8") for name in ("cos_phi", "converter_kva", "rated_kw")]
+    + [("mode", "i8"), ("direction", "i8")]
+)
+_MODES, _DIRECTIONS = ("cos-phi", "cos-phi-p", "q-u"), ("support", "inductive", "capacitive")
+_BY_POWER, _BY_VOLTAGE, _SUPPORT, _INDUCTIVE = 1, 2, 0, 1
 
-def droop(vm_pu: float, voltages_pu: tuple[float, float, float, float]) -> float:
+
+class GridSupport:
+    """The support that the stores of a fleet give."""
+
+    def __init__(self, stores: Sequence[ControlledStore], same_time: bool) -> None:
+        self._same_time = same_time
+        self._gives_relief = np.array(["relief" in store.strategy.needs for store in stores])
+        self.relief = np.zeros(len(stores))
+        """The relief that each store was last asked for and gives."""
+        self._active, self._reactive = (np.zeros(len(stores), k) for k in (_ACTIVE, _REACTIVE))
+        for index, store in enumerate(stores):
+            p_u = store.spec.volt_watt or VoltWattSpec()
+            self._active[index] = p_u.voltages_pu, p_u.hysteresis_pu, 0, bool(store.spec.volt_watt)
+            q = store.spec.reactive or ReactiveSpec(mode="cos-phi")
+            ways = _MODES.index(q.mode), _DIRECTIONS.index(q.direction)
+            self._reactive[index] = (
+                q.voltages_pu,
+                q.cos_phi,
+                store.converter_kva,
+                store.rated_kw,
+                *ways,
+            )
+        self.overrules = bool(self._gives_relief.any() or self._active["follows_voltage"].any())
+        self.reactive_stores = np.array([store.spec.reactive is not None for store in stores])
+        self.gives_reactive = bool(self.reactive_stores.any())
+
+    def overrule(
+        self,
+        setpoints: Floats,
+        vm_pu: Floats,
+        relief: Floats,
+        bands_kw: Floats,
+        socs: Floats,
+        first_trial: bool,
+    ) -> None:
+        """Change `setpoints[field, store]` as the relief and the voltages ask."""
+        self.relief = relief * self._gives_relief
+        _overrule_all(
+            self._active,
+            setpoints,
+            vm_pu,
+            self.relief,
+            bands_kw,
+            socs,
+            self._same_time,
+            first_trial,
+        )
+
+    def reactive_mvar(self, powers_mw: Floats, vm_pu: Floats) -> Floats:
+        """Return the reactive power drawn at the active `powers_mw[store, step]`."""
+        mvar = np.empty(powers_mw.shape)
+        _find_reactive(self._reactive, powers_mw, vm_pu, mvar)
+        return mvar
+
+
+@inlined
+def _droop(vm_pu: float, voltages_pu: Floats) -> float:
     """Return -1 at a low voltage, 0 in the dead band and 1 at a high one, linear in between."""
-    lowest, low, high, highest = voltages_pu
+    lowest, low, high, highest = voltages_pu[0], voltages_pu[1], voltages_pu[2], voltages_pu[3]
     if vm_pu > high:
         return min((vm_pu - high) / (highest - high), 1.0)
     if vm_pu < low:
@@ -22,56 +96,70 @@ def droop(vm_pu: float, voltages_pu: tuple[float, float, float, float]) -> float
     return 0.0
 
 
-def reactive_kvar(
-    spec: ReactiveSpec, converter_kva: float, rated_kw: float, power_kw: Any, vm_pu: float
-) -> Any:
-    """Return the reactive power drawn at an active power drawn. Active power comes first."""
-    if spec.mode == "q-u":
-        wanted_kvar = droop(vm_pu, spec.voltages_pu) * rated_kw * math.tan(math.acos(spec.cos_phi))
-    else:
-        cos_phi: Any = spec.cos_phi
-        if spec.mode == "cos-phi-p":
-            cos_phi = np.interp(abs(power_kw) / rated_kw, (0.5, 1.0), (1.0, spec.cos_phi))
-        ratio = (1 / cos_phi**2 - 1) ** 0.5
-        if spec.direction == "support":
-            wanted_kvar = -power_kw * ratio
-        else:
-            wanted_kvar = abs(power_kw) * (ratio if spec.direction == "inductive" else -ratio)
-    room_kvar = np.sqrt(np.maximum(converter_kva**2 - power_kw**2, 0.0))
-    return np.minimum(np.maximum(wanted_kvar, -room_kvar), room_kvar)
+@inlined
+def _find_reactive(stores: Records, powers_mw: Floats, vm_pu: Floats, mvar: Floats) -> None:
+    """Active power comes first."""
+    for index in range(len(stores)):
+        store = stores[index]
+        for step in range(powers_mw.shape[1]):
+            power_kw, cos_phi = 1000 * powers_mw[index, step], store.cos_phi
+            if store.mode == _BY_POWER:
+                cos_phi = 1 + (cos_phi - 1) * min(max(2 * abs(power_kw) / store.rated_kw - 1, 0), 1)
+            ratio = math.sqrt(1 / cos_phi**2 - 1)
+            if store.mode == _BY_VOLTAGE:
+                wanted_kvar = _droop(vm_pu[index], store.voltages_pu) * store.rated_kw * ratio
+            elif store.direction == _SUPPORT:
+                wanted_kvar = -power_kw * ratio
+            else:
+                wanted_kvar = abs(power_kw) * (ratio if store.direction == _INDUCTIVE else -ratio)
+            room_kvar = math.sqrt(max(store.converter_kva**2 - power_kw**2, 0.0))
+            mvar[index, step] = min(max(wanted_kvar, -room_kvar), room_kvar) / 1000
 
 
-def overrule(command: Command, urge: float, bands: Bands, soc: float) -> Command:
-    """Move a wish towards full charging (urge 1) or full discharging (urge -1)."""
-    setpoint_kw = min(max(command.power_kw, -bands.discharge_max_kw), bands.charge_max_kw)
-    if soc >= command.soc_max - 1e-9 if setpoint_kw > 0 else soc <= command.soc_min + 1e-9:
-        setpoint_kw = 0.0
-    extreme_kw = bands.charge_max_kw if urge > 0 else -bands.discharge_max_kw
-    power_kw = setpoint_kw + min(abs(urge), 1.0) * (extreme_kw - setpoint_kw)
-    if power_kw * urge > 0:
-        return Command(power_kw, AT_LEAST)
-    return Command(power_kw, AT_MOST, command.soc_min, command.soc_max)
-
-
-class VoltWatt:
-    """P(U) for a machine with a dead band.
+@inlined
+def _voltage_level(store: Any, vm_pu: float, same_time: bool, first_trial: bool) -> float:
+    """Return P(U) for a machine with a dead band.
 
     Starting it can push the voltage back inside, so that no power agrees with the curve. Once a
     voltage solved for this step has called it, it therefore stays on for the step.
     """
+    level = _droop(vm_pu, store.voltages_pu)
+    if same_time:
+        if first_trial:
+            store.held = 0.0
+            return level
+    elif _droop(vm_pu + store.held * store.hysteresis_pu, store.voltages_pu) == 0.0:
+        store.held = 0.0
+    if level == 0.0:
+        return store.held * _HOLD
+    store.held = math.copysign(1.0, level)
+    return level
 
-    def __init__(self, spec: VoltWattSpec, same_time: bool) -> None:
-        self._spec, self._same_time = spec, same_time
-        self._held = 0.0
 
-    def urge(self, vm_pu: float, first_trial: bool) -> float:
-        urge = droop(vm_pu, self._spec.voltages_pu)
-        if self._same_time:
-            if first_trial:
-                self._held = 0.0
-                return urge
-        elif not droop(vm_pu + self._held * self._spec.hysteresis_pu, self._spec.voltages_pu):
-            self._held = 0.0
-        if urge:
-            self._held = math.copysign(1.0, urge)
-        return urge or self._held * _HOLD
+@inlined
+def _overrule_all(
+    stores: Records,
+    setpoints: Floats,
+    vm_pu: Floats,
+    relief: Floats,
+    bands_kw: Floats,
+    socs: Floats,
+    same_time: bool,
+    first_trial: bool,
+) -> None:
+    """Move each setpoint towards full charging or full discharging, by its support level."""
+    for index in range(len(stores)):
+        level = relief[index]
+        if stores[index].follows_voltage:
+            level += _voltage_level(stores[index], vm_pu[index], same_time, first_trial)
+        if level == 0.0:
+            continue
+        command, soc = setpoints[:, index], socs[index]
+        highest_kw, lowest_kw = bands_kw[index, 1], -bands_kw[index, 3]
+        power_kw = min(max(command[0], lowest_kw), highest_kw)
+        if soc >= command[3] - 1e-9 if power_kw > 0 else soc <= command[2] + 1e-9:
+            power_kw = 0.0
+        power_kw += min(abs(level), 1.0) * ((highest_kw if level > 0 else lowest_kw) - power_kw)
+        command[0], command[1] = power_kw, AT_MOST
+        if power_kw * level > 0:
+            command[1], command[2], command[3] = AT_LEAST, 0.0, 1.0

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.control.cycle import cycle_of, within
+from mosaik_pumpstore.control.cycle import within
 from mosaik_pumpstore.control.forecast import (
     SLOT_S,
     SLOTS_PER_DAY,
@@ -18,7 +18,7 @@ from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
 from mosaik_pumpstore.kernel.command import NEAREST, Command
 from mosaik_pumpstore.time.clock import HOUR_S
 
-_LEAST_SURPLUS = {"pumpstore": 0.5, "battery": 0.0}
+_LEAST_SURPLUS = {"pumpstore": 0.5}
 _IDLE = Command(0.0)
 
 
@@ -41,9 +41,9 @@ class TimeOfUse(Strategy):
         super().__init__(context)
         control = context.control
         self._outlook = context.required_outlook("to find the cheap hours")
-        self._cycle = cycle_of(context.store, control.run_at)
+        self._cycle = context.store.cycle(control.run_at)
         share = control.least_surplus
-        share = _LEAST_SURPLUS[context.store.device] if share is None else share
+        share = _LEAST_SURPLUS.get(context.store.device, 0.0) if share is None else share
         self._least_surplus_kw = max(share * self._cycle.charge.most_kw, 1e-9)
         self._buys_at_night = control.night_charging and not context.is_island
         self._history = History(days=1)

@@ -1,34 +1,68 @@
-"""How a store's neighbours on the site, its loads, generators and tariff, appear in the log."""
+"""The devices that play a series back: loads, generators and tariffs."""
 
 import math
-from typing import Any
+from dataclasses import replace
 
+from mosaik_pumpstore.devices.kind import Description, DeviceKind, outputs
 from mosaik_pumpstore.economics.spec import TariffSpec
-from mosaik_pumpstore.series.sources import Source
+from mosaik_pumpstore.series.source import Source
+from mosaik_pumpstore.series.spec import LoadSpec, PVSpec, WindSpec
+from mosaik_pumpstore.spec import Spec
 
-PRICE_COLUMNS = ("buy[EUR_per_MWh]", "sell[EUR_per_MWh]", "spot[EUR_per_MWh]")
+LOAD = DeviceKind(
+    name="load",
+    model_name="Load",
+    meaning="A consumer.",
+    spec=LoadSpec,
+    columns=["P_load[MW]"],
+    attributes=outputs(
+        {
+            "P[MW]": "Power drawn.",
+            "P_load[MW]": "The same as `P[MW]`.",
+            "P_gen[MW]": "Always 0.",
+            "Q_load[MVar]": "Reactive power drawn, from `cos_phi`.",
+        }
+    ),
+)
+PV = DeviceKind(
+    name="pv",
+    model_name="PV",
+    meaning="A PV array.",
+    spec=PVSpec,
+    columns=["P_gen[MW]"],
+    attributes=outputs(
+        {
+            "P[MW]": "Power generated, before any curtailment.",
+            "P_gen[MW]": "The same as `P[MW]`.",
+            "P_load[MW]": "Always 0.",
+            "Q_load[MVar]": "Always 0.",
+        }
+    ),
+)
+WIND = replace(PV, name="wind", model_name="Wind", meaning="A wind turbine.", spec=WindSpec)
+PRICE = DeviceKind(
+    name="price",
+    model_name="Price",
+    meaning="A site's tariff.",
+    spec=TariffSpec,
+    columns=["buy[EUR_per_MWh]", "sell[EUR_per_MWh]", "spot[EUR_per_MWh]"],
+    attributes=outputs(
+        {
+            "buy[EUR_per_MWh]": "Price of energy bought, with surcharges and VAT.",
+            "sell[EUR_per_MWh]": "Price of energy fed in, less the fee.",
+        }
+    ),
+)
 
 
-def reactive_ratio(spec: Any) -> float:
+def reactive_ratio(spec: Spec) -> float:
     """Return the reactive power that a load draws per unit of active power."""
     return math.tan(math.acos(getattr(spec, "cos_phi", 1.0)))
 
 
-def source_about(kind: str, site: str, spec: Any, source: Source) -> dict[str, Any]:
-    return {
-        "site": site,
-        "device": kind,
-        "columns": ["P_load[MW]" if kind == "load" else "P_gen[MW]"],
-        "spec": spec.plain(),
-        "facts": {"input": source.describe()},
-    }
-
-
-def price_about(site: str, tariff: TariffSpec, spot: Source | None) -> dict[str, Any]:
-    return {
-        "site": site,
-        "device": "price",
-        "columns": list(PRICE_COLUMNS if spot else PRICE_COLUMNS[:2]),
-        "spec": tariff.plain(),
-        "facts": {"input": spot.describe()} if spot else {},
-    }
+def describe_series(kind: DeviceKind, site: str, spec: Spec, source: Source | None) -> Description:
+    """Only a tariff can lack a source. It then logs no spot price."""
+    about = kind.describe(site, spec, {"input": source.describe()} if source else {})
+    if source is None:
+        about["columns"].pop()
+    return about

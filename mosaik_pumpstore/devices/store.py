@@ -1,174 +1,183 @@
-"""A store with its strategy and its grid support."""
+"""What each kind of store implements: one store's data, and a fleet that steps many at once."""
 
-import math
-from typing import Any
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.control.catalogue import strategy_class
-from mosaik_pumpstore.control.island import within_supply
+from mosaik_pumpstore.control.cycle import Cycle
+from mosaik_pumpstore.control.plugins import strategy_class
 from mosaik_pumpstore.control.site_series import SiteSeries
-from mosaik_pumpstore.control.strategy import Context, Situation
-from mosaik_pumpstore.control.support import VoltWatt, overrule, reactive_kvar
-from mosaik_pumpstore.devices.battery import BatteryBody
-from mosaik_pumpstore.devices.plant import PumpedBody
-from mosaik_pumpstore.devices.store_spec import BatterySpec, PumpStoreSpec
-from mosaik_pumpstore.errors import RunError
-from mosaik_pumpstore.kernel.command import Command
-from mosaik_pumpstore.kernel.records import BATTERY_COLUMNS, Setpoint
-from mosaik_pumpstore.time.clock import DAY_S
+from mosaik_pumpstore.control.strategy import Context, StoreModel, Strategy
+from mosaik_pumpstore.devices.kind import Description, Facts, StoreKind
+from mosaik_pumpstore.devices.store_spec import StoreSpec
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.kernel.command import Bands
+from mosaik_pumpstore.kernel.records import COMMITTED, TRIAL
 
-# Both kinds of row start with the same powers.
-P_LOAD, P_GEN, Q_LOAD = map(BATTERY_COLUMNS.index, ("P_load[MW]", "P_gen[MW]", "Q_load[MVar]"))
-
-# mosaik's cache keeps all outputs since the last step of the simulator that has slept longest.
-LONGEST_SLEEP_S = DAY_S
+Columns: TypeAlias = dict[str, Floats]
 
 
-class Store:
-    """`step` may be called again for the same time: the state moves on only with `move_to`."""
+class Placement(NamedTuple):
+    """Where a store stands, and when its run starts."""
 
-    def __init__(
-        self,
-        spec: PumpStoreSpec | BatterySpec,
-        site: str,
-        start_s: float,
-        timezone: str,
-        outlook: SiteSeries | None = None,
-        same_time: bool = False,
-        twin: int = 0,
-    ) -> None:
-        """`twin` numbers plants that share a site's name, so that they trip apart."""
-        self.spec, self.site = spec, site
-        self.body: PumpedBody | BatteryBody
-        if isinstance(spec, PumpStoreSpec):
-            self.body = PumpedBody(spec, f"{site}/{twin}", start_s, timezone)
-        else:
-            self.body = BatteryBody(spec, start_s)
-        context = Context(spec.control, self.body, timezone, outlook)
-        self.strategy = strategy_class(spec.strategy)(context)
-        self.gives_relief = "relief" in self.strategy.needs
-        self._volt_watt = spec.volt_watt and VoltWatt(spec.volt_watt, same_time)
-        self._island = outlook.spec.meter if outlook and context.is_island else None
-        self.values: list[float] = []
-        self.setpoint_kw = self.duration_s = self._relief = 0.0
-        self._now: Situation | None = None
+    site: str
+    start_s: float
+    timezone: str
+    number: int = 0
+    """Counts the stores of a kind at the site, so that plants trip apart."""
+
+
+class Store(ABC):
+    """One store. A subclass sets the annotated attributes from its settings."""
+
+    FLEET: ClassVar[type["Fleet"]]
+    capacity_kwh: float
+    rated_kw: float
+    converter_kva: float
+    full_level: float
+    """The level at a state of charge of 1."""
+    states: np.ndarray
+    """The committed and the tried state: levels, or records of 8-byte fields that start with it."""
+    strategy: Strategy
+
+    least_charge_kw = 0.0
+    needs_calendar = False
+    draws_reactive_power = False
+    """Whether it does so of itself, as an induction machine without a converter does."""
+    index = 0
+    """Its place in its fleet."""
+
+    def __init__(self, kind: StoreKind, spec: StoreSpec, placement: Placement) -> None:
+        self.kind, self.device, self.spec, self.placement = kind, kind.name, spec, placement
+        self.name = f"{kind.name}{placement.number + 1 if placement.number else ''}"
+
+    @abstractmethod
+    def cycle(self, run_at: str) -> Cycle:
+        """Return its cycle at its "best" efficiency or at "full" power."""
+
+    @property
+    def best_kw(self) -> tuple[float, float]:
+        """The most efficient power to charge at and to discharge at."""
+        return self.rated_kw, self.rated_kw
+
+    def facts(self, in_detail: bool) -> Facts:
+        """Return its size. Under "warnings", what it had to assume reaches every result."""
+        return {
+            "capacity_kwh": self.capacity_kwh,
+            "power_kw": self.rated_kw,
+            "converter_kva": self.converter_kva,
+        }
+
+    @cached_property
+    def fleet(self) -> "Fleet":
+        """Until it joins others, it is a fleet of one."""
+        return self.FLEET([self])
 
     @property
     def listens_to_grid(self) -> bool:
-        return self.gives_relief or self.spec.reads_voltage
+        return "relief" in self.strategy.needs or self.spec.reads_voltage
+
+    def bands(self) -> Bands:
+        """Return the powers that are feasible now."""
+        return Bands(*self.fleet.bands_kw[self.index].tolist())
+
+    def planning_model(self, end_s: float) -> StoreModel:
+        if self.kind.planning_model is None:
+            raise InputError(f'the strategy "optimal" cannot plan a {self.kind.noun}')
+        return pkgutil.resolve_name(self.kind.planning_model)(self, end_s)
+
+    def about(self, in_detail: bool = True) -> Description:
+        about = self.kind.describe(self.placement.site, self.spec, self.facts(in_detail))
+        if self.placement.number:
+            about["name"] = self.name
+        return about
+
+
+def build_store(
+    kind: StoreKind, spec: StoreSpec, placement: Placement, series: SiteSeries | None = None
+) -> Store:
+    """Return a store with its strategy."""
+    store: Store = pkgutil.resolve_name(kind.store)(kind, spec, placement)
+    context = Context(spec.control, store, placement.timezone, series)
+    store.strategy = strategy_class(spec.strategy)(context)
+    return store
+
+
+class Fleet(ABC):
+    """Stores of one kind, as arrays. Times count from the start of the run.
+
+    Steps are tried from the committed states, as often as needed, and then committed.
+    """
+
+    def __init__(self, stores: Sequence[Store], levels: int = 1, more_values: int = 0) -> None:
+        """A state starts with that many levels. A row may have more values than are logged."""
+        self.kind = stores[0].kind
+        self.row_length = len(self.kind.columns) + more_values
+        self.states: np.ndarray = np.stack([store.states for store in stores])
+        # Plain views are several times faster than records from Python.
+        self._words = self.states.view(np.int64).reshape(len(stores), 2, -1).swapaxes(0, 1)
+        self.levels = self._words.view(np.float64)[..., :levels]
+        self.full_levels = np.array([store.full_level for store in stores], float)
+        self.rated_kw = np.array([store.rated_kw for store in stores], float)
+        self._bands_kw: Floats | None = None
+        for index, store in enumerate(stores):
+            store.fleet, store.index, store.states = self, index, self.states[index]
+
+    @abstractmethod
+    def try_steps(
+        self,
+        time_s: float,
+        durations_s: Floats,
+        setpoints: Floats,
+        rows: Floats,
+        to_first_event: bool,
+    ) -> None:
+        """Take each store through even steps, from its committed state to its tried one.
+
+        Fill `rows[store, step]` for `setpoints[field, store, step]`. With `to_first_event`, a step
+        ends where its powers first change, and its length replaces the one in `durations_s`.
+        """
+
+    @abstractmethod
+    def find_bands_kw(self) -> Floats:
+        """Return the fields of `Bands` for each store."""
 
     @property
-    def runs_at_once(self) -> bool:
-        """Whether `run` can replace a loop over `step`."""
-        return self.strategy.elementwise and not self.listens_to_grid
+    def bands_kw(self) -> Floats:
+        if self._bands_kw is None:
+            self._bands_kw = self.find_bands_kw()
+        return self._bands_kw
 
-    def move_to(self, time_s: float) -> None:
-        """Commit the step last tried, as far as it lies before `time_s`."""
-        then = self._now
-        if then is None or time_s <= then.time_s:
-            return
-        passed_s = time_s - then.time_s
-        self.body.commit(passed_s / self.duration_s, time_s)
-        if not self.strategy.elementwise:
-            delivered_kw = 1000 * (self.values[P_LOAD] - self.values[P_GEN])
-            self.strategy.remember(then._replace(duration_s=passed_s), delivered_kw, self._relief)
-        self._now = None
+    def socs(self, state: int = COMMITTED) -> Floats:
+        return np.minimum(self.levels[state, :, 0] / self.full_levels, 1.0)
 
-    def step(self, now: Situation, vm_pu: float = 1.0, relief: float = 0.0) -> list[float]:
-        """Try a step and return its row."""
-        return self._try(now.time_s, now.duration_s, self._wish(now, vm_pu, relief), vm_pu)
+    def commit(self, time_s: float, shares: Floats | None = None) -> None:
+        """Keep the steps last tried, which end at `time_s`, or a share of each steady one."""
+        if shares is not None:
+            before, after = self.levels
+            cut = (shares[:, np.newaxis] < 1) & (before != after)
+            after[cut] = before[cut] + shares[cut.nonzero()[0]] * (after[cut] - before[cut])
+        self._words[COMMITTED] = self._words[TRIAL]
+        self._bands_kw = None
 
-    def horizon_s(self, time_s: float) -> float:
-        """Return the longest that a store on events may sleep."""
-        period_s = self.strategy.period_s
-        to_decision_s = period_s - time_s % period_s if period_s < math.inf else math.inf
-        return min(LONGEST_SLEEP_S, to_decision_s, self.body.steady_for_s(time_s))
+    def run(self, time_s: float, step_s: float, setpoints: Floats, in_detail: bool) -> Columns:
+        """Commit many steps of a fleet of one. Without detail, a mean may stand for a column."""
+        steps = setpoints.shape[2]
+        rows = np.empty((1, steps, self.row_length))
+        self.try_steps(time_s, np.array([step_s]), setpoints, rows, False)
+        self.commit(time_s + steps * step_s)
+        return dict(zip(self.kind.columns, np.ascontiguousarray(rows[0].T), strict=False))
 
-    def step_to_event(self, now: Situation, vm_pu: float, relief: float, tick_s: float) -> int:
-        """Try the whole ticks before the next event, or the one tick that holds it; count them.
+    def output(self, child: str, name: str, rows: Floats) -> Callable[[], Floats] | None:
+        """Return what gives an output that is no column, from `rows` as they then are."""
+        return None
 
-        A step of several ticks is thus steady, so an input may cut it short without error.
-        """
-        wish = self._wish(now, vm_pu, relief)
-        steady_s, _ = self.body.try_step(now.time_s, now.duration_s, wish, to_first_event=True)
-        ticks = max(1, math.floor((steady_s + 1e-6) / tick_s))
-        self._try(now.time_s, ticks * tick_s, wish, vm_pu)
-        return ticks
-
-    def run(self, edges_s: Floats, now: Situation, in_detail: bool) -> dict[str, Any]:
-        """Commit many even steps, whose inputs `now` holds as arrays, and return the columns."""
-        power_kw, rounding, soc_min, soc_max = self._command(now)
-        setpoints = (
-            np.full(len(edges_s) - 1, power_kw, float),
-            np.array(rounding, np.int64, ndmin=1),
-            np.array(soc_min, float, ndmin=1).clip(0, 1),
-            np.array(soc_max, float, ndmin=1).clip(0, 1),
-        )
-        if math.isnan(setpoints[0].min() + setpoints[2].sum() + setpoints[3].sum()):
-            raise self._no_number()
-        columns = self.body.run(edges_s, setpoints, in_detail)
-        if self.spec.reactive:
-            power_mw = columns["P_load[MW]"] - columns["P_gen[MW]"]
-            columns["Q_load[MVar]"] = self._reactive_mvar(power_mw, 1.0, columns.get("outage", 0))
-        return columns
-
-    def about(self, in_detail: bool = True) -> dict[str, Any]:
-        """Describe the store to the log."""
-        return {
-            "site": self.site,
-            "device": self.body.device,
-            "columns": list(self.body.columns),
-            "spec": self.spec.plain(),
-            "facts": self.body.facts(in_detail),
-        }
-
-    def _command(self, now: Situation) -> Command:
-        command = self.strategy.command(now)
-        if self._island is None:
-            return command
-        spare_kw = now.generation_kw + self._island.backup_kw - now.load_kw
-        return within_supply(command, spare_kw, self.body.least_charge_kw)
-
-    def _wish(self, now: Situation, vm_pu: float, relief: float) -> Setpoint:
-        command = self._command(now)
-        urge = self._relief = relief if self.gives_relief else 0.0
-        if self._volt_watt:
-            urge += self._volt_watt.urge(vm_pu, first_trial=self._now is None)
-        if urge:
-            command = overrule(command, urge, self.body.bands(), now.soc)
-        self._now = now
-        power_kw, rounding, soc_min, soc_max = command
-        self.setpoint_kw = power_kw = float(power_kw)
-        if power_kw != power_kw or not (soc_min >= 0 and soc_max <= 1):
-            if math.isnan(power_kw) or math.isnan(soc_min + soc_max):
-                raise self._no_number()
-            soc_min, soc_max = max(soc_min, 0), min(soc_max, 1)
-        return power_kw, int(rounding), float(soc_min), float(soc_max)
-
-    def _try(self, time_s: float, duration_s: float, wish: Setpoint, vm_pu: float) -> list[float]:
-        self.duration_s = duration_s
-        _, values = self.body.try_step(time_s, duration_s, wish)
-        if self.spec.reactive:
-            columns = self.body.columns
-            outage = values[columns.index("outage")] if "outage" in columns else 0.0
-            values[Q_LOAD] = float(
-                self._reactive_mvar(values[P_LOAD] - values[P_GEN], vm_pu, outage)
-            )
-        self.values = values
-        return values
-
-    def _reactive_mvar(self, power_mw: Any, vm_pu: float, outage: Any) -> Any:
-        assert self.spec.reactive is not None
-        body = self.body
-        kvar = reactive_kvar(
-            self.spec.reactive, body.converter_kva, body.rated_kw, 1000 * power_mw, vm_pu
-        )
-        return kvar * (1 - outage) / 1000
-
-    def _no_number(self) -> RunError:
-        return RunError(
-            f"the strategy {self.spec.strategy!r} of the {self.body.device} at {self.site!r} asked "
-            "for NaN: is an input that it reads not connected?"
-        )
+    @staticmethod
+    def child_info(child: str) -> dict[str, str] | None:
+        """Return a child's `extra_info` in mosaik."""
+        return None

@@ -1,17 +1,18 @@
 """A whole scenario on the direct engine, block by block."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.direct.lockstep import Lockstep
 from mosaik_pumpstore.direct.site import SiteRun
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.results.files import Chunk, free_prefix
 from mosaik_pumpstore.results.flows import rows_per_chunk
 from mosaik_pumpstore.results.summary import summarise
-from mosaik_pumpstore.scenario.assembly import site_buses
+from mosaik_pumpstore.scenario.assembly import SiteStores, site_buses
 from mosaik_pumpstore.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -33,19 +34,29 @@ class DirectRun:
     """`devices` describes what `chunks` yields. Without detail, that is only fit for a summary."""
 
     def __init__(
-        self, scenario: Scenario, in_detail: bool = True, feeder: "Feeder | None" = None
+        self,
+        scenario: Scenario,
+        in_detail: bool = True,
+        feeder: "Feeder | None" = None,
+        stores: SiteStores | None = None,
     ) -> None:
-        """`feeder` may be one of the same grid, time zone and buses that an earlier run built."""
+        """`feeder` may be one of the same grid, time zone and buses that an earlier run built.
+
+        `stores` are built here unless the check has done so.
+        """
         if reason := refusal(scenario):
             raise InputError(reason)
         self.scenario, self._in_detail = scenario, in_detail
         # The feeder needs each step's reactive power, which only the detailed loop gives.
         detailed = in_detail or scenario.grid is not None
-        self.sites = [SiteRun(scenario, name, detailed) for name in scenario.sites]
+        self.sites = [
+            SiteRun(scenario, name, detailed, stores[name] if stores else None)
+            for name in scenario.sites
+        ]
         self.devices: dict[str, dict[str, Any]] = {}
         for site in self.sites:
             for about in site.abouts(with_charts=in_detail):
-                self.devices[free_prefix(about, self.devices)] = about
+                self.devices[free_prefix(about, self.devices)] = dict(about)
         self.feeder, self._loop = None, None
         if scenario.grid is not None:
             from mosaik_pumpstore.direct.grid_loop import GridLoop
@@ -55,6 +66,8 @@ class DirectRun:
             self.feeder.forget_worst()
             self._loop = GridLoop(self.feeder, self.sites, site_buses(scenario, self.feeder))
             self.devices["grid.feeder"] = self.feeder.about()
+        else:
+            self._lockstep = Lockstep([site for site in self.sites if not site.runs_at_once])
         self._columns = [
             f"{key}.{name}" for key, about in self.devices.items() for name in about["columns"]
         ]
@@ -82,14 +95,17 @@ class DirectRun:
             site.begin(edges_s)
         columns = []
         if self._loop is None:
+            self._lockstep.run(edges_s)
             for site in self.sites:
-                site.run_alone()
                 columns += site.finish()
         else:
             columns = self._loop.run(edges_s)
-            self.devices["grid.feeder"]["facts"]["worst"] = self._loop.feeder.worst()
+            self.devices["grid.feeder"]["facts"] |= self._loop.feeder.findings()
         chunk = dict(zip(self._columns, (c for device in columns for c in device), strict=True))
-        return chunk | {"time_s": edges_s[:-1], "duration_s": np.diff(edges_s)}
+        return cast(dict[str, Floats], chunk) | {
+            "time_s": edges_s[:-1],
+            "duration_s": np.diff(edges_s),
+        }
 
 
 def direct_summary(scenario: Scenario, feeder: "Feeder | None" = None) -> dict[str, Any]:

@@ -1,10 +1,15 @@
-"""A site's connection point: what the grid takes, and what becomes of the rest."""
+"""A site's connection point: what the grid takes, and what becomes of the rest.
 
-from typing import Any, NamedTuple, Self
+A fleet's compiled loop calls the same functions on single numbers.
+"""
+
+import math
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.spec import Spec
 
 
@@ -18,6 +23,13 @@ class MeterSpec(Spec):
     backup_kw: float = Field(0.0, ge=0)
     """Rating of an island's backup generator."""
 
+    @property
+    def most_export_kw(self) -> float:
+        """The most that the site may feed in: infinite without a limit, 0 on an island."""
+        if self.island:
+            return 0.0
+        return math.inf if self.export_limit_kw is None else self.export_limit_kw
+
     @model_validator(mode="after")
     def _fits_the_site(self) -> Self:
         if self.backup_kw and not self.island:
@@ -27,65 +39,51 @@ class MeterSpec(Spec):
         return self
 
 
+Power: TypeAlias = Floats | float
+"""An array over steps, or one number for all of them."""
+
+
 class Settlement(NamedTuple):
-    """Powers in MW, never negative: floats for one step, arrays for many."""
+    """Powers that are never negative."""
 
-    imported: Any
-    exported: Any
-    curtailed: Any
-    unserved: Any
-    backup: Any
-
-
-# The built-ins are ten times faster on the single values of a mosaik step.
-_FOR_ONE: Any = max, min
-_FOR_MANY: Any = np.maximum, np.minimum
+    imported: Floats
+    exported: Floats
+    curtailed: Floats
+    unserved: Floats
+    backup: Floats
 
 
-def settle(spec: MeterSpec, net_demand_mw: Any, generation_mw: Any) -> Settlement:
+def settle(spec: MeterSpec, net_demand_mw: Floats, generation_mw: Power) -> Settlement:
     """Split the net demand of all devices. Only `generation_mw` (PV, wind) can be curtailed."""
-    larger, smaller = _FOR_ONE if isinstance(net_demand_mw, float) else _FOR_MANY
-    deficit = larger(net_demand_mw, 0.0)
+    deficit = np.maximum(net_demand_mw, 0.0)
     surplus = deficit - net_demand_mw
     nothing = 0.0 * deficit
     if spec.island:
-        backup = smaller(deficit, spec.backup_kw / 1000)
+        backup = np.minimum(deficit, spec.backup_kw / 1000)
         return Settlement(nothing, nothing, surplus, deficit - backup, backup)
-    if spec.export_limit_kw is None:
+    if spec.most_export_kw == math.inf:
         return Settlement(deficit, surplus, nothing, nothing, nothing)
-    curtailed = smaller(larger(surplus - spec.export_limit_kw / 1000, 0.0), generation_mw)
+    curtailed = np.minimum(np.maximum(surplus - spec.most_export_kw / 1000, 0.0), generation_mw)
     return Settlement(deficit, surplus - curtailed, curtailed, nothing, nothing)
-
-
-METER_COLUMNS = (
-    "P_load[MW]",
-    "P_gen[MW]",
-    "Q_load[MVar]",
-    "P_demand[MW]",
-    "P_generation[MW]",
-    "P_curtailed[MW]",
-    "P_unserved[MW]",
-    "P_backup[MW]",
-)
 
 
 def meter_row(
     spec: MeterSpec,
-    demand_mw: Any,
-    generation_mw: Any,
-    store_mw: Any,
-    load_mvar: Any,
-    store_mvar: Any,
-) -> list[Any]:
-    """Return `METER_COLUMNS`, then the P and Q that storage adds to the import."""
+    demand_mw: Floats,
+    generation_mw: Floats,
+    store_mw: Power,
+    load_mvar: Power,
+    store_mvar: Power,
+) -> tuple[Power, ...]:
+    """Return a meter's logged columns, then the P and Q that storage adds to the import."""
     flows = settle(spec, demand_mw - generation_mw + store_mw, generation_mw)
     added_mw = store_mw
     if spec.island:
         added_mw = load_mvar = store_mvar = flows.imported
-    elif spec.export_limit_kw is not None:
+    elif spec.most_export_kw < math.inf:
         without = settle(spec, demand_mw - generation_mw, generation_mw)
         added_mw = flows.imported - flows.exported - (without.imported - without.exported)
-    return [
+    return (
         flows.imported,
         flows.exported,
         load_mvar + store_mvar,
@@ -96,10 +94,4 @@ def meter_row(
         flows.backup,
         added_mw,
         store_mvar,
-    ]
-
-
-def meter_about(spec: MeterSpec, site: str) -> dict[str, Any]:
-    """Describe a meter to the log."""
-    columns = list(METER_COLUMNS)
-    return {"site": site, "device": "meter", "columns": columns, "spec": spec.plain(), "facts": {}}
+    )

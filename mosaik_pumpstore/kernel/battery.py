@@ -3,48 +3,45 @@
 import math
 from typing import Any
 
-import numpy as np
-
-from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.compiling import compiled
+from mosaik_pumpstore.arrays import Floats, Records
+from mosaik_pumpstore.compiling import inlined
 from mosaik_pumpstore.kernel import command
-from mosaik_pumpstore.kernel.records import (
-    BATTERY_COLUMNS,
-    BATTERY_ROW,
-    Setpoint,
-    Setpoints,
-    setpoint_at,
-)
-from mosaik_pumpstore.time.clock import DAY_S, HOUR_S
+from mosaik_pumpstore.kernel.records import BATTERY_ROW, COMMITTED, TRIAL, Setpoint
+from mosaik_pumpstore.kernel.setpoints import setpoint_at
+from mosaik_pumpstore.time.clock import HOUR_S, LONGEST_YEAR_S
 
-# The longest year, so that a new battery stays new through any run of one calendar year.
-YEAR_S = 366 * DAY_S
 TRACE_KWH = 1e-12
 
 
-@compiled
-def capacity_kwh(batteries: Any, time_s: float) -> float:
+@inlined
+def _capacity_kwh(battery: Any, time_s: float) -> float:
     """Return the usable capacity. It falls on each birthday, and is new again after each life."""
-    battery = batteries[0]
-    whole_years = math.floor((battery.age_years + time_s / YEAR_S) % battery.life_years)
+    # With the longest year, a new battery stays new through any run of one calendar year.
+    whole_years = math.floor((battery.age_years + time_s / LONGEST_YEAR_S) % battery.life_years)
     faded = (1 - battery.end_of_life_capacity) * whole_years / battery.life_years
     return battery.capacity_kwh * (1 - faded)
 
 
-@compiled
+@inlined
+def find_capacities(batteries: Records, time_s: float, capacities_kwh: Floats) -> None:
+    for index in range(len(batteries)):
+        capacities_kwh[index] = _capacity_kwh(batteries[index], time_s)
+
+
+@inlined
 def advance(
-    batteries: Any,
+    battery: Any,
     energy_kwh: float,
     time_s: float,
     duration_s: float,
-    wish: Setpoint,
+    setpoint: Setpoint,
     values: Floats,
     to_first_event: bool,
 ) -> tuple[float, float]:
     """Fill `values` with one step. Return the time it covers and the energy held at its end."""
-    battery, row = batteries[0], values.view(BATTERY_ROW)[0]
-    setpoint_kw, _, soc_min, soc_max = wish
-    usable_kwh = capacity_kwh(batteries, time_s)
+    row = values.view(BATTERY_ROW)[0]
+    setpoint_kw, _, soc_min, soc_max = setpoint
+    usable_kwh = _capacity_kwh(battery, time_s)
     power_kw = min(abs(setpoint_kw), battery.power_kw)
     if setpoint_kw > 0.0:
         mode, when_stopped = command.PUMPING, command.FULL
@@ -65,7 +62,8 @@ def advance(
 
     to_mean_mw = running_s / duration_s / 1000
     standby_mw = battery.standby_kw * (1 - running_s / duration_s) / 1000
-    values[:] = 0.0
+    for column in range(len(values)):
+        values[column] = 0.0
     row.soc = min(energy_kwh / usable_kwh, 1.0)
     row.mode, row.deviation = mode if running_s else command.STANDBY, why
     row.load_kw = row.standby_kw = standby_mw
@@ -79,13 +77,23 @@ def advance(
     return duration_s, max(energy_kwh - moved_kwh, 0.0)
 
 
-@compiled
-def log_steps(
-    batteries: Any, energy_kwh: float, time_s: float, step_s: float, setpoints: Setpoints
-) -> tuple[Floats, float]:
-    """Return the rows of many steps, and the energy held at their end."""
-    rows = np.empty((len(setpoints[0]), len(BATTERY_COLUMNS)))
-    for step in range(len(rows)):
-        start_s, wish = time_s + step * step_s, setpoint_at(setpoints, step)
-        _, energy_kwh = advance(batteries, energy_kwh, start_s, step_s, wish, rows[step], False)
-    return rows, energy_kwh
+@inlined
+def try_steps(
+    batteries: Records,
+    energies_kwh: Floats,
+    time_s: float,
+    durations_s: Floats,
+    setpoints: Floats,
+    rows: Floats,
+    to_first_event: bool,
+) -> None:
+    """Do what `Fleet.try_steps` describes."""
+    for index in range(len(batteries)):
+        battery, energy_kwh = batteries[index], energies_kwh[index, COMMITTED]
+        step_s = durations_s[index]
+        for step in range(rows.shape[1]):
+            start_s, setpoint = time_s + step * step_s, setpoint_at(setpoints, index, step)
+            durations_s[index], energy_kwh = advance(
+                battery, energy_kwh, start_s, step_s, setpoint, rows[index, step], to_first_event
+            )
+        energies_kwh[index, TRIAL] = energy_kwh

@@ -39,13 +39,13 @@ from mosaik_pumpstore.kernel.water_balance import (
 
 
 class Model(NamedTuple):
-    """What the kernel reads: a PLANT record, the table with its heads, and the basins."""
+    """What the kernel reads: a PLANT record, its tables, and the step's water and outages."""
 
     plant: Any
     points: Floats
     heads_m: Floats
     shapes: Floats
-    natural_m3s: Floats  # [month, basin, flow]
+    water: Floats
     outages: Floats
 
 
@@ -53,10 +53,9 @@ class Model(NamedTuple):
 def advance(
     model: Model,
     state: Any,
-    month: int,
     time_s: float,
     duration_s: float,
-    wish: Setpoint,
+    setpoint: Setpoint,
     sums: Any,
     in_detail: bool,
     to_first_event: bool,
@@ -75,19 +74,19 @@ def advance(
         if state.mode >= command.TRIPPED:
             decision = standing(command.OUTAGE, span_s)
         else:
-            decision = decide(model.plant, state, model.points, row, weight, now_s, wish)
+            decision = decide(model.plant, state, model.points, row, weight, now_s, setpoint)
             span_s = min(span_s, decision.wait_s)
         if in_detail and passed_s == 0.0:
             sums.mode, sums.head_m = state.mode, head_m
 
         if decision.stage < 0:
-            span_s, power_kw = _stand(model, state, month, head_m, wish, decision, span_s, sums)
+            span_s, power_kw = _stand(model, state, now_s, head_m, setpoint, decision, span_s, sums)
         else:
             direction = direction_of(state.mode)
             place = locate(model.points, direction, decision.stage, row, weight, decision.power_kw)
             if len(model.heads_m) > 1:
-                place, span_s = _halfway(model, state, place, wish, decision, span_s)
-            span_s, power_kw = _run(model, state, month, place, head_m, wish, span_s, sums)
+                place, span_s = _halfway(model, state, place, setpoint, decision, span_s)
+            span_s, power_kw = _run(model, state, now_s, place, head_m, setpoint, span_s, sums)
             if in_detail:
                 _note_point(model.points, place, sums)
         drawn_kws += max(power_kw, 0.0) * span_s
@@ -104,9 +103,9 @@ def advance(
 def _move_water(
     model: Model,
     state: Any,
-    month: int,
+    now_s: float,
     lifted_m3s: float,
-    wish: Setpoint,
+    setpoint: Setpoint,
     awaited_m3: float,
     span_s: float,
     sums: Any,
@@ -114,10 +113,13 @@ def _move_water(
     """Move water for at most `span_s`, and return for how long."""
     plant = model.plant
     if plant.has_natural_flows:
-        natural_m3s = model.natural_m3s[month]
-        return flow_naturally(plant, state, natural_m3s, lifted_m3s, wish, awaited_m3, span_s, sums)
+        return flow_naturally(
+            plant, state, model.water, now_s, lifted_m3s, setpoint, awaited_m3, span_s, sums
+        )
     if lifted_m3s != 0.0:
-        water_m3 = movable_m3(plant, state, PUMP if lifted_m3s > 0 else TURBINE, wish[2], wish[3])
+        water_m3 = movable_m3(
+            plant, state, PUMP if lifted_m3s > 0 else TURBINE, setpoint[2], setpoint[3]
+        )
         if abs(lifted_m3s) * span_s > water_m3:
             span_s = water_m3 / abs(lifted_m3s)
         fill(plant, state, lifted_m3s * span_s, -lifted_m3s * span_s)
@@ -136,9 +138,9 @@ def _mean_head_m(model: Model, state: Any, start_m: float) -> float:
 def _stand(
     model: Model,
     state: Any,
-    month: int,
+    now_s: float,
     head_m: float,
-    wish: Setpoint,
+    setpoint: Setpoint,
     decision: Decision,
     span_s: float,
     sums: Any,
@@ -146,7 +148,9 @@ def _stand(
     """Book a segment in which the machine does not run. Return its length and the power drawn."""
     plant, mode = model.plant, state.mode
     used_m3s = plant.turbine_run_up_m3s if mode == TURBINE_RUN_UP else 0.0
-    span_s = _move_water(model, state, month, -used_m3s, wish, decision.awaited_m3, span_s, sums)
+    span_s = _move_water(
+        model, state, now_s, -used_m3s, setpoint, decision.awaited_m3, span_s, sums
+    )
     sums.standby_kw += plant.standby_kw * span_s
     if mode in (PUMP_RUN_UP, TURBINE_RUN_UP):
         run_up_kw = plant.pump_run_up_kw if mode == PUMP_RUN_UP else plant.turbine_run_up_kw
@@ -165,7 +169,7 @@ def _halfway(
     model: Model,
     state: Any,
     place: Place,
-    wish: Setpoint,
+    setpoint: Setpoint,
     decision: Decision,
     span_s: float,
 ) -> tuple[Place, float]:
@@ -174,13 +178,13 @@ def _halfway(
     running_m3s = value_at(model.points, place, FLOW_M3S)
     span_s = min(span_s, steady_head_s(model.plant, running_m3s))
     moved_m3 = min(
-        running_m3s * span_s, movable_m3(model.plant, state, direction, wish[2], wish[3])
+        running_m3s * span_s, movable_m3(model.plant, state, direction, setpoint[2], setpoint[3])
     )
     half_m3 = 0.5 * moved_m3 if direction == PUMP else -0.5 * moved_m3
     head_m = static_head_m(model.shapes, state.volume_m3 + half_m3, state.lower_volume_m3 - half_m3)
     row, weight = locate_head(model.heads_m, head_m)
     if band_kw(model.points, direction, stage, row, weight)[1] > 0.0:
-        wanted_kw = 0.0 if decision.deviation == command.LEAST_RUN else abs(wish[0])
+        wanted_kw = 0.0 if decision.deviation == command.LEAST_RUN else abs(setpoint[0])
         place = locate(model.points, direction, stage, row, weight, wanted_kw)
     return place, span_s
 
@@ -189,10 +193,10 @@ def _halfway(
 def _run(
     model: Model,
     state: Any,
-    month: int,
+    now_s: float,
     place: Place,
     head_m: float,
-    wish: Setpoint,
+    setpoint: Setpoint,
     span_s: float,
     sums: Any,
 ) -> tuple[float, float]:
@@ -205,15 +209,19 @@ def _run(
     drive_kw = value_at(points, place, table.DRIVE_LOSS_KW)
     reactive_kvar = value_at(points, place, table.REACTIVE_KVAR)
 
-    span_s = _move_water(model, state, month, sign * running_m3s, wish, 0.0, span_s, sums)
+    span_s = _move_water(model, state, now_s, sign * running_m3s, setpoint, 0.0, span_s, sums)
     water_kw = KW_PER_M3S_AND_M * running_m3s * _mean_head_m(model, state, head_m)
     machine_kw = machine_loss_kw(place, water_kw, pipe_kw, valve_kw, drive_kw)
+    shaft_kw = sign * place.power_kw - drive_kw
     if place.direction == PUMP:
         sums.stored_kw += water_kw * span_s
         sums.pump_m3s += running_m3s * span_s
+        sums.machine_input_kw += shaft_kw * span_s
     else:
         sums.released_kw += water_kw * span_s
         sums.turbine_m3s += running_m3s * span_s
+        sums.machine_input_kw += (machine_kw - shaft_kw) * span_s
+    sums.shaft_kw += shaft_kw * span_s
     sums.pipe_kw += pipe_kw * span_s
     sums.valve_kw += valve_kw * span_s
     sums.drive_kw += drive_kw * span_s

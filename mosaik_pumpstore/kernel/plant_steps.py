@@ -1,31 +1,52 @@
-"""The plant kernel's entry points: one step for mosaik, a loop over steps for the direct engine.
+"""The plant kernel's entry points: steps for a fleet, and sums over a run for the studies.
 
-`states` holds two records: the committed state, and the one that a trial of the step led to.
+`tables` holds the operating points, heads and basin shapes of all plants of a fleet in a row, so
+that plants of any kind and size are stepped in one call.
 """
 
 import math
 from typing import Any
 
-import numpy as np
-
-from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.compiling import compiled, inlined
-from mosaik_pumpstore.hydraulics.table import PUMP, TURBINE
+from mosaik_pumpstore.arrays import Floats, Records
+from mosaik_pumpstore.compiling import inlined
+from mosaik_pumpstore.hydraulics.table import COLUMNS, PUMP, TURBINE
 from mosaik_pumpstore.kernel.command import AT_MOST, STANDBY
 from mosaik_pumpstore.kernel.lookup import locate_head, whole_band_kw
 from mosaik_pumpstore.kernel.plant import Model, advance
 from mosaik_pumpstore.kernel.records import (
-    PLANT_COLUMNS,
+    COMMITTED,
     PLANT_POWER_COUNT,
     PLANT_ROW,
     PLANT_SUM_COUNT,
+    TRIAL,
     Setpoint,
-    Setpoints,
-    setpoint_at,
 )
+from mosaik_pumpstore.kernel.setpoints import setpoint_at
 from mosaik_pumpstore.kernel.water_balance import TRACE_M3, movable_m3, static_head_m
 
-COMMITTED, TRIAL = range(2)
+
+@inlined
+def tables_of(plant: Any, tables: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return views of one plant's points, heads and shapes.
+
+    No references to them are counted, so its callers must be `inlined` as well.
+    """
+    heads_start = plant.table_start + 2 * plant.stages * plant.heads * plant.nodes * COLUMNS
+    shapes_start = heads_start + plant.heads
+    points = tables[plant.table_start : heads_start]
+    shapes = tables[shapes_start : shapes_start + 4 * plant.shape_points]
+    return (
+        points.reshape((2, plant.stages, plant.heads, plant.nodes, COLUMNS)),
+        tables[heads_start:shapes_start],
+        shapes.reshape((4, plant.shape_points)),
+    )
+
+
+@inlined
+def _begin_row(values: Floats, row: Any, plant: Any, state: Any) -> None:
+    for column in range(len(values)):
+        values[column] = 0.0
+    row.volume_m3, row.soc = state.volume_m3, state.volume_m3 / plant.capacity_m3
 
 
 @inlined
@@ -36,85 +57,90 @@ def _finish_row(
     row.load_kw, row.gen_kw = drawn_kws, given_kws
     for index in range(PLANT_SUM_COUNT):
         values[index] /= duration_s * (1000.0 if index < PLANT_POWER_COUNT else 1.0)
+    row.shaft_kw /= 1000.0 * duration_s
+    row.machine_input_kw /= 1000.0 * duration_s
     row.pump_starts, row.turbine_starts = state.pump_starts, state.turbine_starts
 
 
-@compiled
-def try_step(
-    tables: Any,
-    states: Any,
-    outages: Floats,
-    month: int,
+@inlined
+def take_step(
+    model: Model,
+    state: Any,
     time_s: float,
     duration_s: float,
-    wish: Setpoint,
+    setpoint: Setpoint,
     values: Floats,
     to_first_event: bool,
 ) -> float:
-    """Fill `values` with one step from the committed state, and return the time it covers."""
-    plant = tables[0][0]
-    states[TRIAL] = states[COMMITTED]
-    state = states[TRIAL]
-    values[:] = 0.0
+    """Advance `state` by a step, fill `values` with its row, and return the time it covers."""
     row = values.view(PLANT_ROW)[0]
-    row.volume_m3, row.soc = state.volume_m3, state.volume_m3 / plant.capacity_m3
-    model = Model(plant, tables[1], tables[2], tables[3], tables[4], outages)
+    _begin_row(values, row, model.plant, state)
     passed_s, drawn_kws, given_kws = advance(
-        model, state, month, time_s, duration_s, wish, row, True, to_first_event
+        model, state, time_s, duration_s, setpoint, row, True, to_first_event
     )
     _finish_row(values, row, state, passed_s, drawn_kws, given_kws)
     return passed_s
 
 
-@compiled
-def log_steps(
-    tables: Any,
-    states: Any,
+@inlined
+def try_steps(
+    plants: Records,
+    tables: Floats,
+    water: Floats,
     outages: Floats,
-    months: Any,
+    states: Records,
     time_s: float,
-    step_s: float,
-    setpoints: Setpoints,
-) -> Floats:
-    """Commit many steps and return their rows."""
-    rows = np.empty((len(setpoints[0]), len(PLANT_COLUMNS)))
-    for step in range(len(rows)):
-        month, wish = months[min(step, len(months) - 1)], setpoint_at(setpoints, step)
-        start_s = time_s + step * step_s
-        try_step(tables, states, outages, month, start_s, step_s, wish, rows[step], False)
-        states[COMMITTED] = states[TRIAL]
-    return rows
+    durations_s: Floats,
+    setpoints: Floats,
+    rows: Floats,
+    to_first_event: bool,
+) -> None:
+    """Do what `Fleet.try_steps` describes."""
+    for index in range(len(plants)):
+        plant, step_s = plants[index], durations_s[index]
+        own_outages = outages[plant.first_outage : plant.first_outage + plant.outages]
+        points, heads_m, shapes = tables_of(plant, tables)
+        model = Model(plant, points, heads_m, shapes, water[index], own_outages)
+        states[index, TRIAL] = states[index, COMMITTED]
+        state = states[index, TRIAL]
+        for step in range(rows.shape[1]):
+            start_s, setpoint = time_s + step * step_s, setpoint_at(setpoints, index, step)
+            passed_s = take_step(
+                model, state, start_s, step_s, setpoint, rows[index, step], to_first_event
+            )
+            if to_first_event:
+                durations_s[index] = passed_s
 
 
 @inlined
 def _sum_loop(
     model: Model,
     state: Any,
-    months: Any,
     time_s: float,
     step_s: float,
-    setpoints: Setpoints,
+    setpoints: Floats,
+    only_power_changes: bool,
     sums: Any,
     powers_mw: Floats,
 ) -> None:
-    plant, power_kw, steps = model.plant, setpoints[0], len(setpoints[0])
+    plant, power_kw, steps = model.plant, setpoints[0, 0], setpoints.shape[2]
     mw_per_kws = 1 / (1000.0 * step_s)
     standby_mw = plant.standby_kw * step_s * mw_per_kws
     # Most steps are spent in standby, where nothing changes unless water or time acts by itself.
-    can_skip = len(setpoints[1]) == len(setpoints[2]) == len(setpoints[3]) == 1
-    can_skip = can_skip and not (plant.has_natural_flows or len(model.outages))
+    can_skip = only_power_changes and not (plant.has_natural_flows or len(model.outages))
     step = 0
     while step < steps:
-        month, wish = months[min(step, len(months) - 1)], setpoint_at(setpoints, step)
+        _, rounding, soc_min, soc_max = setpoint_at(setpoints, 0, 0 if only_power_changes else step)
+        setpoint = power_kw[step], rounding, soc_min, soc_max
         _, drawn_kws, given_kws = advance(
-            model, state, month, time_s + step * step_s, step_s, wish, sums, False, False
+            model, state, time_s + step * step_s, step_s, setpoint, sums, False, False
         )
         powers_mw[0, step], powers_mw[1, step] = drawn_kws * mw_per_kws, given_kws * mw_per_kws
         step += 1
         if can_skip and state.mode == STANDBY:
             first = step
-            low_kw = -_no_start_below_kw(model, state, TURBINE, wish)
-            high_kw = _no_start_below_kw(model, state, PUMP, wish)
+            low_kw = -_no_start_below_kw(model, state, TURBINE, setpoint)
+            high_kw = _no_start_below_kw(model, state, PUMP, setpoint)
             while step < steps and low_kw < power_kw[step] < high_kw:
                 powers_mw[0, step], powers_mw[1, step] = standby_mw, 0.0
                 step += 1
@@ -122,56 +148,55 @@ def _sum_loop(
 
 
 @inlined
-def _no_start_below_kw(model: Model, state: Any, direction: int, wish: Setpoint) -> float:
-    if movable_m3(model.plant, state, direction, wish[2], wish[3]) <= TRACE_M3:
+def _no_start_below_kw(model: Model, state: Any, direction: int, setpoint: Setpoint) -> float:
+    if movable_m3(model.plant, state, direction, setpoint[2], setpoint[3]) <= TRACE_M3:
         return math.inf
-    return (
-        _band_now_kw(model.points, model.heads_m, model.shapes, state, direction)[0]
-        if wish[1] == AT_MOST
-        else 0.0
-    )
+    own = model.points, model.heads_m, model.shapes
+    return band_now_kw(model.plant, own, state, direction)[0] if setpoint[1] == AT_MOST else 0.0
 
 
 @inlined
-def _band_now_kw(
-    points: Floats, heads_m: Floats, shapes: Floats, state: Any, direction: int
+def band_now_kw(
+    plant: Any, own: tuple[Floats, Floats, Floats], state: Any, direction: int
 ) -> tuple[float, float]:
-    row, weight = locate_head(
-        heads_m, static_head_m(shapes, state.volume_m3, state.lower_volume_m3)
-    )
+    """Return the least and the most power at this head, or zeros if no water can move."""
+    if movable_m3(plant, state, direction, 0.0, 1.0) <= TRACE_M3:
+        return 0.0, 0.0
+    points, heads_m, shapes = own
+    head_m = static_head_m(shapes, state.volume_m3, state.lower_volume_m3)
+    row, weight = locate_head(heads_m, head_m)
     return whole_band_kw(points, direction, row, weight)
 
 
-@compiled
+@inlined
 def sum_steps(
-    tables: Any,
-    states: Any,
+    plants: Records,
+    tables: Floats,
+    water: Floats,
     outages: Floats,
-    months: Any,
+    states: Records,
     time_s: float,
     step_s: float,
-    setpoints: Setpoints,
-) -> tuple[Floats, Floats]:
-    """Commit many steps. Return P_load and P_gen of each, and one row for all the rest."""
-    plant, state = tables[0][0], states[COMMITTED]
-    steps = len(setpoints[0])
-    powers_mw = np.empty((2, steps))
-    values = np.zeros(len(PLANT_COLUMNS))
+    setpoints: Floats,
+    only_power_changes: bool,
+    powers_mw: Floats,
+    values: Floats,
+) -> None:
+    """Try many steps of one plant. Fill in P_load and P_gen of each, and one row for the rest."""
+    states[0, TRIAL] = states[0, COMMITTED]
+    points, heads_m, shapes = tables_of(plants[0], tables)
+    model, state = Model(plants[0], points, heads_m, shapes, water[0], outages), states[0, TRIAL]
     row = values.view(PLANT_ROW)[0]
-    row.volume_m3, row.soc = state.volume_m3, state.volume_m3 / plant.capacity_m3
-    model = Model(plant, tables[1], tables[2], tables[3], tables[4], outages)
-    _sum_loop(model, state, months, time_s, step_s, setpoints, row, powers_mw)
-    _finish_row(values, row, state, steps * step_s, 0.0, 0.0)
-    return powers_mw, values
+    _begin_row(values, row, model.plant, state)
+    _sum_loop(model, state, time_s, step_s, setpoints, only_power_changes, row, powers_mw)
+    _finish_row(values, row, state, setpoints.shape[2] * step_s, 0.0, 0.0)
 
 
-@compiled
-def bands_kw(tables: Any, states: Any) -> tuple[float, float, float, float]:
-    """Return the pump's and the turbine's least and most power in the committed state."""
-    plant, state = tables[0][0], states[COMMITTED]
-    pump_kw = turbine_kw = (0.0, 0.0)
-    if movable_m3(plant, state, PUMP, 0.0, 1.0) > TRACE_M3:
-        pump_kw = _band_now_kw(tables[1], tables[2], tables[3], state, PUMP)
-    if movable_m3(plant, state, TURBINE, 0.0, 1.0) > TRACE_M3:
-        turbine_kw = _band_now_kw(tables[1], tables[2], tables[3], state, TURBINE)
-    return pump_kw[0], pump_kw[1], turbine_kw[0], turbine_kw[1]
+@inlined
+def find_bands(plants: Records, tables: Floats, states: Records, bands_kw: Floats) -> None:
+    """Fill in the fields of `Bands` for each plant in its committed state."""
+    for index in range(len(plants)):
+        plant, state = plants[index], states[index, COMMITTED]
+        for direction in range(2):
+            least_kw, most_kw = band_now_kw(plant, tables_of(plant, tables), state, direction)
+            bands_kw[index, 2 * direction], bands_kw[index, 2 * direction + 1] = least_kw, most_kw

@@ -1,27 +1,19 @@
 """The records that the compiled kernels read and write."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.compiling import inlined
-
-# The fields of a `Command`, for one step and for many.
 Setpoint: TypeAlias = tuple[float, int, float, float]
-Setpoints: TypeAlias = tuple[Floats, Any, Floats, Floats]
+"""The fields of a `Command`. Many are held as `setpoints[field, store, step]`."""
 
+COMMITTED, TRIAL = range(2)
+"""A store's two states: the one that stands, and the one that the last trial led to."""
 
-@inlined
-def setpoint_at(setpoints: Setpoints, step: int) -> Setpoint:
-    """Return one step's wish. Each field but the power may hold one value for all steps."""
-    power_kw, rounding, soc_min, soc_max = setpoints
-    return (
-        power_kw[step],
-        rounding[min(step, len(rounding) - 1)],
-        soc_min[min(step, len(soc_min) - 1)],
-        soc_max[min(step, len(soc_max) - 1)],
-    )
+WATER_UNTIL_S = 0
+"""A plant's water input has a row for each span of steady flows: its end, then inflow,
+evaporation and leakage in m³/s for the upper basin and for the lower one. The last row has no end.
+"""
 
 
 def _record(floats: str, integers: str = "") -> np.dtype:
@@ -30,11 +22,12 @@ def _record(floats: str, integers: str = "") -> np.dtype:
 
 
 # What does not change in a run. `floor_m3` is the water for which the lower basin has no room
-# at the start; `move_m3` is the most that may move before the head is looked at again.
+# at the start; `move_m3` is the most that may move before the head is looked at again. The
+# integers place the plant's tables and outages among those of its fleet.
 PLANT = _record(
     "capacity_m3 lower_capacity_m3 floor_m3 move_m3 run_up_s shut_down_s least_run_s least_rest_s "
     "hysteresis standby_kw pump_run_up_kw turbine_run_up_kw turbine_run_up_m3s",
-    "has_natural_flows",
+    "has_natural_flows table_start stages heads nodes shape_points first_outage outages",
 )
 
 # Times count from the start of the run. `due_s` ends the run-up, the least run or the shut-down.
@@ -86,10 +79,18 @@ _PLANT_STATES = _STORE_STATES | {
     "speed_rpm": "speed[rpm]",
 }
 
-PLANT_ROW = _record(" ".join(_PLANT_POWERS | _PLANT_MEANS | _PLANT_STATES))
+# Not logged: the mean power at the shaft, and the mean power that enters the machine.
+PLANT_ROW = _record(
+    " ".join([*_PLANT_POWERS, *_PLANT_MEANS, *_PLANT_STATES, "shaft_kw", "machine_input_kw"])
+)
+PLANT_ROW_LENGTH = PLANT_ROW.itemsize // 8
 PLANT_COLUMNS = tuple((_PLANT_POWERS | _PLANT_MEANS | _PLANT_STATES).values())
 PLANT_POWER_COUNT = len(_PLANT_POWERS)
 PLANT_SUM_COUNT = len(_PLANT_POWERS | _PLANT_MEANS)
 
 BATTERY_ROW = _record(" ".join(_STORE_POWERS | _STORE_STATES))
 BATTERY_COLUMNS = tuple((_STORE_POWERS | _STORE_STATES).values())
+
+# Every store has these columns, and its powers in these places.
+STORE_COLUMNS = BATTERY_COLUMNS
+P_LOAD, P_GEN, Q_LOAD = map(STORE_COLUMNS.index, ("P_load[MW]", "P_gen[MW]", "Q_load[MVar]"))

@@ -16,9 +16,8 @@ from mosaik_pumpstore.kernel.command import (
 )
 from mosaik_pumpstore.kernel.lookup import choose, flow_m3s, whole_band_kw
 from mosaik_pumpstore.kernel.records import Setpoint
-from mosaik_pumpstore.kernel.water_balance import SHORTEST_CYCLE_S, TRACE_M3, movable_m3
+from mosaik_pumpstore.kernel.water_balance import SHORTEST_CYCLE_S, TRACE_M3, TRACE_S, movable_m3
 
-TRACE_S = 1e-6
 # A start needs water for the least run time, but never more than this share of the basin.
 MOST_START_SHARE = 0.005
 
@@ -60,26 +59,38 @@ def follow_outages(state: Any, outages: Floats, now_s: float) -> float:
 
 @inlined
 def decide(
-    plant: Any, state: Any, points: Floats, row: int, weight: float, now_s: float, wish: Setpoint
+    plant: Any,
+    state: Any,
+    points: Floats,
+    row: int,
+    weight: float,
+    now_s: float,
+    setpoint: Setpoint,
 ) -> Decision:
     """Make every change of mode that is due now, and return what the plant then does."""
     while True:
         mode = state.mode
         if mode == command.STANDBY:
-            decision = _stand_by(plant, state, points, row, weight, now_s, wish)
+            decision = _stand_by(plant, state, points, row, weight, now_s, setpoint)
         elif mode in (PUMPING, GENERATING):
-            decision = _run(plant, state, points, row, weight, now_s, wish)
+            decision = _run(plant, state, points, row, weight, now_s, setpoint)
         else:
-            decision = _wait(plant, state, now_s, wish)
+            decision = _wait(plant, state, now_s, setpoint)
         if state.mode == mode:
             return decision
 
 
 @inlined
 def _stand_by(
-    plant: Any, state: Any, points: Floats, row: int, weight: float, now_s: float, wish: Setpoint
+    plant: Any,
+    state: Any,
+    points: Floats,
+    row: int,
+    weight: float,
+    now_s: float,
+    setpoint: Setpoint,
 ) -> Decision:
-    setpoint_kw, rounding, soc_min, soc_max = wish
+    setpoint_kw, rounding, soc_min, soc_max = setpoint
     if abs(setpoint_kw) <= LEAST_REQUEST_KW:
         return standing(command.FOLLOWS, math.inf)
     direction = PUMP if setpoint_kw > 0.0 else TURBINE
@@ -114,9 +125,15 @@ def _stand_by(
 
 @inlined
 def _run(
-    plant: Any, state: Any, points: Floats, row: int, weight: float, now_s: float, wish: Setpoint
+    plant: Any,
+    state: Any,
+    points: Floats,
+    row: int,
+    weight: float,
+    now_s: float,
+    setpoint: Setpoint,
 ) -> Decision:
-    setpoint_kw, rounding, soc_min, soc_max = wish
+    setpoint_kw, rounding, soc_min, soc_max = setpoint
     direction = direction_of(state.mode)
     if movable_m3(plant, state, direction, soc_min, soc_max) > TRACE_M3:
         wanted_kw = setpoint_kw if direction == PUMP else -setpoint_kw
@@ -139,20 +156,20 @@ def _run(
 
 
 @inlined
-def _wait(plant: Any, state: Any, now_s: float, wish: Setpoint) -> Decision:
+def _wait(plant: Any, state: Any, now_s: float, setpoint: Setpoint) -> Decision:
     """Sit out a run-up or a shut-down."""
     wait_s = state.due_s - now_s
     if state.mode == command.SHUT_DOWN:
         if wait_s <= TRACE_S:
             state.mode = command.STANDBY
-        if abs(wish[0]) <= LEAST_REQUEST_KW:
+        if abs(setpoint[0]) <= LEAST_REQUEST_KW:
             return standing(command.FOLLOWS, wait_s)
-        wanted = PUMP if wish[0] > 0.0 else TURBINE
-        if movable_m3(plant, state, wanted, wish[2], wish[3]) <= TRACE_M3:
+        wanted = PUMP if setpoint[0] > 0.0 else TURBINE
+        if movable_m3(plant, state, wanted, setpoint[2], setpoint[3]) <= TRACE_M3:
             return standing(command.FULL if wanted == PUMP else command.EMPTY, wait_s)
         return standing(command.RESTING, wait_s)
     direction = direction_of(state.mode)
-    if movable_m3(plant, state, direction, wish[2], wish[3]) <= TRACE_M3:
+    if movable_m3(plant, state, direction, setpoint[2], setpoint[3]) <= TRACE_M3:
         _shut_down(plant, state, now_s)
     elif wait_s <= TRACE_S:
         state.mode = PUMPING if direction == PUMP else GENERATING

@@ -1,7 +1,7 @@
 """The water balance of the two basins, compiled for the kernel.
 
 `shapes` holds four rows: volumes and levels of the upper basin, then of the lower one.
-`natural_m3s` holds inflow, evaporation and leakage for the upper basin, then for the lower one.
+`flows_m3s` is a row of the water input, which `records.py` describes.
 """
 
 import math
@@ -10,10 +10,11 @@ from typing import Any
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.compiling import inlined
 from mosaik_pumpstore.hydraulics.table import PUMP
-from mosaik_pumpstore.kernel.records import Setpoint
+from mosaik_pumpstore.kernel.records import WATER_UNTIL_S, Setpoint
 
 UPPER, LOWER = range(2)
 TRACE_M3 = 1e-9
+TRACE_S = 1e-6
 # Neither starts nor looks at the head come faster, so that a tiny basin cannot stall a run.
 SHORTEST_CYCLE_S = 1.0
 
@@ -62,11 +63,11 @@ def movable_m3(plant: Any, state: Any, direction: int, soc_min: float, soc_max: 
 
 @inlined
 def _basin_flows_m3s(
-    natural_m3s: Floats, basin: int, volume_m3: float, capacity_m3: float, gain_m3s: float
+    flows_m3s: Floats, basin: int, volume_m3: float, capacity_m3: float, gain_m3s: float
 ) -> tuple[float, float, float]:
     """Return the net gain, the share of the natural losses that finds water, and the spill."""
-    gain_m3s += natural_m3s[basin, 0]
-    loss_m3s = natural_m3s[basin, 1] + natural_m3s[basin, 2]
+    gain_m3s += flows_m3s[1 + 3 * basin]
+    loss_m3s = flows_m3s[2 + 3 * basin] + flows_m3s[3 + 3 * basin]
     if volume_m3 <= TRACE_M3 and loss_m3s > gain_m3s >= 0.0:
         return 0.0, gain_m3s / loss_m3s, 0.0
     if volume_m3 >= capacity_m3 - TRACE_M3 and gain_m3s > loss_m3s:
@@ -94,30 +95,38 @@ def fill(plant: Any, state: Any, upper_m3: float, lower_m3: float) -> None:
 def flow_naturally(
     plant: Any,
     state: Any,
-    natural_m3s: Floats,
+    water: Floats,
+    now_s: float,
     lifted_m3s: float,
-    wish: Setpoint,
+    setpoint: Setpoint,
     awaited_m3: float,
     span_s: float,
     sums: Any,
 ) -> float:
     """Move the machine's and the natural flows for at most `span_s`, and return for how long.
 
-    It ends when a basin runs dry or over, stops the machine, or has the water for a start.
+    It ends when the water input changes, or a basin runs dry or over, stops the machine, or has
+    the water for a start.
     The upper basin spills into the lower one; all other losses leave the plant.
     """
+    row, last = 0, len(water) - 1
+    while row < last and water[row, WATER_UNTIL_S] <= now_s + TRACE_S:
+        row += 1
+    if row < last and water[row, WATER_UNTIL_S] - now_s < span_s - TRACE_S:
+        span_s = water[row, WATER_UNTIL_S] - now_s
+    flows_m3s = water[row]
     upper_m3s, wet_share, spill_m3s = _basin_flows_m3s(
-        natural_m3s, UPPER, state.volume_m3, plant.capacity_m3, lifted_m3s
+        flows_m3s, UPPER, state.volume_m3, plant.capacity_m3, lifted_m3s
     )
-    low_m3 = wish[2] * plant.capacity_m3 + awaited_m3
-    high_m3 = wish[3] * plant.capacity_m3 - awaited_m3
+    low_m3 = setpoint[2] * plant.capacity_m3 + awaited_m3
+    high_m3 = setpoint[3] * plant.capacity_m3 - awaited_m3
     for mark_m3 in (0.0, low_m3, plant.floor_m3 + awaited_m3, high_m3, plant.capacity_m3):
         span_s = min(span_s, _time_to_s(state.volume_m3, upper_m3s, mark_m3))
 
     lower_m3s = from_above_m3s = spill_m3s - lifted_m3s
     if math.isfinite(plant.lower_capacity_m3):
         lower_m3s, _, _ = _basin_flows_m3s(
-            natural_m3s, LOWER, state.lower_volume_m3, plant.lower_capacity_m3, from_above_m3s
+            flows_m3s, LOWER, state.lower_volume_m3, plant.lower_capacity_m3, from_above_m3s
         )
         brim_m3 = plant.lower_capacity_m3
         for mark_m3 in (0.0, awaited_m3, brim_m3 - awaited_m3, brim_m3):
@@ -125,9 +134,9 @@ def flow_naturally(
     span_s = min(span_s, steady_head_s(plant, max(abs(upper_m3s), abs(lower_m3s), 1e-300)))
 
     fill(plant, state, upper_m3s * span_s, lower_m3s * span_s)
-    sums.inflow_m3s += natural_m3s[UPPER, 0] * span_s
-    sums.evaporation_m3s += natural_m3s[UPPER, 1] * wet_share * span_s
-    sums.leakage_m3s += natural_m3s[UPPER, 2] * wet_share * span_s
+    sums.inflow_m3s += flows_m3s[1] * span_s
+    sums.evaporation_m3s += flows_m3s[2] * wet_share * span_s
+    sums.leakage_m3s += flows_m3s[3] * wet_share * span_s
     sums.spill_m3s += spill_m3s * span_s
     sums.lower_gain_m3s += (lower_m3s - from_above_m3s) * span_s
     return span_s

@@ -35,9 +35,16 @@ Devices: TypeAlias = Mapping[str, Mapping[str, Any]]
 """What each device says about itself, by the prefix of its columns."""
 
 
+def log_order(about: Mapping[str, Any]) -> tuple[str, str, int]:
+    """Sort devices by site, kind and number, however the engine came to know them."""
+    number = about.get("name", "").removeprefix(about["device"])
+    return about["site"], about["device"], int(number or 0)
+
+
 def free_prefix(about: Mapping[str, Any], devices: Devices) -> str:
     """Return `<site>.<device>` for a new device, numbered from 2 if the site has one already."""
-    stem = prefix = f"{about['site']}.{about['device']}"
+    stem = f"{about['site']}.{about['device']}"
+    prefix = f"{about['site']}.{about.get('name', about['device'])}"
     number = 1
     while prefix in devices:
         number += 1

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from mosaik_pumpstore.control.catalogue import BUFFER_CYCLING_NEEDS
 from mosaik_pumpstore.control.site_series import OPENERS, SiteSeries
-from mosaik_pumpstore.devices.plant import PumpedBody
-from mosaik_pumpstore.devices.store import Store
+from mosaik_pumpstore.devices.registry import STORE_KINDS
+from mosaik_pumpstore.devices.store import Placement, Store, build_store
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -15,21 +16,25 @@ from mosaik_pumpstore.series.sources import open_price
 if TYPE_CHECKING:
     from mosaik_pumpstore.grid.feeder import Feeder
 
+SiteStores = dict[str, list[Store]]
+"""Each site's stores in order of priority. A run uses them up."""
+
 
 def site_series(scenario: Scenario, name: str) -> SiteSeries:
     return SiteSeries(scenario.sites[name], scenario.time.timezone, scenario.time.end_s)
 
 
-def site_stores(scenario: Scenario, name: str, outlook: SiteSeries) -> list[Store]:
+def site_stores(scenario: Scenario, name: str, series: SiteSeries) -> list[Store]:
     """Return a site's stores in order of priority."""
-    time = scenario.time
-    same_time = scenario.grid is not None and scenario.grid.feedback == "same-time"
-    stores = []
-    for device, spec in scenario.sites[name].stores():
+    time, site, stores = scenario.time, scenario.sites[name], []
+    for (_, spec), key in zip(site.stores(), site.store_keys().values(), strict=True):
+        kind, *place = key
+        placement = Placement(name, time.start_s, time.timezone, int(place[0]) if place else 0)
         try:
-            stores.append(Store(spec, name, time.start_s, time.timezone, outlook, same_time))
+            stores.append(build_store(STORE_KINDS[kind], spec, placement, series))
         except InputError as error:
-            raise InputError(f"{join_key('sites', name, device)}: {error}") from None
+            raise InputError(f"{join_key('sites', name, *key)}: {error}") from None
+        series.stores_before.append(stores[-1].name)
     return stores
 
 
@@ -52,18 +57,18 @@ class _Faults(list[str]):
             self.append(str(error) if str(error).startswith(key) else f"{key}: {error}")
 
 
-def check(scenario: Scenario, where: str) -> dict[str, PumpedBody]:
-    """Open every file and build every plant. Return the plants, or list all faults in one error."""
+def check(scenario: Scenario, where: str) -> SiteStores:
+    """Open every file and build every store. Return the stores, or list all faults in one error."""
     faults = _Faults()
     with faults.at("time"):
         scenario.time.check_steps()
     if not scenario.sites:
         faults.append("sites: there is none; add a table such as [sites.farm.load]")
-    stores = [store for name in scenario.sites for store in _check_site(scenario, name, faults)]
+    stores = {name: _check_site(scenario, name, faults) for name in scenario.sites}
     _check_grid(scenario, faults)
     if faults:
         raise InputError(f"{where}:\n" + "\n".join(f"  {fault}" for fault in faults))
-    return {s.site: s.body for s in stores if isinstance(s.body, PumpedBody)}
+    return stores
 
 
 def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
@@ -81,8 +86,10 @@ def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
         # A planner fails again on a series that is listed already.
         if not any(fault.partition(": ")[2] in str(error) for fault in faults[found:]):
             faults.append(str(error))
-    for store in stores:
-        key, needs = join_key("sites", name, store.body.device), store.strategy.needs
+    for rank, (store, path) in enumerate(zip(stores, site.store_keys().values(), strict=False)):
+        key, needs = join_key("sites", name, *path), store.strategy.needs
+        if store.spec.strategy == "buffer-cycling" and rank == len(stores) - 1 > 0:
+            faults.append(f"{key}: {BUFFER_CYCLING_NEEDS}")
         if "setpoint" in needs:
             faults.append(
                 f"{key}.strategy: {store.spec.strategy!r} needs a controller that sends P_set[MW], "

@@ -1,13 +1,14 @@
 """The scenario file's keys."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, cast
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
-from mosaik_pumpstore.control.catalogue import strategy_class
 from mosaik_pumpstore.control.site_spec import BaseSiteSpec
-from mosaik_pumpstore.devices.store_spec import BatterySpec, PumpStoreSpec, StoreSpec
+from mosaik_pumpstore.devices.kind import StoreKind
+from mosaik_pumpstore.devices.registry import STORE_KINDS
+from mosaik_pumpstore.devices.store_spec import StoreSpec
 from mosaik_pumpstore.economics.spec import EconomicsSpec
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.spec import GridSpec
@@ -90,15 +91,32 @@ def _bus(value: Any) -> Any:
     return value
 
 
-class SiteSpec(BaseSiteSpec):
-    """All that stands behind one meter."""
-
+class _SiteWithBus(BaseSiteSpec):
     bus: Annotated[int | str, BeforeValidator(_bus)] | None = None
     """Name or index of the site's bus. Required with a grid, unless the site is an island."""
-    pumpstore: OneOrMany[PumpStoreSpec] | None = None
-    """A pumped store, or a list of them, which are called pumpstore, pumpstore2 and so on."""
-    battery: OneOrMany[BatterySpec] | None = None
-    """A battery, or a list of them, which are called battery, battery2 and so on."""
+
+
+def _store_key(kind: StoreKind) -> tuple[object, object]:
+    names = f"{kind.name}, {kind.name}2 and so on"
+    meaning = f"A {kind.noun}, or a list of them, which are called {names}."
+    return cast(Any, OneOrMany)[kind.spec] | None, Field(None, description=meaning)
+
+
+if TYPE_CHECKING:
+    _SiteWithStores = _SiteWithBus
+else:
+    _keys = {name: _store_key(kind) for name, kind in STORE_KINDS.items()}
+    _SiteWithStores = create_model("_SiteWithStores", __base__=_SiteWithBus, **_keys)
+
+
+def buffer_rank(rank: int, count: int) -> int:
+    """Return which of a site's stores is another's buffer: the next, or else the one before."""
+    return rank + 1 if rank + 1 < count else rank - 1
+
+
+class SiteSpec(_SiteWithStores):
+    """All that stands behind one meter."""
+
     priority: str | list[str] = "pumpstore"
     """The store that acts first, or a list of stores in their order. Each sees what those before
     it leave. Stores that are not named follow, plants before batteries."""
@@ -107,7 +125,7 @@ class SiteSpec(BaseSiteSpec):
     def _priority_names_stores(self) -> Self:
         first = [self.priority] if isinstance(self.priority, str) else self.priority
         # A kind may be named without a store of it, so that a study can take the store away.
-        known = list(dict.fromkeys(["pumpstore", "battery", *self.store_keys()]))
+        known = list(dict.fromkeys([*STORE_KINDS, *self.store_keys()]))
         for name in first:
             if name not in known:
                 raise ValueError(f"priority: no store is called {name!r}; {nearest(name, known)}")
@@ -121,7 +139,7 @@ class SiteSpec(BaseSiteSpec):
         The key starts with the store's kind. The stores are in order of priority.
         """
         keys: dict[str, tuple[str, ...]] = {}
-        for kind in ("pumpstore", "battery"):
+        for kind in STORE_KINDS:
             specs = getattr(self, kind)
             if isinstance(specs, list):
                 keys |= {f"{kind}{n + 1 if n else ''}": (kind, str(n)) for n in range(len(specs))}
@@ -130,7 +148,7 @@ class SiteSpec(BaseSiteSpec):
         first = [self.priority] if isinstance(self.priority, str) else self.priority
         return {name: keys[name] for name in first if name in keys} | keys
 
-    def stores(self) -> list[tuple[str, Any]]:
+    def stores(self) -> list[tuple[str, StoreSpec]]:
         """Return the name and the spec of each store, in order of priority."""
         return [
             (name, getattr(self, kind)[int(place[0])] if place else getattr(self, kind))
@@ -151,6 +169,8 @@ class SiteSpec(BaseSiteSpec):
 
     def listens_to_grid(self) -> bool:
         """Whether a store reacts to the feeder. This loads a user's own strategy."""
+        from mosaik_pumpstore.control.plugins import strategy_class
+
         return any(
             spec.reads_voltage or "relief" in strategy_class(spec.strategy).needs
             for _, spec in self.stores()

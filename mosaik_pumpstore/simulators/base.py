@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from numbers import Real
 from typing import Annotated, Any, ClassVar, Self
 
@@ -10,13 +10,39 @@ import mosaik_api_v3
 from pydantic import BeforeValidator, model_validator
 
 from mosaik_pumpstore.bounds import LARGEST, SMALLEST_POSITIVE, shown, unwritable
+from mosaik_pumpstore.devices.kind import Description, Model
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.simulators.attributes import Model, build_meta
+from mosaik_pumpstore.simulators.outputs import Outputs, Reader, Request
 from mosaik_pumpstore.spec import Spec, parse
 from mosaik_pumpstore.time.clock import Moment, Zone, duration_s, moment_s, utc_text
 
 MosaikInputs = dict[str, dict[str, dict[str, Any]]]
 MosaikOutputs = dict[str, Any]
+Entities = list[Any]
+
+
+def build_meta(
+    models: Sequence[Model], hybrid: bool, non_trigger: Collection[str] = (), events: bool = True
+) -> dict[str, Any]:
+    """Return META. In a hybrid simulator every input but `non_trigger` starts a step."""
+    described: dict[str, Any] = {}
+    for model in models:
+        event_names = model.names("event") if hybrid and events else []
+        entry: dict[str, Any] = {
+            "public": model.spec is not None,
+            "params": [*model.spec.model_fields, *model.more_params] if model.spec else [],
+            "attrs": model.names("in", "out") + event_names,
+        }
+        if hybrid:
+            entry["non-persistent"] = event_names
+            if model.any_inputs:
+                entry["non-trigger"] = list(non_trigger)
+            else:
+                entry["trigger"] = [name for name in model.names("in") if name not in non_trigger]
+        if model.any_inputs:
+            entry["any_inputs"] = True
+        described[model.name] = entry
+    return {"api_version": "3.0", "type": "hybrid" if hybrid else "time-based", "models": described}
 
 
 def _is_whole(number: float) -> bool:
@@ -67,6 +93,7 @@ class Simulator(mosaik_api_v3.Simulator):
 
     MODELS: ClassVar[Sequence[Model]]
     SETTINGS: ClassVar[type[Timing]] = Timing
+    outputs: Outputs[Any]
 
     def __init__(self) -> None:
         super().__init__(build_meta(self.MODELS, hybrid=True))
@@ -105,8 +132,8 @@ class Simulator(mosaik_api_v3.Simulator):
             )
         return max(1, round(ticks))
 
-    def spec_of(self, model: str) -> Any:
-        return next(known.spec for known in self.MODELS if known.name == model)
+    def get_data(self, outputs: Request) -> MosaikOutputs:
+        return self.outputs.answer(outputs)
 
     def new_eid(self, model: str) -> str:
         self._created[model] += 1
@@ -156,9 +183,16 @@ class Simulator(mosaik_api_v3.Simulator):
                 'as in start="2016-01-01", timezone="Europe/Berlin"'
             )
 
-    def record(self, values: list[float], about: Any) -> dict[str, Any]:
-        """Return a device's `record`. `about` is a function; it is asked only at time 0."""
-        if self.tick:
-            return {"values": values}
-        clock = {"start_s": self.start_s} if self.settings.start else {}
-        return {"values": values, "about": about(), **clock}
+    def records(
+        self, values: Reader, abouts: Callable[[], Sequence[Description]]
+    ) -> Callable[[], list[dict[str, object]]]:
+        """Return a reader of devices' `record`. They describe themselves only at time 0."""
+
+        def read() -> list[dict[str, object]]:
+            if self.tick:
+                return [{"values": row} for row in values()]
+            clock = {"start_s": self.start_s} if self.settings.start else {}
+            pairs = zip(values(), abouts(), strict=True)
+            return [{"values": row, "about": about, **clock} for row, about in pairs]
+
+        return read

@@ -6,7 +6,7 @@ MODULES = {
     "PV": "sources",
     "Wind": "sources",
     "Load": "sources",
-    "Price": "price",
+    "Price": "sources",
     "Meter": "meter",
     "Feeder": "feeder",
     "FlowLog": "flowlog",

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from mosaik_pumpstore.bounds import unwritable
+from mosaik_pumpstore.devices.kind import Description
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.control.feedback import Feedback, Signals
@@ -17,7 +18,7 @@ from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.simulators import feeder_models
 from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs, Simulator
 from mosaik_pumpstore.simulators.feeder_models import RESULT_COLUMNS, TABLES, ControlledGenSpec
-from mosaik_pumpstore.simulators.inputs import Inputs, power_mw
+from mosaik_pumpstore.simulators.inputs import Inputs, Receiver, power_mw
 from mosaik_pumpstore.spec import parse
 
 # About 2.9 kA, or 2 MW at 0.4 kV: more than one connection carries, so probably a wrong unit.
@@ -25,6 +26,12 @@ _MOST_MW_PER_KV = 5.0
 # What one unit of each input adds to the complex draw at its bus.
 _DRAWS = {"P_load[MW]": 1, "P_gen[MW]": -1, "Q_load[MVar]": 1j, "Q_gen[MVar]": -1j, "P[MW]": -1}
 _DECLARED = {"P_store[MW]": 1, "Q_store[MVar]": 1j}
+_INPUTS = [*_DRAWS, *_DECLARED]
+# From the inputs of other devices and of stores, to the whole draw and the part due to storage.
+_WHOLE = [*_DRAWS.values(), *(0 for _ in _DECLARED)]
+_TO_DRAWS = np.array(
+    [_WHOLE * 2, [*(0 for _ in _DRAWS), *_DECLARED.values(), *(_DRAWS | _DECLARED).values()]]
+)
 
 
 class FeederSimulator(Simulator):
@@ -37,8 +44,8 @@ class FeederSimulator(Simulator):
         super().__init__()
         self._spec: GridSpec | None = None
         self._generators: dict[str, int] = {}
-        self._inputs: dict[str, tuple[Inputs, int]] = {}
-        self._at_bus: dict[int, list[Inputs]] = {}
+        self._columns: dict[str, int] = {}
+        self._fed_buses: set[int] = set()
         self._wired = False
         self._begun_tick = self._worst_tick = -1
         self._trial: Signals | None = None
@@ -105,8 +112,11 @@ class FeederSimulator(Simulator):
             for site, index in sites.items():
                 self._feeder.watch(self._feeder.bus(index), site)
         self._readings = Readings(self._feeder.model)
-        self._load_mva = np.zeros(self._feeder.buses, dtype=np.complex128)
-        self._store_mva = self._load_mva.copy()
+        # A column for each bus, then one for each further generator.
+        totals = np.zeros((2, len(_INPUTS), self._feeder.buses + len(self._generators)))
+        self._inputs = Inputs(self, _INPUTS, totals, self._receiver)
+        self._totals = totals.reshape(2 * len(_INPUTS), -1)
+        self._generator_buses = [self._feeder.bus(index) for index in self._generators.values()]
 
         # The network's own elements are held at their mean over cells of this length.
         self._origin_s, self._cell_s = self.start_s, (self.step_ticks or 1) * self.tick_s
@@ -119,23 +129,24 @@ class FeederSimulator(Simulator):
 
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
         self.tick = time
-        for eid, arrived in inputs.items():
-            held, position = self._inputs.get(eid) or self._connect(eid)
-            if held.update(arrived):
-                self._sum_up(position)
+        self._inputs.update(inputs)
+        draws_mva, buses = _TO_DRAWS @ self._totals, self._feeder.buses
+        for column, position in enumerate(self._generator_buses, buses):
+            draws_mva[:, position] += draws_mva[:, column]
+        load_mva, store_mva = draws_mva[0, :buses], draws_mva[1, :buses]
 
         # The nudge keeps rounding in sub-second ticks from picking the cell before.
         cell = (self.time_s(time) - self._origin_s + 1e-3 * self.tick_s) // self._cell_s
         start_s = self._origin_s + cell * self._cell_s
-        draw_mva = self._feeder.model.background.draw_mva(start_s, self._cell_s) + self._load_mva
-        self._flows = self._feeder.solve(self.time_s(time), draw_mva, self._store_mva)
+        draw_mva = self._feeder.model.background.draw_mva(start_s, self._cell_s) + load_mva
+        self._flows = self._feeder.solve(self.time_s(time), draw_mva, store_mva)
         self._readings.move_to(start_s, self._cell_s, draw_mva[0], self._flows)
         due = self.next_regular_tick(time)
         if self._self_stepping and due is None:
             due = math.ceil((start_s + self._cell_s - self.start_s) / self.tick_s - 1e-3)
         return self.next_tick(inputs, max_advance, due)
 
-    def _connect(self, eid: str) -> tuple[Inputs, int]:
+    def _receiver(self, eid: str, attribute: str, source: str) -> Receiver:
         kind, _, number = eid.partition("-")
         if kind not in ("Bus", "ControlledGen"):
             raise InputError(f"{self.sid}.{eid} takes no inputs: connect the device to its Bus")
@@ -150,21 +161,11 @@ class FeederSimulator(Simulator):
             name: power_mw(most_mw, signed=name not in ("P_load[MW]", "P_gen[MW]"))
             for name in names
         }
-        self._inputs[eid] = Inputs(self, eid, ranges), position
-        self._at_bus.setdefault(position, []).append(self._inputs[eid][0])
-        return self._inputs[eid]
-
-    def _sum_up(self, position: int) -> None:
-        load_mva = store_mva = 0j
-        for held in self._at_bus[position]:
-            for name, total in held.totals.items():
-                if name in _DECLARED:
-                    store_mva += _DECLARED[name] * total
-                else:
-                    load_mva += _DRAWS[name] * total
-                    if held.has_stores:
-                        store_mva += _DRAWS[name] * held.split(name)[1]
-        self._load_mva[position], self._store_mva[position] = load_mva, store_mva
+        self._fed_buses.add(position)
+        self._columns[eid] = position
+        if eid in self._generators:
+            self._columns[eid] = self._feeder.buses + list(self._generators).index(eid)
+        return Receiver(self._columns[eid], ranges)
 
     def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
         if not self._wired:
@@ -184,7 +185,7 @@ class FeederSimulator(Simulator):
     def _wire(self, request: dict[str, list[str]]) -> None:
         """Set up from the outputs that are connected, which mosaik asks for at every step."""
         self._wired, feeder = True, self._feeder
-        for position in sorted(self._at_bus):
+        for position in sorted(self._fed_buses):
             feeder.watch(position)
 
         def asking(name: str) -> list[str]:
@@ -200,6 +201,9 @@ class FeederSimulator(Simulator):
         if asking("relief") and not self._relief_trials:
             self._shifting = Feedback(feeder, [], relief=True)
         self._relief = self._next_relief = 0.0
+        self._read_record = self.records(
+            lambda: [feeder.row(self._relief)], lambda: [cast(Description, feeder.about())]
+        )
         self._outputs = [
             (eid, name, self._reader(eid, name))
             for eid, names in request.items()
@@ -215,8 +219,9 @@ class FeederSimulator(Simulator):
         kind, _, index = eid.partition("-")
         if kind not in TABLES or name not in RESULT_COLUMNS:
             # An input reads back as the sum that arrived, so that a sink can show it too.
+            totals = self._inputs.totals[:, _INPUTS.index(name)]
             return lambda: (
-                self._inputs[eid][0].totals.get(name, 0.0) if eid in self._inputs else 0.0
+                float(totals[:, self._columns[eid]].sum()) if eid in self._columns else 0.0
             )
         return partial(self._readings.read, TABLES[kind][0], int(index), RESULT_COLUMNS[name])
 
@@ -244,7 +249,7 @@ class FeederSimulator(Simulator):
 
     def _record(self) -> dict[str, Any]:
         feeder = self._feeder
-        record = self.record(feeder.row(self._relief), feeder.about)
+        (record,) = self._read_record()
         findings = feeder.changed_findings()
         # A later round's record replaces an earlier one's, which the log may not have seen.
         if findings or self._worst_tick == self.tick:

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from mosaik_pumpstore.devices.kind import RECORD, Attribute, Model
 from mosaik_pumpstore.grid.spec import GridSpec
-from mosaik_pumpstore.simulators.attributes import RECORD, Attribute, Model
 from mosaik_pumpstore.spec import Spec
 
 if TYPE_CHECKING:

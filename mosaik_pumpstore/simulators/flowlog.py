@@ -7,10 +7,12 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from mosaik_pumpstore.devices.kind import DEFAULT_SITE, Attribute, Model
+from mosaik_pumpstore.devices.registry import SERIES_KINDS, STORE_KINDS
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
+from mosaik_pumpstore.results.files import log_order
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.simulators.attributes import Attribute, Model
 from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs, Simulator
 from mosaik_pumpstore.spec import FileName, Spec, parse
 from mosaik_pumpstore.time.clock import check_loggable, utc_text
@@ -122,12 +124,17 @@ class _Log:
                     "of a mosaik-pumpstore device goes there, and not time-shifted"
                 )
         # Sorted, so that the columns do not depend on the order in which simulators step.
-        for source in sorted(records, key=lambda source: _order(source, records[source]["about"])):
+        for source in sorted(
+            records, key=lambda source: (log_order(records[source]["about"]), len(source), source)
+        ):
             about, first = records[source]["about"], len(self.row)
             prefix = self.writer.describe(about)
             if self.hand_built:
                 self._compare_clocks(source, prefix, records[source])
-            if prefix != f"{about['site']}.{about['device']}" and about["device"] not in _SUMMED:
+            # Several stores may share a site, but not the one that a forgotten name puts them at.
+            is_named_store = about["device"] in STORE_KINDS and about["site"] != DEFAULT_SITE
+            may_share = about["device"] in SERIES_KINDS or is_named_store
+            if prefix != f"{about['site']}.{about['device']}" and not may_share:
                 raise InputError(
                     f"{self._name}: {source} is a second {about['device']} at the site "
                     f'{about["site"]!r}; create the devices of each site with site="its name"'
@@ -172,13 +179,6 @@ class _Log:
             f"{self._name} got its first {attribute} from {source} at {self._simulator.when()}: "
             "every column of the log needs a value at time 0"
         )
-
-
-_SUMMED = ("load", "pv", "wind")
-
-
-def _order(source: str, about: dict[str, Any]) -> tuple[str, str, int, str]:
-    return about["site"], about["device"], len(source), source
 
 
 class FlowLogSimulator(Simulator):

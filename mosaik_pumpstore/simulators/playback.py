@@ -2,20 +2,33 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.control.site_series import OPENERS, SiteSeries
+from mosaik_pumpstore.control.site_spec import BaseSiteSpec
+from mosaik_pumpstore.devices.kind import DEFAULT_SITE, Description, DeviceKind
+from mosaik_pumpstore.devices.registry import KINDS
+from mosaik_pumpstore.devices.series import LOAD, PRICE, describe_series, reactive_ratio
+from mosaik_pumpstore.economics.spec import TariffSpec
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series.sources import Source
-from mosaik_pumpstore.simulators.attributes import DEFAULT_SITE, build_meta
-from mosaik_pumpstore.simulators.base import MosaikInputs, MosaikOutputs, Simulator, Timing
-from mosaik_pumpstore.spec import parse
+from mosaik_pumpstore.simulators.base import (
+    Entities,
+    MosaikInputs,
+    Simulator,
+    Timing,
+    build_meta,
+)
+from mosaik_pumpstore.simulators.outputs import Outputs, Picks, Reader
+from mosaik_pumpstore.spec import Spec, parse
 from mosaik_pumpstore.time.clock import DAY_S
 
 _BLOCK_STEPS = 1024
-_BLOCK_VALUES = 200_000
+_BLOCK_VALUES = 4_000_000
 
 
 class PlaybackTiming(Timing):
@@ -34,48 +47,64 @@ class Device(NamedTuple):
     width: int
     outputs: Mapping[str, tuple[int, float]]
     """Each output's column, and its factor."""
-    about: Callable[[], dict[str, Any]]
+    about: Callable[[], Description]
     source: Source | None
     clock_grains_s: Sequence[float] = ()
     """Seconds into the day at which values change by the clock."""
 
 
-class _Port:
-    """The outputs that mosaik asks of an entity. They are put together anew only if they change."""
+def _power_device(kind: DeviceKind, spec: Spec, site: str, timezone: str) -> Device:
+    source, draws = OPENERS[kind.name](spec, timezone), float(kind is LOAD)
+    outputs = {
+        "P[MW]": (0, 1.0),
+        "P_load[MW]": (0, draws),
+        "P_gen[MW]": (0, 1 - draws),
+        "Q_load[MVar]": (0, reactive_ratio(spec)),
+    }
+    about = partial(describe_series, kind, site, spec, source)
+    return Device(lambda edges_s: [source.means(edges_s) / 1000], 1, outputs, about, source)
 
-    def __init__(self, eid: str, places: slice, device: Device, names: list[str]) -> None:
-        self.eid, self.places = eid, places
-        self.numbers = [(name, *spot) for name, spot in device.outputs.items() if name in names]
-        self.about = device.about if "record" in names else None
-        self.values: list[float] | None = None
-        self.answers: dict[str, Any] = {}
+
+def _price_device(tariff: TariffSpec, site: str, timezone: str) -> Device:
+    series = SiteSeries(BaseSiteSpec(tariff=tariff), timezone, end_s=0.0)
+
+    def play(edges_s: Floats) -> list[Floats]:
+        return [price for price in series.prices(edges_s) if price is not None]
+
+    # Every zone's offset is a multiple of a quarter hour.
+    minutes = [int(text[3:]) for p in tariff.periods for text in (p.start, p.end)]
+    grains_s = [900, *(60 * minute for minute in minutes)] if minutes else []
+    outputs = {name: (column, 1.0) for column, name in enumerate(PRICE.columns)}
+    about = partial(describe_series, PRICE, site, tariff, series.spot)
+    return Device(play, 3 if series.spot else 2, outputs, about, series.spot, grains_s)
 
 
 class PlaybackSimulator(Simulator):
-    """`BUILDERS` make each model's `Device` from its spec, its site and the time zone."""
+    """Holds a block of steps as a table, with the columns of all its devices."""
 
     SETTINGS = PlaybackTiming
-    BUILDERS: ClassVar[Mapping[str, Callable[[Any, str, str], Device]]]
 
     def __init__(self) -> None:
         super().__init__()
-        self._players: list[Callable[[Floats], Sequence[Floats]]] = []
         self._grains_s: list[float] = []
         self._end_s = math.inf
         self._width = self._first_step = 0
-        self._rows: list[list[float]] = []
+        self._table, self._row = np.empty((0, 0)), np.empty(0)
         self._skips: list[int] = []
-        self._row: list[float] = []
-        self._devices: dict[str, tuple[slice, Device]] = {}
-        self._request: dict[str, list[str]] = {}
-        self._ports: list[_Port] = []
+        self._devices: list[tuple[int, Device]] = []
+        self._places: dict[str, int] = {}
+        self.outputs = Outputs(self._find, self._reader)
 
     def describe(self) -> dict[str, Any]:
         return build_meta(self.MODELS, hybrid=False)
 
-    def create(self, num: int, model: str, site: str = DEFAULT_SITE, **params: Any) -> Any:
-        spec = parse(self.spec_of(model), params, f"{self.sid}.{model}")
-        device = self.BUILDERS[model](spec, self.checked_site(site, model), self.timezone)
+    def create(self, num: int, model: str, site: str = DEFAULT_SITE, **params: Any) -> Entities:
+        kind = next(kind for kind in KINDS.values() if kind.model_name == model)
+        spec, site = parse(kind.spec, params, f"{self.sid}.{model}"), self.checked_site(site, model)
+        if isinstance(spec, TariffSpec):
+            device = _price_device(spec, site, self.timezone)
+        else:
+            device = _power_device(kind, spec, site, self.timezone)
         if (source := device.source) is not None and math.isfinite(source.step_s):
             self.need_start("a series")
             offset_s = source.start_s - self.start_s if math.isfinite(source.start_s) else 0.0
@@ -84,11 +113,10 @@ class PlaybackSimulator(Simulator):
         if device.clock_grains_s:
             self.need_start("time-of-use prices")
             self._grains_s += self.start_s, *device.clock_grains_s
-        places = slice(self._width, self._width + device.width)
-        self._players.append(device.play)
-        self._width = places.stop
         eids = [self.new_eid(model) for _ in range(num)]
-        self._devices |= dict.fromkeys(eids, (places, device))
+        self._places |= dict.fromkeys(eids, len(self._devices))
+        self._devices.append((self._width, device))
+        self._width += device.width
         return [{"eid": eid, "type": model} for eid in eids]
 
     def setup_done(self) -> None:
@@ -104,31 +132,30 @@ class PlaybackSimulator(Simulator):
             raise InputError(f"{self.sid}.{next(iter(inputs))} takes no inputs")
         self.tick = time
         place = time // self.step_ticks - self._first_step
-        if place >= len(self._rows):
+        if place >= len(self._table):
             self._read_block(time, self.step_ticks, until=max_advance)
             place = 0
-        self._row = self._rows[place]
+        self._row = self._table[place]
         return time + self._skips[place] * self.step_ticks
 
-    def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
-        if not self._rows:
+    def _find(self, eid: str) -> tuple[int, int]:
+        if not len(self._table):
             raise InputError(f"{self.sid} has no values before its first step")
-        if outputs is not self._request and outputs != self._request:
-            self._request = outputs
-            self._ports = [_Port(eid, *self._devices[eid], names) for eid, names in outputs.items()]
-        row, data = self._row, {}
-        for port in self._ports:
-            values = row[port.places]
-            if values != port.values:
-                port.answers = {}
-                for name, column, factor in port.numbers:
-                    port.answers[name] = factor * values[column]
-                if port.about:
-                    port.answers["record"] = self.record(values, port.about)
-                # The record of time 0 describes the device as well, so it is not sent again.
-                port.values = values if self.tick else None
-            data[port.eid] = port.answers
-        return data
+        return self._devices[self._places[eid]][1].width, self._places[eid]
+
+    def _reader(self, width: int, name: str, picks: Picks) -> Reader:
+        picked = [self._devices[place] for place in np.arange(len(self._devices))[picks]]
+        columns = np.array([first for first, _ in picked])
+        if name == "record":
+            block = columns[:, np.newaxis] + np.arange(width)
+            return self.records(
+                lambda: self._row[block].tolist(), lambda: [device.about() for _, device in picked]
+            )
+        offsets, factors = np.array([device.outputs[name] for _, device in picked]).T
+        columns += offsets.astype(int)
+        if (factors == 1).all():
+            return lambda: self._row[columns].tolist()
+        return lambda: (factors * self._row[columns]).tolist()
 
     def _read_block(self, time: int, step_ticks: int, until: int) -> None:
         step_s = step_ticks * self.tick_s
@@ -139,9 +166,9 @@ class PlaybackSimulator(Simulator):
         if steps == 1 and until > time:
             ticks[1] = min(ticks[1], until)
         edges_s = self.start_s + ticks * self.tick_s
-        columns = [values for play in self._players for values in play(edges_s)]
+        columns = [values for _, device in self._devices for values in device.play(edges_s)]
         table = np.column_stack(columns) if columns else np.empty((steps, 0))
-        self._first_step, self._rows = time // step_ticks, table.tolist()
+        self._first_step, self._table = time // step_ticks, table
         self._skips = [1] * steps
         if self._skip:
             changes = np.append(np.flatnonzero(np.diff(table, axis=0).any(axis=1)) + 1, steps)

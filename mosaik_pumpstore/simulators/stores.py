@@ -1,21 +1,59 @@
-"""The PumpStore and Battery simulators."""
+"""The simulators of stores."""
 
+import warnings
 from collections import Counter
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
 
 from mosaik_pumpstore.control.site_series import SiteSeries
 from mosaik_pumpstore.control.site_spec import OutlookSpec
-from mosaik_pumpstore.devices.store import Store
-from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.simulators.attributes import DEFAULT_SITE, build_meta
-from mosaik_pumpstore.simulators.base import MosaikInputs, MosaikOutputs, Simulator, Timing
-from mosaik_pumpstore.simulators.plant_children import CHILDREN, child_reader
-from mosaik_pumpstore.simulators.store_entity import Reader, StoreEntity
-from mosaik_pumpstore.simulators.store_models import BATTERY_MODELS, PLANT_MODELS
+from mosaik_pumpstore.devices.battery import BATTERY
+from mosaik_pumpstore.devices.controller import Controller, unconnected
+from mosaik_pumpstore.devices.kind import DEFAULT_SITE, STORE_INPUTS, Description, Model, StoreKind
+from mosaik_pumpstore.devices.plant import PLANT
+from mosaik_pumpstore.devices.registry import STORE_KINDS
+from mosaik_pumpstore.devices.store import Placement, Store, build_store
+from mosaik_pumpstore.devices.store_spec import StoreSpec
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning
+from mosaik_pumpstore.simulators.base import Entities, MosaikInputs, Simulator, Timing, build_meta
+from mosaik_pumpstore.simulators.inputs import Inputs, Plausible, Receiver, power_mw
+from mosaik_pumpstore.simulators.outputs import Outputs, Picks, Reader, reading
+from mosaik_pumpstore.simulators.store_outputs import StoreOutputs
 from mosaik_pumpstore.spec import parse
 from mosaik_pumpstore.time.clock import DAY_S, moment_s
 
 _FEEDBACK = ("Vm[pu]", "relief")
+# Beyond these multiples of the store's rating, a power was probably sent in kW.
+_SITE_RATINGS, _SETPOINT_RATINGS = 100, 30
+_PRICE = Plausible(-1e4, 2e4, "prices are in EUR/MWh; is this one in another unit?")
+_NEEDED_INPUTS = {"prices": ("buy[EUR_per_MWh]", "sell[EUR_per_MWh]"), "buffer": ("buffer_soc",)}
+# Without any of these, a strategy has nothing to do.
+_DRIVING_INPUTS = {
+    "self-consumption": ("P_site_gen[MW]", "P_site_load[MW]"),
+    "external": ("P_set[MW]",),
+}
+# A report draws the machines of its first few sites, and each chart takes milliseconds.
+_MOST_CHARTS = 50
+
+
+def _ranges(rated_kw: float) -> dict[str, Plausible]:
+    site = power_mw(max(_SITE_RATINGS * rated_kw / 1000, 0.5))
+    return {
+        "P_site_gen[MW]": site,
+        "P_site_load[MW]": site,
+        "P_set[MW]": power_mw(_SETPOINT_RATINGS * rated_kw / 1000, signed=True),
+        "buy[EUR_per_MWh]": _PRICE,
+        "sell[EUR_per_MWh]": _PRICE,
+        "Vm[pu]": Plausible(0.3, 1.7, "a voltage is in per unit, near 1", refuse=True),
+        "relief": Plausible(-1.0, 1.0, "relief runs from -1 to 1", refuse=True),
+        "buffer_soc": Plausible(0.0, 1.0, "a state of charge runs from 0 to 1", refuse=True),
+    }
+
+
+def models_of(kind: StoreKind) -> tuple[Model, ...]:
+    return kind.model, *{model.name: model for model in kind.children.values()}.values()
 
 
 class StoreTiming(Timing):
@@ -26,130 +64,189 @@ class StoreTiming(Timing):
 
 
 class _StoreSimulator(Simulator):
+    """The stores of each kind are one fleet."""
+
     SETTINGS = StoreTiming
+    KIND: ClassVar[StoreKind]
 
     def __init__(self) -> None:
         super().__init__()
-        self._entities: dict[str, StoreEntity] = {}
-        self._plants_at = Counter[tuple[str, str]]()
-        self._readers: list[tuple[str, list[tuple[str, Reader]]]] = []
-        self._request: dict[str, list[str]] = {}
+        self._stores: dict[str, Store] = {}
+        self._counts_by_site = Counter[str]()
         self._stepped_tick = -1
+        self.outputs = Outputs(self._find, self._reader, events=["mode_change"])
 
     def describe(self) -> dict[str, Any]:
         on_events, same_time = self.step_ticks is None, self.settings.same_time_feedback
         triggers = {*(_FEEDBACK if same_time else ())}
         if on_events:
-            triggers |= set(self.MODELS[0].names("in")) - {*_FEEDBACK, "buffer_soc"}
-        others = [name for name in self.MODELS[0].names("in") if name not in triggers]
+            triggers |= set(STORE_INPUTS) - {*_FEEDBACK, "buffer_soc"}
+        others = [name for name in STORE_INPUTS if name not in triggers]
         return build_meta(self.MODELS, bool(triggers), others, events=on_events)
 
     def create(
         self, num: int, model: str, site: str = DEFAULT_SITE, outlook: Any = None, **params: Any
-    ) -> Any:
+    ) -> Entities:
         where = f"{self.sid}.{model}"
-        spec: Any = parse(self.spec_of(model), params, where)
-        site = self.checked_site(site, model)
+        spec = parse(self.KIND.spec, params, where)
+        assert isinstance(spec, StoreSpec)
+        site, series = self.checked_site(site, model), None
         if outlook is not None:
             known = parse(OutlookSpec, outlook, f"{where}, outlook")
-            outlook = SiteSeries(known, self.timezone, moment_s(known.end, self.timezone))
+            series = SiteSeries(known, self.timezone, moment_s(known.end, self.timezone))
         created = []
         for _ in range(num):
-            same_time, twin = self.settings.same_time_feedback, self._plants_at[site, model]
-            self._plants_at[site, model] += 1
+            placement = Placement(site, self.start_s, self.timezone, self._counts_by_site[site])
+            self._counts_by_site[site] += 1
             try:
-                store = Store(spec, site, self.start_s, self.timezone, outlook, same_time, twin)
+                store = build_store(self.KIND, spec, placement, series)
             except InputError as error:
                 raise InputError(f"{where}: {error}") from None
-            if "calendar" in store.strategy.needs:
-                self.need_start(f"the strategy {spec.strategy!r}")
-            if store.body.needs_calendar:
-                self.need_start("maintenance and monthly flows")
-            eid = self.new_eid(model)
-            self._entities[eid] = StoreEntity(self, eid, store)
-            children = [
-                {"eid": f"{eid}-{child}", "type": kind, "rel": [eid]}
-                | ({"extra_info": {"position": child.lower()}} if kind == "Reservoir" else {})
-                for child, kind in CHILDREN.items()
-                if model == "PumpStore"
-            ]
-            created.append({"eid": eid, "type": model, "children": children})
+            created += self._add(store)
         return created
 
+    def _add(self, store: Store) -> Entities:
+        if "calendar" in store.strategy.needs:
+            self.need_start(f"the strategy {store.spec.strategy!r}")
+        if store.needs_calendar:
+            self.need_start("maintenance and monthly flows")
+        eid = self.new_eid(store.kind.model_name)
+        self._stores[eid] = store
+        children = [
+            {"eid": f"{eid}-{child}", "type": model.name, "rel": [eid]}
+            | ({"extra_info": info} if (info := store.FLEET.child_info(child)) else {})
+            for child, model in store.kind.children.items()
+        ]
+        return [{"eid": eid, "type": store.kind.model_name, "children": children}]
+
+    @cached_property
+    def _running(self) -> tuple[Inputs, dict[StoreKind, StoreOutputs]]:
+        by_kind: dict[StoreKind, list[Store]] = {}
+        for store in self._stores.values():
+            by_kind.setdefault(store.kind, []).append(store)
+        totals, fleets, first = unconnected(len(self._stores)), {}, 0
+        self._first_columns: dict[StoreKind, int] = {}
+        for kind, stores in by_kind.items():
+            own = totals[:, first : first + len(stores)]
+            controller = Controller(stores, self.settings.same_time_feedback, own)
+            fleets[kind] = StoreOutputs(controller, self.start_s)
+            self._first_columns[kind], first = first, first + len(stores)
+        return Inputs(self, list(STORE_INPUTS), totals[np.newaxis], self._receiver), fleets
+
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
-        self.tick, step_ticks = time, self.step_ticks
-        for eid, arrived in inputs.items():
-            if eid not in self._entities:
-                raise InputError(f"{self.sid}.{eid} takes no inputs: connect to its plant")
-            self._entities[eid].take(arrived)
+        self.tick, step_ticks, time_s = time, self.step_ticks, self.time_s(time)
+        held, fleets = self._running
+        held.update(inputs)
+        for fleet in fleets.values():
+            fleet.counters.move_to(time_s)
         if step_ticks and time % step_ticks:
             # A faster feeder calls in the middle of a step whose mean is already given out.
             return self.next_regular_tick(time)
-
-        time_s, step_s = self.time_s(time), step_ticks and step_ticks * self.tick_s
-        if time != self._stepped_tick:
-            self._begin(time_s)
-        ticks = [entity.step(time_s, step_s, self.tick_s) for entity in self._entities.values()]
+        if self._stepped_tick < 0:
+            self._check_wiring(held)
+        if time != self._stepped_tick and self.settings.same_time_feedback:
+            held.forget("relief")
+        self._stepped_tick = time
         if step_ticks:
+            for fleet in fleets.values():
+                fleet.controller.step(time_s, step_ticks * self.tick_s)
             return time + step_ticks
+        ticks = [fleet.controller.step_to_event(time_s, self.tick_s) for fleet in fleets.values()]
         # mosaik takes no step back, so a wake-up a day after each event would echo for ever.
         day_ticks = max(round(DAY_S / self.tick_s), 1)
         midnight = (time // day_ticks + 1) * day_ticks
         return self.next_tick(inputs, max_advance, midnight, time + min(ticks, default=day_ticks))
 
-    def _begin(self, time_s: float) -> None:
-        for entity in self._entities.values():
-            if self._stepped_tick < 0:
-                entity.check_inputs()
-            entity.store.move_to(time_s)
-            if self.settings.same_time_feedback:
-                entity.inputs.forget("relief")
-        self._stepped_tick = self.tick
+    def _receiver(self, eid: str, attribute: str, source: str) -> Receiver:
+        if (store := self._stores.get(eid)) is None:
+            raise InputError(f"{self.sid}.{eid} takes no inputs: connect to its plant")
+        if attribute == "P_set[MW]" and "setpoint" not in store.strategy.needs:
+            raise InputError(
+                f"{self.sid}.{eid} got P_set[MW] from {source} at {self.when()}, which the "
+                f'strategy {store.spec.strategy!r} would ignore: set strategy="external"'
+            )
+        column = self._first_columns[store.kind] + store.index
+        return Receiver(column, _ranges(store.rated_kw), store.placement.site)
 
-    def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
-        if self._stepped_tick < 0:
-            raise InputError(f"{self.sid} has no values before its first step")
-        if outputs is not self._request and outputs != self._request:
-            self._request = outputs
-            self._readers = [
-                (eid, [(name, self._reader(eid, name)) for name in dict.fromkeys(names)])
-                for eid, names in outputs.items()
-            ]
-        return {
-            eid: {name: value for name, read in readers if (value := read()) is not None}
-            for eid, readers in self._readers
-        }
+    def _check_wiring(self, held: Inputs) -> None:
+        """Refuse, at the first step, a wiring with which a strategy would do the wrong thing."""
+        for eid, store in self._stores.items():
+            for need in store.strategy.needs:
+                names = _NEEDED_INPUTS.get(need, ())
+                if missing := [name for name in names if (eid, name) not in held.first_sources]:
+                    raise InputError(
+                        f"{self.sid}.{eid}: the strategy {store.spec.strategy!r} needs the input "
+                        f"{' and '.join(missing)} from time 0 on"
+                    )
 
     def finalize(self) -> None:
-        if self.tick > 0:
-            for entity in self._entities.values():
-                entity.warn_of_missing_inputs()
+        """Say what never arrived; before the end, an event could still have brought it."""
+        for eid, store in self._stores.items() if self.tick > 0 else ():
+            spec, series = store.spec, store.strategy.context.outlook
+            wanted = {f"the strategy {spec.strategy!r}": _DRIVING_INPUTS.get(spec.strategy, ())}
+            if series and not series.spec.devices() and "setpoint" not in store.strategy.needs:
+                wanted.clear()  # the site is known to have nothing to connect
+            if spec.reads_voltage:
+                wanted["its control by the voltage"] = ("Vm[pu]",)
+            for reader, names in wanted.items():
+                if names and not any((eid, n) in self._running[0].first_sources for n in names):
+                    warnings.warn(
+                        f"{self.sid}.{eid} never got {' or '.join(names)}, so {reader} had "
+                        "nothing to act on: is a connection missing?",
+                        PumpstoreWarning,
+                        stacklevel=1,
+                    )
 
-    def _reader(self, eid: str, name: str) -> Reader:
-        if eid in self._entities:
-            entity = self._entities[eid]
-            # An input reads back as the sum that arrived, so that a sink can show it too.
-            default = 1.0 if name == "Vm[pu]" else 0.0
-            return entity.reader(name) or (lambda: entity.inputs.totals.get(name, default))
-        parent, _, child = eid.rpartition("-")
-        reader = child_reader(self._entities[parent], child, name)
-        assert reader is not None
-        return reader
+    def _find(self, eid: str) -> tuple[tuple[StoreKind, str], int]:
+        if self._stepped_tick < 0:
+            raise InputError(f"{self.sid} has no values before its first step")
+        parent, _, child = (eid, "", "") if eid in self._stores else eid.rpartition("-")
+        return (self._stores[parent].kind, child), self._stores[parent].index
+
+    def _reader(self, group: tuple[StoreKind, str], name: str, picks: Picks) -> Reader:
+        kind, child = group
+        fleet = self._running[1][kind]
+        if name != "record":
+            return fleet.reader(child, name, picks)
+        stores, rows = fleet.controller.stores, fleet.controller.rows
+        picked = [stores[place] for place in np.arange(len(stores))[picks]]
+        values = reading(rows[:, : len(kind.columns)], picks)
+        return self.records(values, lambda: self._descriptions(picked))
+
+    def _descriptions(self, stores: list[Store]) -> list[Description]:
+        """A log in another process cannot ask for a chart later, so they are drawn here."""
+        abouts = [store.about() for store in stores]
+        for place, about in enumerate(sorted(abouts, key=lambda about: about["site"])):
+            if (draw := about["facts"].pop("chart", None)) and place < _MOST_CHARTS:
+                about["facts"]["chart"] = draw()
+        return abouts
 
 
 class PumpStoreSimulator(_StoreSimulator):
     """Micro pumped-hydro plants."""
 
-    MODELS = PLANT_MODELS
+    KIND = PLANT
+    MODELS = models_of(PLANT)
 
 
 class BatterySimulator(_StoreSimulator):
     """Batteries."""
 
-    MODELS = BATTERY_MODELS
+    KIND = BATTERY
+    MODELS = models_of(BATTERY)
 
 
-class AllStoresSimulator(_StoreSimulator):
-    """Both in one, for scenario runs."""
+class ScenarioStoresSimulator(_StoreSimulator):
+    """Stores of all kinds that a scenario has built already, in the process of its log."""
 
-    MODELS = (*PLANT_MODELS, *BATTERY_MODELS)
+    MODELS = tuple(
+        model._replace(more_params={"store": "The store."})
+        for kind in STORE_KINDS.values()
+        for model in models_of(kind)
+    )
+
+    def create(self, num: int, model: str, store: Store) -> Entities:  # type: ignore[override]
+        return self._add(store)
+
+    def _descriptions(self, stores: list[Store]) -> list[Description]:
+        return [store.about() for store in stores]

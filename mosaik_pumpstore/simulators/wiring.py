@@ -1,28 +1,28 @@
 """Wires a scenario into a mosaik world, with no connection that its results do not need."""
 
+from collections.abc import Hashable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from mosaik_pumpstore.control.catalogue import strategy_class
-from mosaik_pumpstore.control.site_spec import BaseSiteSpec
-from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
+from mosaik.async_scenario import AsyncModelFactory, AsyncWorld, Entity
+
+from mosaik_pumpstore.devices.kind import DeviceKind
+from mosaik_pumpstore.devices.meter import METER
+from mosaik_pumpstore.devices.registry import SERIES_KINDS
+from mosaik_pumpstore.devices.series import PRICE, reactive_ratio
+from mosaik_pumpstore.devices.store import Store
+from mosaik_pumpstore.scenario.assembly import SiteStores
+from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec, buffer_rank
 from mosaik_pumpstore.simulators.config import SIM_CONFIG
 
 # Each of mosaik's steps costs time for every simulator, so models of a kind share one.
 SCENARIO_CONFIG = {
     "Series": {"python": "mosaik_pumpstore.simulators.sources:AllSeriesSimulator"},
-    "Stores": {"python": "mosaik_pumpstore.simulators.stores:AllStoresSimulator"},
+    "Stores": {"python": "mosaik_pumpstore.simulators.stores:ScenarioStoresSimulator"},
     **{name: SIM_CONFIG[name] for name in ("Meter", "Feeder", "FlowLog")},
 }
 
-_MODELS = {
-    "load": "Load",
-    "pv": "PV",
-    "wind": "Wind",
-    "pumpstore": "PumpStore",
-    "battery": "Battery",
-}
 _POWERS = ("P_load[MW]", "P_gen[MW]")
 _PRICES = ("buy[EUR_per_MWh]", "sell[EUR_per_MWh]")
 
@@ -32,21 +32,16 @@ def until_ticks(scenario: Scenario) -> int:
     return round(scenario.time.end_s - scenario.time.start_s)
 
 
-def _needs(spec: Any) -> frozenset[str]:
-    return strategy_class(spec.strategy).needs
-
-
 class Wiring:
-    """`world` is a `mosaik.AsyncWorld` that knows the simulators of `SCENARIO_CONFIG`."""
+    """`world` knows the simulators of `SCENARIO_CONFIG`."""
 
-    def __init__(self, world: Any, scenario: Scenario) -> None:
-        self._world, self._scenario = world, scenario
-        self._simulators: dict[Any, Any] = {}
+    def __init__(self, world: AsyncWorld, scenario: Scenario, stores: SiteStores) -> None:
+        self._world, self._scenario, self._stores = world, scenario, stores
+        self._simulators: dict[Hashable, AsyncModelFactory] = {}
         self._step_ticks = round(scenario.time.step_s)
         self._same_time = scenario.grid is not None and scenario.grid.feedback == "same-time"
-        self._loops = self._same_time and any(
-            map(SiteSpec.listens_to_grid, scenario.sites.values())
-        )
+        self._listeners = {site for site in stores if any(s.listens_to_grid for s in stores[site])}
+        self._loops = self._same_time and bool(self._listeners)
 
     async def build(self, folder: Path) -> None:
         scenario, world = self._scenario, self._world
@@ -70,14 +65,16 @@ class Wiring:
             await self._add_site(name, site, buses.get(name))
 
     async def _start_simulators(self) -> None:
-        sites, time = self._scenario.sites.values(), self._scenario.time
+        time = self._scenario.time
         # A time-shifted signal wakes no store on events, so the series must.
-        skip = time.events and (self._same_time or not any(map(SiteSpec.listens_to_grid, sites)))
+        skip = time.events and (self._same_time or not self._listeners)
         await self._start("Series", "Series", step_size=self._step_ticks, skip_unchanged=skip)
         # The stores of each rank have simulators of their own, or two sites with opposite
         # priorities would make each simulator wait for the other.
         groups = {
-            self._store_group(site, rank) for site in sites for rank in range(len(site.stores()))
+            self._store_group(site, rank)
+            for site, stores in self._stores.items()
+            for rank in range(len(stores))
         }
         step_size = None if time.events else self._step_ticks
         with self._world.group() if self._loops else nullcontext():
@@ -91,51 +88,48 @@ class Wiring:
                 )
         await self._start("FlowLog", "FlowLog", step_size=step_size, follow_inputs=time.events)
 
-    async def _start(self, key: Any, model: str, **params: Any) -> None:
+    async def _start(self, key: Hashable, model: str, **params: Any) -> None:
         time = self._scenario.time
         self._simulators[key] = await self._world.start(
             model, start=time.start, timezone=time.timezone, **params
         )
 
-    def _store_group(self, site: SiteSpec, rank: int) -> tuple[int, bool]:
-        return rank, self._loops and site.listens_to_grid()
+    def _store_group(self, site: str, rank: int) -> tuple[int, bool]:
+        return rank, self._loops and site in self._listeners
 
-    async def _create(self, key: Any, model: str, site: str, **params: Any) -> Any:
-        entity = await getattr(self._simulators[key], model)(site=site, **params)
+    async def _create(self, key: Hashable, kind: DeviceKind, **params: Any) -> Entity:
+        entity = await getattr(self._simulators[key], kind.model_name)(**params)
         self._world.connect(entity, self._log, "record")
         return entity
 
-    async def _add_site(self, name: str, site: SiteSpec, bus: Any) -> None:
+    async def _add_site(self, name: str, site: SiteSpec, bus: Entity | None) -> None:
         connect = self._world.connect
-        meter = await self._create("Meter", "Meter", name, **site.meter.plain())
-        price = await self._create("Series", "Price", name, **site.tariff.plain())
-        seen: list[tuple[Any, str, str]] = []
+        meter = await self._create("Meter", METER, site=name, **site.meter.plain())
+        price = await self._create("Series", PRICE, site=name, **site.tariff.plain())
+        seen: list[tuple[Entity, str, str]] = []
         has_reactive = False
         for kind, spec in site.devices():
-            device = await self._create("Series", _MODELS[kind], name, **spec.plain())
-            power = "P_load[MW]" if kind == "load" else "P_gen[MW]"
+            device = await self._create("Series", SERIES_KINDS[kind], site=name, **spec.plain())
+            (power,) = SERIES_KINDS[kind].columns
             seen.append((device, power, power.replace("P_", "P_site_")))
             connect(device, meter, power)
-            if getattr(spec, "cos_phi", 1) < 1:
+            if reactive_ratio(spec):
                 connect(device, meter, "Q_load[MVar]")
                 has_reactive = True
 
-        outlook = {k: v for k, v in site.plain().items() if k in BaseSiteSpec.model_fields}
-        outlook["end"] = self._scenario.time.end
-        stores = []
-        for rank, (kind, spec) in enumerate(site.stores()):
-            group = self._store_group(site, rank)
-            store = await self._create(group, _MODELS[kind], name, outlook=outlook, **spec.plain())
+        stores: list[tuple[Entity, Store]] = []
+        for rank, store in enumerate(self._stores[name]):
+            entity = await self._create(self._store_group(name, rank), store.kind, store=store)
             for source, output, received in seen:
-                connect(source, store, (output, received))
-            seen += [(store, power, power.replace("P_", "P_site_")) for power in _POWERS]
-            connect(store, meter, *_POWERS)
-            if spec.reactive or (kind == "pumpstore" and not _all_behind_converters(spec)):
-                connect(store, meter, "Q_load[MVar]")
+                connect(source, entity, (output, received))
+            seen += [(entity, power, power.replace("P_", "P_site_")) for power in _POWERS]
+            connect(entity, meter, *_POWERS)
+            if store.spec.reactive or store.draws_reactive_power:
+                connect(entity, meter, "Q_load[MVar]")
                 has_reactive = True
-            if "prices" in _needs(spec):
-                connect(price, store, *_PRICES)
-            stores.append((store, spec))
+            if "prices" in store.strategy.needs:
+                connect(price, entity, *_PRICES)
+            stores.append((entity, store))
         self._connect_buffers(stores)
 
         if bus is not None:
@@ -149,18 +143,18 @@ class Wiring:
                     connect(meter, bus, attribute)
             self._connect_feedback(bus, stores)
 
-    def _connect_buffers(self, stores: list[tuple[Any, Any]]) -> None:
-        for (store, spec), (other, other_spec) in zip(stores, stores[::-1], strict=True):
-            if "buffer" in _needs(spec):
-                first = {"soc_end": other_spec.initial_soc}
-                pair = ("soc_end", "buffer_soc")
-                self._world.connect(other, store, pair, time_shifted=True, initial_data=first)
+    def _connect_buffers(self, stores: list[tuple[Entity, Store]]) -> None:
+        for rank, (entity, store) in enumerate(stores):
+            if "buffer" in store.strategy.needs:
+                other, buffer = stores[buffer_rank(rank, len(stores))]
+                pair, first = ("soc_end", "buffer_soc"), {"soc_end": buffer.spec.initial_soc}
+                self._world.connect(other, entity, pair, time_shifted=True, initial_data=first)
 
-    def _connect_feedback(self, bus: Any, stores: list[tuple[Any, Any]]) -> None:
+    def _connect_feedback(self, bus: Entity, stores: list[tuple[Entity, Store]]) -> None:
         # Every store of the site gets the signals: one that follows another must be tried again.
         signals = (
-            ("Vm[pu]", "Vm_trial[pu]", 1.0, any(spec.reads_voltage for _, spec in stores)),
-            ("relief", "relief_trial", 0.0, any("relief" in _needs(spec) for _, spec in stores)),
+            ("Vm[pu]", "Vm_trial[pu]", 1.0, any(s.spec.reads_voltage for _, s in stores)),
+            ("relief", "relief_trial", 0.0, any("relief" in s.strategy.needs for _, s in stores)),
         )
         for store, _ in stores:
             for name, trial, first, wanted in signals:
@@ -170,7 +164,3 @@ class Wiring:
                     self._world.connect(
                         bus, store, name, time_shifted=True, initial_data={name: first}
                     )
-
-
-def _all_behind_converters(spec: Any) -> bool:
-    return spec.regulation == "speed" and spec.turbine_regulation in (None, "speed")

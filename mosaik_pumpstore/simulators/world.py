@@ -11,6 +11,7 @@ from mosaik.starters import PythonStarter
 
 from mosaik_pumpstore.garbage import few_collections
 from mosaik_pumpstore.results.log import LogWriter
+from mosaik_pumpstore.scenario.assembly import SiteStores, check
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.simulators.flowlog import ScenarioLogSimulator
 from mosaik_pumpstore.simulators.wiring import SCENARIO_CONFIG, Wiring, until_ticks
@@ -24,16 +25,20 @@ def run_world(
     log: LogWriter | None = None,
     progress: Callable[[float], None] | None = None,
     sim_config: Any = SCENARIO_CONFIG,
+    stores: SiteStores | None = None,
 ) -> None:
     """Log a scenario's flows into `folder`, through the caller's writer if there is one."""
     if log is not None:
         sim_config = sim_config | {"FlowLog": PythonStarter(ScenarioLogSimulator, args=(log,))}
     with few_collections():
-        _run_on_own_loop(_simulate(scenario, folder, progress, sim_config))
+        _run_on_own_loop(
+            _simulate(scenario, stores or check(scenario, ""), folder, progress, sim_config)
+        )
 
 
 async def _simulate(
     scenario: Scenario,
+    stores: SiteStores,
     folder: Path,
     progress: Callable[[float], None] | None,
     sim_config: Any,
@@ -42,7 +47,7 @@ async def _simulate(
     cache = not scenario.time.events
     world = mosaik.AsyncWorld(sim_config, cache=cache, configure_logging=False, skip_greetings=True)
     try:
-        await Wiring(world, scenario).build(folder)
+        await Wiring(world, scenario, stores).build(folder)
         run = asyncio.create_task(world.run(until_ticks(scenario), print_progress=False))
         while (await asyncio.wait([run], timeout=_PROGRESS_EVERY_S))[1]:
             if progress:

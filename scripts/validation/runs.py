@@ -34,6 +34,7 @@ def run(name: str, site: str, keys: Mapping[str, Any] | None = None) -> Summary:
 
 def plant_spec(name: str, site: str) -> PumpStoreSpec:
     spec = dict(example(name).sites[site].stores())["pumpstore"]
+    assert isinstance(spec, PumpStoreSpec)
     if spec is None:
         raise ValueError(f"{name} has no plant at {site}")
     return spec

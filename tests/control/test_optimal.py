@@ -135,7 +135,7 @@ def test_memory_does_not_grow_with_the_run(sites, control):
         scenario = parse(Scenario, sites.scenario(site, days, step="1h"), "test")
         (store,) = site_stores(scenario, "s", site_series(scenario, "s"))
         tracemalloc.start()
-        store.step(Situation(scenario.time.start_s, 3600.0, 0.0, 2.0, 0.3, 0.03, 0.0))
+        store.strategy.command(Situation(scenario.time.start_s, 3600.0, 0.0, 2.0, 0.3, 0.03, 0.0))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak

@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,15 +7,32 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mosaik_pumpstore
-from mosaik_pumpstore.control.support import VoltWatt, overrule, reactive_kvar
+from mosaik_pumpstore.control.support import GridSupport
 from mosaik_pumpstore.control.support_spec import ReactiveSpec, VoltWattSpec
-from mosaik_pumpstore.kernel.command import AT_LEAST, Bands, Command
+from mosaik_pumpstore.kernel.command import AT_LEAST, Command
 
 TAN_PHI = math.sqrt(1 - 0.9**2) / 0.9
 
 
+def support(reactive=None, volt_watt=None, converter_kva=20, same_time=False):
+    spec, strategy = (
+        SimpleNamespace(reactive=reactive, volt_watt=volt_watt),
+        SimpleNamespace(needs={"relief"}),
+    )
+    store = SimpleNamespace(spec=spec, strategy=strategy, converter_kva=converter_kva, rated_kw=10)
+    return GridSupport([store], same_time)
+
+
 def kvar(mode, power_kw, vm_pu=1.0, converter_kva=20, **keys):
-    return reactive_kvar(ReactiveSpec(mode=mode, **keys), converter_kva, 10, power_kw, vm_pu)
+    store = support(ReactiveSpec(mode=mode, **keys), converter_kva=converter_kva)
+    return 1000 * store.reactive_mvar(np.array([[power_kw / 1000]]), np.array([vm_pu])).item()
+
+
+def overruled(store, command, relief=0.0, soc=0.5, vm_pu=1.0, first_trial=True):
+    setpoints, bands_kw = np.array([command], float).T.copy(), np.array([[7.0, 16, 2, 6]])
+    vm_pu, relief, soc = np.array([[vm_pu], [relief], [soc]])
+    store.overrule(setpoints, vm_pu, relief, bands_kw, soc, first_trial)
+    return Command(*setpoints[:, 0])
 
 
 @pytest.mark.parametrize(
@@ -42,24 +60,27 @@ def test_it_stays_within_the_apparent_power(mode, power_kw, vm_pu):
     assert math.hypot(power_kw, drawn) <= 10 * (1 + 1e-12)
 
 
-def test_an_urge_moves_the_wish_in_proportion():
-    bands = Bands(7, 16, 2, 6)
-    assert overrule(Command(8.0), 0.5, bands, 0.5) == Command(12.0, AT_LEAST)
-    assert overrule(Command(-math.inf), 0.1, bands, 0.5).power_kw == pytest.approx(-3.8)
-    # A wish that its own ceiling blocks counts as none, and the urge lifts the ceiling.
-    assert overrule(Command(8.0, soc_max=0.2), 0.5, bands, 0.2) == Command(8.0, AT_LEAST)
+def test_relief_moves_the_setpoint_in_proportion():
+    assert overruled(support(), Command(8.0), 0.5, 0.5) == Command(12.0, AT_LEAST)
+    assert overruled(support(), Command(-math.inf), 0.1, 0.5).power_kw == pytest.approx(-3.8)
+    # A setpoint that its own ceiling blocks counts as none, and the relief lifts the ceiling.
+    assert overruled(support(), Command(8.0, soc_max=0.2), 0.5, 0.2) == Command(8.0, AT_LEAST)
 
 
 def test_a_solved_voltage_latches_the_machine_for_its_step_only():
-    control = VoltWatt(VoltWattSpec(), same_time=True)
+    control = support(volt_watt=VoltWattSpec(), same_time=True)
     trials = [(1.08, True), (1.06, False), (1.08, False), (1.06, False), (1.06, True)]
-    assert [control.urge(*trial) > 0 for trial in trials] == [True, False, True, True, False]
+    asked = [overruled(control, Command(0), vm_pu=vm, first_trial=first) for vm, first in trials]
+    assert [command.power_kw > 0 for command in asked] == [True, False, True, True, False]
 
 
 def test_a_late_voltage_releases_the_machine_only_beyond_the_hysteresis():
-    control = VoltWatt(VoltWattSpec(), same_time=False)
-    urges = [control.urge(vm_pu, True) > 0 for vm_pu in (1.06, 1.08, 1.06, 1.04, 1.06)]
-    assert urges == [False, True, True, False, False]
+    control = support(volt_watt=VoltWattSpec(), same_time=False)
+    charges = [
+        overruled(control, Command(0), vm_pu=vm_pu).power_kw > 0
+        for vm_pu in (1.06, 1.08, 1.06, 1.04, 1.06)
+    ]
+    assert charges == [False, True, True, False, False]
 
 
 def on_a_weak_line(engine, feedback, **plant):

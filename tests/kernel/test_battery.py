@@ -3,14 +3,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mosaik_pumpstore.devices.battery import BatteryBody
+from mosaik_pumpstore.devices.battery import BATTERY
+from mosaik_pumpstore.devices.store import Placement, build_store
 from mosaik_pumpstore.devices.store_spec import BatterySpec
 
 
-def run(wishes_kw, step_s=3600, **keys):
-    body = BatteryBody(BatterySpec(**{"capacity_kwh": 10, "power_kw": 4} | keys), 0.0)
-    setpoints = np.array(wishes_kw, float), np.zeros(1, np.int64), np.zeros(1), np.ones(1)
-    return body, body.run(step_s * np.arange(len(wishes_kw) + 1.0), setpoints, True)
+def run(setpoints_kw, step_s=3600, **keys):
+    spec = BatterySpec(**{"capacity_kwh": 10, "power_kw": 4} | keys)
+    fleet = build_store(BATTERY, spec, Placement("farm", 0.0, "UTC")).fleet
+    setpoints = np.array(np.broadcast_arrays(setpoints_kw, 0, 0, 1.0)).reshape(4, 1, -1)
+    return fleet, fleet.run(0.0, float(step_s), setpoints, True)
 
 
 def test_a_full_cycle_by_hand():
@@ -31,10 +33,10 @@ def test_a_new_battery_stays_new_through_a_leap_year():
 
 
 @given(st.lists(st.floats(-9, 9), min_size=1, max_size=40), st.sampled_from([60, 900, 3600]))
-def test_the_balance_closes_at_any_step(wishes_kw, step_s):
-    body, flows = run(np.repeat(wishes_kw, 3600 // step_s), step_s, standby_kw=0.01)
+def test_the_balance_closes_at_any_step(setpoints_kw, step_s):
+    fleet, flows = run(np.repeat(setpoints_kw, 3600 // step_s), step_s, standby_kw=0.01)
     lost = flows["loss_drive[MW]"] + flows["loss_standby[MW]"]
     kept = flows["P_stored[MW]"] - flows["P_released[MW]"]
     np.testing.assert_allclose(flows["P_load[MW]"] - flows["P_gen[MW]"], kept + lost, atol=1e-15)
-    assert kept.sum() * step_s / 3.6 == pytest.approx(10 * body.soc, abs=1e-9)
-    assert body.soc == pytest.approx(run(wishes_kw)[0].soc, abs=1e-9)
+    assert kept.sum() * step_s / 3.6 == pytest.approx(10 * fleet.socs()[0], abs=1e-9)
+    assert fleet.socs()[0] == pytest.approx(run(setpoints_kw)[0].socs()[0], abs=1e-9)

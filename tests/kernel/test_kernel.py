@@ -5,10 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mosaik_pumpstore.devices.plant import PumpedBody
+from mosaik_pumpstore.devices.plant import PLANT as KIND
+from mosaik_pumpstore.devices.store import Placement, build_store
 from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
 from mosaik_pumpstore.hydraulics import table
 from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, DEVIATIONS, NEAREST, PLANT_MODES
+from mosaik_pumpstore.kernel.records import COMMITTED
 from mosaik_pumpstore.spec import parse
 
 pytestmark = pytest.mark.filterwarnings("ignore::mosaik_pumpstore.PumpstoreWarning")
@@ -38,22 +40,31 @@ VARIANTS = {
 }
 
 
-def body_of(**keys):
-    return PumpedBody(parse(PumpStoreSpec, PLANT | keys, "plant"), "farm", 0.0, "UTC")
+def plant_of(**keys):
+    return build_store(
+        KIND, parse(PumpStoreSpec, PLANT | keys, "plant"), Placement("farm", 0.0, "UTC")
+    )
 
 
-def run(body, wishes_kw, step_s, rounding=AT_MOST, soc=(0.0, 1.0), in_detail=True, start_s=0.0):
-    edges_s = start_s + step_s * np.arange(len(wishes_kw) + 1.0)
-    setpoints = np.array(wishes_kw, float), np.array([rounding]), *np.array(soc)[:, None]
-    return body.run(edges_s, setpoints, in_detail)
+def volumes_m3(plant):
+    return plant.fleet.levels[COMMITTED, plant.index].tolist()
+
+
+def setpoints_of(*fields):
+    return np.array(np.broadcast_arrays(*fields), float).reshape(4, 1, -1)
+
+
+def run(plant, setpoints_kw, step_s, rounding=AT_MOST, soc=(0.0, 1.0), in_detail=True, start_s=0.0):
+    setpoints = setpoints_of(setpoints_kw, rounding, *soc)
+    return plant.fleet.run(float(start_s), float(step_s), setpoints, in_detail)
 
 
 def kwh(flows, column, step_s):
     return flows[column].sum() * step_s / 3.6
 
 
-def band(body, direction):
-    return body.hydraulics.points[direction, 0, 0, [0, -1], table.POWER_KW]
+def band(plant, direction):
+    return plant.hydraulics.points[direction, 0, 0, [0, -1], table.POWER_KW]
 
 
 hours_kw = st.lists(st.floats(-12, 25) | st.sampled_from([0, 30, -30]), min_size=6, max_size=30)
@@ -61,10 +72,10 @@ variants = st.sampled_from(list(VARIANTS))
 
 
 @given(variants, hours_kw, st.sampled_from([0.0, 0.5]), st.sampled_from([60, 900, 3600]))
-def test_energy_and_water_close_in_every_step(variant, wishes_kw, soc, step_s):
-    body = body_of(**VARIANTS[variant], initial_soc=soc)
-    lower_start_m3 = body.volumes_m3[1]
-    flows = run(body, np.repeat(wishes_kw, 3600 // step_s), step_s)
+def test_energy_and_water_close_in_every_step(variant, setpoints_kw, soc, step_s):
+    plant = plant_of(**VARIANTS[variant], initial_soc=soc)
+    lower_start_m3 = volumes_m3(plant)[1]
+    flows = run(plant, np.repeat(setpoints_kw, 3600 // step_s), step_s)
     losses = [values for name, values in flows.items() if name.startswith("loss_")]
     into = flows["P_load[MW]"] + flows["P_released[MW]"]
     out = flows["P_gen[MW]"] + flows["P_stored[MW]"] + sum(losses)
@@ -76,19 +87,19 @@ def test_energy_and_water_close_in_every_step(variant, wishes_kw, soc, step_s):
 
     lifted_m3 = m3("pump_flow") - m3("turbine_flow")
     gained_m3 = lifted_m3 + m3("inflow") - m3("evaporation") - m3("leakage") - m3("spill")
-    volumes_m3 = np.append(flows["volume[m3]"], body.volumes_m3[0])
-    np.testing.assert_allclose(np.diff(volumes_m3), gained_m3, rtol=0, atol=1e-9 * 300)
-    assert 0 <= volumes_m3.min() <= volumes_m3.max() <= 300
+    levels_m3 = np.append(flows["volume[m3]"], volumes_m3(plant)[0])
+    np.testing.assert_allclose(np.diff(levels_m3), gained_m3, rtol=0, atol=1e-9 * 300)
+    assert 0 <= levels_m3.min() <= levels_m3.max() <= 300
     if np.isfinite(lower_start_m3):
         below_m3 = lower_start_m3 + (m3("lower_gain") + m3("spill") - lifted_m3).sum()
-        assert body.volumes_m3[1] == pytest.approx(below_m3, abs=1e-9 * 300)
+        assert volumes_m3(plant)[1] == pytest.approx(below_m3, abs=1e-9 * 300)
 
 
 @given(variants, hours_kw)
-def test_no_plant_returns_more_than_the_water_holds(variant, wishes_kw):
-    body = body_of(**VARIANTS[variant], initial_soc=0.5)
-    flows = run(body, wishes_kw, 3600)
-    heads_m = body.hydraulics.heads_m
+def test_no_plant_returns_more_than_the_water_holds(variant, setpoints_kw):
+    plant = plant_of(**VARIANTS[variant], initial_soc=0.5)
+    flows = run(plant, setpoints_kw, 3600)
+    heads_m = plant.hydraulics.heads_m
     assert all(
         flows["P_gen[MW]"] * 1000 <= RHO_G_KW * flows["turbine_flow[m3_per_s]"] * heads_m[-1]
     )
@@ -96,10 +107,10 @@ def test_no_plant_returns_more_than_the_water_holds(variant, wishes_kw):
 
 
 @given(variants, hours_kw)
-def test_energy_does_not_depend_on_the_step(variant, wishes_kw):
+def test_energy_does_not_depend_on_the_step(variant, setpoints_kw):
     def energies_kwh(step_s):
-        body = body_of(**VARIANTS[variant], initial_soc=0.5)
-        flows = run(body, np.repeat(wishes_kw, 3600 // step_s), step_s)
+        plant = plant_of(**VARIANTS[variant], initial_soc=0.5)
+        flows = run(plant, np.repeat(setpoints_kw, 3600 // step_s), step_s)
         return [kwh(flows, column, step_s) for column in ("P_load[MW]", "P_gen[MW]")]
 
     moves = "area_m2" in VARIANTS[variant].get("upper", {})
@@ -109,14 +120,16 @@ def test_energy_does_not_depend_on_the_step(variant, wishes_kw):
 
 
 @given(variants, hours_kw, st.sampled_from([AT_MOST, NEAREST, AT_LEAST]))
-def test_the_fast_loop_gives_the_same_as_single_steps(variant, wishes_kw, rounding):
-    wishes_kw = np.repeat(wishes_kw, 4).tolist()
-    fast = run(body_of(**VARIANTS[variant]), wishes_kw, 900, rounding, (0.1, 0.9), in_detail=False)
-    body, rows = body_of(**VARIANTS[variant]), []
-    for step, setpoint_kw in enumerate(wishes_kw):
-        rows.append(body.try_step(900.0 * step, 900.0, (float(setpoint_kw), rounding, 0.1, 0.9))[1])
-        body.commit(1.0, 900.0 * (step + 1))
-    single = dict(zip(body.columns, np.array(rows).T, strict=True))
+def test_the_fast_loop_gives_the_same_as_single_steps(variant, setpoints_kw, rounding):
+    setpoints_kw = np.repeat(setpoints_kw, 4).tolist()
+    fast = run(
+        plant_of(**VARIANTS[variant]), setpoints_kw, 900, rounding, (0.1, 0.9), in_detail=False
+    )
+    plant, rows = plant_of(**VARIANTS[variant]), []
+    for step, setpoint_kw in enumerate(setpoints_kw):
+        row = run(plant, [setpoint_kw], 900, rounding, (0.1, 0.9), start_s=900 * step)
+        rows.append([values[0] for values in row.values()])
+    single = dict(zip(KIND.columns, np.array(rows).T, strict=True))
     for column, values in single.items():
         if column in ("P_load[MW]", "P_gen[MW]"):
             np.testing.assert_allclose(fast[column], values, rtol=1e-12)
@@ -126,50 +139,50 @@ def test_the_fast_loop_gives_the_same_as_single_steps(variant, wishes_kw, roundi
 
 
 def test_the_basin_is_full_at_its_exact_time():
-    body = body_of()
-    top = body.hydraulics.points[table.PUMP, 0, 0, -1]
-    flows = run(body, [np.inf], 6 * 3600)
+    plant = plant_of()
+    top = plant.hydraulics.points[table.PUMP, 0, 0, -1]
+    flows = run(plant, [np.inf], 6 * 3600)
     pumping_s = 300 / top[table.FLOW_M3S]
     assert flows["running"][0] * 6 * 3600 == pytest.approx(pumping_s, rel=1e-12)
-    run_up_kws = 30 * body.hydraulics.run_up_kw[table.PUMP]
+    run_up_kws = 30 * plant.hydraulics.run_up_kw[table.PUMP]
     drawn_kws = top[table.POWER_KW] * pumping_s + run_up_kws + 0.02 * (6 * 3600 - pumping_s)
     assert kwh(flows, "P_load[MW]", 6 * 3600) == pytest.approx(drawn_kws / 3600, rel=1e-12)
     assert kwh(flows, "P_stored[MW]", 6 * 3600) == pytest.approx(RHO_G_KW * 300 * 38 / 3600)
-    assert body.soc == pytest.approx(1, abs=1e-12)
+    assert plant.fleet.socs()[0] == pytest.approx(1, abs=1e-12)
 
 
 def test_a_moving_head_stores_the_potential_energy_of_the_geometry():
     # The water's centre of mass rises from 1 m above the lower floor to 1.5 m above the upper.
-    flows = run(body_of(**BASINS), [np.inf], 12 * 3600)
+    flows = run(plant_of(**BASINS), [np.inf], 12 * 3600)
     lifted_kwh = RHO_G_KW * 300 * (36 + 1.5 - 1) / 3600
     assert kwh(flows, "P_stored[MW]", 12 * 3600) == pytest.approx(lifted_kwh, rel=1e-12)
 
 
 def test_pumping_ends_with_the_water_below():
-    body = body_of(**VARIANTS["little water"])
-    run(body, [np.inf], 12 * 3600)
-    assert body.volumes_m3 == pytest.approx([200, 0], abs=1e-9)
+    plant = plant_of(**VARIANTS["little water"])
+    run(plant, [np.inf], 12 * 3600)
+    assert volumes_m3(plant) == pytest.approx([200, 0], abs=1e-9)
 
 
 def test_a_spring_fills_the_basin_and_then_spills():
-    body = body_of(upper={"inflow_m3h": 100})
-    flows = run(body, [0], 5 * 3600)
+    plant = plant_of(upper={"inflow_m3h": 100})
+    flows = run(plant, [0], 5 * 3600)
     assert flows["spill[m3_per_s]"][0] * 5 * 3600 == pytest.approx(200)
 
 
 def test_the_sequence_takes_its_times_when_the_wish_turns_round():
-    flows = run(body_of(initial_soc=0.5), [12] * 6 + [-4] * 80, 10)
+    flows = run(plant_of(initial_soc=0.5), [12] * 6 + [-4] * 80, 10)
     modes = [PLANT_MODES[int(code)] for code in flows["mode_code"]]
     expected = {"pump-run-up": 3, "pump": 30, "shut-down": 3, "standby": 30, "turbine-run-up": 3}
     assert modes == [mode for mode, n in expected.items() for _ in range(n)] + ["turbine"] * 17
     assert DEVIATIONS[int(flows["deviation_code"][10])] == "least-run-time"
-    assert flows["P_load[MW]"][10] * 1000 == pytest.approx(band(body_of(), table.PUMP)[0])
+    assert flows["P_load[MW]"][10] * 1000 == pytest.approx(band(plant_of(), table.PUMP)[0])
     assert (flows["pump_starts"][-1], flows["turbine_starts"][-1]) == (1, 1)
 
 
 def test_hysteresis_asks_more_to_start_than_to_go_on():
-    least_kw = band(body_of(), table.PUMP)[0]
-    flows = run(body_of(), least_kw * np.array([1.05, 1.15, 1.05, 0.95, 1.05]), 900)
+    least_kw = band(plant_of(), table.PUMP)[0]
+    flows = run(plant_of(), least_kw * np.array([1.05, 1.15, 1.05, 0.95, 1.05]), 900)
     assert (flows["running"] > 0).tolist() == [False, True, True, False, False]
 
 
@@ -178,8 +191,8 @@ def test_hysteresis_asks_more_to_start_than_to_go_on():
     [(AT_MOST, 0.9, False), (NEAREST, 0.6, True), (NEAREST, 0.4, False), (AT_LEAST, 0.01, True)],
 )
 def test_a_wish_in_the_dead_band_is_rounded(rounding, share, runs):
-    least_kw = band(body_of(), table.TURBINE)[0]
-    flows = run(body_of(initial_soc=1), [-share * least_kw] * 2, 900, rounding)
+    least_kw = band(plant_of(), table.TURBINE)[0]
+    flows = run(plant_of(initial_soc=1), [-share * least_kw] * 2, 900, rounding)
     assert flows["P_gen[MW]"][1] * 1000 == pytest.approx(least_kw * runs)
     assert DEVIATIONS[int(flows["deviation_code"][1])] == "dead-band"
 
@@ -189,58 +202,58 @@ def test_a_wish_in_the_dead_band_is_rounded(rounding, share, runs):
     [(1, 10, "full"), (0, -4, "empty"), (0.5, 50, "power-limit"), (0.5, 12, "none")],
 )
 def test_it_says_why_it_deviates(soc, setpoint_kw, why):
-    flows = run(body_of(initial_soc=soc), [setpoint_kw] * 2, 900)
+    flows = run(plant_of(initial_soc=soc), [setpoint_kw] * 2, 900)
     assert DEVIATIONS[int(flows["deviation_code"][1])] == why
 
 
 def test_a_shut_down_for_want_of_water_says_so():
-    flows = run(body_of(initial_soc=0.1), [-4] * 200, 10)
+    flows = run(plant_of(initial_soc=0.1), [-4] * 200, 10)
     stopping = flows["mode_code"] == PLANT_MODES.index("shut-down")
     assert {DEVIATIONS[int(code)] for code in flows["deviation_code"][stopping]} == {"empty"}
 
 
 def test_it_stops_at_the_limits_of_a_command():
-    body = body_of(initial_soc=0.5)
-    run(body, [np.inf], 6 * 3600, soc=(0.2, 0.7))
-    assert body.soc == pytest.approx(0.7, abs=1e-12)
-    run(body, [-np.inf], 6 * 3600, soc=(0.2, 0.7), start_s=6 * 3600)
-    assert body.soc == pytest.approx(0.2, abs=1e-12)
+    plant = plant_of(initial_soc=0.5)
+    run(plant, [np.inf], 6 * 3600, soc=(0.2, 0.7))
+    assert plant.fleet.socs()[0] == pytest.approx(0.7, abs=1e-12)
+    run(plant, [-np.inf], 6 * 3600, soc=(0.2, 0.7), start_s=6 * 3600)
+    assert plant.fleet.socs()[0] == pytest.approx(0.2, abs=1e-12)
 
 
 def test_maintenance_stops_the_plant_inside_a_step():
     window = {"start": "1970-01-01 00:10", "duration": "20min"}
-    flows = run(body_of(outages={"maintenance": [window]}), [12], 3600)
+    flows = run(plant_of(outages={"maintenance": [window]}), [12], 3600)
     assert flows["outage"][0] == pytest.approx(1 / 3)
     assert flows["running"][0] * 3600 == pytest.approx(3600 - 1200 - 2 * 30)
     assert flows["pump_starts"][0] == 2
 
 
 def test_two_units_run_together_only_when_one_is_not_enough():
-    body = body_of(**VARIANTS["two units"])
-    one_kw = band(body, table.PUMP)[1]
-    flows = run(body, [0.6 * one_kw] * 2 + [1.7 * one_kw], 900)
+    plant = plant_of(**VARIANTS["two units"])
+    one_kw = band(plant, table.PUMP)[1]
+    flows = run(plant, [0.6 * one_kw] * 2 + [1.7 * one_kw], 900)
     np.testing.assert_allclose(flows["P_load[MW]"][1:] * 1000, [0.6 * one_kw, 1.7 * one_kw])
 
 
 def test_monthly_inflow_follows_the_calendar():
-    body = body_of(upper={"inflow_m3h": [0.1, 0.2] + [0] * 10})
-    flows = run(body, [0] * 70, 86400)
+    plant = plant_of(upper={"inflow_m3h": [0.1, 0.2] + [0] * 10})
+    flows = run(plant, [0] * 70, 86400)
     assert flows["inflow[m3_per_s]"].sum() * 86400 == pytest.approx(24 * (31 * 0.1 + 28 * 0.2))
 
 
 def test_the_turbine_fills_the_room_that_a_leak_has_made_below():
     lower = {"volume_m3": 100, "leakage_m3_per_day": 24}
-    body = body_of(water_m3=300, lower=lower)
-    assert body.volumes_m3 == [200, 100]
-    run(body, [0], 50 * 3600)
-    run(body, [-np.inf], 1800, start_s=50 * 3600)
-    assert body.volumes_m3[0] == pytest.approx(150, abs=1)
-    assert sum(body.volumes_m3) == pytest.approx(300 - 50.5)
+    plant = plant_of(water_m3=300, lower=lower)
+    assert volumes_m3(plant) == [200, 100]
+    run(plant, [0], 50 * 3600)
+    run(plant, [-np.inf], 1800, start_s=50 * 3600)
+    assert volumes_m3(plant)[0] == pytest.approx(150, abs=1)
+    assert sum(volumes_m3(plant)) == pytest.approx(300 - 50.5)
 
 
 @pytest.mark.parametrize("volume_m3", [1e-8, 0.01])
 def test_a_tiny_leaking_basin_without_timers_starts_once_a_second_at_most(volume_m3):
     upper = {"area_m2": volume_m3 / 10, "leakage_m3_per_day": 1200}
-    body = body_of(**VARIANTS["no delays"], volume_m3=volume_m3, upper=upper)
-    flows = run(body, [np.inf], 3600)
+    plant = plant_of(**VARIANTS["no delays"], volume_m3=volume_m3, upper=upper)
+    flows = run(plant, [np.inf], 3600)
     assert 0 < flows["pump_starts"][0] <= 3601

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from mosaik_pumpstore.grid.connection import METER_COLUMNS, meter_about, meter_row
+from mosaik_pumpstore.devices.meter import METER
+from mosaik_pumpstore.grid.connection import meter_row
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -114,8 +115,8 @@ def make_run():
                 run.add(name, store, columns, spec, facts)
                 stored = stored + columns["P_load[MW]"] - columns["P_gen[MW]"]
             row = meter_row(site.meter, demand, generation, stored, 0 * noon, 0 * noon)
-            run.add(name, "meter", dict(zip(METER_COLUMNS, row, strict=False)))
-            run.devices[f"{name}.meter"] = meter_about(site.meter, name)
+            run.add(name, "meter", dict(zip(METER.columns, row, strict=False)))
+            run.devices[f"{name}.meter"] = METER.describe(name, site.meter, {})
         return run
 
     return make

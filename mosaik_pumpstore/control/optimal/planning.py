@@ -11,8 +11,9 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.control.optimal import dynamic_program
 from mosaik_pumpstore.control.optimal.dynamic_program import NO_LIMIT, Terms
-from mosaik_pumpstore.control.optimal.store_model import BatteryModel, PlantModel, model_of
 from mosaik_pumpstore.control.site_series import SiteSeries
+from mosaik_pumpstore.control.store_model import StoreModel
+from mosaik_pumpstore.control.strategy import ControlledStore
 from mosaik_pumpstore.time.clock import HOUR_S
 
 _BLOCK_STEPS = 512
@@ -31,7 +32,7 @@ def site_terms(outlook: SiteSeries, standby_kw: float) -> Terms:
     if meter.island:
         excess_price = tariff.unserved_eur_per_kwh - tariff.backup_eur_per_kwh
         return Terms(meter.backup_kw, excess_price, 0.0, NO_LIMIT, standby_kw, 0.0)
-    limit_kw = NO_LIMIT if meter.export_limit_kw is None else meter.export_limit_kw
+    limit_kw = min(meter.most_export_kw, NO_LIMIT)
     return Terms(NO_LIMIT, 0.0, limit_kw, 0.0, standby_kw, 0.0)
 
 
@@ -42,30 +43,32 @@ def series_rows(outlook: SiteSeries, deficit_kw: Floats, buy: Any, sell: Any, do
     return np.column_stack(np.broadcast_arrays(deficit_kw, buy, sell, down))
 
 
-def true_series(outlook: SiteSeries, twin: PlantModel | BatteryModel, edges_s: Floats) -> Floats:
+def true_series(outlook: SiteSeries, model: StoreModel, edges_s: Floats) -> Floats:
     generation_kw, load_kw = outlook.powers_kw(edges_s)
     buy, sell, _ = outlook.prices(edges_s)
-    down = twin.is_down(edges_s, knows_trips=True)
+    down = model.is_down(edges_s, knows_trips=True)
     return series_rows(outlook, load_kw - generation_kw, buy / 1000, sell / 1000, down)
 
 
 class Lattice:
     """The levels and powers that plans for a store try, and their tables of moves."""
 
-    def __init__(
-        self, twin: PlantModel | BatteryModel, step_s: float, coarse: bool = False
-    ) -> None:
-        self.twin, self.step_s = twin, step_s
-        steps_to_cross = min(twin.cycle.charge.hours, twin.cycle.discharge.hours) * HOUR_S / step_s
+    def __init__(self, model: StoreModel, step_s: float, coarse: bool = False) -> None:
+        self.model, self.step_s = model, step_s
+        steps_to_cross = (
+            min(model.cycle.charge.hours, model.cycle.discharge.hours) * HOUR_S / step_s
+        )
         cells = min(max(round(_CELLS_PER_MOVE * steps_to_cross), _LEAST_CELLS), _MOST_CELLS)
         self.levels = np.linspace(
-            twin.lowest, twin.highest, cells // (_COARSER if coarse else 1) + 1
+            model.lowest, model.highest, cells // (_COARSER if coarse else 1) + 1
         )
-        gaps = 0 if twin.has_one_power else min(4 + 4 * twin.units, 24)
+        gaps = 0 if model.has_one_power else min(4 + 4 * model.units, 24)
         self.stride = _RUNGS_PER_CHOICE * (2 if coarse else 1)
         self.choices = gaps + 1
         rungs = gaps * _RUNGS_PER_CHOICE + 1
-        self.moves = lru_cache(maxsize=2)(lambda key: twin.moves(key, step_s, self.levels, rungs))
+        self.moves = lru_cache(maxsize=2)(
+            lambda key: model.transitions(key, step_s, self.levels, rungs)
+        )
 
 
 class Plan:
@@ -80,12 +83,12 @@ class Plan:
         self.lattice, self._terms, self._series = lattice, terms, series
         self.start_s, self._end_s = start_s, end_s
         self._steps = max(self._step_at(end_s), 1)
-        changes = lattice.twin.conditions(start_s, end_s)
+        changes = lattice.model.conditions(start_s, end_s)
         self._changes = [self._step_at(time_s) for time_s, _ in changes]
         self._conditions = [conditions for _, conditions in changes]
         self._bounds = sorted({*range(0, self._steps, _BLOCK_STEPS), *self._changes, self._steps})
         self.blocks = len(self._bounds) - 1
-        self._ends = np.zeros((self.blocks, lattice.twin.modes * len(lattice.levels)))
+        self._ends = np.zeros((self.blocks, lattice.model.modes * len(lattice.levels)))
         self._held = -1
         for block in range(self.blocks - 1, 0, -1):
             self._ends[block - 1] = self.block(block)[1][0]
@@ -122,7 +125,7 @@ class Plan:
     def cost_from_rest_eur(self) -> float:
         levels = self.lattice.levels
         to_go = self.to_go(self.start_s)[: len(levels)]
-        return float(np.interp(self.lattice.twin.level, levels, to_go))
+        return float(np.interp(self.lattice.model.level, levels, to_go))
 
 
 class Bound(NamedTuple):
@@ -144,30 +147,33 @@ class Bound(NamedTuple):
 
 
 def perfect_bound(
-    body: Any, outlook: SiteSeries, step_s: float, others_kw: Callable[[Floats], Any] | None = None
+    store: ControlledStore,
+    outlook: SiteSeries,
+    step_s: float,
+    others_kw: Callable[[Floats], Floats] | None = None,
 ) -> Bound:
-    """Return the bound for a body that has not run yet, and is used up by this.
+    """Return the bound for a store that has not run yet, and is used up by this.
 
-    `others_kw` gives the mean draw, between edges, of a store that acts before it.
+    `others_kw` gives the mean draw, between edges, of the stores that act before it.
     """
-    twin = model_of(body, outlook.timezone, outlook.end_s)
-    terms = site_terms(outlook, twin.standby_kw)
+    model = store.planning_model(outlook.end_s)
+    terms = site_terms(outlook, model.standby_kw)
 
     def series(edges_s: Floats) -> Floats:
-        rows = true_series(outlook, twin, edges_s)
+        rows = true_series(outlook, model, edges_s)
         rows[:, dynamic_program.DEFICIT_KW] += others_kw(edges_s) if others_kw else 0.0
         return rows
 
     coarse, plan = (
-        Plan(Lattice(twin, step_s, coarse), terms, series, twin.start_s, outlook.end_s)
+        Plan(Lattice(model, step_s, coarse), terms, series, model.start_s, outlook.end_s)
         for coarse in (True, False)
     )
     coarse_eur, planned_eur = coarse.cost_from_rest_eur(), plan.cost_from_rest_eur()
     without_eur = played_eur = 0.0
-    (plant, battery), lattice = twin.kernel(), plan.lattice
+    (plant, battery), lattice = model.kernel(), plan.lattice
     for block in range(plan.blocks):
         edges_s, (rows, table) = plan.edges_s(block), plan.block(block)
-        when = (edges_s[0] - twin.start_s, twin.month(edges_s[0]), twin.outages(edges_s[-1]))
+        when = model.when(edges_s[0], edges_s[-1], edges_s[-1])
         store_kw = dynamic_program.play(
             plant, battery, when, step_s, lattice.levels, lattice.choices, tuple(terms), rows, table
         )

@@ -22,7 +22,6 @@ from mosaik_pumpstore.control.optimal.planning import (
     site_terms,
     true_series,
 )
-from mosaik_pumpstore.control.optimal.store_model import model_of
 from mosaik_pumpstore.control.strategy import Context, Situation, Strategy
 from mosaik_pumpstore.errors import PumpstoreWarning
 from mosaik_pumpstore.kernel.command import NEAREST, Command
@@ -43,7 +42,7 @@ class Optimal(Strategy):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._outlook = outlook = context.required_outlook("and its series to plan")
-        self._twin = model_of(context.store, context.timezone, outlook.end_s)
+        self._model = context.store.planning_model(outlook.end_s)
         self._terms = self._own_terms()
         self._rolls = context.control.foresight == "day-ahead"
         self._history = History(context.control.forecast_days) if self._rolls else None
@@ -58,7 +57,7 @@ class Optimal(Strategy):
             self._history.add(then)
 
     def command(self, now: Situation) -> Command:
-        end_s, twin = now.time_s + now.duration_s, self._twin
+        end_s, model = now.time_s + now.duration_s, self._model
         if self._rolls and now.duration_s < SLOT_S:
             # Inputs are taken to last to the quarter hour, or no start would pay within a step.
             end_s = math.ceil(end_s / SLOT_S) * SLOT_S
@@ -72,10 +71,10 @@ class Optimal(Strategy):
         if now.time_s >= self._stale_s:
             self._plan = self._new_plan(now)
         known_s = now.time_s if self._rolls else end_s
-        when = now.time_s - twin.start_s, twin.month(now.time_s), twin.outages(known_s)
+        when = model.when(now.time_s, end_s, known_s)
         lattice, limits = self._plan.lattice, tuple(self._terms)
         setpoint_kw = decide(
-            *twin.kernel(),
+            *model.kernel(),
             when,
             float(now.duration_s),
             lattice.levels,
@@ -88,16 +87,16 @@ class Optimal(Strategy):
         return self._decided[1]
 
     def _new_plan(self, now: Situation) -> Plan:
-        outlook, twin = self._outlook, self._twin
+        outlook, model = self._outlook, self._model
         if self._lattice is None:
-            self._lattice = Lattice(twin, _step_s(now))
+            self._lattice = Lattice(model, _step_s(now))
         # The present step is decided on its real inputs, so the plan starts at its end.
         start_s = now.time_s + now.duration_s
         if start_s >= outlook.end_s:
-            start_s = max(outlook.end_s - self._lattice.step_s, twin.start_s)
+            start_s = max(outlook.end_s - self._lattice.step_s, model.start_s)
         if self._history is None:
             self._stale_s = math.inf
-            series = partial(true_series, outlook, twin)
+            series = partial(true_series, outlook, model)
             return Plan(self._lattice, self._terms, series, start_s, outlook.end_s)
 
         history, hour = self._history, self.context.control.publication_hour
@@ -105,13 +104,13 @@ class Optimal(Strategy):
         if not history.has_a_day:
             self._stale_s = min(self._stale_s, (now.time_s // HOUR_S + 1) * HOUR_S)
         # Guessed days after the known ones give a worth to the water that is left.
-        cycle_days = (twin.cycle.charge.hours + twin.cycle.discharge.hours) / 24
+        cycle_days = (model.cycle.charge.hours + model.cycle.discharge.hours) / 24
         end_s = published_s + DAY_S * min(math.ceil(2 * cycle_days), _MOST_GUESSED_DAYS)
         day_kw = history.day_kw(now)
 
         def expected(edges_s: Floats) -> Floats:
             buy, sell = expected_prices(outlook, edges_s, published_s)
-            down = twin.is_down(edges_s, knows_trips=False)
+            down = model.is_down(edges_s, knows_trips=False)
             rows = series_rows(outlook, repeated_deficit_kw(day_kw, edges_s), buy, sell, down)
             return _doubted(rows, (edges_s[1:] - now.time_s) / DAY_S)
 
@@ -120,7 +119,7 @@ class Optimal(Strategy):
 
     def _own_terms(self) -> Terms:
         control, tariff = self.context.control, self._outlook.spec.tariff
-        terms = site_terms(self._outlook, self._twin.standby_kw)
+        terms = site_terms(self._outlook, self._model.standby_kw)
         if self.context.is_island and not tariff.unserved_eur_per_kwh:
             # A bill on which a blackout is free would give no reason to prevent one.
             terms = terms._replace(excess_price=0.0 if tariff.backup_eur_per_kwh else 1.0)
@@ -136,10 +135,10 @@ class Optimal(Strategy):
                 "does not optimise the demand charge, and may raise it: set control.peak_kw to "
                 "the import to keep to"
             )
-        stores = site.stores() if hasattr(site, "stores") else []
-        if len(stores) > 1 and stores[1][0] == store.device and not self._rolls:
+        first = " and the ".join(self._outlook.stores_before)
+        if first and not self._rolls:
             found.append(
-                f"plans the {store.device} as if the {stores[0][0]}, which acts first, were not "
+                f"plans the {store.device} as if the {first}, which acts first, were not "
                 f'there: give it priority, or set control.foresight = "day-ahead"'
             )
         if store.spec.volt_watt:

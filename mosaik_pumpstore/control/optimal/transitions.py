@@ -1,19 +1,26 @@
 """What one step does to a store, asked of the store's own kernel. Compiled.
 
-Of `plant` (tables, states) and `battery` (record, energies), one is None. Both hold a committed
-state and the one that the last attempt led to. A level is a volume in m³, or an energy in kWh.
+Of `plant` and `battery`, which `store_model.py` describes, one is None.
 """
-
-from typing import Any
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.compiling import compiled
+from mosaik_pumpstore.compiling import compiled, inlined
+from mosaik_pumpstore.control.store_model import BatteryKernel, PlantKernel, When
+from mosaik_pumpstore.hydraulics.table import PUMP, TURBINE
 from mosaik_pumpstore.kernel import command
 from mosaik_pumpstore.kernel.battery import advance
-from mosaik_pumpstore.kernel.plant_steps import COMMITTED, TRIAL, bands_kw, try_step
-from mosaik_pumpstore.kernel.records import BATTERY_COLUMNS, PLANT_COLUMNS
+from mosaik_pumpstore.kernel.plant import Model
+from mosaik_pumpstore.kernel.plant_steps import band_now_kw, tables_of, take_step
+from mosaik_pumpstore.kernel.records import (
+    BATTERY_COLUMNS,
+    COMMITTED,
+    P_GEN,
+    P_LOAD,
+    PLANT_ROW_LENGTH,
+    TRIAL,
+)
 
 # The modes that a plan tells apart. A battery has only the first.
 AT_REST, PUMPING, GENERATING = range(3)
@@ -22,25 +29,29 @@ _KERNEL_MODES = (command.STANDBY, command.PUMPING, command.GENERATING)
 # The columns of a table of moves. PLACE is the level at the step's end, counted in nodes.
 WISH_KW, MEAN_KW, PLACE, END_MODE, STARTS = range(5)
 
-ROW_LENGTH = len(PLANT_COLUMNS)
+ROW_LENGTH = PLANT_ROW_LENGTH
 _BATTERY_ROW_LENGTH = len(BATTERY_COLUMNS)
-_DRAWN, _GIVEN = map(BATTERY_COLUMNS.index, ("P_load[MW]", "P_gen[MW]"))
 
 
-@compiled
+@inlined
 def attempt(
-    plant: Any, battery: Any, when: Any, duration_s: float, setpoint_kw: float, row: Floats
+    plant: PlantKernel | None,
+    battery: BatteryKernel | None,
+    when: When,
+    duration_s: float,
+    setpoint_kw: float,
+    row: Floats,
 ) -> tuple[float, float, int, int]:
-    """Return a step's mean power, the level and mode at its end, and the starts in it.
-
-    `when` is the time since the run's start, the month, and the outages.
-    """
-    time_s, month, outages = when
-    wish = (setpoint_kw, command.NEAREST, 0.0, 1.0)
+    """Return a step's mean power, the level and mode at its end, and the starts in it."""
+    time_s, water, outages = when
+    setpoint = (setpoint_kw, command.NEAREST, 0.0, 1.0)
     level, mode, starts = 0.0, AT_REST, 0
     if plant is not None:
-        tables, states = plant
-        try_step(tables, states, outages, month, time_s, duration_s, wish, row, False)
+        records, tables, states = plant
+        states[TRIAL] = states[COMMITTED]
+        points, heads_m, shapes = tables_of(records[0], tables)
+        model = Model(records[0], points, heads_m, shapes, water, outages)
+        take_step(model, states[TRIAL], time_s, duration_s, setpoint, row, False)
         before, after = states[COMMITTED], states[TRIAL]
         level = after.volume_m3
         starts = after.pump_starts + after.turbine_starts
@@ -50,25 +61,31 @@ def attempt(
     if battery is not None:
         record, energies = battery
         values = row[:_BATTERY_ROW_LENGTH]
-        _, level = advance(record, energies[COMMITTED], time_s, duration_s, wish, values, False)
+        _, level = advance(
+            record[0], energies[COMMITTED], time_s, duration_s, setpoint, values, False
+        )
         energies[TRIAL] = level
-    return 1000 * (row[_DRAWN] - row[_GIVEN]), level, mode, starts
+    return 1000 * (row[P_LOAD] - row[P_GEN]), level, mode, starts
 
 
 @compiled
-def commit(plant: Any, battery: Any) -> None:
+def commit(plant: PlantKernel | None, battery: BatteryKernel | None) -> None:
     if plant is not None:
-        plant[1][COMMITTED] = plant[1][TRIAL]
+        plant[2][COMMITTED] = plant[2][TRIAL]
     if battery is not None:
         battery[1][COMMITTED] = battery[1][TRIAL]
 
 
-@compiled
-def signed_bands_kw(plant: Any, battery: Any) -> tuple[tuple[float, float], tuple[float, float]]:
+@inlined
+def signed_bands_kw(
+    plant: PlantKernel | None, battery: BatteryKernel | None
+) -> tuple[tuple[float, float], tuple[float, float]]:
     """Return the least and the most charging power, then the same for discharging, negative."""
     bands = (0.0, 0.0, 0.0, 0.0)
     if plant is not None:
-        bands = bands_kw(plant[0], plant[1])
+        record, state = plant[0][0], plant[2][COMMITTED]
+        own = tables_of(record, plant[1])
+        bands = band_now_kw(record, own, state, PUMP) + band_now_kw(record, own, state, TURBINE)
     if battery is not None:
         bands = (0.0, battery[0][0].power_kw, 0.0, battery[0][0].power_kw)
     return (bands[0], bands[1]), (-bands[2], -bands[3])
@@ -87,9 +104,9 @@ def rung_kw(band_kw: tuple[float, float], rung: int, rungs: int) -> float:
 
 @compiled
 def tabulate(
-    plant: Any,
-    battery: Any,
-    when: Any,
+    plant: PlantKernel | None,
+    battery: BatteryKernel | None,
+    when: When,
     step_s: float,
     levels: Floats,
     water_m3: float,
@@ -106,8 +123,8 @@ def tabulate(
     for mode in range(modes):
         for node in range(nodes):
             if plant is not None:
-                state = plant[1][COMMITTED]
-                room_m3 = plant[0][0][0].lower_capacity_m3
+                state = plant[2][COMMITTED]
+                room_m3 = plant[0][0].lower_capacity_m3
                 state.volume_m3, state.mode = levels[node], _KERNEL_MODES[mode]
                 state.lower_volume_m3 = min(max(water_m3 - levels[node], 0.0), room_m3)
             if battery is not None:

@@ -221,7 +221,6 @@ def mosaik_flows(scenario: Scenario) -> Iterator[tuple[Devices, Iterator[Chunk]]
     from mosaik_pumpstore.runner import simulate
 
     # Inside mosaik, an infeasible plant would look like a failed run.
-    check(scenario, "")
     with tempfile.TemporaryDirectory(prefix="pumpstore-") as name:
         simulate(scenario, Path(name), "mosaik", False, None)
         yield read_run(name)["devices"], read_chunks(Path(name, files.FLOWS))

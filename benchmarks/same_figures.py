@@ -1,0 +1,62 @@
+"""Every example's summary and log against those of an earlier commit.
+
+Run: python benchmarks/same_figures.py COMMIT [EXAMPLE ...]
+Each example runs whole on the direct engine, and for a week through mosaik.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from releases import ROOT, unpack
+
+WEEK = ["--set", "time.start=2016-05-28", "--set", "time.end=2016-06-04"]
+RUNS = {"direct": ["--engine", "direct"], "mosaik": WEEK}
+
+
+def numbers(folder: Path) -> dict[str, np.ndarray]:
+    summary = pd.json_normalize(json.loads((folder / "summary.json").read_text(encoding="utf-8")))
+    tables = summary.select_dtypes("number"), pd.read_parquet(folder / "flows.parquet")
+    return {
+        name: column.to_numpy(float)
+        for table in tables
+        for name, column in table.items()
+        if name != "time"
+    }
+
+
+def largest_gap(then: Path, now: Path) -> tuple[float, str]:
+    """Return the largest difference as a share of its figure, or of its column's largest value."""
+    old, new = numbers(then), numbers(now)
+    gaps = {}
+    for name, values in old.items():
+        same = (new[name] == values) | (np.isnan(values) & np.isnan(new[name]))
+        # Below this size a value is itself rounding, such as a sum that cancels.
+        size = max(np.nanmax(abs(values), initial=0.0), 1e-6)
+        gaps[name] = np.nan_to_num(abs(new[name] - values)[~same], nan=np.inf).max(initial=0) / size
+    worst = max(gaps, key=gaps.__getitem__)
+    return gaps[worst], worst
+
+
+def main(commit: str, *names: str) -> None:
+    names = names or tuple(path.stem for path in sorted(ROOT.glob("grid_scenarios/*.toml")))
+    with tempfile.TemporaryDirectory() as scratch:
+        roots = {"then": unpack(commit, Path(scratch)), "now": ROOT}
+        for name in names:
+            for engine, flags in RUNS.items():
+                folders = [Path(scratch, f"{name}-{engine}-{side}") for side in roots]
+                for root, out in zip(roots.values(), folders, strict=True):
+                    command = [sys.executable, "-m", "mosaik_pumpstore", "run", name, "--out", out]
+                    options = {"cwd": scratch, "env": os.environ | {"PYTHONPATH": str(root)}}
+                    subprocess.run([*command, *flags], check=True, capture_output=True, **options)
+                gap, where = largest_gap(*folders)
+                print(f"{name}, {engine}: {gap:.1e} (target: 1e-9)", where * (gap > 0), flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

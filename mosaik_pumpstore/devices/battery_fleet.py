@@ -1,0 +1,71 @@
+"""Batteries, ready for their kernel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.control.cycle import Cycle, steady_cycle
+from mosaik_pumpstore.devices.kind import StoreKind
+from mosaik_pumpstore.devices.store import Fleet, Placement, Store
+from mosaik_pumpstore.devices.store_spec import BatterySpec
+from mosaik_pumpstore.kernel import battery
+from mosaik_pumpstore.kernel.records import BATTERY, COMMITTED
+
+_ASSUMED_COS_PHI = 0.9
+
+
+class BatteryFleet(Fleet):
+    """A level is the energy in the cells, in kWh."""
+
+    def __init__(self, stores: Sequence["Battery"]) -> None:
+        super().__init__(stores)
+        self._batteries = np.concatenate([store.record for store in stores])
+
+    def try_steps(
+        self,
+        time_s: float,
+        durations_s: Floats,
+        setpoints: Floats,
+        rows: Floats,
+        to_first_event: bool,
+    ) -> None:
+        battery.try_steps(
+            self._batteries, self.states, time_s, durations_s, setpoints, rows, to_first_event
+        )
+
+    def commit(self, time_s: float, shares: Floats | None = None) -> None:
+        super().commit(time_s, shares)
+        battery.find_capacities(self._batteries, time_s, self.full_levels)
+
+    def find_bands_kw(self) -> Floats:
+        energies_kwh, bands_kw = self.levels[COMMITTED, :, 0], np.zeros((len(self.states), 4))
+        bands_kw[:, 1] = self.rated_kw * (energies_kwh < self.full_levels - battery.TRACE_KWH)
+        bands_kw[:, 3] = self.rated_kw * (energies_kwh > battery.TRACE_KWH)
+        return bands_kw
+
+
+class Battery(Store):
+    FLEET = BatteryFleet
+    spec: BatterySpec
+
+    def __init__(self, kind: StoreKind, spec: BatterySpec, placement: Placement) -> None:
+        super().__init__(kind, spec, placement)
+        self.capacity_kwh, self.rated_kw = spec.capacity_kwh, spec.rated_kw
+        self.converter_kva = spec.converter_kva or spec.rated_kw / _ASSUMED_COS_PHI
+        fields = dict(spec) | {"power_kw": self.rated_kw}
+        self.record = np.array([tuple(fields[name] for name in BATTERY.names or ())], BATTERY)
+        self.full_level = self.usable_kwh(0.0)
+        self.states = np.full(2, spec.initial_soc * self.full_level)
+
+    def usable_kwh(self, time_s: float) -> float:
+        """Return the capacity at a time since the start of the run."""
+        found_kwh = np.empty(1)
+        battery.find_capacities(self.record, time_s, found_kwh)
+        return found_kwh.item()
+
+    def cycle(self, run_at: str) -> Cycle:
+        spec = self.spec
+        return steady_cycle(
+            self.rated_kw, self.full_level, spec.charge_efficiency, spec.discharge_efficiency
+        )

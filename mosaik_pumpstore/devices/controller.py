@@ -1,0 +1,151 @@
+"""A fleet of stores with their strategies and their grid support, as both engines step it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.control.fleet_strategies import FleetStrategies
+from mosaik_pumpstore.control.island import within_supply
+from mosaik_pumpstore.control.strategy import Situation
+from mosaik_pumpstore.control.support import GridSupport
+from mosaik_pumpstore.devices.kind import STORE_INPUTS
+from mosaik_pumpstore.devices.store import Columns, Store
+from mosaik_pumpstore.errors import RunError
+from mosaik_pumpstore.kernel.command import Command
+from mosaik_pumpstore.kernel.records import P_GEN, P_LOAD, Q_LOAD
+from mosaik_pumpstore.time.clock import DAY_S
+
+GENERATION, LOAD, BUY, SELL, SETPOINT, VM_PU, RELIEF, BUFFER_SOC = range(len(STORE_INPUTS))
+UNCONNECTED = (0.0, 0.0, math.nan, math.nan, 0.0, 1.0, 0.0, math.nan)
+
+# mosaik's cache keeps all outputs since the last step of the simulator that has slept longest.
+LONGEST_SLEEP_S = DAY_S
+
+
+def unconnected(count: int) -> Floats:
+    """Return the inputs of so many stores before anything has arrived."""
+    return np.repeat(np.array(UNCONNECTED)[:, np.newaxis], count, axis=1)
+
+
+class Controller:
+    """Set `inputs` and `step`, again if need be: a step is committed when time moves on."""
+
+    def __init__(
+        self, stores: Sequence[Store], same_time: bool = False, inputs: Floats | None = None
+    ) -> None:
+        self.stores, count = stores, len(stores)
+        self.fleet = stores[0].FLEET(stores)
+        self.inputs = unconnected(count) if inputs is None else inputs
+        """Each of `STORE_INPUTS` for each store, in mosaik's units."""
+        self._setpoints = np.zeros((len(Command._fields), count, 1))
+        self._rows = np.zeros((count, 1, self.fleet.row_length))
+        self.setpoints, self.rows = self._setpoints[..., 0], self._rows[:, 0]
+        self._durations_s = np.zeros(count)
+        self._start_s = stores[0].placement.start_s
+        self._tried_s = self._step_s = math.nan
+
+        self._strategies = FleetStrategies([store.strategy for store in stores], self.inputs)
+        self._support = None
+        if any(store.listens_to_grid or store.spec.reactive for store in stores):
+            self._support = GridSupport(stores, same_time)
+        self._backup_kw = np.array([store.strategy.context.supply_kw for store in stores])
+        self._has_islands = bool(np.isfinite(self._backup_kw).any())
+        self._least_charge_kw = np.array([store.least_charge_kw for store in stores])
+        columns = self.fleet.kind.columns
+        self._outage = columns.index("outage") if "outage" in columns else None
+
+    def move_to(self, time_s: float) -> None:
+        """Commit the step last tried, as far as it lies before `time_s`."""
+        if not time_s > self._tried_s:
+            return
+        passed_s = time_s - self._tried_s
+        shares = None if self._step_s > 0 else passed_s / self._durations_s
+        self.fleet.commit(time_s - self._start_s, shares)
+        if self._strategies.remembers:
+            delivered_kw = 1000 * (self.rows[:, P_LOAD] - self.rows[:, P_GEN])
+            relief = self._support.relief if self._support else None
+            self._strategies.remember(passed_s, delivered_kw, relief)
+        self._tried_s = math.nan
+
+    def step(self, time_s: float, step_s: float) -> None:
+        """Try a step, and fill `rows`."""
+        self.move_to(time_s)
+        if step_s != self._step_s:
+            self._durations_s[:] = self._step_s = step_s
+        self._decide(time_s)
+        self._try(time_s)
+
+    def step_to_event(self, time_s: float, tick_s: float) -> int:
+        """Try the whole ticks before each store's next event, or the one tick that holds it.
+
+        A step of several ticks is thus steady, so an input may cut it short without error.
+        Return the ticks of the shortest.
+        """
+        self.move_to(time_s)
+        periods_s, durations_s = self._strategies.periods_s, self._durations_s
+        with np.errstate(invalid="ignore"):  # an endless period before 1970
+            np.fmin(periods_s - time_s % periods_s, LONGEST_SLEEP_S, out=durations_s)
+        self._decide(time_s)
+        self.fleet.try_steps(time_s - self._start_s, durations_s, self._setpoints, self._rows, True)
+        ticks = np.maximum(np.floor((durations_s + 1e-6) / tick_s), 1)
+        np.multiply(ticks, tick_s, out=durations_s)
+        self._try(time_s)
+        return int(ticks.min())
+
+    def run(self, edges_s: Floats, now: Situation, in_detail: bool) -> Columns:
+        """Commit many even steps of a single store, whose inputs `now` holds as arrays."""
+        setpoints = np.empty((len(Command._fields), 1, len(edges_s) - 1))
+        for field, values in zip(setpoints, self.stores[0].strategy.command(now), strict=True):
+            field[:] = values
+        if self._has_islands:
+            self._keep_within_supply(setpoints, now.generation_kw, now.load_kw)
+        if math.isnan(setpoints.min()):
+            raise self._no_number(self.stores[0])
+        columns = self.fleet.run(edges_s[0] - self._start_s, now.duration_s, setpoints, in_detail)
+        if self._support:
+            power_mw = columns["P_load[MW]"] - columns["P_gen[MW]"]
+            mvar = self._support.reactive_mvar(power_mw[np.newaxis], self.inputs[VM_PU])[0]
+            columns["Q_load[MVar]"] = mvar * (1 - columns.get("outage", 0))
+        return columns
+
+    def _decide(self, time_s: float) -> None:
+        socs, setpoints = self.fleet.socs(), self.setpoints
+        self._strategies.command(time_s, self._durations_s, socs, setpoints)
+        if self._has_islands:
+            self._keep_within_supply(setpoints, *1000 * self.inputs[[GENERATION, LOAD]])
+        # The square of any number, infinity too, is a number.
+        if math.isnan(np.vdot(setpoints, setpoints)):
+            raise self._no_number(self.stores[int(np.isnan(setpoints).any(axis=0).argmax())])
+        if self._support and self._support.overrules:
+            vm_pu, relief, first_trial = (
+                self.inputs[VM_PU],
+                self.inputs[RELIEF],
+                time_s != self._tried_s,
+            )
+            self._support.overrule(setpoints, vm_pu, relief, self.fleet.bands_kw, socs, first_trial)
+        self._tried_s = time_s
+
+    def _keep_within_supply(
+        self, setpoints: Floats, generation_kw: Floats, load_kw: Floats
+    ) -> None:
+        within_supply(setpoints, generation_kw + self._backup_kw - load_kw, self._least_charge_kw)
+
+    def _try(self, time_s: float) -> None:
+        self.fleet.try_steps(
+            time_s - self._start_s, self._durations_s, self._setpoints, self._rows, False
+        )
+        if self._support and self._support.gives_reactive:
+            rows, gives = self.rows, self._support.reactive_stores
+            power_mw = self._rows[..., P_LOAD] - self._rows[..., P_GEN]
+            mvar = self._support.reactive_mvar(power_mw, self.inputs[VM_PU])[:, 0]
+            if self._outage is not None:
+                mvar *= 1 - rows[:, self._outage]
+            np.copyto(rows[:, Q_LOAD], mvar, where=gives)
+
+    def _no_number(self, store: Store) -> RunError:
+        return RunError(
+            f"the strategy {store.spec.strategy!r} of the {store.device} at "
+            f"{store.placement.site!r} asked for NaN: is an input that it reads not connected?"
+        )

@@ -1,0 +1,162 @@
+"""How a kind of device is declared.
+
+mosaik's META, the scenario's keys, the wiring, the log, the summary and the reference pages all
+read these declarations. They import nothing that is slow to load.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, NotRequired, TypeAlias, TypedDict
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.economics.costs import Part
+from mosaik_pumpstore.kernel.command import BATTERY_MODES, DEVIATIONS
+from mosaik_pumpstore.kernel.records import STORE_COLUMNS
+from mosaik_pumpstore.spec import Spec
+
+Facts: TypeAlias = dict[str, Any]
+"""What a device knows of itself beyond its settings, as JSON values."""
+
+
+class Description(TypedDict):
+    """What a device tells the log about itself. Its columns are `<site>.<name>.<column>`."""
+
+    site: str
+    device: str
+    name: NotRequired[str]
+    columns: list[str]
+    spec: dict[str, Any]
+    facts: Facts
+
+
+class Attribute(NamedTuple):
+    """An input, an output that holds until the next one, or an output that is an event."""
+
+    name: str
+    role: Literal["in", "out", "event"]
+    meaning: str
+
+
+def outputs(meanings: Mapping[str, str]) -> list[Attribute]:
+    return [Attribute(name, "out", meaning) for name, meaning in meanings.items()]
+
+
+class Model(NamedTuple):
+    """A mosaik model. One without a spec is a child, which users do not create themselves."""
+
+    name: str
+    meaning: str
+    attributes: Sequence[Attribute]
+    spec: type[Spec] | None = None
+    more_params: Mapping[str, str] = {}
+    any_inputs: bool = False
+
+    def names(self, *roles: str) -> list[str]:
+        return list(dict.fromkeys(a.name for a in self.attributes if a.role in roles))
+
+
+DEFAULT_SITE = "site"
+SITE_PARAM = {"site": f'Name of the site in the log; "{DEFAULT_SITE}" if absent.'}
+RECORD = Attribute("record", "out", "All that a FlowLog keeps of this device, in one connection.")
+COUNTERS = {
+    "E_load[MWh]": "`P_load[MW]` summed from time 0 up to now.",
+    "E_gen[MWh]": "`P_gen[MW]` summed from time 0 up to now.",
+}
+BANDS = {
+    "P_charge_min[MW]": "Least power at which it can charge now; 0 if it cannot.",
+    "P_charge_max[MW]": "Most power at which it can charge now; 0 if it cannot.",
+    "P_discharge_min[MW]": "Least power at which it can discharge now; 0 if it cannot.",
+    "P_discharge_max[MW]": "Most power at which it can discharge now; 0 if it cannot.",
+}
+STORE_INPUTS = {
+    "P_site_gen[MW]": "The site's generation; sources are summed.",
+    "P_site_load[MW]": "The site's load; sources are summed.",
+    "buy[EUR_per_MWh]": "Price of energy bought.",
+    "sell[EUR_per_MWh]": "Price of energy fed in.",
+    "P_set[MW]": "Setpoint of the strategy `external`; positive charges.",
+    "Vm[pu]": "Voltage of the bus; 1 until one arrives.",
+    "relief": "The feeder's call for relief, from -1 to 1.",
+    "buffer_soc": "The other store's `soc_end`, connected time-shifted.",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DeviceKind:
+    name: str
+    """Its key in a site's table, and its name in the log and the summary."""
+    model_name: str
+    meaning: str
+    spec: type[Spec]
+    columns: Sequence[str]
+    """What it logs."""
+    attributes: Sequence[Attribute] = ()
+
+    @property
+    def model(self) -> Model:
+        attributes = [*self.attributes, RECORD]
+        return Model(self.model_name, self.meaning, attributes, self.spec, SITE_PARAM)
+
+    def describe(self, site: str, spec: Spec, facts: Facts) -> Description:
+        columns = list(self.columns)
+        return Description(
+            site=site, device=self.name, columns=columns, spec=spec.plain(), facts=facts
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StoreKind(DeviceKind):
+    """A device that a strategy controls. Its `attributes` are those beyond every store's."""
+
+    noun: str
+    """What the report calls it."""
+    store: str
+    """Its subclass of `Store`, as "module:Class", so that it is loaded only for a run."""
+    parts: Callable[[Any, Facts], list[Part]]
+    """Its list of costs, from its settings and its facts."""
+    columns: Sequence[str] = STORE_COLUMNS
+    """More may follow those of every store. The summary lists each `loss_<name>[MW]`."""
+    modes: Mapping[int, str] = field(default_factory=BATTERY_MODES.copy)
+    children: Mapping[str, Model] = field(default_factory=dict)
+    """Its parts in mosaik, by the end of their eids."""
+    throughput: Callable[[Any, int, float], Floats | float] = lambda *_: 1.0
+    """If it fades: its yearly output over the run's, from settings, years and the run's years."""
+    planning_model: str | None = None
+    """Its `StoreModel` as "module:Class", if the strategy "optimal" can plan it."""
+
+    @property
+    def losses(self) -> list[str]:
+        return [name[5:-4] for name in self.columns if name.startswith("loss_")]
+
+    @property
+    def model(self) -> Model:
+        attributes = [
+            *(Attribute(name, "in", meaning) for name, meaning in STORE_INPUTS.items()),
+            Attribute("P_load[MW]", "out", "Power drawn, standby included."),
+            Attribute("P_gen[MW]", "out", "Power given."),
+            Attribute("Q_load[MVar]", "out", "Reactive power drawn; negative if given."),
+            Attribute("soc", "out", "State of charge, from 0 to 1."),
+            Attribute("soc_end", "out", "State of charge at the end of the step."),
+            Attribute("mode", "out", "The mode as text."),
+            Attribute("mode_code", "out", f"The mode as a number: {_coded(self.modes)}."),
+            Attribute("mode_change", "event", "The new mode. Only with `step_size=None`."),
+            *outputs(BANDS),
+            Attribute(
+                "deviation", "out", "Why it did not do what was asked, for most of that time."
+            ),
+            Attribute(
+                "deviation_code", "out", f"As a number: {_coded(dict(enumerate(DEVIATIONS)))}."
+            ),
+            *outputs(COUNTERS),
+            *self.attributes,
+            RECORD,
+        ]
+        outlook = (
+            "For strategies that plan or know the export limit: a table with the site's `load`, "
+            "`pv`, `wind`, `tariff` and `meter` as in a scenario file, and the run's `end`."
+        )
+        params = SITE_PARAM | {"outlook": outlook}
+        return Model(self.model_name, self.meaning, attributes, self.spec, params)
+
+
+def _coded(names: Mapping[int, str]) -> str:
+    return ", ".join(f"{code} `{name}`" for code, name in names.items())

@@ -1,0 +1,35 @@
+"""The meter at a site's connection point."""
+
+from mosaik_pumpstore.devices.kind import COUNTERS, Attribute, DeviceKind, outputs
+from mosaik_pumpstore.grid.connection import MeterSpec
+
+METER_INPUTS = {
+    "P_load[MW]": "Power that devices draw; sources are summed.",
+    "P_gen[MW]": "Power that devices give; sources are summed.",
+    "Q_load[MVar]": "Reactive power that devices draw; sources are summed.",
+}
+# In the order of `meter_row`.
+METER_OUTPUTS = {
+    "P_load[MW]": "Import from the grid.",
+    "P_gen[MW]": "Export to the grid.",
+    "Q_load[MVar]": "Reactive power drawn from the grid.",
+    "P_demand[MW]": "The loads, without stores.",
+    "P_generation[MW]": "Generation before curtailment, without stores.",
+    "P_curtailed[MW]": "Surplus beyond the export limit, or on an island.",
+    "P_unserved[MW]": "Demand that an island cannot meet.",
+    "P_backup[MW]": "Power from an island's backup generator.",
+    "P_store[MW]": "Net import less what it would be without storage.",
+    "Q_store[MVar]": "The stores' share of the reactive power.",
+}
+METER = DeviceKind(
+    name="meter",
+    model_name="Meter",
+    meaning="A site's connection point. It tells PumpStore and Battery entities from other devices "
+    "by their ids, and so knows the site without storage too.",
+    spec=MeterSpec,
+    columns=list(METER_OUTPUTS)[:-2],
+    attributes=[
+        *(Attribute(name, "in", meaning) for name, meaning in METER_INPUTS.items()),
+        *outputs(METER_OUTPUTS | COUNTERS),
+    ],
+)

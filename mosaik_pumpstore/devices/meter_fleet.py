@@ -1,0 +1,36 @@
+"""Many meters as arrays, settled in one compiled call."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats, Records
+from mosaik_pumpstore.compiling import allow_in_compiled, inlined
+from mosaik_pumpstore.devices.meter import METER_OUTPUTS
+from mosaik_pumpstore.grid.connection import MeterSpec, meter_row, settle
+
+allow_in_compiled(settle, meter_row)
+_CONNECTION = np.dtype([("island", "?"), ("most_export_kw", "f8"), ("backup_kw", "f8")], align=True)
+
+
+class MeterFleet:
+    """`rows` holds each meter's `METER_OUTPUTS`."""
+
+    def __init__(self, specs: Sequence[MeterSpec]) -> None:
+        limits = [(spec.island, spec.most_export_kw, spec.backup_kw) for spec in specs]
+        self._connections = np.array(limits, _CONNECTION)
+        self.rows = np.zeros((len(specs), len(METER_OUTPUTS)))
+
+    def settle(self, powers: Floats) -> None:
+        """Take `powers[others or stores, input, meter]`, with the inputs of `METER_INPUTS`."""
+        _settle(self._connections, powers, self.rows)
+
+
+@inlined
+def _settle(connections: Records, powers: Floats, rows: Floats) -> None:
+    for index in range(len(connections)):
+        others, stores = powers[0, :, index], powers[1, :, index]
+        store_mw = stores[0] - stores[1]
+        row = meter_row(connections[index], others[0], others[1], store_mw, others[2], stores[2])
+        for column in range(len(row)):
+            rows[index, column] = row[column]

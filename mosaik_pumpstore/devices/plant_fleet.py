@@ -1,0 +1,231 @@
+"""Pumped stores, ready for their kernel: their tables, their water and their outages."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats, Records
+from mosaik_pumpstore.control.cycle import Cycle, Leg
+from mosaik_pumpstore.devices.kind import Facts, StoreKind
+from mosaik_pumpstore.devices.plant_outputs import child_output
+from mosaik_pumpstore.devices.store import Columns, Fleet, Placement, Store
+from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
+from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.hydraulics.solution import Hydraulics, build_hydraulics
+from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW, PUMP, TURBINE
+from mosaik_pumpstore.kernel import plant_steps
+from mosaik_pumpstore.kernel.outages import NO_OUTAGES, OutageCalendar
+from mosaik_pumpstore.kernel.records import PLANT, PLANT_COLUMNS, PLANT_ROW_LENGTH, PLANT_STATE
+from mosaik_pumpstore.time.calendar import month_number, month_start_s
+from mosaik_pumpstore.time.clock import DAY_S, HOUR_S
+
+# The head may move by this share within one segment of the kernel.
+_HEAD_SHARE_PER_SEGMENT = 0.005
+_MOST_SEGMENTS_PER_FILL = 1000
+_OUTAGES_AHEAD_S = 7 * DAY_S
+
+
+class PlantFleet(Fleet):
+    """The levels are the usable water in the upper and the lower basin, in m³."""
+
+    def __init__(self, stores: Sequence["PumpStore"]) -> None:
+        super().__init__(stores, levels=2, more_values=PLANT_ROW_LENGTH - len(PLANT_COLUMNS))
+        self._stores = stores
+        self._plants = np.concatenate([store.record for store in stores])
+        self._tables = np.concatenate([store.tables for store in stores])
+        ends = np.cumsum([len(store.tables) for store in stores])
+        self._plants["table_start"][1:] = ends[:-1]
+        for store, tables in zip(stores, np.split(self._tables, ends[:-1]), strict=True):
+            store.tables = tables
+        self._water_until_s = self._outages_until_s = -math.inf
+
+    def _inputs(self, from_s: float, to_s: float) -> tuple[Records, Floats, Floats, Floats]:
+        """Return the kernel's first arguments, with the water and the outages of a span."""
+        if to_s > self._water_until_s:
+            self._water, self._water_until_s = water_input(self._stores, from_s, to_s)
+        if to_s > self._outages_until_s:
+            self._outages_until_s = to_s + min(to_s, _OUTAGES_AHEAD_S)
+            known = [store.outages(self._outages_until_s) for store in self._stores]
+            counts = np.array([len(rows) for rows in known])
+            self._plants["outages"], self._plants["first_outage"] = counts, counts.cumsum() - counts
+            self._outages = np.concatenate(known)
+        return self._plants, self._tables, self._water, self._outages
+
+    def try_steps(
+        self,
+        time_s: float,
+        durations_s: Floats,
+        setpoints: Floats,
+        rows: Floats,
+        to_first_event: bool,
+    ) -> None:
+        inputs = self._inputs(time_s, time_s + rows.shape[1] * max(durations_s.tolist()))
+        plant_steps.try_steps(
+            *inputs, self.states, time_s, durations_s, setpoints, rows, to_first_event
+        )
+
+    def run(self, time_s: float, step_s: float, setpoints: Floats, in_detail: bool) -> Columns:
+        if in_detail:
+            return super().run(time_s, step_s, setpoints, in_detail)
+        steps, limits = setpoints.shape[2], setpoints[1:, 0]
+        end_s, steady = time_s + steps * step_s, bool((limits[:, 1:] == limits[:, :-1]).all())
+        powers_mw, means = np.empty((2, steps)), np.empty(self.row_length)
+        inputs = self._inputs(time_s, end_s)
+        plant_steps.sum_steps(
+            *inputs, self.states, time_s, step_s, setpoints, steady, powers_mw, means
+        )
+        self.commit(end_s)
+        return dict(zip(PLANT_COLUMNS, [*powers_mw, *means[2:].tolist()], strict=False))
+
+    def find_bands_kw(self) -> Floats:
+        bands_kw = np.empty((len(self.states), 4))
+        plant_steps.find_bands(self._plants, self._tables, self.states, bands_kw)
+        return bands_kw
+
+    def output(self, child: str, name: str, rows: Floats) -> Callable[[], Floats] | None:
+        sites = [store.hydraulics.site for store in self._stores]
+        starts_m3 = np.array([store.volume_start_m3 for store in self._stores])
+        return child_output(child, name, rows, self.levels[0], sites, starts_m3)
+
+    @staticmethod
+    def child_info(child: str) -> dict[str, str] | None:
+        return {"position": child.lower()} if child in ("Upper", "Lower") else None
+
+
+def water_input(stores: Sequence["PumpStore"], from_s: float, to_s: float) -> tuple[Floats, float]:
+    """Return each plant's water input over a span since the start, and until when it holds."""
+    natural_m3s = np.array([store.natural_m3s for store in stores])
+    has_seasons = np.array([[store.has_seasons] for store in stores])
+    months, ends_s = [0], [math.inf]
+    if has_seasons.any():
+        _, start_s, zone, _ = stores[0].placement
+        first, last = (month_number(start_s + time_s, zone) for time_s in (from_s, to_s))
+        months = [month % 12 for month in range(first, last + 1)]
+        ends_s = [month_start_s(month + 1, zone) - start_s for month in range(first, last + 1)]
+    until_s = np.where(has_seasons, ends_s, math.inf)
+    return np.ascontiguousarray(np.dstack([until_s, natural_m3s[:, months]])), ends_s[-1]
+
+
+class PumpStore(Store):
+    FLEET = PlantFleet
+    spec: PumpStoreSpec
+
+    def __init__(self, kind: StoreKind, spec: PumpStoreSpec, placement: Placement) -> None:
+        super().__init__(kind, spec, placement)
+        self.hydraulics = hydraulics = build_hydraulics(spec)
+        self.full_level = self.capacity_m3 = hydraulics.upper.capacity_m3
+        self.capacity_kwh = hydraulics.site.capacity_kwh
+        self.converter_kva = hydraulics.converter_kva
+        powers_kw = hydraulics.points[..., POWER_KW]
+        self.rated_kw = float(powers_kw.max())
+        self.least_charge_kw = float(powers_kw[PUMP][powers_kw[PUMP] > 0].min())
+
+        self.natural_m3s = np.hstack([hydraulics.upper.natural_m3s, hydraulics.lower.natural_m3s])
+        self.has_seasons = bool((self.natural_m3s != self.natural_m3s[0]).any())
+        self.needs_calendar = self.has_seasons or bool(spec.outages.maintenance)
+        self.draws_reactive_power = {spec.regulation, spec.turbine_regulation or "speed"} != {
+            "speed"
+        }
+        shapes = _shapes(hydraulics)
+        self.record = _record(spec, hydraulics, bool(self.natural_m3s.any()), shapes.shape[1])
+        self.tables = np.concatenate([hydraulics.points, hydraulics.heads_m, shapes], axis=None)
+
+        self.volume_start_m3 = _start_volume_m3(spec, hydraulics)
+        self.states = np.zeros(2, PLANT_STATE)
+        self.states["volume_m3"] = self.volume_start_m3
+        self.states["lower_volume_m3"] = hydraulics.water_m3 - self.volume_start_m3
+        self._calendar = None
+        if spec.outages.days_between_trips or spec.outages.maintenance:
+            site, start_s, timezone, number = placement
+            self._calendar = OutageCalendar(spec.outages, f"{site}/{number}", start_s, timezone)
+
+    def outages(self, until_s: float) -> Floats:
+        """Return at least the outages that start up to a time since the start of the run."""
+        return self._calendar.known_until(until_s) if self._calendar else NO_OUTAGES
+
+    @cached_property
+    def best_kw(self) -> tuple[float, float]:
+        """The most efficient power to pump at and to generate at, in the middle of the heads."""
+        pump_kw, pump_m3s = self._at_middle_head(PUMP)
+        turbine_kw, turbine_m3s = self._at_middle_head(TURBINE)
+        return (
+            float(pump_kw[(pump_kw / pump_m3s).argmin()]),
+            float(turbine_kw[(turbine_kw / turbine_m3s).argmax()]),
+        )
+
+    def cycle(self, run_at: str) -> Cycle:
+        site, legs = self.hydraulics.site, []
+        for direction in (PUMP, TURBINE):
+            powers_kw, flows_m3s = self._at_middle_head(direction)
+            most_kw = self.hydraulics.points[direction, ..., POWER_KW].max()
+            setpoint_kw = self.best_kw[direction] if run_at == "best" else most_kw
+            node = np.abs(powers_kw - setpoint_kw).argmin()
+            hours = site.volume_m3 / flows_m3s[node] / HOUR_S
+            figures = (setpoint_kw, powers_kw[node], powers_kw.min(), powers_kw.max(), hours)
+            legs.append(Leg(*map(float, figures)))
+        most_m3 = min(self.capacity_m3, site.water_m3)
+        return Cycle(legs[0], legs[1], site.floor_m3 / self.capacity_m3, most_m3 / self.capacity_m3)
+
+    def _at_middle_head(self, direction: int) -> tuple[Floats, Floats]:
+        """Return the powers and the flows of all operating points."""
+        points = self.hydraulics.points[direction]
+        rows = np.flatnonzero(points[:, :, 0, POWER_KW].any(axis=0))
+        at_head = points[:, rows[len(rows) // 2]].reshape(-1, points.shape[-1])
+        at_head = at_head[at_head[:, POWER_KW] > 0]
+        return at_head[:, POWER_KW], at_head[:, FLOW_M3S]
+
+    def facts(self, in_detail: bool) -> Facts:
+        facts = self.hydraulics.facts() | {"volume_start_m3": self.volume_start_m3}
+        if in_detail:
+            # The log draws the chart only for the plants that the report shows.
+            facts |= {"chart": self.hydraulics.chart, "checks": self.hydraulics.design_checks()}
+        return facts
+
+
+def _record(
+    spec: PumpStoreSpec, hydraulics: Hydraulics, has_natural_flows: bool, shape_points: int
+) -> Records:
+    upper, lower = hydraulics.upper, hydraulics.lower
+    steepness = sum(
+        (np.diff(basin.levels_m) / np.diff(basin.volumes_m3)).max() for basin in (upper, lower)
+    )
+    move_m3 = _HEAD_SHARE_PER_SEGMENT * hydraulics.heads_m[0] / steepness if steepness else math.inf
+    run_up_kw = hydraulics.run_up_kw
+    fields = dict(spec.sequence) | {
+        "capacity_m3": upper.capacity_m3,
+        "lower_capacity_m3": lower.capacity_m3,
+        "floor_m3": hydraulics.site.floor_m3,
+        "move_m3": max(move_m3, hydraulics.site.volume_m3 / _MOST_SEGMENTS_PER_FILL),
+        "pump_run_up_kw": run_up_kw[PUMP],
+        "turbine_run_up_kw": run_up_kw[TURBINE],
+        "turbine_run_up_m3s": hydraulics.run_up_flow_m3s[TURBINE],
+        "has_natural_flows": has_natural_flows,
+        **dict(zip(("stages", "heads", "nodes"), hydraulics.points.shape[1:4], strict=True)),
+        "shape_points": shape_points,
+        **dict.fromkeys(("table_start", "first_outage", "outages"), 0),
+    }
+    return np.array([tuple(fields[name] for name in PLANT.names or ())], PLANT)
+
+
+def _shapes(hydraulics: Hydraulics) -> Floats:
+    basins = (hydraulics.upper, hydraulics.lower)
+    rows = [row for basin in basins for row in (basin.volumes_m3, basin.levels_m)]
+    shapes = np.empty((len(rows), max(map(len, rows))))
+    for padded, row in zip(shapes, rows, strict=True):
+        padded[: len(row)], padded[len(row) :] = row, row[-1]
+    return shapes
+
+
+def _start_volume_m3(spec: PumpStoreSpec, hydraulics: Hydraulics) -> float:
+    capacity_m3, floor_m3 = hydraulics.upper.capacity_m3, hydraulics.site.floor_m3
+    most_m3 = min(capacity_m3, hydraulics.water_m3)
+    volume_m3 = spec.initial_soc * capacity_m3
+    # 0 and 1 mean as empty and as full as the lower basin allows.
+    if spec.initial_soc not in (0, 1) and not floor_m3 - 1e-9 <= volume_m3 <= most_m3 + 1e-9:
+        raise InputError(
+            f"initial_soc = {spec.initial_soc:g} does not fit the water and the lower basin: "
+            f"choose from {floor_m3 / capacity_m3:.4g} to {most_m3 / capacity_m3:.4g}"
+        )
+    return float(min(max(volume_m3, floor_m3), most_m3))

@@ -1,0 +1,106 @@
+"""Sites whose stores must be asked step by step. They all take each step together, as fleets."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Complexes, Floats, Ints
+from mosaik_pumpstore.devices.controller import BUFFER_SOC, RELIEF, SELL, VM_PU, Controller
+from mosaik_pumpstore.devices.meter_fleet import MeterFleet
+from mosaik_pumpstore.direct.site import SiteRun
+from mosaik_pumpstore.kernel.records import P_GEN, P_LOAD, Q_LOAD
+from mosaik_pumpstore.scenario.schema import buffer_rank
+
+_POWERS, _AS_DRAW = np.array([P_LOAD, P_GEN, Q_LOAD]), np.array([1, -1, 1j])
+
+
+class _Rank(NamedTuple):
+    """The stores of one kind that have the same place in their sites' order of priority."""
+
+    rank: int
+    controller: Controller
+    sites: Ints | slice
+    buffer_ranks: Ints
+
+
+class Lockstep:
+    """For a block that the sites have begun: `run`, or `begin` and a loop over `try_step`."""
+
+    def __init__(self, sites: Sequence[SiteRun], same_time: bool = False) -> None:
+        self._sites = sites
+        members: dict[tuple[int, str], list[int]] = {}
+        for place, site in enumerate(sites):
+            for rank, store in enumerate(site.stores):
+                members.setdefault((rank, store.device), []).append(place)
+        self._ranks = [
+            _Rank(
+                rank,
+                Controller([sites[place].stores[rank] for place in places], same_time),
+                slice(None) if len(places) == len(sites) else np.array(places),
+                np.array([buffer_rank(rank, len(sites[place].stores)) for place in places]),
+            )
+            for (rank, _), places in sorted(members.items())
+        ]
+        self._deepest = max((rank for rank, _ in members), default=0)
+        self._meters = MeterFleet([site.spec.meter for site in sites])
+
+    def run(self, edges_s: Floats) -> None:
+        """Run a block for stores that do not listen to the grid."""
+        if self._sites:
+            self.begin(edges_s)
+            for step in range(len(edges_s) - 1):
+                self.try_step(step)
+
+    def begin(self, edges_s: Floats) -> None:
+        steps = len(edges_s) - 1
+        self._times_s, self._step_s = edges_s.tolist(), float(edges_s[1] - edges_s[0])
+        # A controller's first inputs, then the reactive load.
+        self._series = np.empty((steps, SELL + 2, len(self._sites)))
+        for place, site in enumerate(self._sites):
+            given = site.generation_mw, site.load_mw, *site.prices_eur_per_mwh, site.load_mvar
+            for row, values in enumerate(given):
+                self._series[:, row, place] = values
+        self._rows = [np.empty((steps, *rank.controller.rows.shape)) for rank in self._ranks]
+        for rank, rows in zip(self._ranks, self._rows, strict=True):
+            names = rank.controller.fleet.kind.columns
+            for index, place in enumerate(np.arange(len(self._sites))[rank.sites]):
+                columns = dict(zip(names, rows[:, index].T, strict=False))
+                self._sites[place].store_columns.append(columns)
+
+    def tell(self, vm_pu: Floats, relief: float) -> None:
+        """Pass on the feeder's signals, with a voltage for each site."""
+        for _, controller, sites, _ in self._ranks:
+            controller.inputs[VM_PU], controller.inputs[RELIEF] = vm_pu[sites], relief
+
+    def try_step(self, step: int) -> None:
+        """Step the stores in order of priority. The last try of a step stands."""
+        time_s, seen = self._times_s[step], self._series[step, : SELL + 1]
+        if self._deepest:
+            seen = seen.copy()
+            self._share_socs(time_s)
+        for (rank, controller, sites, _), rows in zip(self._ranks, self._rows, strict=True):
+            controller.inputs[: SELL + 1] = seen[:, sites]
+            controller.step(time_s, self._step_s)
+            rows[step] = controller.rows
+            if rank < self._deepest:
+                seen[1::-1, sites] += controller.rows[:, :2].T
+
+    def _share_socs(self, time_s: float) -> None:
+        # The last row stays NaN, for the stores that are alone.
+        socs = np.full((self._deepest + 2, len(self._sites)), np.nan)
+        for rank, controller, sites, _ in self._ranks:
+            controller.move_to(time_s)
+            socs[rank, sites] = controller.fleet.socs()
+        places = np.arange(len(self._sites))
+        for _, controller, sites, buffer_ranks in self._ranks:
+            controller.inputs[BUFFER_SOC] = socs[buffer_ranks, places[sites]]
+
+    def draws_mva(self, step: int) -> Complexes:
+        """Return what each site draws from the grid in the step last tried."""
+        powers, series = np.zeros((2, 3, len(self._sites))), self._series[step]
+        powers[0, :2], powers[0, 2] = series[1::-1], series[-1]
+        for _, controller, sites, _ in self._ranks:
+            powers[1][:, sites] += controller.rows.take(_POWERS, axis=1).T
+        self._meters.settle(powers)
+        return self._meters.rows[:, :3] @ _AS_DRAW

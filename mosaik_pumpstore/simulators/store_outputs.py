@@ -1,0 +1,61 @@
+"""The outputs of a fleet of stores, and of their children."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.devices.controller import UNCONNECTED, Controller
+from mosaik_pumpstore.devices.kind import BANDS, COUNTERS, STORE_INPUTS
+from mosaik_pumpstore.kernel.command import DEVIATIONS, TRIPPED
+from mosaik_pumpstore.kernel.records import TRIAL
+from mosaik_pumpstore.simulators.outputs import EnergyCounters, Picks, Reader, reading
+
+
+class StoreOutputs:
+    def __init__(self, controller: Controller, start_s: float) -> None:
+        self.controller, self._fleet = controller, controller.fleet
+        self.counters = EnergyCounters(controller.rows[:, :2], start_s)
+        self._columns = dict(zip(self._fleet.kind.columns, controller.rows.T, strict=False))
+        self._announced = np.full(len(controller.stores), -1.0)
+
+    def reader(self, child: str, name: str, picks: Picks) -> Reader:
+        """`child` is empty for the stores themselves."""
+        if compute := self._fleet.output(child, name, self.controller.rows) if child else None:
+            return lambda: compute()[picks].tolist()
+        if name in self._columns:
+            return reading(self._columns[name], picks)
+        if name in COUNTERS:
+            return reading(self.counters.mwh[:, list(COUNTERS).index(name)], picks)
+        if name in ("mode", "deviation"):
+            words = self._fleet.kind.modes if name == "mode" else dict(enumerate(DEVIATIONS))
+            codes = self._columns[f"{name}_code"]
+            return lambda: list(map(words.__getitem__, codes[picks].tolist()))
+        if name == "mode_change":
+            return lambda: self._mode_changes(picks)
+        derived = self._derived(name)
+        return lambda: derived()[picks].tolist()
+
+    def _derived(self, name: str) -> Callable[[], Floats]:
+        fleet, controller = self._fleet, self.controller
+        if name in BANDS:
+            place, modes = list(BANDS).index(name), self._columns["mode_code"]
+            return lambda: fleet.bands_kw[:, place] * (modes < TRIPPED) / 1000
+        if name in STORE_INPUTS:
+            # An input reads back as the sum that arrived, so that a sink can show it too.
+            place = list(STORE_INPUTS).index(name)
+            arrived = controller.inputs[place]
+            return lambda: np.nan_to_num(arrived) if np.isnan(UNCONNECTED[place]) else arrived
+        if name == "soc_end":
+            return lambda: fleet.socs(TRIAL)
+        if name == "P_request[MW]":
+            return lambda: controller.setpoints[0].clip(-fleet.rated_kw, fleet.rated_kw) / 1000
+        own = fleet.output("", name, controller.rows)
+        assert own is not None, f"{fleet.kind.name} declares {name} and does not give it"
+        return own
+
+    def _mode_changes(self, picks: Picks) -> Sequence[str | None]:
+        now, modes = self._columns["mode_code"][picks], self._fleet.kind.modes
+        pairs = zip(now.tolist(), self._announced[picks].tolist(), strict=True)
+        self._announced[picks] = now
+        return [None if code == before else modes[code] for code, before in pairs]
