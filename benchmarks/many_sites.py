@@ -1,13 +1,27 @@
-"""How a step's time grows with the number of sites. Run: python benchmarks/many_sites.py"""
+"""Fleets through mosaik, against empty simulators: plants alone, and whole sites.
 
+Run: python benchmarks/many_sites.py [COUNT ...]
+"""
+
+import sys
+from functools import partial
+from typing import Any
+
+import mosaik
+import mosaik_api_v3
+import numpy as np
 from hardware import hardware
-from stand_ins import empty_classes, real_classes, time_run
+from mosaik.starters import PythonStarter
+from stand_ins import Classes, Stopwatch, Timing, against_empty, real_classes, report, time_run
 
+import mosaik_pumpstore
+from mosaik_pumpstore.scenario.assembly import site_series
 from mosaik_pumpstore.scenario.loader import load_scenario
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import parse
 
-DAYS = {10: 10, 100: 4, 1000: 2}
+STEP_S = 900
+POWERS = ("P_gen[MW]", "P_load[MW]")
 
 
 def many_sites(count: int, days: int) -> Scenario:
@@ -27,34 +41,65 @@ def many_sites(count: int, days: int) -> Scenario:
     return parse(Scenario, example.plain() | {"sites": sites}, "many sites")
 
 
-def main() -> None:
+class Neighbour(mosaik_api_v3.Simulator):
+    """Stands for other people's simulators at no cost: it gives out answers made beforehand."""
+
+    def __init__(self, answers: list[Any]) -> None:
+        model = {"public": True, "params": [], "attrs": [*POWERS, "soc"]}
+        super().__init__({"api_version": "3.0", "type": "time-based", "models": {"Node": model}})
+        self._answers = answers
+
+    def create(self, num: int, model: str, **params: Any) -> Any:
+        return [{"eid": f"Node-{number}", "type": model} for number in range(num)]
+
+    def step(self, time: int, inputs: Any, max_advance: int) -> int:
+        self._step = time // STEP_S
+        return time + STEP_S
+
+    def get_data(self, outputs: Any) -> Any:
+        return self._answers[self._step]
+
+
+def time_plants(count: int, days: int, classes: Classes) -> Timing:
+    """Run distinct plants, each fed a farm's PV and load and read by a bus, in a world by hand."""
+    example, steps = many_sites(1, days), 96 * days
+    edges_s = example.time.start_s + STEP_S * np.arange(steps + 1)
+    powers_kw = np.transpose(site_series(example, "farm-0").powers_kw(edges_s))
+    answers = [
+        {
+            f"Node-{number}": dict(zip(POWERS, powers_mw, strict=True))
+            for number, powers_mw in enumerate(np.outer(np.linspace(0.8, 1.2, count), row).tolist())
+        }
+        for row in powers_kw / 1000
+    ]
+    watch, keys = Stopwatch(steps, STEP_S), example.sites["farm-0"].plain()["pumpstore"]
+    config = {
+        "Farms": PythonStarter(Neighbour, args=(answers,)),
+        "Plants": PythonStarter(classes["Plants"]),
+        "Buses": PythonStarter(watch.watching(Neighbour), args=([],)),
+    }
+    with mosaik.World(config, skip_greetings=True, configure_logging=False) as world:
+        farms, buses = (world.start(name).Node.create(count) for name in ("Farms", "Buses"))
+        plants = world.start("Plants", step_size=STEP_S)
+        for number, (farm, bus) in enumerate(zip(farms, buses, strict=True)):
+            size = {"head_m": keys["head_m"] + number / count, "volume_m3": 300 + number % 300}
+            plant = plants.PumpStore(site=f"farm-{number}", **keys | size)
+            world.connect(farm, plant, *((name, name.replace("P_", "P_site_")) for name in POWERS))
+            world.connect(plant, bus, *POWERS)
+        world.run(steps * STEP_S, print_progress=False)
+    return watch.stop()
+
+
+def main(*counts: int) -> None:
     print(hardware())
-    time_run(many_sites(3, 1), real_classes())
-    step_ms = {}
-    for count, days in DAYS.items():
-        scenario = many_sites(count, days)
-        repeats = 1 if count == 1000 else 3
-        setup_s, step_ms[count], close_s = min(
-            (time_run(scenario, real_classes()) for _ in range(repeats)), key=lambda t: t.step_ms
-        )
-        print(
-            f"{count:5} sites: {step_ms[count]:7.2f} ms a step; set-up {setup_s:5.1f} s, "
-            f"closing the log of {days} days {close_s:5.1f} s",
-            flush=True,
-        )
-    hundred = many_sites(100, DAYS[100])
-    empty = empty_classes(hundred)
-    pairs = [(time_run(hundred, real_classes()), time_run(hundred, empty)) for _ in range(7)]
-    # The pair with the median ratio: a machine's speed drifts less within a pair than across them.
-    pairs.sort(key=lambda pair: pair[0].step_ms / pair[1].step_ms)
-    real_ms, empty_ms = (timing.step_ms for timing in pairs[len(pairs) // 2])
-    print(f"1,000 sites / 10 sites: {step_ms[1000] / step_ms[10]:.1f} (target: at most 100)")
-    print(f"1,000 sites / 100 sites: {step_ms[1000] / step_ms[100]:.1f} (10 would be linear)")
-    print(
-        f"100 sites / empty simulators: {real_ms:.2f} ms / {empty_ms:.2f} ms = "
-        f"{real_ms / empty_ms:.2f} (target: at most 2)"
-    )
+    plants = {"Plants": mosaik_pumpstore.PumpStoreSimulator}
+    for count in counts or (100, 1000):
+        days, repeats = (4, 7) if count <= 100 else (2, 3)
+        run = partial(time_plants, count, days)
+        report(f"{count:,} plants alone", *against_empty(run, plants, repeats), 1.5)
+        run = partial(time_run, many_sites(count, days))
+        report(f"{count:,} whole sites", *against_empty(run, real_classes(), repeats), 1.5)
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -8,12 +8,12 @@ import sys
 import warnings
 from copy import deepcopy
 from datetime import date, timedelta
-from statistics import median
+from functools import partial
 from typing import Any
 
 from hardware import hardware
 from mosaik_components.pandapower import Simulator as Pandapower
-from stand_ins import empty_classes, real_classes, time_run
+from stand_ins import against_empty, real_classes, report, time_run
 
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.scenario.loader import load_scenario
@@ -61,14 +61,9 @@ def three_farms(days: int) -> Scenario:
 def main(days: int = 14) -> None:
     print(hardware())
     scenario, real = three_farms(days), real_classes()
-    empty = empty_classes(scenario)
-    # In turns, so that other work on the machine slows both alike.
-    pairs = [(time_run(scenario, real), time_run(scenario, empty)) for _ in range(5)]
-    real_ms, empty_ms = (median(t.step_ms for t in side) for side in zip(*pairs, strict=True))
-    print(f"three farms: {real_ms:.2f} ms a step, or {real_ms * 35.136:.0f} s for their year")
-    print(
-        f"empty simulators: {empty_ms:.2f} ms; ratio {real_ms / empty_ms:.2f} (target: at most 1.5)"
-    )
+    timing, empty = against_empty(partial(time_run, scenario), real, 7)
+    report("three farms", timing, empty, 1.3)
+    real_ms = timing.step_ms
 
     with warnings.catch_warnings(action="ignore"):
         theirs_ms = time_run(three_farms(3), real | {"Feeder": PandapowerGrid}).step_ms

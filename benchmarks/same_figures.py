@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from releases import ROOT, unpack
+from earlier import ROOT, unpacked
 
 WEEK = ["--set", "time.start=2016-05-28", "--set", "time.end=2016-06-04"]
 RUNS = {"direct": ["--engine", "direct"], "mosaik": WEEK}
@@ -46,7 +46,7 @@ def largest_gap(then: Path, now: Path) -> tuple[float, str]:
 def main(commit: str, *names: str) -> None:
     names = names or tuple(path.stem for path in sorted(ROOT.glob("grid_scenarios/*.toml")))
     with tempfile.TemporaryDirectory() as scratch:
-        roots = {"then": unpack(commit, Path(scratch)), "now": ROOT}
+        roots = {"then": unpacked(commit, Path(scratch)), "now": ROOT}
         for name in names:
             for engine, flags in RUNS.items():
                 folders = [Path(scratch, f"{name}-{engine}-{side}") for side in roots]

@@ -3,6 +3,7 @@
 import gc
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -19,11 +20,14 @@ Classes = dict[str, Any]
 
 
 class Timing(NamedTuple):
-    """Processor time until the log is open, for each step from then on, and for closing the log."""
+    """Processor time until the second step is over, for each step from then on, and afterwards."""
 
     setup_s: float
     step_ms: float
     close_s: float
+
+
+Run = Callable[[Classes], Timing]
 
 
 @dataclass
@@ -39,31 +43,45 @@ def real_classes() -> Classes:
     return {name: getattr(import_module(module), cls) for name, (module, cls) in homes.items()}
 
 
+class Stopwatch:
+    """Times a run by the steps of its last simulator. A log opens its folder in the second."""
+
+    def __init__(self, steps: int, step_ticks: int) -> None:
+        self._steps, self._marked = steps, (step_ticks, (steps - 1) * step_ticks)
+        self._marks_s = [time.process_time()]
+
+    def watching(self, cls: Any) -> Any:
+        marked, marks_s = self._marked, self._marks_s
+
+        class Watched(cls):
+            def step(self, time_: int, inputs: Any, max_advance: int) -> int | None:
+                next_tick = super().step(time_, inputs, max_advance)
+                if time_ == marked[0]:
+                    # The set-up makes a full collection due, which is no cost of the steps.
+                    gc.collect()
+                if time_ in marked:
+                    marks_s.append(time.process_time())
+                return next_tick
+
+        return Watched
+
+    def stop(self) -> Timing:
+        began_s, first_s, last_s, ended_s = *self._marks_s, time.process_time()
+        step_ms = 1000 * (last_s - first_s) / (self._steps - 2)
+        return Timing(first_s - began_s, step_ms, ended_s - last_s)
+
+
 def time_run(scenario: Scenario, classes: Classes) -> Timing:
     """Run a scenario with these simulators."""
-    marks_s = [time.process_time()]
-    steps, step_ticks = scenario.time.steps, round(scenario.time.step_s)
-    # The log opens its folder in its second step.
-    marked = (step_ticks, (steps - 1) * step_ticks)
-
-    class TimedLog(classes["FlowLog"]):
-        def step(self, time_: int, inputs: Any, max_advance: int) -> int | None:
-            next_tick = super().step(time_, inputs, max_advance)
-            if time_ == step_ticks:
-                # The set-up makes a full collection due, which is no cost of the steps.
-                gc.collect()
-            if time_ in marked:
-                marks_s.append(time.process_time())
-            return next_tick
-
-    config = {name: PythonStarter(cls) for name, cls in (classes | {"FlowLog": TimedLog}).items()}
+    watch = Stopwatch(scenario.time.steps, round(scenario.time.step_s))
+    classes = classes | {"FlowLog": watch.watching(classes["FlowLog"])}
+    config = {name: PythonStarter(cls) for name, cls in classes.items()}
     with tempfile.TemporaryDirectory() as folder:
         run_world(scenario, Path(folder), sim_config=config)
-        began_s, first_s, last_s, ended_s = *marks_s, time.process_time()
-    return Timing(first_s - began_s, 1000 * (last_s - first_s) / (steps - 2), ended_s - last_s)
+        return watch.stop()
 
 
-def empty_classes(scenario: Scenario) -> Classes:
+def empty_classes(run: Run, classes: Classes) -> Classes:
     """Return simulators with the real ones' META, entities and step times, and constant outputs."""
     tapes: dict[str, _Tape] = {}
 
@@ -104,5 +122,24 @@ def empty_classes(scenario: Scenario) -> Classes:
         def get_data(self, outputs: Any) -> Any:
             return self.tape.outputs
 
-    time_run(scenario, {name: recording(cls) for name, cls in real_classes().items()})
-    return dict.fromkeys(SCENARIO_CONFIG, Empty)
+    run({name: recording(cls) for name, cls in classes.items()})
+    return dict.fromkeys(classes, Empty)
+
+
+def against_empty(run: Run, classes: Classes, repeats: int) -> tuple[Timing, Timing]:
+    """Return the real and the empty timing of the pair of runs with the median ratio.
+
+    A machine's speed drifts less within a pair than across them.
+    """
+    empty = empty_classes(run, classes)
+    pairs = [(run(classes), run(empty)) for _ in range(repeats)]
+    return sorted(pairs, key=lambda pair: pair[0].step_ms / pair[1].step_ms)[repeats // 2]
+
+
+def report(title: str, real: Timing, empty: Timing, target: float) -> None:
+    print(
+        f"{title}: {real.step_ms:.2f} ms a step, empty simulators {empty.step_ms:.2f} ms: "
+        f"{real.step_ms / empty.step_ms:.2f} (target: at most {target}); "
+        f"set-up {real.setup_s:.1f} s, closing {real.close_s:.1f} s",
+        flush=True,
+    )
