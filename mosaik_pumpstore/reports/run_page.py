@@ -79,7 +79,9 @@ class Report:
             yield Card("Priced again, on the flows of the original run", keys)
         if len(stores) > _MOST_CARDS:
             paying = sum(verdict.pays(store) for *_, store in stores)
-            yield Card(f"{paying} of {len(stores)} stores pay", tone="good" if paying else "bad")
+            yield Card(
+                f"{paying:,} of {len(stores):,} stores pay", tone="good" if paying else "bad"
+            )
         for site in summary["sites"] if len(stores) <= _MOST_CARDS else ():
             yield from self._cards(site)
         if not stores and summary["steps"]:
@@ -136,7 +138,7 @@ class Report:
         if traces.thinned:
             text += f" Powers are means over {span(traces.step_s)}; flows.parquet has every step."
         if len(traces.sites) < len(self.totals.sites):
-            text += f" Plots show {len(traces.sites)} of the {len(self.totals.sites)} sites."
+            text += f" Plots show {len(traces.sites)} of the {len(self.totals.sites):,} sites."
         yield text
         for name, site in traces.sites.items():
             yield Heading(name)

@@ -38,9 +38,9 @@ _LEAST_SAVE_S_PER_COLUMN = 3e-5
 class LogWriter:
     """Describe every device, add rows, then close.
 
-    From the first row on, there is a readable log that is marked incomplete. Given a path, the
-    writer locks it from then on, and publishes the log when it is complete. Given a `RunFolder`,
-    it leaves both to the caller.
+    Until then, the rows saved so far are a readable log that is marked incomplete. Given a path,
+    the writer locks it from the first row on, and publishes the log when it is complete. Given a
+    `RunFolder`, it leaves both to the caller.
     """
 
     def __init__(
