@@ -1,6 +1,8 @@
 """The `pumpstore` command. Each command imports its numerical libraries only when it runs."""
 
+import atexit
 import functools
+import gc
 import io
 import os
 import sys
@@ -30,6 +32,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page has no arrows
+    atexit.register(gc.freeze)  # Or the exit spends up to a second searching for garbage.
     # A run builds its parts twice, to check and to step them, and each time they warn.
     warn_once = functools.cache(warn)
     with guarded_streams(), warnings.catch_warnings():

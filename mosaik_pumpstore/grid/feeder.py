@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mosaik_pumpstore.arrays import Bools, Complexes, Floats, Ints
 from mosaik_pumpstore.errors import RunError
+from mosaik_pumpstore.garbage import few_collections
 from mosaik_pumpstore.grid.limits import violations
 from mosaik_pumpstore.grid.pandapower_logging import pandapower_silenced
 from mosaik_pumpstore.grid.solvers.flows import FIGURES, LOSSES, Flows, raise_worst
@@ -28,7 +29,7 @@ class Feeder:
     _reported: tuple[bytes, str]
 
     def __init__(self, spec: GridSpec, timezone: str, generator_buses: Sequence[int] = ()) -> None:
-        with pandapower_silenced():
+        with pandapower_silenced(), few_collections():
             from mosaik_pumpstore.grid.model import GridModel
 
         self.spec, self._timezone = spec, timezone
