@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.devices.kind import Description
 from mosaik_pumpstore.direct.lockstep import Lockstep
 from mosaik_pumpstore.direct.site import SiteRun
 from mosaik_pumpstore.errors import InputError
@@ -53,10 +54,10 @@ class DirectRun:
             SiteRun(scenario, name, detailed, stores[name] if stores else None)
             for name in scenario.sites
         ]
-        self.devices: dict[str, dict[str, Any]] = {}
+        self.devices: dict[str, Description] = {}
         for site in self.sites:
             for about in site.abouts(with_charts=in_detail):
-                self.devices[free_prefix(about, self.devices)] = dict(about)
+                self.devices[free_prefix(about, self.devices)] = about
         self.feeder, self._loop = None, None
         if scenario.grid is not None:
             from mosaik_pumpstore.direct.grid_loop import GridLoop
@@ -65,7 +66,7 @@ class DirectRun:
             self.feeder = feeder or Feeder(scenario.grid, scenario.time.timezone)
             self.feeder.forget_worst()
             self._loop = GridLoop(self.feeder, self.sites, site_buses(scenario, self.feeder))
-            self.devices["grid.feeder"] = self.feeder.about()
+            self.devices["grid.feeder"] = cast(Description, self.feeder.about())
         else:
             self._lockstep = Lockstep([site for site in self.sites if not site.runs_at_once])
         self._columns = [

@@ -4,10 +4,13 @@ import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.paths import replacing
+
+if TYPE_CHECKING:
+    from mosaik_pumpstore.devices.kind import Description
 
 FORMAT = 1
 GENERATOR = "mosaik-pumpstore"
@@ -31,17 +34,17 @@ Chunk: TypeAlias = Mapping[str, Floats]
 
 An array without dimensions is a mean that stands for all the rows.
 """
-Devices: TypeAlias = Mapping[str, Mapping[str, Any]]
+Devices: TypeAlias = Mapping[str, "Description"]
 """What each device says about itself, by the prefix of its columns."""
 
 
-def log_order(about: Mapping[str, Any]) -> tuple[str, str, int]:
+def log_order(about: "Description") -> tuple[str, str, int]:
     """Sort devices by site, kind and number, however the engine came to know them."""
     number = about.get("name", "").removeprefix(about["device"])
     return about["site"], about["device"], int(number or 0)
 
 
-def free_prefix(about: Mapping[str, Any], devices: Devices) -> str:
+def free_prefix(about: "Description", devices: Devices) -> str:
     """Return `<site>.<device>` for a new device, numbered from 2 if the site has one already."""
     stem = f"{about['site']}.{about['device']}"
     prefix = f"{about['site']}.{about.get('name', about['device'])}"

@@ -1,8 +1,6 @@
 """What a lean log keeps of each device."""
 
-from collections.abc import Mapping
-from typing import Any
-
+from mosaik_pumpstore.devices.kind import Description
 from mosaik_pumpstore.results.files import Devices
 from mosaik_pumpstore.results.totals import summed_columns
 
@@ -25,7 +23,7 @@ def lean_columns(devices: Devices) -> tuple[dict[str, list[str]], list[str]]:
     return kept, [column for column in summed if column not in by_step]
 
 
-def _stays(about: Mapping[str, Any], attribute: str, is_summed: bool) -> bool:
+def _stays(about: Description, attribute: str, is_summed: bool) -> bool:
     if about["device"] in ("feeder", "other"):
         return True
     if about["device"] == "price":

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.devices.kind import Description
 from mosaik_pumpstore.economics.bill import integral
 from mosaik_pumpstore.errors import InputError, RunError
 from mosaik_pumpstore.results import files, flows
@@ -57,14 +58,14 @@ class LogWriter:
             # Not held yet: a world that is built and never run would block the folder.
             with RunFolder(folder, overwrite) as self._folder:
                 pass
-        self.devices: dict[str, dict[str, Any]] = {}
+        self.devices: dict[str, Description] = {}
         self._overwrite = overwrite
         self._scenario = scenario
         self._lean = lean or (scenario is not None and scenario.log == "lean")
         self._columns: dict[str, None] = {}
         self._started = self._closed = self._facts_changed = False
         self._held = self._saved = self._parts = 0
-        self._devices_by_home: dict[Path, dict[str, dict[str, Any]]] = {}
+        self._devices_by_home: dict[Path, dict[str, Description]] = {}
         self._scenario_by_home: dict[Path, tuple[dict[str, Any], str]] = {}
         self.complete = False
         if scenario is not None:
@@ -76,7 +77,7 @@ class LogWriter:
         claim = self._folder.log_claim
         return claim.named if self._parts and (claim.path / files.FLOWS).is_dir() else None
 
-    def describe(self, about: Mapping[str, Any]) -> str:
+    def describe(self, about: Description) -> str:
         """Add a device's columns and return their prefix, `<site>.<device>`.
 
         The fact "chart" may be a function. It is called only if the report draws the site.
@@ -88,7 +89,8 @@ class LogWriter:
             if column in self._columns:
                 raise InputError(f"two columns of the log are called {column!r}: rename a site")
             self._columns[column] = None
-        self.devices[prefix] = {"spec": {}, **about, "facts": dict(about.get("facts") or {})}
+        spec, facts = about.get("spec", {}), dict(about.get("facts") or {})
+        self.devices[prefix] = about | {"spec": spec, "facts": facts}
         return prefix
 
     def update_facts(self, prefix: str, facts: Mapping[str, Any]) -> None:

@@ -57,7 +57,7 @@ def devices_for(devices: Devices, ran: Scenario, wanted: Scenario) -> Devices:
     """Return the devices without the facts that held only at a site's old tariff."""
     current = {}
     for prefix, about in devices.items():
-        current[prefix] = about = dict(about)
+        current[prefix] = about = about.copy()
         if (site := ran.sites.get(about["site"])) is None:
             continue
         if about["device"] == "price":

@@ -1,11 +1,11 @@
 """Finds a site's powers among the columns of the log."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.devices.kind import Description
 from mosaik_pumpstore.grid.connection import Settlement
 from mosaik_pumpstore.results.files import Chunk, Devices
 
@@ -15,9 +15,9 @@ _SITE_KINDS = ("load", "pv", "wind", "price", "meter", *STORE_KINDS)
 _SETTLED = ("P_load", "P_gen", "P_curtailed", "P_unserved", "P_backup")
 
 
-def by_site(devices: Devices) -> dict[str, dict[str, Any]]:
+def by_site(devices: Devices) -> dict[str, dict[str, Description]]:
     """Group the devices that belong to a site."""
-    sites: dict[str, dict[str, Any]] = {}
+    sites: dict[str, dict[str, Description]] = {}
     for prefix, about in devices.items():
         if about["device"] in _SITE_KINDS:
             sites.setdefault(about["site"], {})[prefix] = about

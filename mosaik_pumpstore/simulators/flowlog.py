@@ -144,7 +144,9 @@ class _Log:
         others = sorted((s, a) for a, values in arrived.items() if a != "record" for s in values)
         for source in dict.fromkeys(source for source, _ in others):
             columns = [attribute for sender, attribute in others if sender == source]
-            self.writer.describe({"site": source, "device": "other", "columns": columns})
+            self.writer.describe(
+                {"site": source, "device": "other", "columns": columns, "spec": {}, "facts": {}}
+            )
             for attribute in columns:
                 self._others[source, attribute] = len(self.row)
                 self.row.append(0.0)
