@@ -20,6 +20,7 @@ from numba.core.caching import FunctionCache, NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.types import Type, unliteral
 from numba.extending import register_jitable
@@ -168,7 +169,9 @@ class _Cache(FunctionCache):
         self, sig: Sequence[Type], target_context: BaseContext
     ) -> CompileResult | None:
         with contextlib.suppress(Exception):
-            return super().load_overload(sig, target_context)
+            # numba would first import all that it needs to compile. Loading needs only its runtime.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         return None
 
     def save_overload(self, sig: Sequence[Type], data: CompileResult) -> None:
