@@ -12,9 +12,7 @@ from typing import Annotated, Any, TypeGuard, Union, get_args, get_origin
 from mosaik_pumpstore.bounds import LARGEST, SMALLEST, check_size, is_within, shown, unwritable
 from mosaik_pumpstore.dotted import QUOTED, join_key, split_key
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.scenario.key_text import (
-    linked_keys,
-)
+from mosaik_pumpstore.scenario.key_text import linked_keys
 from mosaik_pumpstore.scenario.loader import parse_value, with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import Spec
@@ -119,7 +117,7 @@ def check_whole(name: str, value: object, least: int, most: int) -> None:
         )
 
 
-def cell(value: object) -> Any:
+def cell(value: object) -> object:
     """Return a key's value as one cell of a table."""
     return json.dumps(value) if isinstance(value, dict | list) else value
 

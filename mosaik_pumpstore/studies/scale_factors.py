@@ -1,7 +1,6 @@
 """Prices and costs as factors on the scenario's own values, for sensitivity and risk."""
 
 import warnings
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from mosaik_pumpstore.economics.tariff import flat_prices, prices
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.hydraulics.solution import Hydraulics, build_hydraulics
 from mosaik_pumpstore.scenario.schema import Scenario
+from mosaik_pumpstore.spec import Spec
 from mosaik_pumpstore.studies.goals import StoreName
 
 Scalable = dict[str, float]
@@ -25,33 +25,30 @@ def scaled(scalable: Scalable, factor: float) -> dict[str, float]:
     return {key: value * factor for key, value in scalable.items()}
 
 
-def scalable_keys(stem: tuple[str, ...], values: Mapping[str, object], *names: str) -> Scalable:
+def scalable_keys(stem: tuple[str, ...], table: Spec | None, *names: str) -> Scalable:
     """Return those of a table's keys that hold a number other than 0."""
-    found = {name: values.get(name) for name in names}
+    found = {name: vars(table).get(name) for name in names} if table else {}
     return {join_key(*stem, n): v for n, v in found.items() if isinstance(v, float | int) and v}
 
 
-def buying_price(scenario: Scenario, site: str) -> Scalable:
-    """All fixed buying prices; on an island, those of backup and unserved energy."""
-    if scenario.sites[site].meter.island:
-        return _tariff(scenario, site, "backup_eur_per_kwh", "unserved_eur_per_kwh")
-    return _tariff(scenario, site, "buy_eur_per_kwh", "surcharge_eur_per_kwh")
+def tariff_prices(scenario: Scenario, site: str) -> dict[str, Scalable]:
+    """Return the fixed "buying" and "selling" prices and the "spot" price.
 
-
-def selling_price(scenario: Scenario, site: str) -> Scalable:
-    island = scenario.sites[site].meter.island
-    return {} if island else _tariff(scenario, site, "sell_eur_per_kwh")
-
-
-def spot_price(scenario: Scenario, site: str) -> Scalable:
-    spot = scenario.sites[site].tariff.spot
-    return scalable_keys(("sites", site, "tariff", "spot"), spot.plain(), "scale") if spot else {}
+    An island buys backup and unserved energy, and sells nothing.
+    """
+    spot, island = scenario.sites[site].tariff.spot, scenario.sites[site].meter.island
+    bought = ("backup", "unserved") if island else ("buy", "surcharge")
+    return {
+        "buying": _tariff(scenario, site, *(f"{name}_eur_per_kwh" for name in bought)),
+        "selling": {} if island else _tariff(scenario, site, "sell_eur_per_kwh"),
+        "spot": scalable_keys(("sites", site, "tariff", "spot"), spot, "scale"),
+    }
 
 
 def _tariff(scenario: Scenario, site: str, *names: str) -> Scalable:
-    stem, tariff = ("sites", site, "tariff"), scenario.sites[site].tariff.plain()
+    stem, tariff = ("sites", site, "tariff"), scenario.sites[site].tariff
     scalable = scalable_keys(stem, tariff, *names)
-    for number, period in enumerate(tariff["periods"]):
+    for number, period in enumerate(tariff.periods):
         scalable |= scalable_keys((*stem, "periods", str(number)), period, *names)
     return scalable
 
@@ -59,14 +56,15 @@ def _tariff(scenario: Scenario, site: str, *names: str) -> Scalable:
 def electricity_price(scenario: Scenario, site: str) -> tuple[Scalable, float]:
     """Return all that makes up the buying price, and that price's mean over time."""
     spec, time = scenario.sites[site], scenario.time
-    tariff, scalable = spec.tariff, buying_price(scenario, site)
+    tariff, parts = spec.tariff, tariff_prices(scenario, site)
+    scalable = parts["buying"]
     if spec.meter.island:
         has_backup = spec.meter.backup_kw > 0
         return scalable, tariff.backup_eur_per_kwh if has_backup else tariff.unserved_eur_per_kwh
     if tariff.is_flat:
         return scalable, flat_prices(tariff)[0]
     if tariff.buy_eur_per_kwh == "spot":
-        scalable |= spot_price(scenario, site)
+        scalable |= parts["spot"]
     edges_s = np.linspace(time.start_s, time.end_s, min(time.steps, _MOST_PRICE_STEPS) + 1)
     return scalable, float(prices(tariff, edges_s, time.timezone)[0].mean()) / 1000
 
@@ -83,7 +81,7 @@ def part_prices(scenario: Scenario, store: StoreName) -> dict[str, Scalable]:
     spec, stem = store.spec(scenario), (*store.key(scenario), "costs")
     if not isinstance(spec, BatterySpec | PumpStoreSpec):
         raise InputError(f"{store}: its parts' prices are unknown; name the keys to vary")
-    given, prices_by_part = spec.costs, {}
+    given, by_part = spec.costs, {}
     if not given.only_items:
         bare: dict[str, object] = {"items": {}, "upkeep_eur_per_kw": 0.0}
         if isinstance(spec, BatterySpec):
@@ -98,13 +96,11 @@ def part_prices(scenario: Scenario, store: StoreName) -> dict[str, Scalable]:
             else:
                 key = _COST_KEYS.get(name, f"{name}_eur")
                 value = getattr(given, key) or price_eur
-            prices_by_part[name] = {join_key(*stem, key): value}
+            by_part[name] = {join_key(*stem, key): value}
     for name, item in given.items.items():
         if item.price_eur > 0:
-            prices_by_part[f"item {name}"] = {
-                join_key(*stem, "items", name, "price_eur"): item.price_eur
-            }
-    return prices_by_part
+            by_part[f"item {name}"] = {join_key(*stem, "items", name, "price_eur"): item.price_eur}
+    return by_part
 
 
 def series_size(scenario: Scenario, site: str, kind: str) -> Scalable:
@@ -112,5 +108,5 @@ def series_size(scenario: Scenario, site: str, kind: str) -> Scalable:
     given = getattr(scenario.sites[site], kind)
     stem = "sites", site, kind
     if not isinstance(given, list):
-        return scalable_keys(stem, vars(given), "scale") if given else {}
+        return scalable_keys(stem, given, "scale")
     return {join_key(*stem, str(n), "scale"): s.scale for n, s in enumerate(given) if s.scale}

@@ -11,10 +11,7 @@ from mosaik_pumpstore.reports.studies.base import MOST_STORES
 from mosaik_pumpstore.reports.studies.sensitivity import SensitivityPage
 from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
-from mosaik_pumpstore.scenario.key_text import (
-    sites_named,
-    unlinked,
-)
+from mosaik_pumpstore.scenario.key_text import sites_named, unlinked
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import goals, keys, scale_factors
 from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
@@ -127,24 +124,19 @@ def _usual_bars(scenario: Scenario, store: StoreName, change: float) -> list[Bar
 
 
 def _usual_inputs(scenario: Scenario, store: StoreName) -> Iterator[tuple[str, Scalable]]:
-    stem, site = ("sites", store.site), scenario.sites[store.site].plain()
-    buying = "backup price" if site["meter"]["island"] else "buying price"
-    yield buying, scale_factors.buying_price(scenario, store.site)
-    yield "selling price", scale_factors.selling_price(scenario, store.site)
-    yield "spot price", scale_factors.spot_price(scenario, store.site)
-    yield (
-        "demand charge",
-        scalable_keys((*stem, "tariff"), site["tariff"], "demand_charge_eur_per_kw"),
-    )
+    stem, site = ("sites", store.site, "tariff"), scenario.sites[store.site]
+    for side, price in scale_factors.tariff_prices(scenario, store.site).items():
+        yield "backup price" if side == "buying" and site.meter.island else f"{side} price", price
+    yield "demand charge", scalable_keys(stem, site.tariff, "demand_charge_eur_per_kw")
     for name in ("interest", "price_change"):
         yield (
             name.replace("_", " "),
-            scalable_keys(("economics",), scenario.economics.plain(), name),
+            scalable_keys(("economics",), scenario.economics, name),
         )
     for part, scalable in scale_factors.part_prices(scenario, store).items():
         yield f"{part} cost", scalable
     for key, name in _SIZES.items():
-        yield name, scalable_keys(store.key(scenario), store.spec(scenario).plain(), key)
+        yield name, scalable_keys(store.key(scenario), store.spec(scenario), key)
     for kind, name in (("load", "load"), ("pv", "PV"), ("wind", "wind")):
         yield name, scale_factors.series_size(scenario, store.site, kind)
 

@@ -27,9 +27,7 @@ from mosaik_pumpstore.scenario.from_python import (
     real_if_saved,
     staying_files,
 )
-from mosaik_pumpstore.scenario.key_text import (
-    linked_keys,
-)
+from mosaik_pumpstore.scenario.key_text import linked_keys
 from mosaik_pumpstore.scenario.loader import scenario_path, scenario_toml
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import inputs

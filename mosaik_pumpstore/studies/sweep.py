@@ -12,12 +12,7 @@ from mosaik_pumpstore.reports.studies.sweep import SweepPage
 from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.scenario.flow_keys import flow_fingerprint
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
-from mosaik_pumpstore.scenario.key_text import (
-    assignments,
-    linked_keys,
-    sites_named,
-    unlinked,
-)
+from mosaik_pumpstore.scenario.key_text import assignments, linked_keys, sites_named, unlinked
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import keys

@@ -1,10 +1,7 @@
 import pytest
 
 from mosaik_pumpstore import InputError
-from mosaik_pumpstore.scenario.key_text import (
-    linked_keys,
-    value_text,
-)
+from mosaik_pumpstore.scenario.key_text import linked_keys, value_text
 from mosaik_pumpstore.scenario.loader import parse_value
 from mosaik_pumpstore.studies import keys
 

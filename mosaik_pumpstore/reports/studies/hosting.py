@@ -55,19 +55,15 @@ class HostingPage(StudyPage):
 
     def _basis(self) -> str:
         result = self.result
-        limits = {key: number(value, 4) for key, value in result["limits"].items()}
+        high, low, trafo, line = (number(result["limits"][key], 4) for key in LIMITS)
         return (
             f"The PV of {', '.join(result['pv_sites'])}, with peaks of "
             f"{fixed(result['pv_peak_kw'], 1, 'kW')} in all, grows in proportion. Every step must "
-        ) + (
-            "keep {vm_min_pu} to {vm_max_pu} pu, {trafo_loading_max_percent} % on transformers and "
-            "{line_loading_max_percent} % on lines."
-        ).format(**limits)
+            f"keep {low} to {high} pu, {trafo} % on transformers and {line} % on lines."
+        )
 
     def _verdicts(self) -> list[str]:
-        without, actual = (
-            _verdict(self.result[case]) for case in ("without_storage", "with_storage")
-        )
+        without, actual = (_verdict(each) for _, each in self.variants[:2])
         lines = [f"With storage the feeder {actual}; without, it {without}."]
         if self.result["candidates"] and self.result["best_bus"] is None:
             lines.append(
@@ -80,9 +76,9 @@ class HostingPage(StudyPage):
             lines.append(f"The storage of {self._site} helps most at {best['bus']}{gain}.")
             least = (1 - 2 * self.result["tolerance"]) * (best["factor"] or 0)
             if level := sum(bool(least) and (each["factor"] or 0) >= least for each in others):
-                lines += [
+                lines.append(
                     f"{level} more of the buses are level with it, within the search's error."
-                ]
+                )
         return lines
 
     def _table(self) -> Table:

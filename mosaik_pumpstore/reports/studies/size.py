@@ -9,12 +9,7 @@ from mosaik_pumpstore.reports.page import BLUE, GREY, RED, Card, Code, Section, 
 from mosaik_pumpstore.reports.studies.base import INK, Findings, Quantity, StudyPage, chart, mark
 from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.results.wording import number
-from mosaik_pumpstore.scenario.key_text import (
-    assignments,
-    short_names,
-    unlinked,
-    value_text,
-)
+from mosaik_pumpstore.scenario.key_text import assignments, short_names, unlinked, value_text
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

@@ -9,11 +9,7 @@ from mosaik_pumpstore.reports.studies import base
 from mosaik_pumpstore.reports.studies.base import ANNUITY, Findings, Quantity, StudyPage
 from mosaik_pumpstore.reports.verdict import stores_of
 from mosaik_pumpstore.results.summary import Summary
-from mosaik_pumpstore.scenario.key_text import (
-    short_names,
-    sites_named,
-    value_text,
-)
+from mosaik_pumpstore.scenario.key_text import short_names, sites_named, value_text
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

@@ -22,9 +22,7 @@ from mosaik_pumpstore.results.summary import Summary, summarise_totals
 from mosaik_pumpstore.results.totals import Totals, tally
 from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.flow_keys import flow_fingerprint
-from mosaik_pumpstore.scenario.key_text import (
-    sites_named,
-)
+from mosaik_pumpstore.scenario.key_text import sites_named
 from mosaik_pumpstore.scenario.loader import overridden
 from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec
 from mosaik_pumpstore.spec import parse

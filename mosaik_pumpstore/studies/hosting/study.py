@@ -66,7 +66,7 @@ def hosting(
         pv = {key: scale for own in arrays for key, scale in own.items()}
 
         def case(bare: list[str], position: int | None = None) -> Case:
-            move = None if position is None else [moved, position]
+            move = None if position is None else (moved, position)
             return {"set": without_storage(loaded, bare), "arguments": {"pv": pv, "move": move}}
 
         cases = [case(equipped), case([]), *([case([moved])] if moved else [])]

@@ -74,22 +74,15 @@ class _Samples:
     """One site's samples. Sites get the same draws, so alternatives are compared like for like."""
 
     def __init__(
-        self,
-        study: Study,
-        stores: list[StoreName],
-        inputs: list[Uncertain],
-        count: int,
-        seed: int,
+        self, study: Study, stores: list[StoreName], inputs: list[Uncertain], count: int, seed: int
     ) -> None:
         self._study, self._site, self.inputs = study, stores[0].site, inputs
         self._draws = {i.title: i.distribution.draw(i.name, seed, count) for i in inputs}
         self._plants = sorted(uncertainty.plants_of(study.scenario, self._site))
-        self._seeds = {
-            join_key(*plant.key(study.scenario), "outages", "seed"): (
-                np.random.default_rng([seed, number]).integers(2**31, size=count)
-            )
-            for number, plant in enumerate(self._plants)
-        }
+        self._seeds = {}
+        for number, plant in enumerate(self._plants):
+            key = join_key(*plant.key(study.scenario), "outages", "seed")
+            self._seeds[key] = np.random.default_rng([seed, number]).integers(2**31, size=count)
         self._idle: dict[int, list[StoreName]] = {}
         self.values = {store: np.full((count, len(FIGURES)), np.nan) for store in stores}
         self.statuses = ["ok"] * count
@@ -113,9 +106,7 @@ class _Samples:
             )
 
     def _case(self, sample: int, idle: Sequence[StoreName] = ()) -> Case:
-        overrides: dict[str, object] = {
-            key: int(seeds[sample]) for key, seeds in self._seeds.items()
-        }
+        overrides: dict[str, object] = {key: int(own[sample]) for key, own in self._seeds.items()}
         for each in self.inputs:
             overrides |= each.overrides(float(self._draws[each.title][sample]))
         for plant in idle:

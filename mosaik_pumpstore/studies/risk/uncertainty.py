@@ -9,9 +9,7 @@ from mosaik_pumpstore.dotted import join_key, split_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.hydraulics.table import TURBINE
-from mosaik_pumpstore.scenario.key_text import (
-    unlinked,
-)
+from mosaik_pumpstore.scenario.key_text import unlinked
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.studies import keys, scale_factors
 from mosaik_pumpstore.studies.goals import StoreName
@@ -113,9 +111,8 @@ def _usual_inputs(
     yield _assumed(
         "investment", {key: value for scalable in parts for key, value in scalable.items()}
     )
-    yield _assumed("buying-price", scale_factors.buying_price(scenario, site))
-    yield _assumed("selling-price", scale_factors.selling_price(scenario, site))
-    yield _assumed("spot-price", scale_factors.spot_price(scenario, site))
+    for side, price in scale_factors.tariff_prices(scenario, site).items():
+        yield _assumed(f"{side}-price", price)
     for store, plant in plants_of(scenario, site).items():
         for each in _plant_inputs(store.key(scenario), plant):
             yield each._replace(plant=store.device)
@@ -132,7 +129,7 @@ def _plant_inputs(stem: tuple[str, ...], plant: PumpStoreSpec) -> Iterator[Uncer
     hydraulics = scale_factors.hydraulics_of(plant)
     facts = hydraulics.facts()
     for name, quantity in TURBINE_INPUTS.items():
-        scalable = scale_factors.scalable_keys(stem, plant.plain(), f"turbine_{quantity}_factor")
+        scalable = scale_factors.scalable_keys(stem, plant, f"turbine_{quantity}_factor")
         distribution = Distribution("fixed", (1.0,))
         basis = f"not predicted ({facts['turbine_data']})"
         if facts["turbine_predicted"]:
@@ -158,4 +155,4 @@ def standstill(scenario: Scenario, store: StoreName) -> dict[str, object]:
     }
     factors = [f"turbine_{quantity}_factor" for quantity in TURBINE_INPUTS.values()]
     maintenance = {join_key(*stem, "outages", "maintenance"): [whole_run]}
-    return {**scale_factors.scalable_keys(stem, plant.plain(), *factors), **maintenance}
+    return {**scale_factors.scalable_keys(stem, plant, *factors), **maintenance}

@@ -9,12 +9,7 @@ from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.errors import InputError, RunError
 from mosaik_pumpstore.reports.studies.size import SizePage
 from mosaik_pumpstore.scenario.from_python import ScenarioLike
-from mosaik_pumpstore.scenario.key_text import (
-    assignments,
-    linked_keys,
-    sites_named,
-    unlinked,
-)
+from mosaik_pumpstore.scenario.key_text import assignments, linked_keys, sites_named, unlinked
 from mosaik_pumpstore.scenario.loader import with_overrides
 from mosaik_pumpstore.studies import goals, keys
 from mosaik_pumpstore.studies.execution.evaluator import Case

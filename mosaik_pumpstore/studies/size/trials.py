@@ -5,9 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from mosaik_pumpstore.dotted import split_key
-from mosaik_pumpstore.scenario.key_text import (
-    unlinked,
-)
+from mosaik_pumpstore.scenario.key_text import unlinked
 from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import Constraint, Objective, StoreName, annuity_eur, sites_of
 from mosaik_pumpstore.studies.size.search import Axis, Point, Search
