@@ -3,6 +3,9 @@
 A plant's figures are jagged in head and volume, have holes where the machine cannot run, and a
 constraint on the feeder costs a hundred times more than the objective. So the search proposes
 points in batches and only ranks them, and a point that cannot win need not be judged in full.
+
+SciPy's differential evolution does as well or better (benchmarks/studies.py), but would give other
+results for the seeds of saved studies.
 """
 
 import math
