@@ -51,7 +51,10 @@ class Distribution(NamedTuple):
         return ":".join([self.kind, *(f"{number:.12g}" for number in self.numbers)])
 
     def draw(self, name: str, seed: int, count: int) -> Floats:
-        """Each name has its own stream, so other inputs and further samples change no draw."""
+        """Each name has its own stream, so other inputs and further samples change no draw.
+
+        Sobol points scatter less (benchmarks/studies.py), but would change what saved seeds give.
+        """
         random = np.random.default_rng([seed, zlib.crc32(name.encode())])
         first, *rest = self.numbers
         if self.kind == "fixed":
