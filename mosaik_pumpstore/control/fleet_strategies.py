@@ -1,26 +1,34 @@
-"""The strategies of a fleet's stores, asked together where they work on arrays."""
+"""The strategies of a fleet's stores, asked together where they work on arrays.
 
-from collections.abc import Sequence
+Between mosaik's own work, each call into numpy costs as much as stepping ten plants. So what no
+strategy of the fleet reads is not worked out.
+"""
+
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats, Ints
 from mosaik_pumpstore.control.strategy import ArrayStrategy, Situation, Strategy
+from mosaik_pumpstore.errors import RunError
 
-# Each of a store's inputs, in the order of mosaik's attributes, to the units of `Situation`.
-_TIMES = np.array([[1000.0], [1000.0], [1.0], [1.0], [1000.0], [1.0], [1.0], [1.0]])
-_OVER = np.array([[1.0], [1.0], [1000.0], [1000.0], [1.0], [1.0], [1.0], [1.0]])
+_PRICES = slice(2, 4)
 
 
 class FleetStrategies:
     """Those of one `ArrayStrategy` class are asked at once, and all others one by one."""
 
-    def __init__(self, strategies: Sequence[Strategy], inputs: Floats) -> None:
-        """`inputs[input, store]` is read at each `command`."""
-        self._inputs = inputs
+    def __init__(self, strategies: Sequence[Strategy], inputs: Floats, setpoints: Floats) -> None:
+        """`command` reads `inputs[input, store]`, and fills in `setpoints[field, store]`."""
+        self._inputs, self._scaled, self._setpoints = inputs, inputs.copy(), setpoints
         self.periods_s = np.array([strategy.period_s for strategy in strategies], float)
-        self.remembers = any(not strategy.elementwise for strategy in strategies)
+        self._reads_socs = not all(strategy.elementwise for strategy in strategies)
+        self.remembers = any(
+            not strategy.elementwise and type(strategy).remember is not Strategy.remember
+            for strategy in strategies
+        )
         by_class: dict[type[Strategy], list[int]] = {}
         for place, strategy in enumerate(strategies):
             by_class.setdefault(type(strategy), []).append(place)
@@ -28,30 +36,50 @@ class FleetStrategies:
         self._single: list[tuple[int, Strategy]] = []
         for cls, places in by_class.items():
             members = [strategies[place] for place in places]
-            if issubclass(cls, ArrayStrategy) and len(places) > 1:
+            # For one store, numbers are faster than arrays unless the rule is a single sum.
+            if issubclass(cls, ArrayStrategy) and (len(places) > 1 or not cls.PER_STORE):
                 index = slice(None) if len(by_class) == 1 else np.array(places)
                 self._joined.append((index, cls.joined(members)))
             else:
                 self._single += zip(places, members, strict=True)
+        self._reads_prices = any("prices" in strategy.needs for _, strategy in self._joined)
+        self._fields, self._rows = tuple(setpoints), (*self._scaled[:5], inputs[-1])
         self._asked: list[tuple[Ints | slice | int, Strategy, Situation]] = []
 
-    def command(self, time_s: float, durations_s: Floats, socs: Floats, setpoints: Floats) -> None:
-        """Fill in `setpoints[field, store]`."""
-        known, self._asked = self._inputs * _TIMES / _OVER, []
-        for places, strategy in self._joined:
-            generation, load, buy, sell, setpoint, _, _, buffer = known[:, places]
-            duration_s, soc = durations_s[places], socs[places]
-            now = Situation(time_s, duration_s, generation, load, buy, sell, soc, setpoint, buffer)
-            for field, values in enumerate(strategy.command(now)):
-                setpoints[field, places] = values
-            self._asked.append((places, strategy, now))
+    def command(self, time_s: float, durations_s: Floats, socs: Callable[[], Floats]) -> None:
+        self._asked.clear()
+        if self._joined:
+            self._ask_together(time_s, durations_s, socs() if self._reads_socs else math.nan)
         if self._single:
-            rows, lengths_s, levels = known.T.tolist(), durations_s.tolist(), socs.tolist()
+            self._ask_each(time_s, durations_s.tolist(), socs().tolist())
+
+    def _ask_together(self, time_s: float, durations_s: Floats, socs: Floats | float) -> None:
+        np.multiply(self._inputs, 1000.0, self._scaled)
+        if self._reads_prices:
+            np.divide(self._inputs[_PRICES], 1000.0, self._scaled[_PRICES])
+        generation, load, buy, sell, setpoint, buffer = self._rows
+        whole = Situation(time_s, durations_s, generation, load, buy, sell, socs, setpoint, buffer)
+        for places, strategy in self._joined:
+            now = whole
+            if not isinstance(places, slice):
+                now = Situation._make(v if isinstance(v, float) else v[places] for v in whole)
+            for field, values in zip(self._fields, strategy.command(now)):  # noqa: B905
+                field[places] = values
+            self._asked.append((places, strategy, now))
+
+    def _ask_each(self, time_s: float, durations_s: list[float], socs: list[float]) -> None:
+        rows, (powers, roundings, lowest, highest) = self._inputs.T.tolist(), self._fields
         for place, strategy in self._single:
             generation, load, buy, sell, setpoint, _, _, buffer = rows[place]
-            duration_s, soc = lengths_s[place], levels[place]
-            now = Situation(time_s, duration_s, generation, load, buy, sell, soc, setpoint, buffer)
-            setpoints[:, place] = strategy.command(now)
+            known = 1000 * generation, 1000 * load, buy / 1000, sell / 1000
+            now = Situation(
+                time_s, durations_s[place], *known, socs[place], 1000 * setpoint, buffer
+            )
+            power_kw, rounding, soc_min, soc_max = strategy.command(now)
+            if math.isnan(abs(power_kw) + abs(soc_min) + abs(soc_max)):
+                raise no_number(strategy)
+            powers[place], roundings[place] = power_kw, rounding
+            lowest[place], highest[place] = soc_min, soc_max
             self._asked.append((place, strategy, now))
 
     def remember(self, passed_s: float, delivered_kw: Floats, relief: Floats | None) -> None:
@@ -61,3 +89,11 @@ class FleetStrategies:
                 told: Any = delivered_kw[places], 0.0 if relief is None else relief[places]
                 told = map(float, told) if isinstance(places, int) else told
                 strategy.remember(Situation(then.time_s, passed_s, *then[2:]), *told)
+
+
+def no_number(strategy: Strategy) -> RunError:
+    store = strategy.context.store
+    return RunError(
+        f"the strategy {store.spec.strategy!r} of the {store.device} at {store.site!r} asked "
+        "for NaN: is an input that it reads not connected?"
+    )

@@ -43,6 +43,7 @@ class ControlledStore(Protocol):
     """A plant or a battery as its control sees it."""
 
     device: str
+    site: str
     capacity_kwh: float
     rated_kw: float
     converter_kva: float

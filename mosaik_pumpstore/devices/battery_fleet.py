@@ -34,13 +34,13 @@ class BatteryFleet(Fleet):
             self._batteries, self.states, time_s, durations_s, setpoints, rows, to_first_event
         )
 
-    def commit(self, time_s: float, shares: Floats | None = None) -> None:
-        super().commit(time_s, shares)
-        battery.find_capacities(self._batteries, time_s, self.full_levels)
+    def full_levels(self) -> Floats:
+        battery.find_capacities(self._batteries, self._time_s, self._full_levels)
+        return self._full_levels
 
     def find_bands_kw(self) -> Floats:
         energies_kwh, bands_kw = self.levels[COMMITTED, :, 0], np.zeros((len(self.states), 4))
-        bands_kw[:, 1] = self.rated_kw * (energies_kwh < self.full_levels - battery.TRACE_KWH)
+        bands_kw[:, 1] = self.rated_kw * (energies_kwh < self.full_levels() - battery.TRACE_KWH)
         bands_kw[:, 3] = self.rated_kw * (energies_kwh > battery.TRACE_KWH)
         return bands_kw
 

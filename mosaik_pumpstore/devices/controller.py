@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.control.fleet_strategies import FleetStrategies
+from mosaik_pumpstore.control.fleet_strategies import FleetStrategies, no_number
 from mosaik_pumpstore.control.island import within_supply
 from mosaik_pumpstore.control.strategy import Situation
 from mosaik_pumpstore.control.support import GridSupport
 from mosaik_pumpstore.devices.kind import STORE_INPUTS
 from mosaik_pumpstore.devices.store import Columns, Store
-from mosaik_pumpstore.errors import RunError
 from mosaik_pumpstore.kernel.command import Command
 from mosaik_pumpstore.kernel.records import P_GEN, P_LOAD, Q_LOAD
 from mosaik_pumpstore.time.clock import DAY_S
@@ -46,7 +45,9 @@ class Controller:
         self._start_s = stores[0].placement.start_s
         self._tried_s = self._step_s = math.nan
 
-        self._strategies = FleetStrategies([store.strategy for store in stores], self.inputs)
+        self._strategies = FleetStrategies(
+            [store.strategy for store in stores], self.inputs, self.setpoints
+        )
         self._support = None
         if any(store.listens_to_grid or store.spec.reactive for store in stores):
             self._support = GridSupport(stores, same_time)
@@ -102,7 +103,7 @@ class Controller:
         if self._has_islands:
             self._keep_within_supply(setpoints, now.generation_kw, now.load_kw)
         if math.isnan(setpoints.min()):
-            raise self._no_number(self.stores[0])
+            raise no_number(self.stores[0].strategy)
         columns = self.fleet.run(edges_s[0] - self._start_s, now.duration_s, setpoints, in_detail)
         if self._support:
             power_mw = columns["P_load[MW]"] - columns["P_gen[MW]"]
@@ -111,20 +112,13 @@ class Controller:
         return columns
 
     def _decide(self, time_s: float) -> None:
-        socs, setpoints = self.fleet.socs(), self.setpoints
-        self._strategies.command(time_s, self._durations_s, socs, setpoints)
+        fleet, setpoints = self.fleet, self.setpoints
+        self._strategies.command(time_s, self._durations_s, fleet.socs)
         if self._has_islands:
             self._keep_within_supply(setpoints, *1000 * self.inputs[[GENERATION, LOAD]])
-        # The square of any number, infinity too, is a number.
-        if math.isnan(np.vdot(setpoints, setpoints)):
-            raise self._no_number(self.stores[int(np.isnan(setpoints).any(axis=0).argmax())])
         if self._support and self._support.overrules:
-            vm_pu, relief, first_trial = (
-                self.inputs[VM_PU],
-                self.inputs[RELIEF],
-                time_s != self._tried_s,
-            )
-            self._support.overrule(setpoints, vm_pu, relief, self.fleet.bands_kw, socs, first_trial)
+            signals, is_first = (self.inputs[VM_PU], self.inputs[RELIEF]), time_s != self._tried_s
+            self._support.overrule(setpoints, *signals, fleet.bands_kw, fleet.socs(), is_first)
         self._tried_s = time_s
 
     def _keep_within_supply(
@@ -143,9 +137,3 @@ class Controller:
             if self._outage is not None:
                 mvar *= 1 - rows[:, self._outage]
             np.copyto(rows[:, Q_LOAD], mvar, where=gives)
-
-    def _no_number(self, store: Store) -> RunError:
-        return RunError(
-            f"the strategy {store.spec.strategy!r} of the {store.device} at "
-            f"{store.placement.site!r} asked for NaN: is an input that it reads not connected?"
-        )

@@ -40,6 +40,7 @@ class PlantFleet(Fleet):
         for store, tables in zip(stores, np.split(self._tables, ends[:-1]), strict=True):
             store.tables = tables
         self._water_until_s = self._outages_until_s = -math.inf
+        self._has_calendars = any(store.has_seasons or store.calendar for store in stores)
 
     def _inputs(self, from_s: float, to_s: float) -> tuple[Records, Floats, Floats, Floats]:
         """Return the kernel's first arguments, with the water and the outages of a span."""
@@ -61,7 +62,8 @@ class PlantFleet(Fleet):
         rows: Floats,
         to_first_event: bool,
     ) -> None:
-        inputs = self._inputs(time_s, time_s + rows.shape[1] * max(durations_s.tolist()))
+        longest_s = durations_s.max() if self._has_calendars else 0.0
+        inputs = self._inputs(time_s, time_s + rows.shape[1] * longest_s)
         plant_steps.try_steps(
             *inputs, self.states, time_s, durations_s, setpoints, rows, to_first_event
         )
@@ -136,14 +138,14 @@ class PumpStore(Store):
         self.states = np.zeros(2, PLANT_STATE)
         self.states["volume_m3"] = self.volume_start_m3
         self.states["lower_volume_m3"] = hydraulics.water_m3 - self.volume_start_m3
-        self._calendar = None
+        self.calendar = None
         if spec.outages.days_between_trips or spec.outages.maintenance:
             site, start_s, timezone, number = placement
-            self._calendar = OutageCalendar(spec.outages, f"{site}/{number}", start_s, timezone)
+            self.calendar = OutageCalendar(spec.outages, f"{site}/{number}", start_s, timezone)
 
     def outages(self, until_s: float) -> Floats:
         """Return at least the outages that start up to a time since the start of the run."""
-        return self._calendar.known_until(until_s) if self._calendar else NO_OUTAGES
+        return self.calendar.known_until(until_s) if self.calendar else NO_OUTAGES
 
     @cached_property
     def best_kw(self) -> tuple[float, float]:

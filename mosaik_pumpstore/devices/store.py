@@ -17,7 +17,7 @@ from mosaik_pumpstore.devices.kind import Description, Facts, StoreKind
 from mosaik_pumpstore.devices.store_spec import StoreSpec
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.kernel.command import Bands
-from mosaik_pumpstore.kernel.records import COMMITTED, TRIAL
+from mosaik_pumpstore.kernel.records import COMMITTED
 
 Columns: TypeAlias = dict[str, Floats]
 
@@ -54,6 +54,7 @@ class Store(ABC):
 
     def __init__(self, kind: StoreKind, spec: StoreSpec, placement: Placement) -> None:
         self.kind, self.device, self.spec, self.placement = kind, kind.name, spec, placement
+        self.site = placement.site
         self.name = f"{kind.name}{placement.number + 1 if placement.number else ''}"
 
     @abstractmethod
@@ -92,7 +93,7 @@ class Store(ABC):
         return pkgutil.resolve_name(self.kind.planning_model)(self, end_s)
 
     def about(self, in_detail: bool = True) -> Description:
-        about = self.kind.describe(self.placement.site, self.spec, self.facts(in_detail))
+        about = self.kind.describe(self.site, self.spec, self.facts(in_detail))
         if self.placement.number:
             about["name"] = self.name
         return about
@@ -120,11 +121,13 @@ class Fleet(ABC):
         self.row_length = len(self.kind.columns) + more_values
         self.states: np.ndarray = np.stack([store.states for store in stores])
         # Plain views are several times faster than records from Python.
-        self._words = self.states.view(np.int64).reshape(len(stores), 2, -1).swapaxes(0, 1)
-        self.levels = self._words.view(np.float64)[..., :levels]
-        self.full_levels = np.array([store.full_level for store in stores], float)
+        words = self.states.view(np.int64).reshape(len(stores), 2, -1).swapaxes(0, 1)
+        self._committed, self._tried = words
+        self.levels = words.view(np.float64)[..., :levels]
+        self._full_levels = np.array([store.full_level for store in stores], float)
         self.rated_kw = np.array([store.rated_kw for store in stores], float)
         self._bands_kw: Floats | None = None
+        self._time_s = 0.0
         for index, store in enumerate(stores):
             store.fleet, store.index, store.states = self, index, self.states[index]
 
@@ -153,8 +156,11 @@ class Fleet(ABC):
             self._bands_kw = self.find_bands_kw()
         return self._bands_kw
 
+    def full_levels(self) -> Floats:
+        return self._full_levels
+
     def socs(self, state: int = COMMITTED) -> Floats:
-        return np.minimum(self.levels[state, :, 0] / self.full_levels, 1.0)
+        return np.minimum(self.levels[state, :, 0] / self.full_levels(), 1.0)
 
     def commit(self, time_s: float, shares: Floats | None = None) -> None:
         """Keep the steps last tried, which end at `time_s`, or a share of each steady one."""
@@ -162,8 +168,8 @@ class Fleet(ABC):
             before, after = self.levels
             cut = (shares[:, np.newaxis] < 1) & (before != after)
             after[cut] = before[cut] + shares[cut.nonzero()[0]] * (after[cut] - before[cut])
-        self._words[COMMITTED] = self._words[TRIAL]
-        self._bands_kw = None
+        self._committed[...] = self._tried
+        self._time_s, self._bands_kw = time_s, None
 
     def run(self, time_s: float, step_s: float, setpoints: Floats, in_detail: bool) -> Columns:
         """Commit many steps of a fleet of one. Without detail, a mean may stand for a column."""

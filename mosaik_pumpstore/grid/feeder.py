@@ -12,7 +12,7 @@ from mosaik_pumpstore.errors import RunError
 from mosaik_pumpstore.garbage import few_collections
 from mosaik_pumpstore.grid.limits import violations
 from mosaik_pumpstore.grid.pandapower_logging import pandapower_silenced
-from mosaik_pumpstore.grid.solvers.flows import FIGURES, LOSSES, Flows, raise_worst
+from mosaik_pumpstore.grid.solvers.flows import FIGURES, LOSSES, Flows, note_step, raise_worst
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.time.clock import local_time, utc_text
 
@@ -24,9 +24,10 @@ Draws = Mapping[int, Complexes]
 class Feeder:
     """A network with devices at its buses. Arrays by bus have the length `buses`."""
 
-    _last: tuple[Flows, ...]
+    _last: Flows
     _last_s: float
-    _reported: tuple[bytes, str]
+    _reported_solver: str
+    _has_changed: bool
 
     def __init__(self, spec: GridSpec, timezone: str, generator_buses: Sequence[int] = ()) -> None:
         with pandapower_silenced(), few_collections():
@@ -64,28 +65,25 @@ class Feeder:
 
     def trial(self, time_s: float, duration_s: float, load_mva: Complexes) -> Flows:
         """Solve the case with storage for `Feedback`, leaving no mark on the worst values."""
-        return self._solved(time_s, self._draw_mva(time_s, duration_s) + load_mva, CASES[0])
+        return self._solved(time_s, self._draw_mva(time_s, duration_s) + load_mva)
 
-    def solve(self, time_s: float, draw_mva: Complexes, store_mva: Complexes | None) -> Flows:
-        """Solve both cases for one row of draws that includes the network's own elements.
+    def solve(self, time_s: float, draws_mva: Complexes) -> Flows:
+        """Solve a step, and return the case with storage. A second call replaces the first.
 
-        `store_mva` is the part that is due to storage. A second call for a time replaces the first.
+        `draws_mva` includes the network's own elements. It has a row for each of `CASES`, or one
+        for both.
         """
-        flows = without = self._solved(time_s, draw_mva, CASES[0])
-        if store_mva is not None and np.count_nonzero(store_mva):
-            without = self._solved(time_s, draw_mva - store_mva, CASES[1])
-        if time_s != self._last_s:
-            self._keep_last()
-        self._last_s, self._last = time_s, (flows, without)
-        return flows
+        self._last = figures, vm_pu, loading = self._solved(time_s, draws_mva)
+        is_new, self._last_s = time_s != self._last_s, time_s
+        self._has_changed |= note_step(self._worst, self._worst_before, vm_pu, loading, is_new)
+        return Flows(figures[:1], vm_pu[:1], loading[:1])
 
     def row(self, relief: float) -> list[float]:
         """Return the log's row for the last step."""
-        values: list[float] = []
-        for case in self._last:
-            vm_pu = case.vm_pu[0].tolist()
-            values += case.figures[0].tolist()
-            values += [vm_pu[position] for position in self._watched]
+        figures, vm_pu, values = self._last.figures.tolist(), self._last.vm_pu.tolist(), []
+        for case in (0, -1):
+            values += figures[case]
+            values += map(vm_pu[case].__getitem__, self._watched)
         values.append(relief)
         return values
 
@@ -97,7 +95,7 @@ class Feeder:
         relief: ArrayLike = 0.0,
     ) -> dict[str, Floats]:
         """Solve both cases for every interval, and return the log's columns."""
-        self._keep_last()
+        self._last_s, self._has_changed = math.nan, True
         count, watched = len(edges_s) - 1, list(self._watched)
         table = np.empty((len(CASES), len(FIGURES) + len(watched), count))
         for steps, draw_mva in self._blocks(edges_s, load_mva, np.arange(count)):
@@ -153,7 +151,7 @@ class Feeder:
 
     def worst(self) -> dict[str, dict[str, Sequence[float | None]]]:
         """Return the extremes so far by case, bus and branch; nothing before the first step."""
-        worst, buses = self._worst_with_last(), self.buses
+        worst, buses = self._worst, self.buses
         if math.isinf(worst[0, 0]):
             return {}
         return {
@@ -171,39 +169,30 @@ class Feeder:
         return {"solver": self.model.solver.name} | ({"worst": worst} if worst else {})
 
     def changed_findings(self) -> dict[str, Any] | None:
-        """Return `findings()` if they are not what this method last returned."""
-        current = self._worst_with_last().tobytes(), self.model.solver.name
-        if current == self._reported:
+        """Return `findings()` if they have changed since this method last did."""
+        solver = self.model.solver.name
+        if not self._has_changed and solver == self._reported_solver:
             return None
-        self._reported = current
+        self._has_changed, self._reported_solver = False, solver
         return self.findings()
 
     def forget_worst(self) -> None:
         """Start afresh, to use the feeder for another run."""
         self._worst = np.full((len(CASES), 2 * self.buses + len(self.topology.rated)), -np.inf)
-        self._last = ()
+        self._worst_before = self._worst.copy()
         self._last_s = math.nan
         if self.model.fast:
             self.model.fast.forget_methods()
         self._tried: tuple[bytes, Flows] | None = None
-        self._reported = self._worst.tobytes(), self.model.solver.name
+        self._has_changed, self._reported_solver = False, self.model.solver.name
 
-    def _worst_with_last(self) -> Floats:
-        # The last step stays apart until time moves on, because it may yet be replaced.
-        worst = self._worst.copy()
-        for case, flows in enumerate(self._last):
-            raise_worst(worst[case], flows.vm_pu, flows.loading_percent)
-        return worst
-
-    def _keep_last(self) -> None:
-        self._worst, self._last = self._worst_with_last(), ()
-
-    def _solved(self, time_s: float, draw_mva: Complexes, case: str) -> Flows:
-        key = draw_mva.tobytes()
+    def _solved(self, time_s: float, draws_mva: Complexes) -> Flows:
+        key = draws_mva.tobytes()
         if self._tried is None or self._tried[0] != key:
-            flows = self._solve(draw_mva)
-            if math.isnan(flows.figures[0, 0]):
-                raise self._failure(time_s, draw_mva[0], case)
+            flows = self._solve(draws_mva)
+            for case in range(len(draws_mva)):
+                if math.isnan(flows.figures[case, 0]):
+                    raise self._failure(time_s, draws_mva[case], CASES[case])
             self._tried = key, flows
         return self._tried[1]
 

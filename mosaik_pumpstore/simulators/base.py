@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from numbers import Real
 from typing import Annotated, Any, ClassVar, Self
 
@@ -10,9 +10,9 @@ import mosaik_api_v3
 from pydantic import BeforeValidator, model_validator
 
 from mosaik_pumpstore.bounds import LARGEST, SMALLEST_POSITIVE, shown, unwritable
-from mosaik_pumpstore.devices.kind import Description, Model
+from mosaik_pumpstore.devices.kind import Model
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.simulators.outputs import Outputs, Reader, Request
+from mosaik_pumpstore.simulators.outputs import Outputs, Picks, Reader, Request
 from mosaik_pumpstore.spec import Spec, parse
 from mosaik_pumpstore.time.clock import Moment, Zone, duration_s, moment_s, utc_text
 
@@ -93,11 +93,13 @@ class Simulator(mosaik_api_v3.Simulator):
 
     MODELS: ClassVar[Sequence[Model]]
     SETTINGS: ClassVar[type[Timing]] = Timing
-    outputs: Outputs[Any]
+    COUNTS_ENERGY: ClassVar[bool] = True
+    """Unless nobody can ask for the energy counters."""
 
     def __init__(self) -> None:
         super().__init__(build_meta(self.MODELS, hybrid=True))
         self.tick = 0
+        self._answers = Outputs(self.find, self.reader)
         self._created = Counter[str]()
         self._expected_tick: int | None = None
         self._expects_inputs = True
@@ -133,7 +135,15 @@ class Simulator(mosaik_api_v3.Simulator):
         return max(1, round(ticks))
 
     def get_data(self, outputs: Request) -> MosaikOutputs:
-        return self.outputs.answer(outputs)
+        return self._answers.answer(outputs)
+
+    def find(self, eid: str) -> tuple[Hashable, int]:
+        """Return the group of entities whose outputs are read with this one's, and its place."""
+        raise NotImplementedError
+
+    def reader(self, group: Any, name: str, picks: Picks) -> Reader:
+        """Return what gives an output at some places of a group."""
+        raise NotImplementedError
 
     def new_eid(self, model: str) -> str:
         self._created[model] += 1
@@ -183,9 +193,7 @@ class Simulator(mosaik_api_v3.Simulator):
                 'as in start="2016-01-01", timezone="Europe/Berlin"'
             )
 
-    def records(
-        self, values: Reader, abouts: Callable[[], Sequence[Description]]
-    ) -> Callable[[], list[dict[str, object]]]:
+    def records(self, values: Reader, abouts: Reader) -> Callable[[], list[dict[str, object]]]:
         """Return a reader of devices' `record`. They describe themselves only at time 0."""
 
         def read() -> list[dict[str, object]]:

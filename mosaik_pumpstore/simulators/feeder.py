@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
+from mosaik_pumpstore.arrays import Complexes, Floats, Ints
 from mosaik_pumpstore.bounds import unwritable
-from mosaik_pumpstore.devices.kind import Description
+from mosaik_pumpstore.compiling import compiled
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.control.feedback import Feedback, Signals
@@ -32,6 +33,25 @@ _WHOLE = [*_DRAWS.values(), *(0 for _ in _DECLARED)]
 _TO_DRAWS = np.array(
     [_WHOLE * 2, [*(0 for _ in _DRAWS), *_DECLARED.values(), *(_DRAWS | _DECLARED).values()]]
 )
+
+
+@compiled
+def _sum_draws(own_mva: Complexes, totals: Floats, weights: Complexes, buses: Ints) -> Complexes:
+    """Return the draws by bus with storage and, if it makes a difference, without."""
+    draws_mva, differs = np.empty((2, own_mva.shape[1]), np.complex128), False
+    for bus in range(own_mva.shape[1]):
+        draws_mva[0, bus], draws_mva[1, bus] = own_mva[0, bus], 0j
+    for column in range(len(buses)):
+        load_mva = store_mva = 0j
+        for row in range(len(totals)):
+            load_mva += weights[0, row] * totals[row, column]
+            store_mva += weights[1, row] * totals[row, column]
+        draws_mva[0, buses[column]] += load_mva
+        draws_mva[1, buses[column]] += store_mva
+        differs |= store_mva != 0
+    for bus in range(own_mva.shape[1]):
+        draws_mva[1, bus] = draws_mva[0, bus] - draws_mva[1, bus]
+    return draws_mva[: 2 if differs else 1]
 
 
 class FeederSimulator(Simulator):
@@ -116,7 +136,8 @@ class FeederSimulator(Simulator):
         totals = np.zeros((2, len(_INPUTS), self._feeder.buses + len(self._generators)))
         self._inputs = Inputs(self, _INPUTS, totals, self._receiver)
         self._totals = totals.reshape(2 * len(_INPUTS), -1)
-        self._generator_buses = [self._feeder.bus(index) for index in self._generators.values()]
+        generators = map(self._feeder.bus, self._generators.values())
+        self._positions = np.array([*range(self._feeder.buses), *generators])
 
         # The network's own elements are held at their mean over cells of this length.
         self._origin_s, self._cell_s = self.start_s, (self.step_ticks or 1) * self.tick_s
@@ -130,17 +151,14 @@ class FeederSimulator(Simulator):
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
         self.tick = time
         self._inputs.update(inputs)
-        draws_mva, buses = _TO_DRAWS @ self._totals, self._feeder.buses
-        for column, position in enumerate(self._generator_buses, buses):
-            draws_mva[:, position] += draws_mva[:, column]
-        load_mva, store_mva = draws_mva[0, :buses], draws_mva[1, :buses]
 
         # The nudge keeps rounding in sub-second ticks from picking the cell before.
         cell = (self.time_s(time) - self._origin_s + 1e-3 * self.tick_s) // self._cell_s
         start_s = self._origin_s + cell * self._cell_s
-        draw_mva = self._feeder.model.background.draw_mva(start_s, self._cell_s) + load_mva
-        self._flows = self._feeder.solve(self.time_s(time), draw_mva, store_mva)
-        self._readings.move_to(start_s, self._cell_s, draw_mva[0], self._flows)
+        own_mva = self._feeder.model.background.draw_mva(start_s, self._cell_s)
+        draws_mva = _sum_draws(own_mva, self._totals, _TO_DRAWS, self._positions)
+        self._flows = self._feeder.solve(self.time_s(time), draws_mva)
+        self._readings.move_to(start_s, self._cell_s, draws_mva[0], self._flows)
         due = self.next_regular_tick(time)
         if self._self_stepping and due is None:
             due = math.ceil((start_s + self._cell_s - self.start_s) / self.tick_s - 1e-3)
@@ -202,16 +220,16 @@ class FeederSimulator(Simulator):
             self._shifting = Feedback(feeder, [], relief=True)
         self._relief = self._next_relief = 0.0
         self._read_record = self.records(
-            lambda: [feeder.row(self._relief)], lambda: [cast(Description, feeder.about())]
+            lambda: [feeder.row(self._relief)], lambda: [feeder.about()]
         )
         self._outputs = [
-            (eid, name, self._reader(eid, name))
+            (eid, name, self._one_reader(eid, name))
             for eid, names in request.items()
             for name in dict.fromkeys(names)
             if name not in ("Vm_trial[pu]", "relief_trial")
         ]
 
-    def _reader(self, eid: str, name: str) -> Callable[[], Any]:
+    def _one_reader(self, eid: str, name: str) -> Callable[[], Any]:
         if name == "record":
             return self._record
         if name == "relief":

@@ -1,12 +1,19 @@
 """The FlowLog simulator: writes what it is sent into a results folder."""
 
+import struct
 import warnings
+from collections.abc import Callable
+from functools import partial
+from itertools import groupby
 from numbers import Real
+from operator import itemgetter
 from time import monotonic
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
 
+from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.devices.kind import DEFAULT_SITE, Attribute, Model
 from mosaik_pumpstore.devices.registry import SERIES_KINDS, STORE_KINDS
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
@@ -48,6 +55,14 @@ FLOW_LOG = Model(
 _FACTS_EVERY_S = 30.0
 
 
+def _writer(row: Floats, places: list[int], is_array: bool) -> Callable[[Any], None]:
+    if is_array:
+        return partial(row.__setitem__, np.array(places))
+    # For a list, this is several times faster than numpy.
+    pack = partial(struct.Struct(f"{len(places)}d").pack_into, row.data, row.itemsize * places[0])
+    return lambda values: pack(*values)
+
+
 class _Log:
     """Holds a row back until the next one starts, since only then is its length known."""
 
@@ -56,9 +71,10 @@ class _Log:
     ) -> None:
         self._simulator, self._name, self.until = simulator, name, spec.until
         self.hand_built, self.writer = not spec.scenario, writer
-        self._records: dict[str, tuple[str, slice]] = {}
+        self._records: dict[str, tuple[str, Callable[[Any], None]]] = {}
+        """By source: its device's prefix, and what writes its values into the row."""
         self._others: dict[tuple[str, str], int] = {}
-        self.row: list[float] = []
+        self.row = np.zeros(0)
         self._row_tick = -1
         self._facts: dict[str, dict[str, Any]] = {}
         self._facts_due_s = monotonic() + _FACTS_EVERY_S
@@ -70,20 +86,21 @@ class _Log:
         last = tick == self.until - 1
         # The log steps in the last tick only to see that every source has come that far.
         may_repeat = last and tick % (self._simulator.step_ticks or self.until) != 0
-        row = self.row.copy() if may_repeat else self.row
+        before = self.row.copy() if may_repeat else self.row
         if not may_repeat:
-            self._start_row(tick)
+            self._start_row(tick, before)
         for attribute, values in arrived.items():
             if attribute == "record":
-                self._take_records(values, row)
+                self._take_records(values)
             else:
                 for source, value in values.items():
-                    row[self._place(source, attribute)] = self._number(source, attribute, value)
-        if may_repeat and row != self.row:
-            self._start_row(tick)
-            self.row = row
+                    self.row[self._place(source, attribute)] = self._number(
+                        source, attribute, value
+                    )
+        if may_repeat and before.tobytes() != self.row.tobytes():
+            self._start_row(tick, before)
         if last:
-            self._start_row(self.until)
+            self._start_row(self.until, self.row)
             self.close(complete=True)
         elif self._facts and monotonic() > self._facts_due_s:
             self._pass_on_facts()
@@ -99,19 +116,19 @@ class _Log:
             self.writer.update_facts(*self._facts.popitem())
         self._facts_due_s = monotonic() + _FACTS_EVERY_S
 
-    def _start_row(self, tick: int) -> None:
+    def _start_row(self, tick: int, ended: Floats) -> None:
         """Write the row that ends at `tick`."""
         if tick > self._row_tick >= 0:
             duration_s = (tick - self._row_tick) * self._simulator.tick_s
-            self.writer.append(self._simulator.time_s(self._row_tick), duration_s, self.row)
+            self.writer.append(self._simulator.time_s(self._row_tick), duration_s, ended)
         self._row_tick = tick
 
-    def _take_records(self, records: dict[str, Any], row: list[float]) -> None:
+    def _take_records(self, records: dict[str, Any]) -> None:
         for source, record in records.items():
             if source not in self._records:
                 raise self._too_late(source, "record")
-            prefix, places = self._records[source]
-            row[places] = record["values"]
+            prefix, write = self._records[source]
+            write(record["values"])
             if "facts" in record:
                 self._facts.setdefault(prefix, {}).update(record["facts"])
 
@@ -123,12 +140,19 @@ class _Log:
                     f"{self._name} got record = {record!r:.40} from {source}: only the `record` "
                     "of a mosaik-pumpstore device goes there, and not time-shifted"
                 )
+        # A scenario's own simulators send one record for a list of devices.
+        abouts = {source: record["about"] for source, record in records.items()}
+        devices = [
+            (source, place, about)
+            for source, given in abouts.items()
+            for place, about in enumerate(given if isinstance(given, list) else [given])
+        ]
         # Sorted, so that the columns do not depend on the order in which simulators step.
-        for source in sorted(
-            records, key=lambda source: (log_order(records[source]["about"]), len(source), source)
-        ):
-            about, first = records[source]["about"], len(self.row)
-            prefix = self.writer.describe(about)
+        devices.sort(key=lambda device: (log_order(device[2]), len(device[0]), *device[:2]))
+        width, prefixes = 0, {}
+        columns_of: dict[str, dict[int, range]] = {source: {} for source in records}
+        for source, place, about in devices:
+            prefix = prefixes[source] = self.writer.describe(about)
             if self.hand_built:
                 self._compare_clocks(source, prefix, records[source])
             # Several stores may share a site, but not the one that a forgotten name puts them at.
@@ -139,17 +163,20 @@ class _Log:
                     f"{self._name}: {source} is a second {about['device']} at the site "
                     f'{about["site"]!r}; create the devices of each site with site="its name"'
                 )
-            self.row += [0.0] * len(about["columns"])
-            self._records[source] = prefix, slice(first, len(self.row))
+            columns_of[source][place] = range(width, width + len(about["columns"]))
+            width += len(about["columns"])
         others = sorted((s, a) for a, values in arrived.items() if a != "record" for s in values)
-        for source in dict.fromkeys(source for source, _ in others):
-            columns = [attribute for sender, attribute in others if sender == source]
+        for source, sent in groupby(others, itemgetter(0)):
+            columns = [attribute for _, attribute in sent]
             self.writer.describe(
                 {"site": source, "device": "other", "columns": columns, "spec": {}, "facts": {}}
             )
-            for attribute in columns:
-                self._others[source, attribute] = len(self.row)
-                self.row.append(0.0)
+        self._others = {port: place for place, port in enumerate(others, width)}
+        self.row = np.zeros(width + len(others))
+        for source, ranges in columns_of.items():
+            places = [column for place in sorted(ranges) for column in ranges[place]]
+            is_array = isinstance(records[source]["values"], np.ndarray)
+            self._records[source] = prefixes[source], _writer(self.row, places, is_array)
 
     def _compare_clocks(self, source: str, prefix: str, record: dict[str, Any]) -> None:
         log = self._simulator
@@ -224,7 +251,7 @@ class FlowLogSimulator(Simulator):
 
     def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
         # mosaik offers every input as an output too.
-        return {eid: {"record": {"values": self._logs[eid].row}} for eid in outputs}
+        return {eid: {"record": {"values": self._logs[eid].row.tolist()}} for eid in outputs}
 
     def finalize(self) -> None:
         for eid, log in self._logs.items():

@@ -4,6 +4,7 @@ mosaik sends them as nested dicts that are nearly always laid out as in the step
 layout gets a plan, by which its values are gathered into an array.
 """
 
+import struct
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -65,6 +66,9 @@ class _Plan(NamedTuple):
     """The port and the source of each value."""
     places: Ints
     """The number of each value's connection."""
+    numbers: Floats
+    pack: Callable[..., None]
+    """Writes values into `numbers`, several times faster than numpy does."""
 
 
 class Inputs:
@@ -102,21 +106,21 @@ class Inputs:
             plan = self._plans[size] = self._new_plan(arrived)
             values = _gather(plan, arrived) or []
         try:
-            numbers = np.array(values)
-        except ValueError:
-            numbers = np.array(None)
-        is_plain = numbers.ndim == 1 and numbers.dtype.kind in "fiub"
-        if not (is_plain and self._take(plan, numbers.astype(float, copy=False))):
-            examined = map(self._examine, plan.places.tolist(), values)
-            self._take(plan, np.fromiter(examined, float))
+            plan.pack(plan.numbers, 0, *values)
+            if self._take(plan):
+                return
+        except (struct.error, OverflowError):
+            pass
+        plan.numbers[:] = list(map(self._examine, plan.places.tolist(), values))
+        self._take(plan)
 
     def forget(self, attribute: str) -> None:
         """Drop an input that does not hold beyond its step."""
         row = self._attributes.index(attribute)
         self._held[self._slots // self.totals.shape[2] == row, 0] = self.totals[0, row] = 0.0
 
-    def _take(self, plan: _Plan, numbers: Floats) -> bool:
-        return _take(numbers, plan.places, self._held, self._slots, self._order, self._flat)
+    def _take(self, plan: _Plan) -> bool:
+        return _take(plan.numbers, plan.places, self._held, self._slots, self._order, self._flat)
 
     def _new_plan(self, arrived: MosaikInputs) -> _Plan:
         ports = [(eid, attribute) for eid, values in arrived.items() for attribute in values]
@@ -128,7 +132,9 @@ class Inputs:
             held, slots = zip(*map(self._connect, new), strict=True)
             self._held, self._slots = np.vstack([self._held, held]), np.append(self._slots, slots)
             self._order = np.argsort(self._slots, kind="stable")
-        return _Plan(ports, sources, np.array([self._numbers[c] for c in connections], np.int64))
+        places = np.array([self._numbers[connection] for connection in connections], np.int64)
+        pack = struct.Struct(f"{len(places)}d").pack_into
+        return _Plan(ports, sources, places, np.empty(len(places)), pack)
 
     def _connect(self, connection: _Connection) -> tuple[tuple[float, float, float], int]:
         eid, attribute, source = connection

@@ -11,7 +11,7 @@ from mosaik_pumpstore.devices.meter_fleet import MeterFleet
 from mosaik_pumpstore.grid.connection import MeterSpec
 from mosaik_pumpstore.simulators.base import Entities, Following, MosaikInputs, Simulator
 from mosaik_pumpstore.simulators.inputs import Inputs, Receiver, power_mw
-from mosaik_pumpstore.simulators.outputs import EnergyCounters, Outputs, Picks, Reader, reading
+from mosaik_pumpstore.simulators.outputs import EnergyCounters, Picks, Reader, reading
 from mosaik_pumpstore.spec import parse
 
 _MOST_SITE_MW = 5.0
@@ -28,7 +28,6 @@ class MeterSimulator(Simulator):
         super().__init__()
         self._meters: list[tuple[str, MeterSpec]] = []
         self._places: dict[str, int] = {}
-        self.outputs = Outputs(lambda eid: (None, self._places[eid]), self._reader)
 
     def create(self, num: int, model: str, site: str = DEFAULT_SITE, **params: Any) -> Entities:
         spec = parse(MeterSpec, params, f"{self.sid}.{model}")
@@ -47,7 +46,8 @@ class MeterSimulator(Simulator):
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
         self.tick = time
         fleet, held, counters = self._running
-        counters.move_to(self.time_s(time))
+        if self.COUNTS_ENERGY:
+            counters.move_to(self.time_s(time))
         held.update(inputs)
         fleet.settle(held.totals)
         return self.next_tick(inputs, max_advance, self.next_regular_tick(time))
@@ -55,7 +55,10 @@ class MeterSimulator(Simulator):
     def _receiver(self, eid: str, attribute: str, source: str) -> Receiver:
         return Receiver(self._places[eid], _RANGES, self._meters[self._places[eid]][0])
 
-    def _reader(self, group: None, name: str, picks: Picks) -> Reader:
+    def find(self, eid: str) -> tuple[None, int]:
+        return None, self._places[eid]
+
+    def reader(self, group: None, name: str, picks: Picks) -> Reader:
         fleet, _, counters = self._running
         if name in COUNTERS:
             return reading(counters.mwh[:, list(COUNTERS).index(name)], picks)

@@ -1,7 +1,7 @@
 """Answers to mosaik's requests for outputs, read for all entities at once by a plan."""
 
-from collections.abc import Callable, Collection, Sequence
-from typing import Any, Generic, TypeAlias, TypeVar
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,22 +10,19 @@ from mosaik_pumpstore.time.clock import HOUR_S
 
 Request: TypeAlias = dict[str, list[str]]
 Reader: TypeAlias = Callable[[], Sequence[object]]
-"""Gives one output of some entities."""
+"""Gives one output of some entities; None for an event that has not happened."""
 Picks: TypeAlias = Ints | slice
-Group = TypeVar("Group")
 
 
-class Outputs(Generic[Group]):
+class Outputs:
     """`find` gives an eid's group and its place in it. `reader` reads an output at such places."""
 
     def __init__(
         self,
-        find: Callable[[str], tuple[Group, int]],
-        reader: Callable[[Group, str, Picks], Reader],
-        events: Collection[str] = (),
+        find: Callable[[str], tuple[Hashable, int]],
+        reader: Callable[[Any, str, Picks], Reader],
     ) -> None:
-        """An output among `events` is left out where it is None."""
-        self._find, self._reader, self._events = find, reader, events
+        self._find, self._reader = find, reader
         self._request: Request | None = None
         self._plan: list[tuple[str, Reader, list[int]]] = []
 
@@ -35,15 +32,12 @@ class Outputs(Generic[Group]):
         answers: list[dict[str, object]] = [{} for _ in request]
         for name, read, places in self._plan:
             for place, value in zip(places, read()):  # noqa: B905 (the keyword costs time)
-                answers[place][name] = value
-            if name in self._events:
-                for place in places:
-                    if answers[place][name] is None:
-                        del answers[place][name]
+                if value is not None:
+                    answers[place][name] = value
         return dict(zip(self._eids, answers))  # noqa: B905
 
     def _make_plan(self, request: Request) -> None:
-        wanted: dict[tuple[Group, str], list[tuple[int, int]]] = {}
+        wanted: dict[tuple[Hashable, str], list[tuple[int, int]]] = {}
         for place, (eid, names) in enumerate(request.items()):
             group, index = self._find(eid)
             for name in dict.fromkeys(names):

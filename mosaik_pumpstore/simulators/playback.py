@@ -23,7 +23,7 @@ from mosaik_pumpstore.simulators.base import (
     Timing,
     build_meta,
 )
-from mosaik_pumpstore.simulators.outputs import Outputs, Picks, Reader
+from mosaik_pumpstore.simulators.outputs import Picks, Reader
 from mosaik_pumpstore.spec import Spec, parse
 from mosaik_pumpstore.time.clock import DAY_S
 
@@ -93,7 +93,6 @@ class PlaybackSimulator(Simulator):
         self._skips: list[int] = []
         self._devices: list[tuple[int, Device]] = []
         self._places: dict[str, int] = {}
-        self.outputs = Outputs(self._find, self._reader)
 
     def describe(self) -> dict[str, Any]:
         return build_meta(self.MODELS, hybrid=False)
@@ -138,12 +137,12 @@ class PlaybackSimulator(Simulator):
         self._row = self._table[place]
         return time + self._skips[place] * self.step_ticks
 
-    def _find(self, eid: str) -> tuple[int, int]:
+    def find(self, eid: str) -> tuple[int, int]:
         if not len(self._table):
             raise InputError(f"{self.sid} has no values before its first step")
         return self._devices[self._places[eid]][1].width, self._places[eid]
 
-    def _reader(self, width: int, name: str, picks: Picks) -> Reader:
+    def reader(self, width: int, name: str, picks: Picks) -> Reader:
         picked = [self._devices[place] for place in np.arange(len(self._devices))[picks]]
         columns = np.array([first for first, _ in picked])
         if name == "record":

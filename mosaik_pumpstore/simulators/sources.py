@@ -26,9 +26,3 @@ class PriceSimulator(PlaybackSimulator):
     """Flat, time-of-use and spot prices."""
 
     MODELS = (PRICE.model,)
-
-
-class AllSeriesSimulator(PlaybackSimulator):
-    """All four in one, for scenario runs: mosaik's time grows with the square of the simulators."""
-
-    MODELS = (PV.model, WIND.model, LOAD.model, PRICE.model)

@@ -16,6 +16,7 @@ class StoreOutputs:
     def __init__(self, controller: Controller, start_s: float) -> None:
         self.controller, self._fleet = controller, controller.fleet
         self.counters = EnergyCounters(controller.rows[:, :2], start_s)
+        self.logged = controller.rows[:, : len(self._fleet.kind.columns)]
         self._columns = dict(zip(self._fleet.kind.columns, controller.rows.T, strict=False))
         self._announced = np.full(len(controller.stores), -1.0)
 

@@ -13,13 +13,12 @@ from mosaik_pumpstore.devices.battery import BATTERY
 from mosaik_pumpstore.devices.controller import Controller, unconnected
 from mosaik_pumpstore.devices.kind import DEFAULT_SITE, STORE_INPUTS, Description, Model, StoreKind
 from mosaik_pumpstore.devices.plant import PLANT
-from mosaik_pumpstore.devices.registry import STORE_KINDS
 from mosaik_pumpstore.devices.store import Placement, Store, build_store
 from mosaik_pumpstore.devices.store_spec import StoreSpec
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.simulators.base import Entities, MosaikInputs, Simulator, Timing, build_meta
 from mosaik_pumpstore.simulators.inputs import Inputs, Plausible, Receiver, power_mw
-from mosaik_pumpstore.simulators.outputs import Outputs, Picks, Reader, reading
+from mosaik_pumpstore.simulators.outputs import Picks, Reader, reading
 from mosaik_pumpstore.simulators.store_outputs import StoreOutputs
 from mosaik_pumpstore.spec import parse
 from mosaik_pumpstore.time.clock import DAY_S, moment_s
@@ -63,7 +62,7 @@ class StoreTiming(Timing):
     """`Vm[pu]` and `relief` start a new trial of the same step, for mosaik's same-time loop."""
 
 
-class _StoreSimulator(Simulator):
+class StoreSimulator(Simulator):
     """The stores of each kind are one fleet."""
 
     SETTINGS = StoreTiming
@@ -74,7 +73,6 @@ class _StoreSimulator(Simulator):
         self._stores: dict[str, Store] = {}
         self._counts_by_site = Counter[str]()
         self._stepped_tick = -1
-        self.outputs = Outputs(self._find, self._reader, events=["mode_change"])
 
     def describe(self) -> dict[str, Any]:
         on_events, same_time = self.step_ticks is None, self.settings.same_time_feedback
@@ -137,7 +135,7 @@ class _StoreSimulator(Simulator):
         self.tick, step_ticks, time_s = time, self.step_ticks, self.time_s(time)
         held, fleets = self._running
         held.update(inputs)
-        for fleet in fleets.values():
+        for fleet in fleets.values() if self.COUNTS_ENERGY else ():
             fleet.counters.move_to(time_s)
         if step_ticks and time % step_ticks:
             # A faster feeder calls in the middle of a step whose mean is already given out.
@@ -166,7 +164,7 @@ class _StoreSimulator(Simulator):
                 f'strategy {store.spec.strategy!r} would ignore: set strategy="external"'
             )
         column = self._first_columns[store.kind] + store.index
-        return Receiver(column, _ranges(store.rated_kw), store.placement.site)
+        return Receiver(column, _ranges(store.rated_kw), store.site)
 
     def _check_wiring(self, held: Inputs) -> None:
         """Refuse, at the first step, a wiring with which a strategy would do the wrong thing."""
@@ -197,21 +195,20 @@ class _StoreSimulator(Simulator):
                         stacklevel=1,
                     )
 
-    def _find(self, eid: str) -> tuple[tuple[StoreKind, str], int]:
+    def find(self, eid: str) -> tuple[tuple[StoreKind, str], int]:
         if self._stepped_tick < 0:
             raise InputError(f"{self.sid} has no values before its first step")
         parent, _, child = (eid, "", "") if eid in self._stores else eid.rpartition("-")
         return (self._stores[parent].kind, child), self._stores[parent].index
 
-    def _reader(self, group: tuple[StoreKind, str], name: str, picks: Picks) -> Reader:
+    def reader(self, group: tuple[StoreKind, str], name: str, picks: Picks) -> Reader:
         kind, child = group
         fleet = self._running[1][kind]
         if name != "record":
             return fleet.reader(child, name, picks)
-        stores, rows = fleet.controller.stores, fleet.controller.rows
+        stores = fleet.controller.stores
         picked = [stores[place] for place in np.arange(len(stores))[picks]]
-        values = reading(rows[:, : len(kind.columns)], picks)
-        return self.records(values, lambda: self._descriptions(picked))
+        return self.records(reading(fleet.logged, picks), lambda: self._descriptions(picked))
 
     def _descriptions(self, stores: list[Store]) -> list[Description]:
         """A log in another process cannot ask for a chart later, so they are drawn here."""
@@ -222,31 +219,15 @@ class _StoreSimulator(Simulator):
         return abouts
 
 
-class PumpStoreSimulator(_StoreSimulator):
+class PumpStoreSimulator(StoreSimulator):
     """Micro pumped-hydro plants."""
 
     KIND = PLANT
     MODELS = models_of(PLANT)
 
 
-class BatterySimulator(_StoreSimulator):
+class BatterySimulator(StoreSimulator):
     """Batteries."""
 
     KIND = BATTERY
     MODELS = models_of(BATTERY)
-
-
-class ScenarioStoresSimulator(_StoreSimulator):
-    """Stores of all kinds that a scenario has built already, in the process of its log."""
-
-    MODELS = tuple(
-        model._replace(more_params={"store": "The store."})
-        for kind in STORE_KINDS.values()
-        for model in models_of(kind)
-    )
-
-    def create(self, num: int, model: str, store: Store) -> Entities:  # type: ignore[override]
-        return self._add(store)
-
-    def _descriptions(self, stores: list[Store]) -> list[Description]:
-        return [store.about() for store in stores]

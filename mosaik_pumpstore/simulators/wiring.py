@@ -16,13 +16,13 @@ from mosaik_pumpstore.scenario.assembly import SiteStores
 from mosaik_pumpstore.scenario.schema import Scenario, SiteSpec, buffer_rank
 from mosaik_pumpstore.simulators.config import SIM_CONFIG
 
-# Each of mosaik's steps costs time for every simulator, so models of a kind share one.
 SCENARIO_CONFIG = {
-    "Series": {"python": "mosaik_pumpstore.simulators.sources:AllSeriesSimulator"},
-    "Stores": {"python": "mosaik_pumpstore.simulators.stores:ScenarioStoresSimulator"},
-    **{name: SIM_CONFIG[name] for name in ("Meter", "Feeder", "FlowLog")},
+    **{
+        name: {"python": f"mosaik_pumpstore.simulators.scenario_simulators:All{name}"}
+        for name in ("Series", "Stores", "Meters")
+    },
+    **{name: SIM_CONFIG[name] for name in ("Feeder", "FlowLog")},
 }
-
 _POWERS = ("P_load[MW]", "P_gen[MW]")
 _PRICES = ("buy[EUR_per_MWh]", "sell[EUR_per_MWh]")
 
@@ -63,6 +63,9 @@ class Wiring:
             }
         for name, site in scenario.sites.items():
             await self._add_site(name, site, buses.get(name))
+        for key, simulator in self._simulators.items():
+            if key not in ("Feeder", "FlowLog"):
+                world.connect(await simulator.All(), self._log, "record")
 
     async def _start_simulators(self) -> None:
         time = self._scenario.time
@@ -81,7 +84,7 @@ class Wiring:
             for group in sorted(groups):
                 await self._start(group, "Stores", step_size=step_size, same_time_feedback=group[1])
             follow = time.events or self._loops
-            await self._start("Meter", "Meter", step_size=step_size, follow_inputs=follow)
+            await self._start("Meters", "Meters", step_size=step_size, follow_inputs=follow)
             if self._scenario.grid is not None:
                 await self._start(
                     "Feeder", "Feeder", step_size=self._step_ticks, follow_inputs=follow
@@ -98,13 +101,11 @@ class Wiring:
         return rank, self._loops and site in self._listeners
 
     async def _create(self, key: Hashable, kind: DeviceKind, **params: Any) -> Entity:
-        entity = await getattr(self._simulators[key], kind.model_name)(**params)
-        self._world.connect(entity, self._log, "record")
-        return entity
+        return await getattr(self._simulators[key], kind.model_name)(**params)
 
     async def _add_site(self, name: str, site: SiteSpec, bus: Entity | None) -> None:
         connect = self._world.connect
-        meter = await self._create("Meter", METER, site=name, **site.meter.plain())
+        meter = await self._create("Meters", METER, site=name, **site.meter.plain())
         price = await self._create("Series", PRICE, site=name, **site.tariff.plain())
         seen: list[tuple[Entity, str, str]] = []
         has_reactive = False

@@ -3,6 +3,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -17,7 +18,9 @@ class SteppedFeeder(Feeder):
     def step(self, time_s, duration_s, load_mva, store_mva=None, relief=0.0):
         """Solve a step as the simulator does; return the log's row and the flows with storage."""
         draw_mva = self.model.background.draw_mva(time_s, duration_s) + load_mva
-        flows = self.solve(time_s, draw_mva, store_mva)
+        flows = self.solve(
+            time_s, draw_mva if store_mva is None else np.vstack([draw_mva, draw_mva - store_mva])
+        )
         return SimpleNamespace(values=self.row(relief), flows=flows)
 
 

@@ -175,7 +175,7 @@ def test_the_short_cut_and_newton_raphson_agree(feeder_of, rural, monkeypatch, l
 
 def test_the_solver_that_did_the_work_is_named(feeder_of, rural, monkeypatch):
     def named_after(feeder, time_s, load_mw):
-        feeder.solve(time_s, load_mw * np.eye(1, feeder.buses, 3, dtype=complex), None)
+        feeder.solve(time_s, load_mw * np.eye(1, feeder.buses, 3, dtype=complex))
         return feeder.changed_findings()["solver"]
 
     feeder = feeder_of(rural["network"])

@@ -58,3 +58,21 @@ def raise_worst(worst: Floats, vm_pu: Floats, loading: Floats) -> None:
             worst[buses + bus] = max(worst[buses + bus], vm_pu[row, bus])
         for slot in range(loading.shape[1]):
             worst[2 * buses + slot] = max(worst[2 * buses + slot], abs(loading[row, slot]))
+
+
+@compiled
+def note_step(worst: Floats, before: Floats, vm_pu: Floats, loading: Floats, is_new: bool) -> bool:
+    """Take a step into each case's `worst`, and return whether that changed.
+
+    `before` keeps the worst without the step, since another trial may yet replace it.
+    """
+    has_changed = False
+    for case in range(len(worst)):
+        was, row = np.empty(worst.shape[1]), min(case, len(vm_pu) - 1)
+        for place in range(len(was)):
+            was[place] = worst[case, place]
+            worst[case, place] = before[case, place] = was[place] if is_new else before[case, place]
+        raise_worst(worst[case], vm_pu[row : row + 1], loading[row : row + 1])
+        for place in range(len(was)):
+            has_changed |= worst[case, place] != was[place]
+    return has_changed

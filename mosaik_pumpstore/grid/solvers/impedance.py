@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_pumpstore.arrays import Complexes, Ints
+from mosaik_pumpstore.arrays import Complexes, Floats, Ints
 from mosaik_pumpstore.compiling import compiled
 from mosaik_pumpstore.grid.solvers.matrix import Matrix
 
@@ -11,8 +11,9 @@ from mosaik_pumpstore.grid.solvers.matrix import Matrix
 _MOST_NODES = 100
 _MOST_ROUNDS = 40
 
-ImpedanceModel = tuple[Complexes, Complexes, NDArray[np.int32], Complexes]
-"""The impedance matrix, the voltages without load, their nodes, and all nodes' first voltages."""
+ImpedanceModel = tuple[Floats, Complexes, NDArray[np.int32], Complexes]
+"""The impedance matrix as `[column, real or imaginary, row]`, the voltages without load, their
+nodes, and all nodes' first voltages."""
 
 
 def impedance_model(matrix: Matrix) -> ImpedanceModel | None:
@@ -25,7 +26,8 @@ def impedance_model(matrix: Matrix) -> ImpedanceModel | None:
     except np.linalg.LinAlgError:
         return None
     no_load = -impedance @ (rows[:, matrix.slack] @ matrix.voltage[matrix.slack])
-    return np.ascontiguousarray(impedance), no_load, matrix.pq, matrix.voltage
+    columns = np.stack([impedance.real.T, impedance.imag.T], axis=1)
+    return np.ascontiguousarray(columns), no_load, matrix.pq, matrix.voltage
 
 
 @compiled
@@ -37,6 +39,7 @@ def iterate(rows: Complexes, model: ImpedanceModel, tolerance: float) -> Ints:
     impedance, no_load, nodes, start = model
     scratch = np.empty((2, len(nodes)), np.complex128)
     voltage, current = scratch[0], scratch[1]
+    real, imag = np.empty(len(nodes)), np.empty(len(nodes))
     left, count = np.empty(len(rows), np.int64), 0
     for row in range(len(rows)):
         power = rows[row]
@@ -46,12 +49,16 @@ def iterate(rows: Complexes, model: ImpedanceModel, tolerance: float) -> Ints:
             for k in range(len(nodes)):
                 square = voltage[k].real ** 2 + voltage[k].imag ** 2
                 current[k] = np.conj(power[nodes[k]]) * voltage[k] * (1 / square)
+                real[k], imag[k] = no_load[k].real, no_load[k].imag
+            # By columns and in parts, the processor works on several nodes at once.
+            for j in range(len(nodes)):
+                resistance, reactance, amps = impedance[j, 0], impedance[j, 1], current[j]
+                for k in range(len(nodes)):
+                    real[k] += resistance[k] * amps.real - reactance[k] * amps.imag
+                    imag[k] += resistance[k] * amps.imag + reactance[k] * amps.real
             solved = True
             for k in range(len(nodes)):
-                total = no_load[k]
-                for j in range(len(nodes)):
-                    total += impedance[k, j] * current[j]
-                voltage[k] = total
+                voltage[k] = total = complex(real[k], imag[k])
                 missed = total * np.conj(current[k]) - power[nodes[k]]
                 solved &= missed.real**2 + missed.imag**2 < tolerance**2
             if solved:
