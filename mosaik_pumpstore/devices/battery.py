@@ -29,5 +29,7 @@ BATTERY = StoreKind(
     store="mosaik_pumpstore.devices.battery_fleet:Battery",
     planning_model="mosaik_pumpstore.devices.planning_models:BatteryModel",
     parts=_parts,
+    default_costs="battery costs that the scenario does not give are German prices of 2022 with "
+    "VAT (Lugauer 2024, tables 13 and 14); its savings fade with its capacity",
     throughput=_throughput,
 )

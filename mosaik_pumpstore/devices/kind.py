@@ -113,6 +113,8 @@ class StoreKind(DeviceKind):
     """Its subclass of `Store`, as "module:Class", so that it is loaded only for a run."""
     parts: Callable[[Any, Facts], list[Part]]
     """Its list of costs, from its settings and its facts."""
+    default_costs: str
+    """What the report says of the costs that a scenario leaves out."""
     columns: Sequence[str] = STORE_COLUMNS
     """More may follow those of every store. The summary lists each `loss_<name>[MW]`."""
     modes: Mapping[int, str] = field(default_factory=BATTERY_MODES.copy)

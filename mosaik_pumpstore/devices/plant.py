@@ -69,6 +69,8 @@ PLANT = StoreKind(
     store="mosaik_pumpstore.devices.plant_fleet:PumpStore",
     planning_model="mosaik_pumpstore.devices.planning_models:PlantModel",
     parts=lambda spec, facts: pumpstore_parts(spec.costs, facts),
+    default_costs="plant costs that the scenario does not give are German list prices with VAT "
+    "(Lugauer 2021, table 2; lives and upkeep from Lugauer 2024, table 16)",
     columns=PLANT_COLUMNS,
     modes=dict(enumerate(PLANT_MODES)),
     children={

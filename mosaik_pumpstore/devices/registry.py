@@ -8,4 +8,5 @@ from mosaik_pumpstore.devices.series import LOAD, PRICE, PV, WIND
 STORE_KINDS = {kind.name: kind for kind in (PLANT, BATTERY)}
 """In their default order of priority."""
 SERIES_KINDS = {kind.name: kind for kind in (LOAD, PV, WIND)}
-KINDS = {**SERIES_KINDS, PRICE.name: PRICE, METER.name: METER, **STORE_KINDS}
+SITE_KINDS = {**SERIES_KINDS, PRICE.name: PRICE, METER.name: METER}
+"""All that are no stores."""

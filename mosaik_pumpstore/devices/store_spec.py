@@ -1,13 +1,13 @@
 """The settings of a plant and of a battery, in a scenario file and as mosaik parameters."""
 
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from mosaik_pumpstore.control.catalogue import checked_name
 from mosaik_pumpstore.control.spec import ControlSpec
 from mosaik_pumpstore.control.support_spec import ReactiveSpec, VoltWattSpec
-from mosaik_pumpstore.economics.spec import BatteryCosts, PumpStoreCosts
+from mosaik_pumpstore.economics.spec import BatteryCosts, PumpStoreCosts, StoreCosts
 from mosaik_pumpstore.hydraulics.spec import HydraulicSpec
 from mosaik_pumpstore.kernel.outage_spec import OutageSpec
 from mosaik_pumpstore.spec import Spec
@@ -26,6 +26,11 @@ class StoreSpec(Spec):
     """Reactive power from the converter; none if absent."""
     volt_watt: VoltWattSpec | None = None
     """Active power by the bus voltage, P(U); none if absent."""
+
+    if TYPE_CHECKING:
+        # Each kind declares this key with a class of its own.
+        @property
+        def costs(self) -> StoreCosts: ...
 
     @property
     def reads_voltage(self) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PureWindowsPath
 from typing import Any
 
+from mosaik_pumpstore.devices.registry import STORE_KINDS
 from mosaik_pumpstore.economics.spec import (
     DEFAULT_BUY_EUR_PER_KWH,
     DEFAULT_SELL_EUR_PER_KWH,
@@ -12,7 +13,6 @@ from mosaik_pumpstore.economics.spec import (
 from mosaik_pumpstore.reports.page import Block, Table
 from mosaik_pumpstore.results.cautions import grouped, listed
 from mosaik_pumpstore.results.files import RUN, Devices
-from mosaik_pumpstore.results.investments import store_spec
 from mosaik_pumpstore.results.store_figures import design_checks
 from mosaik_pumpstore.results.totals import Totals
 from mosaik_pumpstore.results.wording import number, percent, span, store_noun
@@ -20,12 +20,6 @@ from mosaik_pumpstore.scenario.schema import Scenario
 
 _MOST_OPEN_ROWS = 30
 _RESULTS = {True: "passes", False: "FAILS", None: "not judged"}
-_DEFAULT_COSTS = {
-    "pumpstore": "plant costs that the scenario does not give are German list prices with VAT "
-    "(Lugauer 2021, table 2; lives and upkeep from Lugauer 2024, table 16)",
-    "battery": "battery costs that the scenario does not give are German prices of 2022 with VAT "
-    "(Lugauer 2024, tables 13 and 14); its savings fade with its capacity",
-}
 
 
 def price_remarks(scenario: Scenario, names: list[str]) -> Iterator[str]:
@@ -65,7 +59,7 @@ def assumption_blocks(scenario: Scenario, totals: Totals) -> Iterator[Block]:
             said.append(f"each store is credited with what it adds, the {order}")
         for store, flows in sums.stores.items():
             about = totals.devices[flows.prefix]
-            said += _store_assumptions(about, store_spec(site, store, about).costs)
+            said += _store_assumptions(about, site.store(store).costs)
             for check in design_checks(flows, about["facts"]):
                 figures = (check[key] for key in ("name", "value", "limit", "unit"))
                 checks.append([name, *figures, _RESULTS[check["ok"]], check["note"]])
@@ -83,7 +77,7 @@ def _store_assumptions(about: Mapping[str, Any], costs: Any) -> Iterator[str]:
     facts = about["facts"]
     yield from facts.get("assumptions", ())
     if not costs.only_items:
-        yield _DEFAULT_COSTS[about["device"]]
+        yield STORE_KINDS[about["device"]].default_costs
         if facts.get("price_source") and None in (costs.machine_eur, costs.drive_eur):
             yield f"prices of machine and drive: {facts['price_source']}"
     if costs.degradation:

@@ -153,7 +153,7 @@ class Report:
             yield site_charts.heat_map(self.traces, self.traces.sites[site], name)
 
     def _losses(self) -> Iterator[Block]:
-        for _, name, store, heading in self._shown_stores():
+        for *_, store, heading in self._shown_stores():
             yield heading
             figures = {
                 title: written(store[key])
@@ -162,7 +162,7 @@ class Report:
             }
             yield Table(list(figures), [list(figures.values())])
             if store["in_kwh"] or store["out_kwh"]:
-                yield site_charts.loss_figure(store, name.startswith("battery"))
+                yield site_charts.loss_figure(store)
 
     def _machines(self) -> Iterator[Block]:
         for site, name, _, heading in self._shown_stores():

@@ -126,13 +126,14 @@ def heat_map(traces: Traces, site: SiteTraces, store: str) -> go.Figure:
     )
 
 
-def loss_figure(store: Mapping[str, Any], is_battery: bool) -> go.Figure:
+def loss_figure(store: Mapping[str, Any]) -> go.Figure:
     """Draw the way from the energy taken in to the energy given out."""
-    names = _LOSS_NAMES | ({"drive": "conversion"} if is_battery else {})
+    has_water = "pumped_m3" in store
+    names = _LOSS_NAMES | ({} if has_water else {"drive": "conversion"})
     steps = {names.get(name, name): -kwh for name, kwh in store["losses_kwh"].items()}
     kept_kwh = store["stored_kwh"] - store["released_kwh"]
     kept, borrowed = (
-        ("kept", "held before") if is_battery else ("kept or spilt", "held or flowed in")
+        ("kept or spilt", "held or flowed in") if has_water else ("kept", "held before")
     )
     steps[kept if kept_kwh >= 0 else borrowed] = -kept_kwh
     least_kwh = 5e-4 * max(store["in_kwh"], store["out_kwh"])

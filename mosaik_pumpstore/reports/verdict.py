@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from mosaik_pumpstore.devices.registry import STORE_KINDS
 from mosaik_pumpstore.results.wording import fixed, percent, store_noun, years
 
 SYSTEM = "whole system, with its generation,"
@@ -18,7 +19,7 @@ def stores_of(summary: Mapping[str, Any]) -> Iterator[tuple[str, str, Mapping[st
     """Yield the site's name, the store's name and its figures."""
     for site, figures in summary["sites"].items():
         for name, store in figures.items():
-            if name.startswith(("pumpstore", "battery")):
+            if name.startswith(tuple(STORE_KINDS)):
                 yield site, name, store
 
 

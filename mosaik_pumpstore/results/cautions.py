@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mosaik_pumpstore.economics.demand import QUARTER_HOUR_S
-from mosaik_pumpstore.results.investments import store_spec
 from mosaik_pumpstore.results.store_figures import BORROWED_SHARE, design_checks
 from mosaik_pumpstore.results.totals import Totals
 from mosaik_pumpstore.results.wording import number, span
@@ -73,8 +72,8 @@ def _of_site(
     if step_s > HOUR_S and site["load_kwh"] and site["generation_kwh"]:
         effect = "so self-sufficiency is too high, and a store finds too little to do"
         yield name, f"steps of over an hour net generation against load, {effect}."
-    limit_kw = scenario.sites[name].meter.export_limit_kw
-    if limit_kw is not None and site["peak_export_kw"] > limit_kw + _TRACE_KW:
+    limit_kw = scenario.sites[name].meter.most_export_kw
+    if site["peak_export_kw"] > limit_kw + _TRACE_KW:
         excess = f"up to {number(site['peak_export_kw'])} kW against {number(limit_kw)} kW"
         yield name, f"a store feeds in beyond the export limit, {excess}, and is paid for it."
     if tariff.demand_charge_eur_per_kw and step_s > QUARTER_HOUR_S:
@@ -84,7 +83,7 @@ def _of_site(
         yield name, f"unserved energy has no price, so storage earns nothing for it; {remedy}."
     for store, flows in stores.items():
         about = totals.devices[flows.prefix]
-        spec = store_spec(scenario.sites[name], store, about)
+        spec = scenario.sites[name].store(store)
         for check in design_checks(flows, about["facts"]):
             if check["ok"] is False:
                 value, limit = (f"{number(check[k])} {check['unit']}" for k in ("value", "limit"))

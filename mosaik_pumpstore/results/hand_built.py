@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from mosaik_pumpstore.devices.registry import SERIES_KINDS, STORE_KINDS
 from mosaik_pumpstore.results.files import Chunk, Devices
 from mosaik_pumpstore.results.site_columns import by_site, first_of_kind, of_kind
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import parse
 from mosaik_pumpstore.time.clock import utc_text
 
-_KEYS = {"price": "tariff", "meter": "meter", "pumpstore": "pumpstore", "battery": "battery"}
+_KEYS = {"price": "tariff", "meter": "meter"}
 
 
 def assemble_scenario(devices: Devices, chunks: Iterable[Chunk], folder: Path) -> Scenario:
@@ -42,9 +43,12 @@ def _span(chunks: Iterable[Chunk]) -> dict[str, str]:
 
 def _site(devices: Devices, bus: int | None) -> dict[str, object]:
     site: dict[str, object] = {"bus": bus}
-    for kind in ("load", "pv", "wind"):
+    for kind in SERIES_KINDS:
         specs = [devices[prefix]["spec"] for prefix in of_kind(devices, kind)]
         site[kind] = [spec for spec in specs if spec] or None
+    for kind in STORE_KINDS:
+        specs = [devices[prefix]["spec"] for prefix in of_kind(devices, kind)]
+        site[kind] = specs if len(specs) > 1 else next(iter(specs), None)
     for kind, key in _KEYS.items():
         if prefix := first_of_kind(devices, kind):
             site[key] = devices[prefix]["spec"]

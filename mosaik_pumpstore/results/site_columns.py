@@ -6,12 +6,11 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.devices.kind import Description
+from mosaik_pumpstore.devices.registry import SITE_KINDS, STORE_KINDS
 from mosaik_pumpstore.grid.connection import Settlement
 from mosaik_pumpstore.results.files import Chunk, Devices
 
 MOST_PLOTTED_SITES = 8
-STORE_KINDS = ("pumpstore", "battery")
-_SITE_KINDS = ("load", "pv", "wind", "price", "meter", *STORE_KINDS)
 _SETTLED = ("P_load", "P_gen", "P_curtailed", "P_unserved", "P_backup")
 
 
@@ -19,7 +18,7 @@ def by_site(devices: Devices) -> dict[str, dict[str, Description]]:
     """Group the devices that belong to a site."""
     sites: dict[str, dict[str, Description]] = {}
     for prefix, about in devices.items():
-        if about["device"] in _SITE_KINDS:
+        if about["device"] in SITE_KINDS or about["device"] in STORE_KINDS:
             sites.setdefault(about["site"], {})[prefix] = about
     return sites
 

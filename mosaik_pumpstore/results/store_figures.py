@@ -30,7 +30,7 @@ def store_figures(store: StoreTotals, facts: Mapping[str, Any]) -> dict[str, Any
         "released_kwh": kwh["released"],
         "losses_kwh": dict(store.losses_kwh),
     }
-    if store.kind != "pumpstore":
+    if not store.moves_water:
         return figures
     m3 = store.m3
     # The logged volume is that at the start of a step, so the end follows from the balance.

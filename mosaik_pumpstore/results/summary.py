@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
+from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
 from mosaik_pumpstore.economics import appraisal
 from mosaik_pumpstore.economics.appraisal import Investment, appraise
 from mosaik_pumpstore.economics.bill import Case, bill
 from mosaik_pumpstore.results.cautions import cautions
 from mosaik_pumpstore.results.files import FORMAT, Chunk, Devices, strict
-from mosaik_pumpstore.results.investments import GENERATION, investments, store_spec
+from mosaik_pumpstore.results.investments import GENERATION, investments
 from mosaik_pumpstore.results.store_figures import ratio, start_figures, store_figures
 from mosaik_pumpstore.results.totals import Totals, tally
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -130,8 +131,7 @@ def _store(
         "break_even_basis": basis,
         "current_price_eur_per_kwh": current_price,
     }
-    if flows.kind == "pumpstore":
-        spec = store_spec(scenario.sites[site], name, totals.devices[flows.prefix])
+    if isinstance(spec := scenario.sites[site].store(name), PumpStoreSpec):
         figures |= start_figures(spec.drive, facts, bus)
     # These comparisons were simulated at the prices of the run, and hold at no others.
     if tariff == sums.ledger.tariff:

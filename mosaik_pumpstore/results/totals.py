@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.devices.registry import SERIES_KINDS, STORE_KINDS
 from mosaik_pumpstore.economics.bill import Ledger, energy_kwh, integral
 from mosaik_pumpstore.economics.tariff import prices
 from mosaik_pumpstore.grid.connection import Settlement, settle
@@ -19,10 +20,6 @@ from mosaik_pumpstore.time.clock import HOUR_S
 if TYPE_CHECKING:
     from mosaik_pumpstore.series.sources import Source
 
-LOSSES = {
-    "pumpstore": ("pipe", "valve", "machine", "drive", "startup", "standby"),
-    "battery": ("drive", "standby"),
-}
 _ENERGIES = {"in": "P_load", "out": "P_gen", "stored": "P_stored", "released": "P_released"}
 _NOT_SUMMED = ("Q_load", "soc", "mode_code", "volume", "head", "point_", "speed")
 _WATER = {
@@ -36,9 +33,10 @@ class StoreTotals:
     """One store's energies in kWh, and a pumped store's water in m³, hours and starts."""
 
     def __init__(self, prefix: str, kind: str) -> None:
-        self.prefix, self.kind = prefix, kind
+        self.prefix, self.kind = prefix, STORE_KINDS[kind]
+        self.moves_water = "pump_flow[m3_per_s]" in self.kind.columns
         self.kwh = dict.fromkeys(_ENERGIES, 0.0)
-        self.losses_kwh = dict.fromkeys(LOSSES[kind], 0.0)
+        self.losses_kwh = dict.fromkeys(self.kind.losses, 0.0)
         self.m3 = dict.fromkeys(_WATER, 0.0)
         self.hours = {"running": 0.0, "outage": 0.0}
         self.starts = {"pump": 0, "turbine": 0}
@@ -51,7 +49,7 @@ class StoreTotals:
             self.kwh[name] += energy_kwh(chunk[f"{prefix}.{attribute}[MW]"], durations_s)
         for name in self.losses_kwh:
             self.losses_kwh[name] += energy_kwh(chunk[f"{prefix}.loss_{name}[MW]"], durations_s)
-        if self.kind != "pumpstore":
+        if not self.moves_water:
             return
         for name, attribute in _WATER.items():
             self.m3[name] += integral(chunk[f"{prefix}.{attribute}[m3_per_s]"], durations_s)
@@ -195,7 +193,7 @@ def summed_columns(devices: Devices) -> list[str]:
         f"{prefix}.{attribute}"
         for prefix, about in devices.items()
         if about["device"] != "other"
-        and not (about["device"] in ("load", "pv", "wind") and about["site"] in metered)
+        and not (about["device"] in SERIES_KINDS and about["site"] in metered)
         for attribute in about["columns"]
         if not attribute.startswith(_NOT_SUMMED)
     ]

@@ -1,7 +1,8 @@
 """Numbers as people read them."""
 
 import math
-import re
+
+from mosaik_pumpstore.devices.registry import STORE_KINDS
 
 UNDEFINED = "–"
 # The title and the decimals of the summary's figures for the feeder.
@@ -57,4 +58,5 @@ def span(duration_s: float) -> str:
 
 def store_noun(name: str) -> str:
     """Write a store's key, such as "pumpstore", as a word."""
-    return re.sub(r"(?<=\D)\d+$", r" \g<0>", name.replace("pumpstore", "pumped store"))
+    kind = name.rstrip("0123456789")
+    return f"{STORE_KINDS[kind].noun} {name[len(kind) :]}".rstrip() if kind in STORE_KINDS else name

@@ -155,6 +155,9 @@ class SiteSpec(_SiteWithStores):
             for name, (kind, *place) in self.store_keys().items()
         ]
 
+    def store(self, name: str) -> StoreSpec:
+        return dict(self.stores())[name]
+
     def with_stores(self, specs: Mapping[str, StoreSpec]) -> Self:
         """Return a copy in which the named stores have other settings."""
         keys = self.store_keys()

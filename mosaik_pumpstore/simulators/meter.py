@@ -1,11 +1,12 @@
 """The Meter simulator: a site's connection point."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mosaik_pumpstore.devices.kind import COUNTERS, DEFAULT_SITE
+from mosaik_pumpstore.devices.kind import COUNTERS, DEFAULT_SITE, Model
 from mosaik_pumpstore.devices.meter import METER, METER_INPUTS, METER_OUTPUTS
 from mosaik_pumpstore.devices.meter_fleet import MeterFleet
 from mosaik_pumpstore.grid.connection import MeterSpec
@@ -21,7 +22,7 @@ _RANGES = {name: power_mw(_MOST_SITE_MW, signed=name.startswith("Q")) for name i
 class MeterSimulator(Simulator):
     """Sums a site's devices, applies its export limit, and books curtailed and unserved energy."""
 
-    MODELS = (METER.model,)
+    MODELS: ClassVar[Sequence[Model]] = (METER.model,)
     SETTINGS = Following
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.control.site_series import OPENERS, SiteSeries
 from mosaik_pumpstore.control.site_spec import BaseSiteSpec
 from mosaik_pumpstore.devices.kind import DEFAULT_SITE, Description, DeviceKind
-from mosaik_pumpstore.devices.registry import KINDS
+from mosaik_pumpstore.devices.registry import SITE_KINDS
 from mosaik_pumpstore.devices.series import LOAD, PRICE, describe_series, reactive_ratio
 from mosaik_pumpstore.economics.spec import TariffSpec
 from mosaik_pumpstore.errors import InputError
@@ -98,7 +98,7 @@ class PlaybackSimulator(Simulator):
         return build_meta(self.MODELS, hybrid=False)
 
     def create(self, num: int, model: str, site: str = DEFAULT_SITE, **params: Any) -> Entities:
-        kind = next(kind for kind in KINDS.values() if kind.model_name == model)
+        kind = next(kind for kind in SITE_KINDS.values() if kind.model_name == model)
         spec, site = parse(kind.spec, params, f"{self.sid}.{model}"), self.checked_site(site, model)
         if isinstance(spec, TariffSpec):
             device = _price_device(spec, site, self.timezone)

@@ -5,7 +5,6 @@ kind share a simulator, and each simulator sends the log one record for all of i
 """
 
 from abc import abstractmethod
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -34,12 +33,12 @@ class _WithOneRecord(Simulator):
     @abstractmethod
     def all_abouts(self) -> list[Description]: ...
 
-    def create(self, num: int, model: str, **params: Any) -> Entities:
+    def create(self, num: int, model: str, *args: Any, **params: Any) -> Entities:
         if model == ALL.name:
             return [{"eid": model, "type": model}]
-        return super().create(num, model, **params)  # type: ignore[safe-super]
+        return super().create(num, model, *args, **params)
 
-    def find(self, eid: str) -> tuple[Hashable, int]:
+    def find(self, eid: str) -> tuple[Any, int]:
         return (eid, 0) if eid == ALL.name else super().find(eid)
 
     def reader(self, group: Any, name: str, picks: Picks) -> Reader:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.devices.registry import STORE_KINDS
 from mosaik_pumpstore.direct.engine import DirectRun, refusal
 from mosaik_pumpstore.direct.grid_loop import GridLoop
 from mosaik_pumpstore.direct.site import SiteRun
@@ -106,7 +107,7 @@ def _through_mosaik(
 
 def _logged(scenario: Scenario, name: str, devices: Any, chunk: Any) -> Iterator[tuple[Any, Any]]:
     """Yield a site's draw and the part of it that storage causes, if the log has its meter."""
-    stores = of_kind(devices, "pumpstore", "battery")
+    stores = of_kind(devices, *STORE_KINDS)
     charge_mw, discharge_mw, store_mvar = (
         sum((chunk[f"{store}.{column}"] for store in stores), 0.0)
         for column in ("P_load[MW]", "P_gen[MW]", "Q_load[MVar]")
