@@ -7,7 +7,7 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.kernel.command import AT_MOST, NEAREST
 
-# A wish this far below a limit may be rounded to a feasible power without passing the limit.
+# A setpoint this far below a limit may be rounded to a feasible power without passing the limit.
 _ROOM_TO_ROUND = 1.15
 
 
@@ -17,7 +17,7 @@ class Leg(NamedTuple):
     setpoint_kw: float
     """What to ask for where the power is free to choose."""
     power_kw: float
-    """The power that this wish gives."""
+    """The power that this setpoint gives."""
     least_kw: float
     most_kw: float
     hours: float
@@ -54,9 +54,9 @@ def steady_cycle(power_kw: float, capacity_kwh: float, inward: float, outward: f
 
 
 def within(setpoint_kw: Floats | float, limit_kw: Floats | float) -> tuple[Floats, Floats]:
-    """Return the power and the rounding for a wish that must not pass a limit.
+    """Return the power and the rounding for a setpoint that must not pass a limit.
 
-    A fixed machine starts only if its one power may be rounded to, or lies well below the wish.
+    A fixed machine starts only if its one power may be rounded to, or lies well below the setpoint.
     """
     has_room = setpoint_kw * _ROOM_TO_ROUND <= limit_kw
     return np.where(has_room, setpoint_kw, limit_kw), np.where(has_room, NEAREST, AT_MOST)

@@ -10,7 +10,7 @@ from mosaik_pumpstore.time.clock import DAY_S, local_time
 class GridRelief(ArrayStrategy):
     """Frees a reserve overnight and fills it only for the feeder or the site's export limit.
 
-    The feeder's relief signal is laid over this wish in `support.py`.
+    The feeder's relief signal is laid over this setpoint in `support.py`.
     """
 
     needs = frozenset({"calendar", "relief"})

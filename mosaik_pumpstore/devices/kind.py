@@ -76,7 +76,7 @@ STORE_INPUTS = {
     "P_set[MW]": "Setpoint of the strategy `external`; positive charges.",
     "Vm[pu]": "Voltage of the bus; 1 until one arrives.",
     "relief": "The feeder's call for relief, from -1 to 1.",
-    "buffer_soc": "The other store's `soc_end`, connected time-shifted.",
+    "buffer_soc": "Another store's `soc_end`, connected time-shifted.",
 }
 
 

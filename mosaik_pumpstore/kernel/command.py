@@ -39,7 +39,7 @@ DEVIATIONS = (
 
 
 class Command(NamedTuple):
-    """A strategy's wish for one step. Fields are numbers, or arrays with one value per step."""
+    """A strategy's setpoint for one step. Fields are numbers, or arrays with one value per step."""
 
     power_kw: Any
     """Positive charges, negative discharges. Infinity asks for all the store can do."""

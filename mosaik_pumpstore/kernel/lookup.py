@@ -122,7 +122,7 @@ def whole_band_kw(points: Floats, direction: int, row: int, weight: float) -> tu
 def choose(
     points: Floats, direction: int, row: int, weight: float, wanted_kw: float, rounding: int
 ) -> tuple[int, float]:
-    """Return the stage and power that answer a wish; stage -1 means standing still.
+    """Return the stage and power that answer a setpoint; stage -1 means standing still.
 
     Where several stages can run at the wanted power, the one that makes most of the water wins.
     """

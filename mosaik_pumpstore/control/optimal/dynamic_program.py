@@ -17,12 +17,12 @@ from mosaik_pumpstore.control.optimal.transitions import (
     MEAN_KW,
     PLACE,
     ROW_LENGTH,
+    SETPOINT_KW,
     STARTS,
-    WISH_KW,
     attempt,
     commit,
     place_of,
-    rung_kw,
+    power_level_kw,
     signed_bands_kw,
 )
 from mosaik_pumpstore.time.clock import HOUR_S
@@ -98,14 +98,14 @@ def _kinks_kw(terms: Terms, deficit_kw: float) -> tuple[float, float, float]:
 
 
 @vectorised
-def _landings(moves: Floats, stride: int) -> tuple[Indices, Floats]:
-    """Return where each tried move ends in a cost to go: an index, and a share beyond it."""
-    modes, _, power_levels, _, nodes = moves.shape
+def _landings(transitions: Floats, stride: int) -> tuple[Indices, Floats]:
+    """Return where each tried transition ends in a cost to go: an index, and a share beyond it."""
+    modes, _, power_levels, _, nodes = transitions.shape
     shape = modes, 2, (power_levels - 1) // stride + 1, nodes
     below, share = np.empty(shape, np.uint32), np.empty(shape)
     for mode, direction, tried, node in np.ndindex(shape):
-        move = moves[mode, direction, tried * stride]
-        place = move[END_MODE, node] * nodes + move[PLACE, node]
+        transition = transitions[mode, direction, tried * stride]
+        place = transition[END_MODE, node] * nodes + transition[PLACE, node]
         below[mode, direction, tried, node] = np.uint32(place)
         share[mode, direction, tried, node] = place - np.uint32(place)
     return below, share
@@ -121,11 +121,16 @@ def _look_ahead(ahead: Floats, to_go: Floats, below: Indices, share: Floats) -> 
 
 @vectorised
 def _offer_power_level(
-    best: Floats, move: Floats, ahead: Floats, terms: Terms, now: Now, hours: float
+    best: Floats, transition: Floats, ahead: Floats, terms: Terms, now: Now, hours: float
 ) -> None:
     for node in range(len(best)):
         cost = _step_cost_eur(
-            terms, now, hours, move[WISH_KW, node], move[MEAN_KW, node], move[STARTS, node]
+            terms,
+            now,
+            hours,
+            transition[SETPOINT_KW, node],
+            transition[MEAN_KW, node],
+            transition[STARTS, node],
         )
         best[node] = min(best[node], cost + ahead[node])
 
@@ -137,13 +142,13 @@ def _offer_power_between(
     """Offer a power between the power levels, at the nodes whose band holds it."""
     nodes, cells = len(best), len(band) - 1
     for node in range(nodes):
-        most_kw, least_kw = band[0, WISH_KW, node], band[cells, WISH_KW, node]
+        most_kw, least_kw = band[0, SETPOINT_KW, node], band[cells, SETPOINT_KW, node]
         if (kw - most_kw) * (kw - least_kw) >= 0.0:
             continue
         share = (kw - most_kw) / (least_kw - most_kw)
         cell = min(int((math.sqrt(share) if kw < 0 else share) * cells), cells - 1)
-        above_kw = band[cell, WISH_KW, node]
-        share = (kw - above_kw) / (band[cell + 1, WISH_KW, node] - above_kw)
+        above_kw = band[cell, SETPOINT_KW, node]
+        share = (kw - above_kw) / (band[cell + 1, SETPOINT_KW, node] - above_kw)
         mean_kw, place = band[cell, MEAN_KW, node], band[cell, PLACE, node]
         mean_kw += share * (band[cell + 1, MEAN_KW, node] - mean_kw)
         place += share * (band[cell + 1, PLACE, node] - place)
@@ -154,25 +159,25 @@ def _offer_power_between(
 
 @vectorised
 def step_back(
-    moves: Floats, stride: int, terms: Terms, series: Floats, step_s: float, last: Floats
+    transitions: Floats, stride: int, terms: Terms, series: Floats, step_s: float, last: Floats
 ) -> Floats:
     """Return the cost to go at each edge of some steps, from that at their end.
 
     Every `stride`-th power level is tried, and the powers that meet a limit or cancel the deficit.
     """
-    modes, _, power_levels, _, nodes = moves.shape
+    modes, _, power_levels, _, nodes = transitions.shape
     hours = step_s / HOUR_S
     table = np.empty((len(series) + 1, modes * nodes))
     # A slice assignment would take seconds to compile, for the text of its error.
     for index in range(len(last)):
         table[-1, index] = last[index]
     best, ahead = np.empty(nodes), np.empty(nodes)
-    below, share = _landings(moves, stride)
+    below, share = _landings(transitions, stride)
     for step in range(len(series) - 1, -1, -1):
         to_go = table[step + 1]
         now = series[step, DEFICIT_KW], series[step, BUY], series[step, SELL]
         for mode in range(modes):
-            rest = moves[mode, 2, 0]
+            rest = transitions[mode, 2, 0]
             for node in range(nodes):
                 cost = cost_eur_per_h(terms, now[0] + rest[MEAN_KW, node], now[1], now[2])
                 place = rest[END_MODE, node] * nodes + rest[PLACE, node]
@@ -182,11 +187,11 @@ def step_back(
                     for tried in range(below.shape[2]):
                         at = mode, direction, tried
                         _look_ahead(ahead, to_go, below[at], share[at])
-                        move = moves[mode, direction, tried * stride]
-                        _offer_power_level(best, move, ahead, terms, now, hours)
+                        transition = transitions[mode, direction, tried * stride]
+                        _offer_power_level(best, transition, ahead, terms, now, hours)
                 for kw in _kinks_kw(terms, now[0]):
                     if power_levels > 1 and 0.0 < abs(kw) < NO_LIMIT / 2:
-                        band = moves[mode, 0 if kw > 0 else 1]
+                        band = transitions[mode, 0 if kw > 0 else 1]
                         _offer_power_between(best, band, to_go, terms, now, hours, kw)
             for node in range(nodes):
                 table[step, mode * nodes + node] = best[node]
@@ -215,7 +220,7 @@ def decide(
     for least_kw, most_kw in bands:
         for choice in range(-len(kinks_kw), choices if most_kw else 0):
             if choice >= 0:
-                setpoint_kw = rung_kw((least_kw, most_kw), choice, choices)
+                setpoint_kw = power_level_kw((least_kw, most_kw), choice, choices)
             else:
                 setpoint_kw = kinks_kw[choice + len(kinks_kw)]
                 if (setpoint_kw - most_kw) * (setpoint_kw - least_kw) >= 0.0:

@@ -19,7 +19,7 @@ from mosaik_pumpstore.time.clock import HOUR_S
 _BLOCK_STEPS = 512
 # A step at full power should cross several cells, or interpolation smears the levels.
 _CELLS_PER_MOVE, _LEAST_CELLS, _MOST_CELLS = 6, 96, 384
-_RUNGS_PER_CHOICE = 6
+_POWER_LEVELS_PER_CHOICE = 6
 _COARSER = 4
 
 Series = Callable[[Floats], Floats]
@@ -51,7 +51,7 @@ def true_series(outlook: SiteSeries, model: StoreModel, edges_s: Floats) -> Floa
 
 
 class Lattice:
-    """The levels and powers that plans for a store try, and their tables of moves."""
+    """The levels and powers that plans for a store try, and their tables of transitions."""
 
     def __init__(self, model: StoreModel, step_s: float, coarse: bool = False) -> None:
         self.model, self.step_s = model, step_s
@@ -63,11 +63,11 @@ class Lattice:
             model.lowest, model.highest, cells // (_COARSER if coarse else 1) + 1
         )
         gaps = 0 if model.has_one_power else min(4 + 4 * model.units, 24)
-        self.stride = _RUNGS_PER_CHOICE * (2 if coarse else 1)
+        self.stride = _POWER_LEVELS_PER_CHOICE * (2 if coarse else 1)
         self.choices = gaps + 1
-        rungs = gaps * _RUNGS_PER_CHOICE + 1
-        self.moves = lru_cache(maxsize=2)(
-            lambda key: model.transitions(key, step_s, self.levels, rungs)
+        power_levels = gaps * _POWER_LEVELS_PER_CHOICE + 1
+        self.transitions = lru_cache(maxsize=2)(
+            lambda key: model.transitions(key, step_s, self.levels, power_levels)
         )
 
 
@@ -105,9 +105,9 @@ class Plan:
         if block != self._held:
             lattice, series = self.lattice, self._series(self.edges_s(block))
             change = bisect_right(self._changes, self._bounds[block]) - 1
-            moves = lattice.moves(self._conditions[change])
+            transitions = lattice.transitions(self._conditions[change])
             table = dynamic_program.step_back(
-                moves, lattice.stride, self._terms, series, lattice.step_s, self._ends[block]
+                transitions, lattice.stride, self._terms, series, lattice.step_s, self._ends[block]
             )
             self._held, self._block = block, (series, table)
         return self._block

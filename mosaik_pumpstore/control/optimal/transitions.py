@@ -26,8 +26,8 @@ from mosaik_pumpstore.kernel.records import (
 AT_REST, PUMPING, GENERATING = range(3)
 _KERNEL_MODES = (command.STANDBY, command.PUMPING, command.GENERATING)
 
-# The columns of a table of moves. PLACE is the level at the step's end, counted in nodes.
-WISH_KW, MEAN_KW, PLACE, END_MODE, STARTS = range(5)
+# The columns of a table of transitions. PLACE is the level at the step's end, counted in nodes.
+SETPOINT_KW, MEAN_KW, PLACE, END_MODE, STARTS = range(5)
 
 ROW_LENGTH = PLANT_ROW_LENGTH
 _BATTERY_ROW_LENGTH = len(BATTERY_COLUMNS)
@@ -92,13 +92,13 @@ def signed_bands_kw(
 
 
 @compiled
-def rung_kw(band_kw: tuple[float, float], rung: int, rungs: int) -> float:
-    """Return a rung's power, counted from the top of the band.
+def power_level_kw(band_kw: tuple[float, float], power_level: int, power_levels: int) -> float:
+    """Return a power level, counted from the top of the band.
 
-    A turbine's rungs crowd towards the top, where the last kW takes ever more water.
+    A turbine's power levels crowd towards the top, where the last kW takes ever more water.
     """
     least_kw, most_kw = band_kw
-    share = rung / max(rungs - 1, 1)
+    share = power_level / max(power_levels - 1, 1)
     return most_kw + (least_kw - most_kw) * (share * share if most_kw < 0 else share)
 
 
@@ -111,14 +111,14 @@ def tabulate(
     levels: Floats,
     water_m3: float,
     modes: int,
-    rungs: int,
+    power_levels: int,
 ) -> Floats:
-    """Return `moves[mode, direction, rung, column, node]`. This overwrites the state.
+    """Return `transitions[mode, direction, power_level, column, node]`. This overwrites the state.
 
-    Direction 2 is rest, and has only the first rung.
+    Direction 2 is rest, and has only the first power level.
     """
     nodes = len(levels)
-    moves = np.zeros((modes, 3, rungs, 5, nodes))
+    transitions = np.zeros((modes, 3, power_levels, 5, nodes))
     row = np.zeros(ROW_LENGTH)
     for mode in range(modes):
         for node in range(nodes):
@@ -131,16 +131,16 @@ def tabulate(
                 battery[1][COMMITTED] = levels[node]
             bands = (*signed_bands_kw(plant, battery), (0.0, 0.0))
             for direction in range(3):
-                for rung in range(rungs if direction < 2 else 1):
-                    setpoint_kw = rung_kw(bands[direction], rung, rungs)
+                for power_level in range(power_levels if direction < 2 else 1):
+                    setpoint_kw = power_level_kw(bands[direction], power_level, power_levels)
                     mean_kw, level, end_mode, starts = attempt(
                         plant, battery, when, step_s, setpoint_kw, row
                     )
-                    move = moves[mode, direction, rung, :, node]
-                    move[WISH_KW], move[MEAN_KW] = setpoint_kw, mean_kw
-                    move[PLACE], move[END_MODE] = place_of(levels, level), end_mode
-                    move[STARTS] = starts
-    return moves
+                    transition = transitions[mode, direction, power_level, :, node]
+                    transition[SETPOINT_KW], transition[MEAN_KW] = setpoint_kw, mean_kw
+                    transition[PLACE], transition[END_MODE] = place_of(levels, level), end_mode
+                    transition[STARTS] = starts
+    return transitions
 
 
 @compiled
