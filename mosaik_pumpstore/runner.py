@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Progress = Callable[[float], None]
-# A full log takes about 35 bytes for each site and step.
+# A full log takes about 40 bytes for each site and step.
 _LARGE_LOG_SITE_STEPS = 15_000_000
 
 

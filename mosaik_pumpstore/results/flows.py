@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -16,21 +17,15 @@ from mosaik_pumpstore.paths import is_real_folder, own_file, replacing
 from mosaik_pumpstore.results.files import Chunk
 
 _TIME = pa.timestamp("ns", tz="UTC")
-# Each column of a row group costs as much as 2,500 of its values, so a wide log needs long chunks
-# as much as a narrow one. They shrink only where they would take over 880 MB.
+# Starting a column in a row group costs as much as over 1,000 of its values, so a wide log needs
+# long chunks too. They shrink only where they would take over 880 MB.
 _MOST_CHUNK_ROWS, _LEAST_CHUNK_ROWS = 3000, 1000
 _MOST_CHUNK_VALUES = 110_000_000
 _NARROW_COLUMNS = 1000
 # A Parquet file's index is held in memory, at about 1 kB for each column of each row group.
 _MOST_COLUMN_CHUNKS = 36_000
+_BUFFER_BYTES = 1 << 20
 _MEANS = b"mosaik-pumpstore.means"
-_OPTIONS = {
-    "compression": "zstd",
-    "use_dictionary": False,
-    "write_statistics": ["time"],
-    "write_page_checksum": True,
-    "store_schema": False,
-}
 
 
 def rows_per_chunk(columns: int) -> int:
@@ -47,9 +42,27 @@ def rows_per_group(columns: int) -> int:
 
 
 def flows_schema(columns: list[str]) -> pa.Schema:
-    return pa.schema(
-        [("time", _TIME), *((name, pa.float64()) for name in ["duration_s", *columns])]
-    )
+    kinds = {"time": _TIME} | dict.fromkeys(["duration_s", *columns], pa.float64())
+    return pa.schema(pa.field(name, kind, nullable=False) for name, kind in kinds.items())
+
+
+@contextmanager
+def _writing(path: Path, schema: pa.Schema) -> Iterator[pq.ParquetWriter]:
+    with (
+        replacing(path) as draft,
+        pa.BufferedOutputStream(pa.OSFile(str(draft), "wb"), _BUFFER_BYTES) as file,
+        pq.ParquetWriter(
+            file,
+            schema,
+            # Writing is most of a fleet's run, and LZ4 saves 40 % of it for 12 % more bytes.
+            compression="zstd" if len(schema) <= _NARROW_COLUMNS else "lz4",
+            use_dictionary=False,
+            write_statistics=["time"],
+            write_page_checksum=True,
+            store_schema=False,
+        ) as writer,
+    ):
+        yield writer
 
 
 def write_part(path: Path, number: int, schema: pa.Schema, chunk: Chunk) -> None:
@@ -58,10 +71,7 @@ def write_part(path: Path, number: int, schema: pa.Schema, chunk: Chunk) -> None
     arrays, number_type = [_wrap(times_ns, _TIME)], pa.float64()
     arrays += [_wrap(chunk[name], number_type) for name in schema.names[1:]]
     means = {name: float(values) for name, values in chunk.items() if not values.ndim}
-    with (
-        replacing(path / f"part-{number:07}.parquet") as draft,
-        pq.ParquetWriter(draft, schema, **_OPTIONS) as writer,
-    ):
+    with _writing(path / f"part-{number:07}.parquet", schema) as writer:
         writer.write_table(pa.Table.from_arrays(arrays, schema=schema))
         if means:
             writer.add_key_value_metadata({_MEANS: json.dumps(means)})
@@ -93,7 +103,7 @@ def _link(source: Path, target: Path) -> None:
 
 
 def _merge(found: list[Path], target: Path, schema: pa.Schema, group_rows: int) -> None:
-    with replacing(target) as draft, pq.ParquetWriter(draft, schema, **_OPTIONS) as writer:
+    with _writing(target, schema) as writer:
         waiting = schema.empty_table()
         for part in found:
             with pq.ParquetFile(part) as file:
