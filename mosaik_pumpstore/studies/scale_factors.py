@@ -79,17 +79,20 @@ def hydraulics_of(spec: PumpStoreSpec) -> Hydraulics:
 def part_prices(scenario: Scenario, store: StoreName) -> dict[str, Scalable]:
     """Return the price of each part of a store, be it given or a default."""
     spec, stem = store.spec(scenario), (*store.key(scenario), "costs")
-    if not isinstance(spec, BatterySpec | PumpStoreSpec):
-        raise InputError(f"{store}: its parts' prices are unknown; name the keys to vary")
     given, by_part = spec.costs, {}
     if not given.only_items:
         bare: dict[str, object] = {"items": {}, "upkeep_eur_per_kw": 0.0}
         if isinstance(spec, BatterySpec):
             sizes = spec.capacity_kwh, spec.rated_kw, spec.life_years
             parts = costs.battery_parts(spec.costs.model_copy(update=bare), *sizes)
-        else:
+        elif isinstance(spec, PumpStoreSpec):
             facts = hydraulics_of(spec).facts()
             parts = costs.pumpstore_parts(spec.costs.model_copy(update=bare), facts)
+        else:
+            raise InputError(
+                f"{store}: its default prices cannot be scaled; list them as costs.items, and set "
+                "costs.only_items = true"
+            )
         for name, price_eur, *_ in parts:
             if isinstance(spec, BatterySpec) and name == "battery":
                 key, value = "battery_eur_per_kwh", price_eur / spec.capacity_kwh

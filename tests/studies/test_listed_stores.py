@@ -15,10 +15,10 @@ LISTED = {
     "sites.farm.load.constant_kw": 20,
     "sites.farm.pumpstore": [PLANT, PLANT | {"regulation": "fixed"}],
     "sites.farm.battery": [{"capacity_kwh": 5}, {"capacity_kwh": 12}],
-    "sites.farm.priority": ["battery"],
+    "sites.farm.priority": ["battery2"],
 }
 SECOND = "sites.farm.battery.1"
-STORES = ["farm.battery", "farm.pumpstore", "farm.pumpstore2", "farm.battery2"]
+STORES = ["farm.battery2", "farm.pumpstore", "farm.pumpstore2", "farm.battery"]
 
 
 @pytest.mark.parametrize(
@@ -48,6 +48,15 @@ def test_a_life_counts_after_a_birthday_or_beside_a_users_strategy(farm, setting
     assert flow_fingerprint(ran) != flow_fingerprint(
         with_overrides(ran, {f"{SECOND}.life_years": 5})
     )
+
+
+def test_a_report_prices_a_listed_store_anew(farm, fresh, tmp_path):
+    change = {f"{SECOND}.costs.other_eur": 900}
+    pumpstore.run(farm, tmp_path / "out", set=LISTED | {"yardsticks": False}, engine="direct")
+    priced = pumpstore.report(tmp_path / "out", set=change).summary["sites"]["farm"]
+    alone = fresh(farm, LISTED | change)["sites"]["farm"]
+    for store in ("battery", "battery2"):
+        assert priced[store]["annuity_eur"] == pytest.approx(alone[store]["annuity_eur"])
 
 
 def test_a_sweep_reuses_flows(farm, fresh, simulated):
