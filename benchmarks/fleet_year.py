@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/fleet_year.py [--sites 100 1000] [--lean 10000] [--against 48f4dee]
 
-With the default sizes it takes about 20 minutes, 6 GB of memory and 8 GB of disk. It needs Linux
+With the default sizes it takes about 20 minutes, 6 GB of memory and 9 GB of disk. It needs Linux
 or macOS.
 """
 

@@ -24,7 +24,7 @@ from mosaik_pumpstore.results.files import FLOWS
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.results.run_folder import RunFolder
 from mosaik_pumpstore.results.swap import Edition
-from mosaik_pumpstore.scenario.assembly import SiteStores, check
+from mosaik_pumpstore.scenario.assembly import Built, check
 from mosaik_pumpstore.scenario.from_python import ScenarioLike, given_scenario, staying_files
 from mosaik_pumpstore.scenario.schema import Scenario
 
@@ -83,12 +83,12 @@ def run(
         raise InputError(f'engine should be "mosaik" or "direct", not {engine!r}')
     with _folder(out) as path, RunFolder(path, overwrite) as folder:
         loaded, where = given_scenario(scenario, set or {}, folder.save_input)
-        stores = check(loaded, where)
+        built = check(loaded, where)
         _suggest_lean_log(loaded)
         folder.staying = staying_files(scenario, set or {}, folder.path)
         log = LogWriter(folder, scenario=loaded)
         try:
-            tallied = _log_flows(loaded, stores, folder, log, engine, progress)
+            tallied = _log_flows(loaded, built, folder, log, engine, progress)
             with log.publishing() as draft:
                 add_baselines(loaded, draft)
                 summary = write_first_report(draft, loaded, tallied)
@@ -142,7 +142,7 @@ def _suggest_lean_log(scenario: Scenario) -> None:
 
 def _log_flows(
     scenario: Scenario,
-    stores: SiteStores,
+    built: Built,
     folder: RunFolder,
     log: LogWriter,
     engine: str,
@@ -150,11 +150,11 @@ def _log_flows(
 ) -> RunningTally | None:
     tallied = None
     if engine == "direct":
-        tallied = _run_direct(scenario, stores, log, progress)
+        tallied = _run_direct(scenario, built, log, progress)
     else:
         from mosaik_pumpstore.simulators.world import run_world
 
-        run_world(scenario, folder.path, log, progress, stores=stores)
+        run_world(scenario, folder.path, log, progress, stores=built.stores)
     if not log.complete:
         raise RunError("the run stopped before its end")
     if progress:
@@ -163,11 +163,11 @@ def _log_flows(
 
 
 def _run_direct(
-    scenario: Scenario, stores: SiteStores, log: LogWriter, progress: Progress | None
+    scenario: Scenario, built: Built, log: LogWriter, progress: Progress | None
 ) -> RunningTally:
     from mosaik_pumpstore.direct.engine import DirectRun
 
-    direct, time = DirectRun(scenario, stores=stores), scenario.time
+    direct, time = DirectRun(scenario, feeder=built.feeder, stores=built.stores), scenario.time
     for about in sorted(direct.devices.values(), key=files.log_order):
         log.describe(about)
     tallied = RunningTally(scenario, log.devices)

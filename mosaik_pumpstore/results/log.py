@@ -65,6 +65,7 @@ class LogWriter:
         self._columns: dict[str, None] = {}
         self._started = self._closed = self._facts_changed = False
         self._held = self._saved = self._parts = 0
+        self._facts_due_at = 0.0
         self._devices_by_home: dict[Path, dict[str, Description]] = {}
         self._scenario_by_home: dict[Path, tuple[dict[str, Any], str]] = {}
         self.complete = False
@@ -219,8 +220,9 @@ class LogWriter:
         flows.write_part(self._place / files.FLOWS, self._parts, self._schema, chunk)
         steps = self._saved + len(chunk["time_s"])
         self._parts, self._saved, self._held = self._parts + 1, steps, 0
-        if self._facts_changed:
+        if self._facts_changed and began >= self._facts_due_at:
             self._write_run(self._place, self._place, complete=False)
+            self._facts_due_at = monotonic() + _SAVE_EVERY_S
         note = "The run did not reach its end. `pumpstore report` evaluates the steps it logged."
         unfinished = {"format": files.FORMAT, "complete": False, "steps": self._saved}
         files.write_json(

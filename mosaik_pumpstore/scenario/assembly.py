@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from mosaik_pumpstore.control.catalogue import BUFFER_CYCLING_NEEDS
 from mosaik_pumpstore.control.site_series import OPENERS, SiteSeries
@@ -57,18 +57,25 @@ class _Faults(list[str]):
             self.append(str(error) if str(error).startswith(key) else f"{key}: {error}")
 
 
-def check(scenario: Scenario, where: str) -> SiteStores:
-    """Open every file and build every store. Return the stores, or list all faults in one error."""
+class Built(NamedTuple):
+    """What the check has built, for one run to use."""
+
+    stores: SiteStores
+    feeder: "Feeder | None"
+
+
+def check(scenario: Scenario, where: str) -> Built:
+    """Open every file and build every store and the feeder, or list all faults in one error."""
     faults = _Faults()
     with faults.at("time"):
         scenario.time.check_steps()
     if not scenario.sites:
         faults.append("sites: there is none; add a table such as [sites.farm.load]")
     stores = {name: _check_site(scenario, name, faults) for name in scenario.sites}
-    _check_grid(scenario, faults)
+    feeder = _check_grid(scenario, faults)
     if faults:
         raise InputError(f"{where}:\n" + "\n".join(f"  {fault}" for fault in faults))
-    return stores
+    return Built(stores, feeder)
 
 
 def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
@@ -105,7 +112,7 @@ def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
     return stores
 
 
-def _check_grid(scenario: Scenario, faults: _Faults) -> None:
+def _check_grid(scenario: Scenario, faults: _Faults) -> "Feeder | None":
     feeder = None
     if scenario.grid is not None:
         from mosaik_pumpstore.grid.feeder import Feeder
@@ -121,3 +128,4 @@ def _check_grid(scenario: Scenario, faults: _Faults) -> None:
                 raise InputError("is required with a [grid]: give the bus's name or index")
             if feeder is not None and site.bus is not None:
                 feeder.bus(site.bus)
+    return feeder

@@ -32,7 +32,7 @@ def run_world(
         sim_config = sim_config | {"FlowLog": PythonStarter(ScenarioLogSimulator, args=(log,))}
     with few_collections():
         _run_on_own_loop(
-            _simulate(scenario, stores or check(scenario, ""), folder, progress, sim_config)
+            _simulate(scenario, stores or check(scenario, "").stores, folder, progress, sim_config)
         )
 
 

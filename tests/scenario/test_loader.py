@@ -56,7 +56,7 @@ def load(tmp_path):
 )
 def test_however_it_was_saved_it_is_the_same_scenario(load, content):
     assert load(content) == load()
-    assert list(check(load(content), "farm")) == ["farm"]
+    assert list(check(load(content), "farm").stores) == ["farm"]
 
 
 @pytest.mark.parametrize(
