@@ -68,7 +68,7 @@ def check(
     loaded = load_scenario(real_if_saved(scenario), parse_overrides(assignments))
     plants = {
         f"{site}.{plant.name}" if plant.placement.number else site: plant
-        for site, stores in assembly.check(loaded, scenario).items()
+        for site, stores in assembly.check(loaded, scenario).stores.items()
         for plant in stores
         if isinstance(plant, PumpStore)
     }
