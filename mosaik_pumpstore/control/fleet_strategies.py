@@ -6,6 +6,7 @@ strategy of the fleet reads is not worked out.
 
 import math
 from collections.abc import Callable, Sequence
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,24 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats, Ints
 from mosaik_pumpstore.control.strategy import ArrayStrategy, Situation, Strategy
 from mosaik_pumpstore.errors import RunError
+from mosaik_pumpstore.kernel.command import Command
 
 _PRICES = slice(2, 4)
+_DEFAULTS = Command(0.0)[1:]
 
 
 class FleetStrategies:
     """Those of one `ArrayStrategy` class are asked at once, and all others one by one."""
 
-    def __init__(self, strategies: Sequence[Strategy], inputs: Floats, setpoints: Floats) -> None:
-        """`command` reads `inputs[input, store]`, and fills in `setpoints[field, store]`."""
-        self._inputs, self._scaled, self._setpoints = inputs, inputs.copy(), setpoints
+    def __init__(
+        self, strategies: Sequence[Strategy], inputs: Floats, setpoints: Floats, is_alone: bool
+    ) -> None:
+        """`command` reads `inputs[input, store]`, and fills in `setpoints[field, store]`.
+
+        If it `is_alone` in writing them, fields that stay at their defaults are written once.
+        """
+        self._inputs, self._scaled, self._only_powers = inputs, inputs.copy(), is_alone
+        setpoints[1:].T[:] = _DEFAULTS
         self.periods_s = np.array([strategy.period_s for strategy in strategies], float)
         self._reads_socs = not all(strategy.elementwise for strategy in strategies)
         self.remembers = any(
@@ -63,8 +72,12 @@ class FleetStrategies:
             now = whole
             if not isinstance(places, slice):
                 now = Situation._make(v if isinstance(v, float) else v[places] for v in whole)
-            for field, values in zip(self._fields, strategy.command(now)):  # noqa: B905
-                field[places] = values
+            command = strategy.command(now)
+            self._fields[0][places] = command[0]
+            if not (self._only_powers and all(map(is_, command[1:], _DEFAULTS))):
+                self._only_powers = False
+                for field, values in zip(self._fields[1:], command[1:], strict=True):
+                    field[places] = values
             self._asked.append((places, strategy, now))
 
     def _ask_each(self, time_s: float, durations_s: list[float], socs: list[float]) -> None:

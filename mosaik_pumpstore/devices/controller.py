@@ -45,15 +45,17 @@ class Controller:
         self._start_s = stores[0].placement.start_s
         self._tried_s = self._step_s = math.nan
 
-        self._strategies = FleetStrategies(
-            [store.strategy for store in stores], self.inputs, self.setpoints
-        )
         self._support = None
         if any(store.listens_to_grid or store.spec.reactive for store in stores):
             self._support = GridSupport(stores, same_time)
         self._backup_kw = np.array([store.strategy.context.supply_kw for store in stores])
         self._has_islands = bool(np.isfinite(self._backup_kw).any())
         self._least_charge_kw = np.array([store.least_charge_kw for store in stores])
+        strategies, is_alone = (
+            [s.strategy for s in stores],
+            not (self._support or self._has_islands),
+        )
+        self._strategies = FleetStrategies(strategies, self.inputs, self.setpoints, is_alone)
         columns = self.fleet.kind.columns
         self._outage = columns.index("outage") if "outage" in columns else None
 
