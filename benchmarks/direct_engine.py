@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from hardware import hardware
 
+from mosaik_pumpstore import Command
 from mosaik_pumpstore.direct.engine import DirectRun, direct_summary
 from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW
 from mosaik_pumpstore.runner import simulate
@@ -82,7 +83,7 @@ def stepping_loop() -> None:
     run = DirectRun(load_scenario("three-farms", ONE_PLANT), in_detail=False)
     (edges_s,), (site,) = run.blocks(), run.sites
     generation_kw, load_kw = site.series.powers_kw(edges_s)
-    setpoints = np.array(np.broadcast_arrays(generation_kw - load_kw, 0, 0, 1)).reshape(4, 1, -1)
+    command = Command(generation_kw - load_kw)
     plant: Any = site.stores[0]
     points = plant.hydraulics.points[:, 0, 0]
     bands_kw = np.ascontiguousarray(points[:, [0, -1], POWER_KW])
@@ -93,8 +94,8 @@ def stepping_loop() -> None:
         ]
     )
     loops = (
-        lambda: plant.fleet.run(0.0, 900.0, setpoints, False),
-        lambda: bare_loop(setpoints[0, 0], bands_kw, flows_m3s, plant.capacity_m3, 900.0),
+        lambda: plant.fleet.run(0.0, 900.0, command, False),
+        lambda: bare_loop(command.power_kw, bands_kw, flows_m3s, plant.capacity_m3, 900.0),
     )
     ours_s, bare_s = np.median([[seconds(loop) for loop in loops] for _ in range(500)], axis=0)
     print(

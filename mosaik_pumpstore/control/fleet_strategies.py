@@ -16,6 +16,8 @@ from mosaik_pumpstore.control.strategy import ArrayStrategy, Situation, Strategy
 from mosaik_pumpstore.errors import RunError
 from mosaik_pumpstore.kernel.command import Command
 
+# For fewer stores, numbers are faster than arrays, unless the rule is a single sum.
+LEAST_JOINED = 8
 _PRICES = slice(2, 4)
 _DEFAULTS = Command(0.0)[1:]
 
@@ -45,8 +47,9 @@ class FleetStrategies:
         self._single: list[tuple[int, Strategy]] = []
         for cls, places in by_class.items():
             members = [strategies[place] for place in places]
-            # For one store, numbers are faster than arrays unless the rule is a single sum.
-            if issubclass(cls, ArrayStrategy) and (len(places) > 1 or not cls.PER_STORE):
+            if issubclass(cls, ArrayStrategy) and (
+                len(places) >= LEAST_JOINED or not cls.PER_STORE
+            ):
                 index = slice(None) if len(by_class) == 1 else np.array(places)
                 self._joined.append((index, cls.joined(members)))
             else:

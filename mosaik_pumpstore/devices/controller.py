@@ -11,7 +11,7 @@ from mosaik_pumpstore.control.island import within_supply
 from mosaik_pumpstore.control.strategy import Situation
 from mosaik_pumpstore.control.support import GridSupport
 from mosaik_pumpstore.devices.kind import STORE_INPUTS
-from mosaik_pumpstore.devices.store import Columns, Store
+from mosaik_pumpstore.devices.store import Columns, Store, as_setpoints
 from mosaik_pumpstore.kernel.command import Command
 from mosaik_pumpstore.kernel.records import P_GEN, P_LOAD, Q_LOAD
 from mosaik_pumpstore.time.clock import DAY_S
@@ -99,14 +99,15 @@ class Controller:
 
     def run(self, edges_s: Floats, now: Situation, in_detail: bool) -> Columns:
         """Commit many even steps of a single store, whose inputs `now` holds as arrays."""
-        setpoints = np.empty((len(Command._fields), 1, len(edges_s) - 1))
-        for field, values in zip(setpoints, self.stores[0].strategy.command(now), strict=True):
-            field[:] = values
-        if self._has_islands:
-            self._keep_within_supply(setpoints, now.generation_kw, now.load_kw)
-        if math.isnan(setpoints.min()):
+        power_kw, *limits = self.stores[0].strategy.command(now)
+        command = Command(np.full(len(edges_s) - 1, power_kw, float), *limits)
+        if any(math.isnan(np.min(field)) for field in command):
             raise no_number(self.stores[0].strategy)
-        columns = self.fleet.run(edges_s[0] - self._start_s, now.duration_s, setpoints, in_detail)
+        if self._has_islands:
+            setpoints = as_setpoints(command)[:, 0]
+            self._keep_within_supply(setpoints, now.generation_kw, now.load_kw)
+            command = Command(*setpoints)
+        columns = self.fleet.run(edges_s[0] - self._start_s, now.duration_s, command, in_detail)
         if self._support:
             power_mw = columns["P_load[MW]"] - columns["P_gen[MW]"]
             mvar = self._support.reactive_mvar(power_mw[np.newaxis], self.inputs[VM_PU])[0]
@@ -117,7 +118,7 @@ class Controller:
         fleet, setpoints = self.fleet, self.setpoints
         self._strategies.command(time_s, self._durations_s, fleet.socs)
         if self._has_islands:
-            self._keep_within_supply(setpoints, *1000 * self.inputs[[GENERATION, LOAD]])
+            self._keep_within_supply(setpoints, *1000 * self.inputs[: LOAD + 1])
         if self._support and self._support.overrules:
             signals, is_first = (self.inputs[VM_PU], self.inputs[RELIEF]), time_s != self._tried_s
             self._support.overrule(setpoints, *signals, fleet.bands_kw, fleet.socs(), is_first)

@@ -10,12 +10,13 @@ from mosaik_pumpstore.arrays import Floats, Records
 from mosaik_pumpstore.control.cycle import Cycle, Leg
 from mosaik_pumpstore.devices.kind import Facts, StoreKind
 from mosaik_pumpstore.devices.plant_outputs import child_output
-from mosaik_pumpstore.devices.store import Columns, Fleet, Placement, Store
+from mosaik_pumpstore.devices.store import Columns, Fleet, Placement, Store, as_setpoints
 from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hydraulics.solution import Hydraulics, build_hydraulics
 from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW, PUMP, TURBINE
 from mosaik_pumpstore.kernel import plant_steps
+from mosaik_pumpstore.kernel.command import Command
 from mosaik_pumpstore.kernel.outages import NO_OUTAGES, OutageCalendar
 from mosaik_pumpstore.kernel.records import PLANT, PLANT_COLUMNS, PLANT_ROW_LENGTH, PLANT_STATE
 from mosaik_pumpstore.time.calendar import month_number, month_start_s
@@ -68,16 +69,14 @@ class PlantFleet(Fleet):
             *inputs, self.states, time_s, durations_s, setpoints, rows, to_first_event
         )
 
-    def run(self, time_s: float, step_s: float, setpoints: Floats, in_detail: bool) -> Columns:
+    def run(self, time_s: float, step_s: float, command: Command, in_detail: bool) -> Columns:
         if in_detail:
-            return super().run(time_s, step_s, setpoints, in_detail)
-        steps, limits = setpoints.shape[2], setpoints[1:, 0]
-        end_s, steady = time_s + steps * step_s, bool((limits[:, 1:] == limits[:, :-1]).all())
-        powers_mw, means = np.empty((2, steps)), np.empty(self.row_length)
-        inputs = self._inputs(time_s, end_s)
-        plant_steps.sum_steps(
-            *inputs, self.states, time_s, step_s, setpoints, steady, powers_mw, means
-        )
+            return super().run(time_s, step_s, command, in_detail)
+        power_kw, limits = command.power_kw, as_setpoints(command._replace(power_kw=0.0))
+        powers_mw, means = np.empty((2, len(power_kw))), np.empty(self.row_length)
+        end_s = time_s + len(power_kw) * step_s
+        inputs = *self._inputs(time_s, end_s), self.states
+        plant_steps.sum_steps(*inputs, time_s, step_s, power_kw, limits, powers_mw, means)
         self.commit(end_s)
         return dict(zip(PLANT_COLUMNS, [*powers_mw, *means[2:].tolist()], strict=False))
 

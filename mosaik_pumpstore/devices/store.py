@@ -16,7 +16,7 @@ from mosaik_pumpstore.control.strategy import Context, StoreModel, Strategy
 from mosaik_pumpstore.devices.kind import Description, Facts, StoreKind
 from mosaik_pumpstore.devices.store_spec import StoreSpec
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.kernel.command import Bands
+from mosaik_pumpstore.kernel.command import Bands, Command
 from mosaik_pumpstore.kernel.records import COMMITTED
 
 Columns: TypeAlias = dict[str, Floats]
@@ -109,6 +109,11 @@ def build_store(
     return store
 
 
+def as_setpoints(command: Command) -> Floats:
+    """Return one store's `setpoints[field, store, step]`."""
+    return np.array(np.broadcast_arrays(*command), float).reshape(len(command), 1, -1)
+
+
 class Fleet(ABC):
     """Stores of one kind, as arrays. Times count from the start of the run.
 
@@ -127,6 +132,7 @@ class Fleet(ABC):
         self._full_levels = np.array([store.full_level for store in stores], float)
         self.rated_kw = np.array([store.rated_kw for store in stores], float)
         self._bands_kw: Floats | None = None
+        self._socs: Floats | None = None
         self._time_s = 0.0
         for index, store in enumerate(stores):
             store.fleet, store.index, store.states = self, index, self.states[index]
@@ -159,7 +165,12 @@ class Fleet(ABC):
     def full_levels(self) -> Floats:
         return self._full_levels
 
-    def socs(self, state: int = COMMITTED) -> Floats:
+    def socs(self) -> Floats:
+        if self._socs is None:
+            self._socs = self.socs_in(COMMITTED)
+        return self._socs
+
+    def socs_in(self, state: int) -> Floats:
         return np.minimum(self.levels[state, :, 0] / self.full_levels(), 1.0)
 
     def commit(self, time_s: float, shares: Floats | None = None) -> None:
@@ -169,11 +180,11 @@ class Fleet(ABC):
             cut = (shares[:, np.newaxis] < 1) & (before != after)
             after[cut] = before[cut] + shares[cut.nonzero()[0]] * (after[cut] - before[cut])
         self._committed[...] = self._tried
-        self._time_s, self._bands_kw = time_s, None
+        self._time_s, self._bands_kw, self._socs = time_s, None, None
 
-    def run(self, time_s: float, step_s: float, setpoints: Floats, in_detail: bool) -> Columns:
+    def run(self, time_s: float, step_s: float, command: Command, in_detail: bool) -> Columns:
         """Commit many steps of a fleet of one. Without detail, a mean may stand for a column."""
-        steps = setpoints.shape[2]
+        setpoints, steps = as_setpoints(command), len(command.power_kw)
         rows = np.empty((1, steps, self.row_length))
         self.try_steps(time_s, np.array([step_s]), setpoints, rows, False)
         self.commit(time_s + steps * step_s)

@@ -21,7 +21,8 @@ class _Rank(NamedTuple):
     rank: int
     controller: Controller
     sites: Ints | slice
-    buffer_ranks: Ints
+    buffers: Ints
+    """Where their buffers stand in a table by rank and site."""
 
 
 class Lockstep:
@@ -38,11 +39,15 @@ class Lockstep:
                 rank,
                 Controller([sites[place].stores[rank] for place in places], same_time),
                 slice(None) if len(places) == len(sites) else np.array(places),
-                np.array([buffer_rank(rank, len(sites[place].stores)) for place in places]),
+                np.array(
+                    [buffer_rank(rank, len(sites[p].stores)) * len(sites) + p for p in places]
+                ),
             )
             for (rank, _), places in sorted(members.items())
         ]
         self._deepest = max((rank for rank, _ in members), default=0)
+        # The last row stays NaN, for the stores that are alone.
+        self._socs = np.full((self._deepest + 2, len(sites)), np.nan)
         self._meters = MeterFleet([site.spec.meter for site in sites])
 
     def run(self, edges_s: Floats) -> None:
@@ -87,14 +92,11 @@ class Lockstep:
                 seen[1::-1, sites] += controller.rows[:, :2].T
 
     def _share_socs(self, time_s: float) -> None:
-        # The last row stays NaN, for the stores that are alone.
-        socs = np.full((self._deepest + 2, len(self._sites)), np.nan)
         for rank, controller, sites, _ in self._ranks:
             controller.move_to(time_s)
-            socs[rank, sites] = controller.fleet.socs()
-        places = np.arange(len(self._sites))
-        for _, controller, sites, buffer_ranks in self._ranks:
-            controller.inputs[BUFFER_SOC] = socs[buffer_ranks, places[sites]]
+            self._socs[rank, sites] = controller.fleet.socs()
+        for _, controller, _, buffers in self._ranks:
+            controller.inputs[BUFFER_SOC] = self._socs.take(buffers)
 
     def draws_mva(self, step: int) -> Complexes:
         """Return what each site draws from the grid in the step last tried."""

@@ -118,19 +118,19 @@ def _sum_loop(
     state: Any,
     time_s: float,
     step_s: float,
-    setpoints: Floats,
-    only_power_changes: bool,
+    power_kw: Floats,
+    limits: Floats,
     sums: Any,
     powers_mw: Floats,
 ) -> None:
-    plant, power_kw, steps = model.plant, setpoints[0, 0], setpoints.shape[2]
+    plant, steps, only_power_changes = model.plant, len(power_kw), limits.shape[2] == 1
     mw_per_kws = 1 / (1000.0 * step_s)
     standby_mw = plant.standby_kw * step_s * mw_per_kws
     # Most steps are spent in standby, where nothing changes unless water or time acts by itself.
     can_skip = only_power_changes and not (plant.has_natural_flows or len(model.outages))
     step = 0
     while step < steps:
-        _, rounding, soc_min, soc_max = setpoint_at(setpoints, 0, 0 if only_power_changes else step)
+        _, rounding, soc_min, soc_max = setpoint_at(limits, 0, 0 if only_power_changes else step)
         setpoint = power_kw[step], rounding, soc_min, soc_max
         _, drawn_kws, given_kws = advance(
             model, state, time_s + step * step_s, step_s, setpoint, sums, False, False
@@ -177,19 +177,22 @@ def sum_steps(
     states: Records,
     time_s: float,
     step_s: float,
-    setpoints: Floats,
-    only_power_changes: bool,
+    power_kw: Floats,
+    limits: Floats,
     powers_mw: Floats,
     values: Floats,
 ) -> None:
-    """Try many steps of one plant. Fill in P_load and P_gen of each, and one row for the rest."""
+    """Try many steps of one plant. Fill in P_load and P_gen of each, and one row for the rest.
+
+    `limits` holds the setpoints but for their power, for each step or once for all.
+    """
     states[0, TRIAL] = states[0, COMMITTED]
     points, heads_m, shapes = tables_of(plants[0], tables)
     model, state = Model(plants[0], points, heads_m, shapes, water[0], outages), states[0, TRIAL]
     row = values.view(PLANT_ROW)[0]
     _begin_row(values, row, model.plant, state)
-    _sum_loop(model, state, time_s, step_s, setpoints, only_power_changes, row, powers_mw)
-    _finish_row(values, row, state, setpoints.shape[2] * step_s, 0.0, 0.0)
+    _sum_loop(model, state, time_s, step_s, power_kw, limits, row, powers_mw)
+    _finish_row(values, row, state, len(power_kw) * step_s, 0.0, 0.0)
 
 
 @inlined

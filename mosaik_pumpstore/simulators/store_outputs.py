@@ -48,7 +48,7 @@ class StoreOutputs:
             arrived = controller.inputs[place]
             return lambda: np.nan_to_num(arrived) if np.isnan(UNCONNECTED[place]) else arrived
         if name == "soc_end":
-            return lambda: fleet.socs(TRIAL)
+            return lambda: fleet.socs_in(TRIAL)
         if name == "P_request[MW]":
             return lambda: controller.setpoints[0].clip(-fleet.rated_kw, fleet.rated_kw) / 1000
         own = fleet.output("", name, controller.rows)

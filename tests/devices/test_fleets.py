@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import mosaik_pumpstore as mps
+from mosaik_pumpstore.control import fleet_strategies
+from mosaik_pumpstore.direct.engine import DirectRun
+from mosaik_pumpstore.scenario.loader import load_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::mosaik_pumpstore.PumpstoreWarning")
 
@@ -39,7 +42,9 @@ def assert_same(flows, expected):
     pd.testing.assert_frame_equal(flows[expected.columns], expected, rtol=1e-9, atol=1e-12)
 
 
-def test_unlike_plants_and_strategies_share_a_fleet(farm):
+def test_unlike_plants_and_strategies_share_a_fleet(farm, monkeypatch):
+    monkeypatch.setattr(fleet_strategies, "LEAST_JOINED", 2)
+
     def peak(kw):
         return {"strategy": "peak-shaving", "control": {"peak_kw": kw}}
 
@@ -70,6 +75,16 @@ def test_unlike_plants_and_strategies_share_a_fleet(farm):
         assert alone[f"{name}.pumpstore.P_gen[MW]"].any()
         for flows in together:
             assert_same(flows, alone)
+
+
+def test_grid_relief_on_arrays_is_grid_relief_store_by_store(monkeypatch):
+    keys = {"time.start": "2016-05-01", "time.end": "2016-05-08"}
+    keys["sites.brook-farm.pumpstore.control"] = {"reserve": 0.5, "reserve_days": 0.5}
+    (singly,) = DirectRun(load_scenario("weak-feeder", keys)).chunks()
+    monkeypatch.setattr(fleet_strategies, "LEAST_JOINED", 2)
+    (together,) = DirectRun(load_scenario("weak-feeder", keys)).chunks()
+    assert singly["grid.feeder.relief"].any()
+    assert_same(pd.DataFrame(together), pd.DataFrame(singly))
 
 
 def test_each_of_four_stores_sees_what_those_before_it_leave(farm, tmp_path):

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mosaik_pumpstore import Command
 from mosaik_pumpstore.devices.battery import BATTERY
 from mosaik_pumpstore.devices.store import Placement, build_store
 from mosaik_pumpstore.devices.store_spec import BatterySpec
@@ -11,7 +12,7 @@ from mosaik_pumpstore.devices.store_spec import BatterySpec
 def run(setpoints_kw, step_s=3600, **keys):
     spec = BatterySpec(**{"capacity_kwh": 10, "power_kw": 4} | keys)
     fleet = build_store(BATTERY, spec, Placement("farm", 0.0, "UTC")).fleet
-    setpoints = np.array(np.broadcast_arrays(setpoints_kw, 0, 0, 1.0)).reshape(4, 1, -1)
+    setpoints = Command(np.array(setpoints_kw, float))
     return fleet, fleet.run(0.0, float(step_s), setpoints, True)
 
 

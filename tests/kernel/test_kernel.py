@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mosaik_pumpstore import Command
 from mosaik_pumpstore.devices.plant import PLANT as KIND
 from mosaik_pumpstore.devices.store import Placement, build_store
 from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
@@ -50,12 +51,8 @@ def volumes_m3(plant):
     return plant.fleet.levels[COMMITTED, plant.index].tolist()
 
 
-def setpoints_of(*fields):
-    return np.array(np.broadcast_arrays(*fields), float).reshape(4, 1, -1)
-
-
 def run(plant, setpoints_kw, step_s, rounding=AT_MOST, soc=(0.0, 1.0), in_detail=True, start_s=0.0):
-    setpoints = setpoints_of(setpoints_kw, rounding, *soc)
+    setpoints = Command(np.array(setpoints_kw, float), rounding, *soc)
     return plant.fleet.run(float(start_s), float(step_s), setpoints, in_detail)
 
 
