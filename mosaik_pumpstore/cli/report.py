@@ -15,8 +15,7 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
     settings: SetOption = None,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Write the summary and report here instead."),
+        Path | None, typer.Option(metavar="DIR", help="Write the summary and report here instead.")
     ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,

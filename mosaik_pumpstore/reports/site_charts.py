@@ -88,10 +88,7 @@ def power_figure(traces: Traces, site: SiteTraces) -> go.Figure:
         legend=LEGEND_ON_TOP,
         margin={"t": 52, "b": 40},
         xaxis=x_axis,
-        yaxis={
-            "title": "Power (kW)",
-            "domain": [0.32 if site.levels else 0, 1],
-        },
+        yaxis={"title": "Power (kW)", "domain": [0.32 if site.levels else 0, 1]},
         yaxis2={"title": "Level (%)", "domain": [0, 0.26], "range": [-4, 104]},
     )
     return figure

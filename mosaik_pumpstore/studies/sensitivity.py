@@ -129,10 +129,7 @@ def _usual_inputs(scenario: Scenario, store: StoreName) -> Iterator[tuple[str, S
         yield "backup price" if side == "buying" and site.meter.island else f"{side} price", price
     yield "demand charge", scalable_keys(stem, site.tariff, "demand_charge_eur_per_kw")
     for name in ("interest", "price_change"):
-        yield (
-            name.replace("_", " "),
-            scalable_keys(("economics",), scenario.economics, name),
-        )
+        yield name.replace("_", " "), scalable_keys(("economics",), scenario.economics, name)
     for part, scalable in scale_factors.part_prices(scenario, store).items():
         yield f"{part} cost", scalable
     for key, name in _SIZES.items():
