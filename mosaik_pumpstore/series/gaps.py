@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.arrays import Bools, Floats
 from mosaik_pumpstore.series import limits
 from mosaik_pumpstore.series.messages import Remarks, step_text
-from mosaik_pumpstore.series.readers import timeline
 from mosaik_pumpstore.series.spec import FileOptions
 from mosaik_pumpstore.series.steps import Steps
 from mosaik_pumpstore.time import zones
@@ -65,11 +64,11 @@ def dark_until_midnight(steps: Steps, zone: str, remarks: Remarks) -> Steps:
 
 
 def at_rest_by_night(
-    steps: Steps, line: timeline.Timeline, counter: bool, remarks: Remarks
+    steps: Steps, has_row: Bools, zone: str, counter: bool, remarks: Remarks
 ) -> Steps:
     """Fill the rows in which a sleeping inverter reports nothing. Around noon they stay gaps."""
-    hours = zones.to_clock(steps.edges_s[:-1], line.clock.zone) % DAY_S / HOUR_S
-    asleep = np.isnan(steps.values) & (line.rows >= 0) & ((hours < 11) | (hours >= 14))
+    hours = zones.to_clock(steps.edges_s[:-1], zone) % DAY_S / HOUR_S
+    asleep = np.isnan(steps.values) & has_row & ((hours < 11) | (hours >= 14))
     if not asleep.any():
         return steps
     remarks.note(f"{asleep.sum()} rows have no value while the inverter is off; they yield nothing")
@@ -98,10 +97,9 @@ def close_gaps(
     if not missing:
         return steps, 0
     low_s, high_s = gaps[np.diff(gaps).argmax()]
-    found = (
-        f"{missing} missing values in {len(gaps)} gap{'s, the longest' if len(gaps) > 1 else ''}"
-    )
-    found += f" from {utc_text(low_s)} to {utc_text(high_s)}"
+    which = "gaps, the longest" if len(gaps) > 1 else "gap"
+    found = f"{missing} missing values in {len(gaps)} {which} "
+    found += f"from {utc_text(low_s)} to {utc_text(high_s)}"
     if options.gaps == "error":
         remarks.note(f"{found}: not filled")
         return steps, missing

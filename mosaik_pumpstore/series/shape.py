@@ -53,12 +53,8 @@ class Shape:
         unit, step_s = _UNITS.get(quantity, "kW"), float(np.diff(steps.edges_s).min())
         step_s = DAY_S if step_s == DAY_S - HOUR_S else int(step_s) if step_s % 1 == 0 else step_s
         start, end = map(utc_text, steps.edges_s[[0, -1]])
-        self.figures: dict[str, str | float] = {
-            "unit": unit,
-            "start": start,
-            "end": end,
-            "step_s": step_s,
-        }
+        span = {"start": start, "end": end}
+        self.figures: dict[str, str | float] = {"unit": unit, **span, "step_s": step_s}
         self.sizes = {
             "mean": steps.mean(),
             "min": float(np.nanmin(steps.values)),

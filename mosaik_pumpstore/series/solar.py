@@ -3,7 +3,6 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,9 +17,6 @@ from mosaik_pumpstore.series.readers.timecolumns import find_time_columns
 from mosaik_pumpstore.series.spec import FileOptions, PVSpec
 from mosaik_pumpstore.series.units import IRRADIANCE, POWER, UNITS, Unit
 from mosaik_pumpstore.time.clock import HOUR_S
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _COLUMNS = {
     "ghi": r"g\(h\)|ghi\b|global.?(horizontal|strahlung|irradiance|radiation)|shortwave_radiation"
@@ -43,11 +39,10 @@ _DIFFUSE_ANGLE_DEG = 60.0  # Light from the whole sky acts like a beam at about 
 
 def weather_columns(table: Table) -> dict[str, int]:
     """Return the first column of numbers for each kind of weather."""
-    numeric = [index for index, kind in enumerate(table.contents) if kind == "number"]
     return {
         kind: index
         for kind, pattern in _COLUMNS.items()
-        for index in reversed(numeric)
+        for index in reversed(table.holding("number"))
         if re.match(pattern, table.names[index].lower())
     }
 
@@ -65,7 +60,7 @@ def irradiance_column(table: Table, options: FileOptions) -> int | None:
     if options.unit and not options.unit.endswith("m2"):
         return None
     origin = origins.recognise(table)
-    numeric = [index for index, kind in enumerate(table.contents) if kind == "number"]
+    numeric = table.holding("number")
     units = {index: likely_unit(table, index, origin) for index in numeric}
     found = weather_columns(table)
     named = [found[kind] for kind in ("ghi", "plane", "plane_beam") if kind in found]
@@ -93,9 +88,8 @@ def read_weather(
 ) -> Reading:
     """Read one column of weather, in `usual_unit` unless the file states another."""
     unit = options.unit if usual_unit is _LIGHT else None
-    options = options.model_copy(
-        update={"column": str(index + 1), "unit": unit, "cumulative": False}
-    )
+    update = {"column": str(index + 1), "unit": unit, "cumulative": False}
+    options = options.model_copy(update=update)
     quantities = IRRADIANCE if usual_unit is _LIGHT else (usual_unit.quantity, "other")
     return read_column(table, options, zone, quantities, usual_unit=usual_unit)
 
@@ -205,7 +199,7 @@ def _on_plane(
     sun = pvlib.solarposition.ephemeris(times, latitude, longitude)
     zenith, bearing = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
     ghi = np.maximum(light.steps.values, 0)
-    _check_solar_time(table, light, ghi, sun)
+    _check_solar_time(table, light, ghi, sun["solar_time"].to_numpy())
     if not split:
         parts = pvlib.irradiance.erbs(ghi, zenith, times.dayofyear.to_numpy())
         split = [parts["dni"], parts["dhi"]]
@@ -222,11 +216,11 @@ def _on_plane(
     return plane["poa_direct"] * direct + plane["poa_diffuse"] * diffuse
 
 
-def _check_solar_time(table: Table, light: Reading, ghi: Floats, sun: "pd.DataFrame") -> None:
+def _check_solar_time(table: Table, light: Reading, ghi: Floats, solar_time_h: Floats) -> None:
     """Refuse weather whose daylight is not centred on solar noon: its zone or place is wrong."""
     if np.ptp(light.steps.edges_s) < 28 * 24 * HOUR_S:
         return  # Too short for clouds to average out.
-    angles = sun["solar_time"].to_numpy() * np.pi / 12
+    angles = solar_time_h * np.pi / 12
     late_h = np.angle(-np.nansum(ghi * np.exp(1j * angles))) * 12 / np.pi
     if abs(late_h) > 0.75:
         raise InputError(
@@ -241,7 +235,5 @@ def stated_kwp(table: Table) -> float | None:
     if not origins.recognise(table).name.startswith(("PVGIS", "renewables")):
         return None
     capacity = re.search(r'capacity"*: "*(\d+\.?\d*)', " ".join(table.words))
-    stated = statements.stated_number(
-        table, r"nominal power of the pv system.*\)|peak_power|capacity"
-    )
-    return stated or (float(capacity[1]) if capacity else None)
+    label = r"nominal power of the pv system.*\)|peak_power|capacity"
+    return statements.stated_number(table, label) or (float(capacity[1]) if capacity else None)

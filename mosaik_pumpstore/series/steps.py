@@ -68,12 +68,17 @@ class Steps(NamedTuple):
         known = ~np.isnan(self.values)
         fill: Floats | float = 0.0
         if how == "hold":
-            last = np.where(known, np.arange(len(known)), known.argmax())
-            fill = self.values[np.maximum.accumulate(last)]
+            fill = carried(self.values)
         elif how == "interpolate":
             middles_s = (self.edges_s[:-1] + self.edges_s[1:]) / 2
             fill = np.interp(middles_s, middles_s[known], self.values[known])
         return Steps(self.edges_s, np.where(known, self.values, fill))
+
+
+def carried(values: Floats) -> Floats:
+    """Fill each NaN with the last number before it, or the first of all."""
+    known = ~np.isnan(values)
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
 
 
 def joined(parts: list[Steps]) -> Steps:

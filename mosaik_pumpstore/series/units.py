@@ -124,22 +124,19 @@ def _first_unit(name: str, brackets: list[str]) -> Unit | None:
             return unit
         plain = _plain(text)
         # "Power / kW" names a unit; "GBP/MWh" does not name MWh.
-        plain = (
-            re.sub(r"(?<=[^\W\d]{4})/(?=[km]?wh?$)", " ", plain)
-            if not _MONEY.search(text)
-            else plain
-        )
+        if not _MONEY.search(text):
+            plain = re.sub(r"(?<=[^\W\d]{4})/(?=[km]?wh?$)", " ", plain)
         if text == name and "_" not in name:  # "Roof 30 kW" gives a rating, not a unit.
             plain = re.sub(r"(?<![\w.,])\d+([.,]\d+)? ?[km]?w\b", "", plain)
-        found = _KNOWN_IN_TEXT.findall(plain)
-        if found and (ratio := _RATIO.search(plain)) and ratio[0] not in found:
+        found, ratio = _KNOWN_IN_TEXT.findall(plain), _RATIO.search(plain)
+        if ratio and ratio[0] not in found:
             found = []
         # A lone W may as well be a phase or the west.
         if found and (found[-1] != "w" or _WATTS.search(text)):
             unit = UNITS[found[-1]]
             costs = unit.quantity == "energy" and text == name and _MONEY.search(name)
             return Unit(f"?/{unit.name}", "other", 1.0) if costs else unit
-        if ratio := _RATIO.search(plain):
+        if ratio:
             return Unit(ratio[0], "other", 1.0)
     other = next((text for text in brackets if _OTHER.fullmatch(_plain(text))), None)
     return Unit(other, "other", 1.0) if other and not re.fullmatch(r"\w\w?\(\w\)", name) else None

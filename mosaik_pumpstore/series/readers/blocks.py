@@ -25,7 +25,7 @@ def with_blocks(table: Table, key: int, above: Heading, by_date: bool) -> Table:
 
     `key` is the column of dates, or else the first of numbers. `above` heads the first block.
     """
-    numeric = [index for index, kind in enumerate(table.contents) if kind == "number"]
+    numeric = table.holding("number")
     inner = _heading_rows(table, key, numeric)
     if not 0 < len(inner) < min(len(table.lines), _MOST_HEADING_ROWS):
         return table

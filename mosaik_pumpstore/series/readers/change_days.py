@@ -27,20 +27,18 @@ def on_the_clock(rows: Rows, day_s: Floats | None, clock: Clock, remarks: Remark
     if not 0 < step_s <= HOUR_S:
         return clock_s
     late_s = step_s * rows.mark_ends
+    starts_s = rows.clock_s - late_s
     is_mended = np.zeros(len(clock_s), bool)
     for change in changes:
         midnight_s = change.low_s // DAY_S * DAY_S
         length_s = DAY_S + change.before_s - change.after_s
         if day_s is None:
-            starts_s = rows.clock_s - late_s
             day = np.flatnonzero((starts_s >= midnight_s) & (starts_s < midnight_s + DAY_S))
         else:
             # A blank 25th hour is a gap, unless every day has one.
-            has_25 = change.repeats and (rows.clock_s - late_s - day_s == DAY_S).sum() <= len(
-                changes
-            )
+            has_25 = change.repeats and (starts_s - day_s == DAY_S).sum() <= len(changes)
             day = np.flatnonzero((day_s == midnight_s) & (np.isfinite(rows.values) | has_25))
-        into_s = rows.clock_s[day] - late_s - midnight_s
+        into_s = starts_s[day] - midnight_s
         is_whole = len(day) * step_s == length_s
         if day_s is not None and _counts_from_midnight(into_s, change, midnight_s, length_s):
             remarks.note("on the day of a clock change, the periods count on from midnight")
@@ -56,7 +54,7 @@ def on_the_clock(rows: Rows, day_s: Floats | None, clock: Clock, remarks: Remark
         times_s = midnight_s - change.before_s + into_s + late_s
         clock_s[day], is_mended[day] = zones.to_clock(times_s, clock.zone), True
     if day_s is not None:
-        beyond = (rows.clock_s - late_s - day_s >= DAY_S) & ~is_mended
+        beyond = (starts_s - day_s >= DAY_S) & ~is_mended
         is_filler = np.isnan(rows.values) | ((rows.values == 0) & (len(set(day_s[beyond])) > 2))
         clock_s[beyond & is_filler] = np.nan
         _refuse_foreign_days(rows, day_s, late_s, beyond & ~is_filler, clock)

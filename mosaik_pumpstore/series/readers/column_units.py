@@ -84,7 +84,7 @@ def table_unit(table: Table, index: int) -> tuple[Unit, str] | None:
 
     What calls itself a unit goes before what only looks like one.
     """
-    texts = [i for i, kind in enumerate(table.contents) if kind == "text"]
+    texts = table.holding("text")
     named = [i for i in texts if re.fullmatch(_UNIT_WORD, table.names[i], re.IGNORECASE)]
     # In a column of marks, W stands for a true value or a phase.
     labels = [i for i in texts if not re.search("(?i)status|quali|phase", table.names[i])]

@@ -104,10 +104,8 @@ def choose_columns(
 
 def _or_a_sum(table: Table, among: list[int], origin: Origin) -> str:
     units = {likely_unit(table, index, origin) for index in among[:2]}
-    is_addable = (
-        len(among) > 1 and len(units) == 1 and all(not u or u.quantity in POWER for u in units)
-    )
-    return ' ("A + B" adds two up)' * is_addable
+    is_power = all(not unit or unit.quantity in POWER for unit in units)
+    return ' ("A + B" adds two up)' * (len(among) > 1 and len(units) == 1 and is_power)
 
 
 def _addable(table: Table, indices: list[int], origin: Origin) -> list[int]:
@@ -180,9 +178,8 @@ def _refuse_split_numbers(table: Table, numeric: list[int]) -> None:
 def check_row_lengths(table: Table, index: int) -> None:
     """Refuse values that an unquoted comma has cut in two, or that tabs have moved."""
     layout = list(zip(map(bool, table.names), table.contents, strict=True))
-    if table.separator == "\t" and {(True, "empty"), (False, "number")} <= set(
-        layout[1 : index + 1]
-    ):
+    are_shifted = {(True, "empty"), (False, "number")} <= set(layout[1 : index + 1])
+    if table.separator == "\t" and are_shifted:
         raise InputError(
             f"{table.place(0)}: the names do not stand over their numbers; part cells by one tab"
         )

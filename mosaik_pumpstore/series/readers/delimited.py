@@ -12,11 +12,7 @@ import pyarrow.csv
 
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import limits
-from mosaik_pumpstore.series.readers.numerals import (
-    PLAIN_BLANKS,
-    looks_like_number,
-    with_plain_blanks,
-)
+from mosaik_pumpstore.series.readers import numerals
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _NO_SEPARATOR = "\x1f"
@@ -86,9 +82,9 @@ def _find_separator(lines: list[str]) -> str:
             if separator == "," and _is_one_column(text, rows):
                 return _NO_SEPARATOR
             return separator
-    rows = [line.translate(str.maketrans(PLAIN_BLANKS)) for line in rows]
-    spaced = [line.split() for line in rows if not looks_like_number(line.strip())]
-    parted = sum(len(cells) > 1 and looks_like_number(cells[-1]) for cells in spaced)
+    rows = [line.translate(str.maketrans(numerals.PLAIN_BLANKS)) for line in rows]
+    spaced = [line.split() for line in rows if not numerals.looks_like_number(line.strip())]
+    parted = sum(len(cells) > 1 and numerals.looks_like_number(cells[-1]) for cells in spaced)
     return " " if parted > 0.6 * len(rows) and '"' not in rows[-1] else _NO_SEPARATOR
 
 
@@ -156,7 +152,7 @@ def _read_columns(path: str, data: bytes, separator: str, width: int) -> list[pa
     if b'="' in data:
         # ="01.01.2024" is how exports keep a spreadsheet from converting a cell.
         columns = [pc.replace_substring_regex(column, '^="(.*)"$', r"\1") for column in columns]
-    return [_trimmed(with_plain_blanks(column)) for column in columns]
+    return [_trimmed(numerals.with_plain_blanks(column)) for column in columns]
 
 
 def _trimmed(column: pa.Array) -> pa.Array:

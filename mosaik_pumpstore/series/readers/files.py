@@ -89,14 +89,10 @@ def _unzip(path: str, data: bytes) -> bytes:
             raise InputError(f"{path}: holds several files; unpack one of them:{listed(names)}")
         with archive.open(names[0]) as member:
             content = member.read(archive.getinfo(names[0]).file_size)
-    return _unzip_workbook(path, content)
-
-
-def _unzip_workbook(path: str, data: bytes) -> bytes:
-    if data.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            limits.check_bytes(path, sum(member.file_size for member in archive.infolist()))
-    return data
+    if content.startswith(b"PK\x03\x04"):  # A workbook, which is itself packed.
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            limits.check_bytes(path, sum(m.file_size for m in archive.infolist()))
+    return content
 
 
 def as_utf8(path: str, data: bytes, encoding: str | None = None) -> bytes:

@@ -87,7 +87,7 @@ def _to_instants(rows: Rows, clock: Clock, remarks: Remarks) -> Floats:
     stated_s = rows.clock_s - rows.offset_s
     if not marked.all():
         return np.where(marked, stated_s, _by_zone(rows, marked, clock, remarks))
-    if _repeats(stated_s) and not clock.is_assumed:
+    if (stated_s[1:] <= stated_s[:-1]).any() and not clock.is_assumed:
         try:
             zoned_s = _by_zone(rows, ~marked, clock, Remarks())
         except InputError:
@@ -109,10 +109,6 @@ def _irregular(times_s: Floats) -> int:
     return int((steps[1:] != steps[:-1]).sum())
 
 
-def _repeats(times_s: Floats) -> bool:
-    return bool((times_s[1:] <= times_s[:-1]).any())
-
-
 def _by_zone(rows: Rows, marked: NDArray[np.bool_], clock: Clock, remarks: Remarks) -> Floats:
     clock_s = rows.clock_s
     times_s = zones.to_utc(clock_s, clock.zone)
@@ -122,10 +118,9 @@ def _by_zone(rows: Rows, marked: NDArray[np.bool_], clock: Clock, remarks: Remar
     unrepeated, zero_fillers = [], []
     for change, found in zip(changes, near, strict=True):
         inside = _inside(rows, found, change)
-        times_s[np.setdiff1d(found, inside)] = [
-            s - (change.before_s if s == change.low_s else change.after_s)
-            for s in clock_s[np.setdiff1d(found, inside)]
-        ]
+        ends = np.setdiff1d(found, inside)
+        is_low = clock_s[ends] == change.low_s
+        times_s[ends] = clock_s[ends] - np.where(is_low, change.before_s, change.after_s)
         if change.repeats:
             second = _second_pass(clock_s[inside])
             times_s[inside] = clock_s[inside] - np.where(second, change.after_s, change.before_s)
@@ -198,11 +193,8 @@ def _check_for_foreign_changes(
     usual = float(np.median(steps)) if len(steps) else 0.0
     jumps = np.flatnonzero((np.abs(steps - usual) == HOUR_S) & ~marked[1:])
     for change in own:
-        landed_s = clock_s[jumps + 1]
-        lands_s = change.low_s if change.repeats else change.high_s
-        jumps = jumps[
-            (landed_s != lands_s) & ((landed_s != lands_s + usual) | (not rows.mark_ends))
-        ]
+        late_s = clock_s[jumps + 1] - (change.low_s if change.repeats else change.high_s)
+        jumps = jumps[~((late_s == 0) | ((late_s == usual) & rows.mark_ends))]
     if not len(jumps) or not 0 < usual <= HOUR_S:
         return
     known = usual_changes(clock_s.min(), clock_s.max())

@@ -10,6 +10,7 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import limits
 from mosaik_pumpstore.series.messages import Remarks, step_text
+from mosaik_pumpstore.series.steps import carried
 from mosaik_pumpstore.time.clock import DAY_S, HOUR_S, utc_text
 
 # So many equal distances running are a step of their own, not rows that are missing.
@@ -66,7 +67,7 @@ def _own_steps(distances: Floats) -> Floats:
     if len(np.unique(distances[firsts[long]])) < 2:
         return np.full(len(distances), commonest(distances))
     own = np.where(np.repeat(long, counts), distances, np.nan)
-    before, after = _carried(own), _carried(own[::-1])[::-1]
+    before, after = carried(own), carried(own[::-1])[::-1]
     return np.where(distances % before == 0, before, after)
 
 
@@ -82,24 +83,15 @@ def are_uneven(times_s: Floats, none_missing: bool = False) -> bool:
         return True
     steps = _own_steps(distances)
     # All whole seconds keep to a step of one second.
-    return bool(
-        (distances % steps).any() or (steps.min() < 10 and (distances == steps).mean() < 0.5)
-    )
+    is_chance = steps.min() < 10 and (distances == steps).mean() < 0.5
+    return bool((distances % steps).any() or is_chance)
 
 
 def uneven_grid(times_s: Floats, mark_ends: bool) -> Grid:
     """Let each row last until its neighbour. The one without a neighbour gets the finest step."""
     last_s = next(step_s for step_s in (HOUR_S, 900, 1) if not (times_s % step_s).any())
-    edges_s = (
-        np.r_[times_s[0] - last_s, times_s] if mark_ends else np.r_[times_s, times_s[-1] + last_s]
-    )
-    return Grid(edges_s, np.arange(len(times_s)))
-
-
-def _carried(values: Floats) -> Floats:
-    """Fill each NaN with the last number before it, or the first of all."""
-    known = np.isfinite(values)
-    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+    edges_s = (times_s[0] - last_s, times_s) if mark_ends else (times_s, times_s[-1] + last_s)
+    return Grid(np.hstack(edges_s), np.arange(len(times_s)))
 
 
 def build_grid(
@@ -121,7 +113,7 @@ def build_grid(
     if lengths_s is None and len(distances) and (distances == distances[0]).all():
         return Grid(np.append(times_s, times_s[-1] + distances[0]), np.arange(len(times_s)))
     if lengths_s is not None and np.isfinite(lengths_s).any():
-        before, after = _carried(lengths_s), _carried(lengths_s[::-1])[::-1]
+        before, after = carried(lengths_s), carried(lengths_s[::-1])[::-1]
         steps = np.where(np.append(distances, np.inf) >= before, before, after)
     elif len(distances):
         steps = _own_steps(distances)
@@ -179,7 +171,7 @@ def at_edges(values: Floats, grid: Grid, mark_ends: bool) -> Floats:
     """Give each edge the value of the row that is stamped there, or of the last such row."""
     spread = np.full(len(grid.edges_s), np.nan)
     spread[grid.slots + mark_ends] = values
-    return _carried(spread)
+    return carried(spread)
 
 
 def _month_grid(clock_s: Floats, mark_ends: bool) -> Grid | None:

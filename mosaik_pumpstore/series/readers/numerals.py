@@ -26,6 +26,7 @@ _LOOKS_LIKE = re.compile(
     rf"[-+−–]?(?:€ ?-?)?(?:\d[\d.,]*(?:{_SPACES}\d{{3}}[\d.,]*)*|[.,]\d+)"
     rf"(?:[eE][-+]?\d+)?-?(?:\s?{_SUFFIX})?"
 )
+_DOTTED_DATE = re.compile(r"\d+\.\d\d?\.\d*")
 _TYPED = r"^-?\d+\.\d+e0$"
 
 
@@ -49,11 +50,7 @@ def typed_text(value: float) -> str:
 
 def looks_like_number(cell: str) -> bool:
     """Whether a cell holds a number in any spelling."""
-    return len(cell) < 64 and bool(_LOOKS_LIKE.fullmatch(cell)) and not _is_dotted_date(cell)
-
-
-def _is_dotted_date(cell: str) -> bool:
-    return bool(re.fullmatch(r"\d+\.\d\d?\.\d*", cell))
+    return len(cell) < 64 and bool(_LOOKS_LIKE.fullmatch(cell)) and not _DOTTED_DATE.fullmatch(cell)
 
 
 def unit_suffix(cell: str) -> str:
@@ -62,11 +59,11 @@ def unit_suffix(cell: str) -> str:
     return match[1] if match else ""
 
 
-def _pattern(decimal: str) -> str:
+def _fits(texts: pa.Array, decimal: str) -> np.ndarray:
     mark, group = (r"\.", ",") if decimal == "." else (",", r"\.")
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
     plain = rf"(?:\d+(?:{mark}\d*)?|{mark}\d+)[eE][-+]?\d+"
-    return rf"^[-+]?(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+|{plain})$"
+    return _matches(texts, rf"^[-+]?(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+|{plain})$")
 
 
 def marks_that_fit(cells: Iterable[str]) -> set[str]:
@@ -74,10 +71,6 @@ def marks_that_fit(cells: Iterable[str]) -> set[str]:
     numbers = [cell for cell in cells if looks_like_number(cell) and not re.match(_TYPED, cell)]
     texts = _without_ornaments(pa.array(numbers, pa.string()), rf"\s?{_SUFFIX}$")
     return {mark for mark in ".," if _fits(texts, mark).all()}
-
-
-def _fits(texts: pa.Array, decimal: str) -> np.ndarray:
-    return _matches(texts, _pattern(decimal))
 
 
 def _matches(texts: pa.Array, pattern: str) -> np.ndarray:

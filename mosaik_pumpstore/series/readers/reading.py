@@ -11,17 +11,11 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series import gaps
 from mosaik_pumpstore.series.messages import Remarks, option, quoted, step_text
-from mosaik_pumpstore.series.readers import (
-    column_units,
-    columns,
-    counters,
-    numerals,
-    origins,
-    stacks,
-    timecolumns,
-    timeline,
-)
+from mosaik_pumpstore.series.readers import columns, counters, stacks, timecolumns, timeline
+from mosaik_pumpstore.series.readers.column_units import check_unit, choose_unit
 from mosaik_pumpstore.series.readers.instants import Clock
+from mosaik_pumpstore.series.readers.numerals import MISSING, looks_like_number
+from mosaik_pumpstore.series.readers.origins import Origin, recognise
 from mosaik_pumpstore.series.readers.stamps import Stamps
 from mosaik_pumpstore.series.readers.table import Table
 from mosaik_pumpstore.series.readers.timecolumns import TimeColumn
@@ -40,7 +34,7 @@ class Reading:
 
     steps: Steps
     unit: Unit | None
-    origin: origins.Origin
+    origin: Origin
     facts: dict[str, Any]
     remarks: Remarks
     stamp_offset_s: float = 0.0
@@ -62,7 +56,7 @@ def read_column(
 
     `usual_unit` is presumed if the file states none.
     """
-    origin = origins.recognise(table)
+    origin = recognise(table)
     table, found = _with_time_columns(table, options)
     remarks = table.remarks.copy()
     timed = {index for column in found for index in column.indices}
@@ -89,8 +83,8 @@ def read_column(
         )
     if stamps and chosen:
         table, stamps = table.take(chosen[0]), stamps.take(chosen[0])
-    unit = column_units.choose_unit(table, index, options, origin, usual_unit, remarks)
-    column_units.check_unit(table, index, unit, quantities, needs_unit)
+    unit = choose_unit(table, index, options, origin, usual_unit, remarks)
+    check_unit(table, index, unit, quantities, needs_unit)
     values = chosen[1] if chosen else values_of(table, unit)
     if np.isnan(values).all():
         raise InputError(f"{table.path}: the column {table.label(index)} holds no values")
@@ -98,7 +92,7 @@ def read_column(
     kind: Literal["level", "counter", "amount"] = "level"
     if origin.logs_changes:
         stacks.refuse_mixed(table, [index, *timed])
-    if _is_counter(table, index, unit, values, stamps, options):
+    if is_counter := _is_counter(table, index, unit, values, stamps, options):
         kind = "counter"
     elif unit and unit.quantity in ("energy", "irradiation"):
         kind = "amount"
@@ -114,9 +108,9 @@ def read_column(
     at_ends = line.stamp == "end" or (stamps is not None and stamps.end_clock_s is not None)
     steps = Steps(line.edges_s, np.where(line.rows < 0, np.nan, values[line.rows]))
     if origin.blank_is_zero:
-        steps = gaps.at_rest_by_night(steps, line, kind == "counter", remarks)
+        steps = gaps.at_rest_by_night(steps, line.rows >= 0, line.clock.zone, is_counter, remarks)
     spread = None
-    if kind == "counter":
+    if is_counter:
         times_s = line.edges_s[1:] if at_ends else line.edges_s[:-1]
         energy, spread = counters.increments(
             times_s, steps.values, lambda slot: table.place(line.rows[slot])
@@ -141,7 +135,7 @@ def read_column(
         "file_unit": unit.name if unit else None,
         "timezone": line.clock.zone,
         "timezone_assumed": line.clock.is_assumed,
-        "stamp": line.stamp if stamps and kind != "counter" else None,
+        "stamp": line.stamp if stamps and not is_counter else None,
         "rows": int((line.rows >= 0).sum()),
         "missing": missing,
         "filled": missing - int(np.isnan(steps.values).sum()),
@@ -180,8 +174,8 @@ def _rows_with_stamps(
     totals = []
     for row, text, *parts in zip(rows, *cells, strict=True):
         stamp = " ".join(parts).strip()
-        is_header = text in table.names[index] and not numerals.looks_like_number(text)
-        if (text.lower() in numerals.MISSING or is_header) and not unreadable.all():
+        is_header = text in table.names[index] and not looks_like_number(text)
+        if (text.lower() in MISSING or is_header) and not unreadable.all():
             continue
         if not _WORDS.match(stamp) or len(rows) > len(unreadable) / 2:
             either = re.search(r"\b\d\d?[-/]\d\d?[-/]", stamp)
@@ -214,10 +208,9 @@ def _is_counter(
         return options.cumulative
     if stamps is None or len(values) < 2:
         return counters.is_counter(table.names[index], values, HOUR_S, where)
-    order = (
-        np.argsort(stamps.clock_s, kind="stable") if stamps.clock_s[0] > stamps.clock_s[-1] else ...
-    )
-    step_s = float(np.ptp(stamps.clock_s)) / len(values)
+    clock_s = stamps.clock_s
+    order = np.argsort(clock_s, kind="stable") if clock_s[0] > clock_s[-1] else ...
+    step_s = float(np.ptp(clock_s)) / len(values)
     return counters.is_counter(table.names[index], values[order], step_s, where)
 
 

@@ -60,9 +60,8 @@ def _plain_column(column: pa.Array) -> pa.Array:
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         return pc.cast(column, pa.float64(), safe=False)
     try:
-        return pc.utf8_trim_whitespace(
-            with_plain_blanks(pc.cast(column, pa.string()).fill_null(""))
-        )
+        texts = pc.cast(column, pa.string()).fill_null("")
+        return pc.utf8_trim_whitespace(with_plain_blanks(texts))
     except pa.ArrowException:
         return pa.nulls(len(column), pa.float64())
 

@@ -45,9 +45,8 @@ def by_stem(names: Iterable[str]) -> dict[str, list[str]]:
 
 def named_by(wanted: str, names: Iterable[str]) -> list[str]:
     """Return the registers that share this name."""
-    return next(
-        (group for key, group in by_stem(names).items() if simple(key) == simple(wanted)), []
-    )
+    groups = by_stem(names)
+    return next((groups[key] for key in groups if simple(key) == simple(wanted)), [])
 
 
 def with_same_stem(name: str, names: Iterable[str]) -> list[int]:

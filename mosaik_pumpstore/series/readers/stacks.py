@@ -7,9 +7,8 @@ from contextlib import suppress
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.arrays import Bools, Floats
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series.messages import Remarks, listed, option, quoted, simple
 from mosaik_pumpstore.series.readers import registers
@@ -22,25 +21,25 @@ from mosaik_pumpstore.series.units import Unit
 from mosaik_pumpstore.time import zones
 from mosaik_pumpstore.time.clock import DAY_S, HOUR_S
 
-Mask = NDArray[np.bool_]
+Offers = dict[str, Bools]
+"""Texts for `select`, each with the rows that it keeps."""
 
 
 def _labels(table: Table) -> dict[int, list[str]]:
     """Return the different cells of each column of text."""
-    texts = [index for index, kind in enumerate(table.contents) if kind == "text"]
-    return {i: cells for i in texts if len(cells := table.distinct(i)) <= MOST_LABELS}
+    return {
+        i: cells for i in table.holding("text") if len(cells := table.distinct(i)) <= MOST_LABELS
+    }
 
 
-def _holding(table: Table, index: int, cells: Collection[str]) -> Mask:
+def _holding(table: Table, index: int, cells: Collection[str]) -> Bools:
     return pc.is_in(table.texts(index), pa.array(list(cells), pa.string())).to_numpy(False)
 
 
 def _find(table: Table, wanted: str) -> tuple[int, list[str]] | None:
     """Return a column and those of its labels that `wanted` stands for."""
     word, labels = simple(wanted), _labels(table)
-    shared = {
-        simple(name) for cells in labels.values() for name in registers.named_by(wanted, cells)
-    }
+    shared = {simple(name) for own in labels.values() for name in registers.named_by(wanted, own)}
     name, _, value = (part.strip() for part in wanted.partition("="))
     if name in table.names and value in table.distinct(table.names.index(name)):
         return table.names.index(name), [value]
@@ -66,18 +65,7 @@ def selected(table: Table, wanted: str) -> Table:
     for part in [wanted] if _find(table, wanted) else map(str.strip, wanted.split(",")):
         found = _find(table, part) if part else None
         if found is None:
-            choices = [
-                cell for cells in _labels(table).values() if len(cells) > 1 for cell in cells
-            ]
-            remedy = f"set {option('select')} to one of:{listed(map(quoted, choices))}"
-            raise InputError(
-                f"{table.path}: no row holds {quoted(part)}; "
-                + (
-                    remedy
-                    if choices
-                    else f"the rows have no labels, so leave out {option('select')}"
-                )
-            )
+            raise _no_such_rows(table, part)
         (index, hits), word = found, re.escape(simple(part))
         siblings = registers.by_stem(table.distinct(index))
         table = table.take(np.flatnonzero(_holding(table, index, hits)))
@@ -96,27 +84,34 @@ def selected(table: Table, wanted: str) -> Table:
     return table
 
 
+def _no_such_rows(table: Table, wanted: str) -> InputError:
+    choices = [cell for cells in _labels(table).values() if len(cells) > 1 for cell in cells]
+    remedy = f"the rows have no labels, so leave out {option('select')}"
+    if choices:
+        remedy = f"set {option('select')} to one of:{listed(map(quoted, choices))}"
+    return InputError(f"{table.path}: no row holds {quoted(wanted)}; {remedy}")
+
+
 def _codes(table: Table, index: int) -> Rows:
     return table.texts(index).dictionary_encode().indices.to_numpy().astype(np.intp)
 
 
 def _moments_s(stamps: Stamps, zone: str) -> Floats:
     """Return what must differ from row to row in one series; NaN in an hour that may repeat."""
-    moments_s = stamps.clock_s - np.nan_to_num(stamps.offset_s)
+    clock_s = stamps.clock_s
+    moments_s = clock_s - np.nan_to_num(stamps.offset_s)
     if (moments_s[1:] > moments_s[:-1]).all():
         return moments_s
     is_open = np.isnan(stamps.offset_s)
     if stamps.end_clock_s is not None:  # A total that begins in that hour is no pass of it.
-        is_open &= ~(stamps.end_clock_s - stamps.clock_s > 2 * HOUR_S)
-    span_s = stamps.clock_s.min(), stamps.clock_s.max()
+        is_open &= ~(stamps.end_clock_s - clock_s > 2 * HOUR_S)
+    span_s = clock_s.min(), clock_s.max()
     for change in {*zones.changes(*span_s, zone), *(c for _, c in usual_changes(*span_s))}:
         if change.repeats:
-            near = (stamps.clock_s >= change.low_s - HOUR_S) & (
-                stamps.clock_s <= change.high_s + HOUR_S
-            )
+            near = (clock_s >= change.low_s - HOUR_S) & (clock_s <= change.high_s + HOUR_S)
             moments_s[near & is_open] = np.nan
     if stamps.day_s is not None:
-        moments_s[stamps.clock_s - stamps.day_s > DAY_S] = np.nan
+        moments_s[clock_s - stamps.day_s > DAY_S] = np.nan
     return moments_s
 
 
@@ -159,10 +154,10 @@ def _label_columns(table: Table, used: Collection[int]) -> list[int]:
     return [index for *_, index in sorted(found)]
 
 
-def _offers(table: Table, telling: list[int], is_one: Callable[[Mask], bool]) -> dict[str, Mask]:
+def _offers(table: Table, telling: list[int], is_one: Callable[[Bools], bool]) -> Offers:
     """Return the texts for `select` that each give one series, with their rows."""
     codes = np.column_stack([_codes(table, index) for index in telling])
-    offers: dict[str, Mask] = {}
+    offers: Offers = {}
     for first in np.sort(np.unique(codes, axis=0, return_index=True)[1])[:MOST_LABELS]:
         cells = {index: table.texts(index)[first].as_py() for index in telling}
         parts = [
@@ -176,6 +171,10 @@ def _offers(table: Table, telling: list[int], is_one: Callable[[Mask], bool]) ->
         if stem and is_one(rows):
             offers = {k: v for k, v in offers.items() if k not in names} | {stem: rows}
     return offers
+
+
+def _those(table: Table, offers: Offers, test: Callable[[Table], bool]) -> Offers:
+    return {text: mask for text, mask in offers.items() if test(table.take(np.flatnonzero(mask)))}
 
 
 def _several(table: Table, offers: Collection[str]) -> InputError:
@@ -210,7 +209,7 @@ def one_series(
     if not telling or _hides_times(table, telling, stamps):
         return None
 
-    def added(mask: Mask) -> tuple[Rows, Floats] | None:
+    def added(mask: Bools) -> tuple[Rows, Floats] | None:
         """Return the sum of these rows if they are registers with the same stamps."""
         labels = pc.unique(table.texts(telling[0]).filter(mask)).to_pylist()
         rows = {name: np.flatnonzero(_holding(table, telling[0], [name])) for name in labels}
@@ -227,7 +226,7 @@ def one_series(
             return None
         return first, registers.total(np.array([values_of(part) for part in parts]))
 
-    def is_one(mask: Mask) -> bool:
+    def is_one(mask: Bools) -> bool:
         return not _clashes(moments_s[mask], cells[mask], 0 * cells[mask]) or bool(added(mask))
 
     if total := added(np.ones(len(cells), bool)):
@@ -235,11 +234,7 @@ def one_series(
         remarks.note(f"the registers {names} are added up")
         return total
     offers = _offers(table, telling, is_one)
-    usable = {
-        text: mask
-        for text, mask in offers.items()
-        if _could_be(table.take(np.flatnonzero(mask)), used[0], quantities)
-    }
+    usable = _those(table, offers, lambda part: _could_be(part, used[0], quantities))
     if len(usable) == 1 < len(offers):
         ((text, mask),) = usable.items()
         remarks.note(f"only the rows of {quoted(text)} hold such values; the others are left out")
@@ -274,9 +269,5 @@ def refuse_mixed(table: Table, used: Collection[int]) -> None:
         is_remark = re.search("(?i)status|quali|flag|note|comment", table.names[index])
         if not is_remark and (table.contents[index] == "text" or is_bookkeeping(table, index)):
             offers = _offers(table, [index], lambda _: False)
-            usable = [
-                text
-                for text, mask in offers.items()
-                if "number" in table.take(np.flatnonzero(mask)).contents
-            ]
+            usable = _those(table, offers, lambda part: "number" in part.contents)
             raise _several(table, usable or offers)

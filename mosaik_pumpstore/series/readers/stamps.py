@@ -207,9 +207,7 @@ def _block_days(side: Columns, order: str, year: int | None) -> Floats:
     if "a" in side:
         a, b, open_order = side["a"], side["b"], side["a"] >= 0
         y, m, d = {"dmy": (years, b, a), "mdy": (years, a, b), "ymd": (a, b, years)}[order]
-        years, months, days = (
-            np.where(open_order, new, old) for new, old in ((y, years), (m, months), (d, days))
-        )
+        years, months, days = np.where(open_order, (y, m, d), (years, months, days))
     years = np.where((years >= 0) & (years < 100), years + np.where(years < 70, 2000, 1900), years)
     valid = (years >= FIRST_YEAR) & (years <= LAST_YEAR) & (months >= 1) & (months <= 12)
     calendar = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]")

@@ -85,9 +85,8 @@ def zone_in(text: str) -> str | None:
     names = _zones_in(text)
     if len(names) != 1 or _WINDOWS_ZONE.search(text) or _MORE_THAN_AN_OFFSET.search(text):
         return None
-    return (
-        names[0] if (names[0] in text and "/" in names[0]) or not _SEASONAL.search(text) else None
-    )
+    is_spelt_out = names[0] in text and "/" in names[0]
+    return names[0] if is_spelt_out or not _SEASONAL.search(text) else None
 
 
 def _labelled_zone(text: str) -> str | None:

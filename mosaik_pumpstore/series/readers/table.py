@@ -42,6 +42,7 @@ class Table:
     """For a column that only some blocks of the file have, the rows of those blocks."""
     remarks: Remarks = field(default_factory=Remarks)
     """What was decided to get from the file to this table."""
+    _distinct: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def place(self, row: int) -> str:
         """Name a row in a message."""
@@ -68,6 +69,10 @@ class Table:
         """What most cells of each column hold."""
         return [_column_content(c, s) for c, s in zip(self.columns, self._samples, strict=True)]
 
+    def holding(self, content: Content) -> list[int]:
+        """Return the columns in which most cells hold this."""
+        return [index for index, kind in enumerate(self.contents) if kind == content]
+
     @cached_property
     def words(self) -> list[str]:
         """The rows around the data, each as one text."""
@@ -93,10 +98,6 @@ class Table:
             cells = pc.unique(self.texts(index))[: MOST_LABELS + 1].to_pylist()
             self._distinct[index] = [cell for cell in cells if cell and cell != self.names[index]]
         return self._distinct[index]
-
-    @cached_property
-    def _distinct(self) -> dict[int, list[str]]:
-        return {}
 
     def take(self, rows: Rows) -> "Table":
         """Return the table with only these rows."""
@@ -156,9 +157,9 @@ def _column_content(column: pa.Array, sample: list[str]) -> Content:
         return "empty"
     if not pa.types.is_string(column.type):
         return "date" if pa.types.is_timestamp(column.type) else "number"
+    if not sample:
+        return "empty"
     counts = Counter(map(content_of, sample))
     # A few words among numbers are faults to report, not a reason to overlook the column.
     counts["text"] //= 3
-    return (
-        max(counts, key=lambda content: (counts[content], content != "text")) if sample else "empty"
-    )
+    return max(counts, key=lambda content: (counts[content], content != "text"))

@@ -272,12 +272,8 @@ def choose_stamps(
     starts = [column for column in read if column not in ends] or ends[:]
     if len(starts) == 2 and not ends and _follows(*(read[column] for column in starts)):
         ends = [starts.pop()]
-    zoned = [
-        column
-        for column in starts
-        if np.isfinite(read[column].offset_s).mean() > 0.9
-        or statements.zone_in(column.name) == "UTC"
-    ]
+    stating = [column for column in starts if np.isfinite(read[column].offset_s).mean() > 0.9]
+    zoned = [c for c in starts if c in stating or statements.zone_in(c.name) == "UTC"]
     starts = zoned[:1] or starts
     same = all(np.array_equal(read[starts[0]].clock_s, read[c].clock_s, True) for c in starts[1:])
     if not same and origin.name != "renewables.ninja":
@@ -303,7 +299,7 @@ def _follows(first: Stamps, second: Stamps) -> bool:
 def _beside(table: Table, found: list[TimeColumn], value_index: int) -> list[TimeColumn]:
     """Of tables that stand side by side, keep the stamps of the one with the values."""
     timed = {index for column in found for index in column.indices}
-    values = [i for i, kind in enumerate(table.contents) if kind == "number" and i not in timed]
+    values = [index for index in table.holding("number") if index not in timed]
     blocks: dict[int, list[TimeColumn]] = {}
     for column in found:
         blocks.setdefault(sum(i < min(column.indices) for i in values), []).append(column)

@@ -18,6 +18,7 @@ from mosaik_pumpstore.series.readers.table import Rows, Table, content_of, rows_
 
 _HEAD_ROWS = 60
 _SHORTEST_DAY = 23
+_VALUE = r"^\PL{0,3}\d"
 
 
 def unfolded(sheet: Table) -> Table | None:
@@ -60,12 +61,8 @@ def _are_days_across(rows: list[list[str]], dates: list[int]) -> bool:
 
 def _unfold(sheet: Table, above: list[list[str]], slots: list[int], name: str) -> Table | None:
     *titles, header = above
-    is_header = np.all(
-        [pc.equal(c, cell) for c, cell in zip(sheet.columns, header, strict=True)], 0
-    )
-    has_value = np.any(
-        [pc.match_substring_regex(sheet.columns[i], r"^\PL{0,3}\d") for i in slots], 0
-    )
+    is_header = np.all([pc.equal(sheet.columns[i], cell) for i, cell in enumerate(header)], 0)
+    has_value = np.any([pc.match_substring_regex(sheet.columns[i], _VALUE) for i in slots], 0)
     is_data = (np.arange(len(is_header)) >= len(above)) & ~is_header
     rows = np.flatnonzero(is_data & has_value)
     if not len(rows):
@@ -133,7 +130,7 @@ def _cells_at(sheet: Table, slots: list[int], rows: Rows, slot: Rows) -> pa.Arra
 def _nem12(sheet: Table) -> Table:
     """Unfold the Australian meter format: a 200 row names a channel, and a 300 row is a day."""
     days: list[tuple[int, int, list[str]]] = []
-    channel: list[str] = []
+    channel = [""] * 9
     estimated, unread = 0, []
     for at, row in enumerate(rows_of(sheet.columns, np.arange(len(sheet.lines)))):
         row += [""] * 9
@@ -142,9 +139,7 @@ def _nem12(sheet: Table) -> Table:
         elif row[0] == "400" and row[3] == "N" and days and (row[1] + row[2]).isdecimal():
             unread.append((len(days) - 1, int(row[1] or 1) - 1, int(row[2] or 0)))
         elif row[0] == "300":
-            minutes = (
-                int(channel[8]) if channel and re.fullmatch("0?5|[136]0|15", channel[8]) else 0
-            )
+            minutes = int(channel[8]) if re.fullmatch("0?5|[136]0|15", channel[8]) else 0
             quality = row[2 + 1440 // minutes :][:1] if minutes else []
             if not quality or not quality[0][:1].isalpha():
                 raise InputError(

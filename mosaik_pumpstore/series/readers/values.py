@@ -40,11 +40,7 @@ def numbers_in(table: Table, index: int, options: FileOptions, origin: Origin) -
 
 def _decimal_hint(table: Table, origin: Origin) -> str | None:
     """Return the decimal mark that the rest of the file shows."""
-    numeric = [
-        index
-        for index, kind in enumerate(table.contents)
-        if kind == "number" and not time_form(table, index)
-    ]
+    numeric = [index for index in table.holding("number") if not time_form(table, index)]
     cells = [cell for index in numeric for cell in table.sample(index)]
     marks = numerals.marks_that_fit(cells)
     if len(marks) == 1:

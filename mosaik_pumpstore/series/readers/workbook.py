@@ -48,11 +48,6 @@ def text_column(cells: Iterable[str]) -> pa.Array:
     return with_plain_blanks(pa.array(cells, pa.string()))
 
 
-def _columns(rows: list[list[str]]) -> list[pa.Array]:
-    """Turn ragged rows into columns."""
-    return [text_column(cells) for cells in zip_longest(*rows, fillvalue="")]
-
-
 def split_workbook(path: str, data: bytes, sheet: str | None) -> list[pa.Array]:
     """Return the cells of the named sheet, or of the only one with data, by column."""
     import openpyxl
@@ -73,7 +68,7 @@ def split_workbook(path: str, data: bytes, sheet: str | None) -> list[pa.Array]:
         raise InputError(f"{path}: is no readable workbook ({error}); save it as xlsx") from None
     if not any(rows):
         raise InputError(f"{path}: the sheet is empty")
-    return _columns(rows)
+    return [text_column(cells) for cells in zip_longest(*rows, fillvalue="")]
 
 
 def _refuse_entities(path: str, data: bytes) -> None:
