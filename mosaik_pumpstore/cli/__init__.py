@@ -11,8 +11,7 @@ import warnings
 import typer
 
 from mosaik_pumpstore.cli import inspect, machine, report, scenarios, serve, studies
-from mosaik_pumpstore.cli.common import print_error, warn
-from mosaik_pumpstore.cli.terminal import guarded_streams
+from mosaik_pumpstore.cli.terminal import guarded_streams, print_error, warn
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
 
 app = typer.Typer(

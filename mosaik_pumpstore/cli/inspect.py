@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mosaik_pumpstore.cli.common import JsonOption, print_json, stdout, warn
-from mosaik_pumpstore.cli.terminal import print_labelled
+from mosaik_pumpstore.cli.options import JsonOption
+from mosaik_pumpstore.cli.terminal import print_json, print_labelled, stdout, warn
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.series.steps import Steps
@@ -102,6 +102,8 @@ def _summary(facts: dict[str, Any]) -> list[tuple[str, str]]:
     zone = "not stated: a run takes the scenario's; times here are as in the file"
     if facts["timezone"]:
         zone = facts["timezone"] + (" (assumed)" if facts["timezone_assumed"] else "")
+    gaps = f"{facts['missing']} missing, {facts['filled']} filled" if facts["missing"] else "none"
+    values = f"mean {facts['mean']:.6g}, from {facts['min']:.6g} to {facts['max']:.6g} {unit}"
     rows = [
         ("File", facts["file"]),
         ("Source", facts["source"]),
@@ -110,14 +112,8 @@ def _summary(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("Zone", zone),
         ("Span", f"{facts['start']} to {facts['end']}"),
         ("Step", f"{step_text(facts['step_s'])}{stamps}, {facts['rows']:,} rows"),
-        (
-            "Gaps",
-            f"{facts['missing']} missing, {facts['filled']} filled" if facts["missing"] else "none",
-        ),
-        (
-            "Values",
-            f"mean {facts['mean']:.6g}, from {facts['min']:.6g} to {facts['max']:.6g} {unit}",
-        ),
+        ("Gaps", gaps),
+        ("Values", values),
     ]
     for key, name in (("energy_kwh", "kWh"), ("irradiation_kwh_per_m2", "kWh/m2")):
         if key in facts:

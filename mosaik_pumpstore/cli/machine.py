@@ -9,15 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mosaik_pumpstore.cli.common import (
-    JsonOption,
-    OverwriteOption,
-    print_json,
-    stdout,
-    warn,
-    with_option_groups,
-)
-from mosaik_pumpstore.cli.terminal import print_table
+from mosaik_pumpstore.cli.options import JsonOption, OverwriteOption, with_option_groups
+from mosaik_pumpstore.cli.terminal import print_json, print_table, stdout, warn
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.paths import user_path
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mosaik_pumpstore.cli.common import JsonOption, OverwriteOption, SetOption
+from mosaik_pumpstore.cli.options import JsonOption, OverwriteOption, SetOption
 
 app = typer.Typer()
 

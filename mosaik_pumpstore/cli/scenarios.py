@@ -1,38 +1,23 @@
 """The commands run, check, examples and init."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
-from mosaik_pumpstore.cli.common import (
-    JsonOption,
-    OverwriteOption,
-    ScenarioArgument,
-    SetOption,
-    interruptible,
-    print_json,
-    progress_bar,
-    stdout,
-)
-from mosaik_pumpstore.cli.terminal import print_labelled
+from mosaik_pumpstore.cli.options import JsonOption, OverwriteOption, ScenarioArgument, SetOption
+from mosaik_pumpstore.cli.terminal import print_json, print_labelled, progress_bar, stdout
 
 app = typer.Typer()
 
-
-class Engine(StrEnum):
-    mosaik = "mosaik"
-    direct = "direct"
+_ENGINE_HELP = "direct gives the same results without mosaik, much faster."
 
 
 @app.command()
 def run(
     scenario: ScenarioArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")],
-    engine: Annotated[
-        Engine, typer.Option(help="direct gives the same results without mosaik, much faster.")
-    ] = Engine.mosaik,
+    engine: Annotated[Literal["mosaik", "direct"], typer.Option(help=_ENGINE_HELP)] = "mosaik",
     assignments: SetOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
@@ -43,14 +28,9 @@ def run(
     from mosaik_pumpstore.scenario.loader import parse_overrides
 
     overrides = parse_overrides(assignments)
-    with interruptible(), progress_bar("Simulating") as progress:
+    with progress_bar("Simulating") as progress:
         result = runner.run(
-            scenario,
-            out,
-            set=overrides,
-            engine=engine.value,
-            overwrite=overwrite,
-            progress=progress,
+            scenario, out, set=overrides, engine=engine, overwrite=overwrite, progress=progress
         )
     print_results(result.summary, out, as_json)
 
@@ -66,18 +46,14 @@ def check(
     from mosaik_pumpstore.scenario.loader import load_scenario, parse_overrides
 
     loaded = load_scenario(real_if_saved(scenario), parse_overrides(assignments))
-    plants = {
-        f"{site}.{plant.name}" if plant.placement.number else site: plant
-        for site, stores in assembly.check(loaded, scenario).stores.items()
-        for plant in stores
-        if isinstance(plant, PumpStore)
-    }
     designs: dict[str, Any] = {
-        site: {
+        f"{site}.{plant.name}" if plant.placement.number else site: {
             "facts": plant.hydraulics.facts(),
             "checks": plant.hydraulics.design_checks(plant.spec.sequence.most_starts_per_hour),
         }
-        for site, plant in plants.items()
+        for site, stores in assembly.check(loaded, scenario).stores.items()
+        for plant in stores
+        if isinstance(plant, PumpStore)
     }
     if as_json:
         print_json({"valid": True, "steps": loaded.time.steps, "plants": designs})

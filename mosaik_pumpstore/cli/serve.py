@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mosaik_pumpstore.cli.common import print_error, stderr, warn
+from mosaik_pumpstore.cli.terminal import print_error, stderr, warn
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.simulators.config import SIM_CONFIG

@@ -4,34 +4,22 @@ import shutil
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 import mosaik_pumpstore as api
-from mosaik_pumpstore.cli.common import (
+from mosaik_pumpstore.cli.options import (
     JsonOption,
     OverwriteOption,
     ScenarioArgument,
     SetOption,
-    interruptible,
-    print_json,
-    progress_bar,
-    stdout,
     with_option_groups,
 )
-from mosaik_pumpstore.cli.terminal import print_table
+from mosaik_pumpstore.cli.terminal import print_json, print_table, progress_bar, stdout
 
 app = typer.Typer()
-
-
-class Objective(StrEnum):
-    annuity = "annuity"
-    lcoe = "lcoe"
-    payback = "payback"
-    self_sufficiency = "self-sufficiency"
 
 
 def _option(name: str, metavar: str, text: str) -> object:
@@ -44,7 +32,8 @@ StoreOption = Annotated[
     str | None, _option("--store", "SITE[.DEVICE]", "The store or site to judge, out of several.")
 ]
 SeedOption = Annotated[int, _option("--seed", "N", "Settles the random numbers.")]
-ObjectiveOption = Annotated[Objective, typer.Option(help="The figure to judge by.")]
+_Objective = Literal["annuity", "lcoe", "payback", "self-sufficiency"]
+ObjectiveOption = Annotated[_Objective, typer.Option(help="The figure to judge by.")]
 _SCHEDULER = "Run on this Dask cluster."
 _WORKERS = "Local processes. Default: all cores, if it is worth it."
 
@@ -68,7 +57,7 @@ def size(
         list[str], _option("--vary", "KEY=LOW:HIGH", "A key and its range, or its choices: A,B,C.")
     ],
     out: OutOption = None,
-    objective: ObjectiveOption = Objective.annuity,
+    objective: ObjectiveOption = "annuity",
     store: StoreOption = None,
     constraints: Annotated[
         list[str] | None,
@@ -80,7 +69,7 @@ def size(
     shared: _Shared,
 ) -> None:
     """Find the best values of some keys, such as head, volume and machine."""
-    own = {"objective": objective.value, "store": store, "constraints": constraints or ()}
+    own = {"objective": objective, "store": store, "constraints": constraints or ()}
     _run(api.size, scenario, out, shared, vary=vary, points=points, seed=seed, **own)
 
 
@@ -117,13 +106,13 @@ def sensitivity(
     prices: Annotated[
         str | None, _option("--prices", "LOW:HIGH", "Range of the mean buying price, per kWh.")
     ] = None,
-    objective: ObjectiveOption = Objective.annuity,
+    objective: ObjectiveOption = "annuity",
     store: StoreOption = None,
     *,
     shared: _Shared,
 ) -> None:
     """Show which inputs matter, and at which price of electricity a store pays."""
-    own = {"change": change, "prices": prices, "objective": objective.value, "store": store}
+    own = {"change": change, "prices": prices, "objective": objective, "store": store}
     _run(api.sensitivity, scenario, out, shared, vary=vary, **own)
 
 
@@ -170,9 +159,8 @@ def hosting(
     shared: _Shared,
 ) -> None:
     """Find how much more PV the feeder takes, and where storage helps most."""
-    _run(
-        api.hosting, scenario, out, shared, pv_sites=pv_sites or (), buses=buses or (), store=store
-    )
+    own = {"pv_sites": pv_sites or (), "buses": buses or (), "store": store}
+    _run(api.hosting, scenario, out, shared, **own)
 
 
 def _run(
@@ -189,7 +177,7 @@ def _run(
         options["vary"] = parse_assignments(options["vary"])
     options |= {"workers": shared.workers, "scheduler": shared.scheduler}
     options |= {"set": parse_overrides(shared.assignments), "overwrite": shared.overwrite}
-    with interruptible(), progress_bar(study.__name__.capitalize()) as progress:
+    with progress_bar(study.__name__.capitalize()) as progress:
         result = study(scenario, out=out, progress=progress, **options)
     if not shared.as_json:
         for table in result._findings.tables:

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mosaik_pumpstore.cli.common import print_json, stdout, warn
-from mosaik_pumpstore.cli.terminal import print_table
+from mosaik_pumpstore.cli.terminal import print_json, print_table, stdout, warn
 from mosaik_pumpstore.paths import user_path
 from mosaik_pumpstore.reports import verdict
 from mosaik_pumpstore.results.files import REPORT

@@ -1,10 +1,12 @@
 """All that reaches the terminal. Control characters in users' names are shown, not obeyed."""
 
+import json
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import IO, Any
 
+import typer
 from rich.console import Console
 from rich.text import Text
 
@@ -103,3 +105,46 @@ def print_labelled(rows: Sequence[tuple[str, str]]) -> None:
     width = max(len(label) for label, _ in rows)
     for label, text in rows:
         stdout.print(f"{label:{width}}  {text}")
+
+
+def print_json(result: object) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def warn(message: str) -> None:
+    print_message(f"Warning: {message}", "yellow")
+
+
+def print_error(error: BaseException, message: str = "") -> None:
+    """Print an error with its notes, which say where unfinished work is kept."""
+    lines = [message or f"Error: {error}", *getattr(error, "__notes__", ())]
+    print_message("\n".join(lines), "red")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share of the work done, from 0 to 1. Ctrl-C exits."""
+    try:
+        if not stderr.is_terminal:
+            yield _progress_lines(label)
+            return
+        from rich.progress import Progress
+
+        with Progress(console=stderr, transient=True, refresh_per_second=4) as bar:
+            task = bar.add_task(one_line(label), total=1.0)
+            yield lambda share: bar.update(task, completed=share)
+    except KeyboardInterrupt as interrupt:
+        print_message(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
+        raise typer.Exit(130) from None
+
+
+def _progress_lines(label: str) -> Callable[[float], None]:
+    quarters_shown = 0
+
+    def show(share: float) -> None:
+        nonlocal quarters_shown
+        if int(share * 4) > quarters_shown:
+            quarters_shown = int(share * 4)
+            stderr.print(f"{label}: {quarters_shown * 25} %")
+
+    return show
