@@ -5,29 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.hydraulics import table
 from mosaik_pumpstore.hydraulics.operating_points import LIMITS, Duty, Trace, traces
 from mosaik_pumpstore.hydraulics.penstock import Penstock
-from mosaik_pumpstore.hydraulics.table import (
-    COLUMNS,
-    FLOW_M3S,
-    POWER_KW,
-    VALVE_LOSS_KW,
-    node_shares,
-)
+from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW
 
 NODES = 49
 HEAD_COUNTS = (17, 33, 65, 129)
 HEAD_TOLERANCE = 0.002
 
 SURVEY = np.linspace(0, 1, 161)
-_REFINED = node_shares(161)
-_SHARES = node_shares(NODES)
+_REFINED = table.node_shares(161)
+_SHARES = table.node_shares(NODES)
 _VALVE = LIMITS.index("valve")
 
 
 def bands(duty: Duty, penstock: Penstock, heads_m: Floats, running: int) -> Floats:
     """Return the points [head, node, column] from least to most power, or zeros for none."""
-    rows = np.zeros((len(heads_m), NODES, COLUMNS))
+    rows = np.zeros((len(heads_m), NODES, table.COLUMNS))
     if duty.regulation == "fixed":
         for at, point in open_valve_points(duty, penstock, heads_m, running).items():
             if (point.margins >= 0).all():
@@ -41,7 +36,7 @@ def bands(duty: Duty, penstock: Penstock, heads_m: Floats, running: int) -> Floa
     lines = traces(duty, penstock, heads_m[list(ends)], running, settings)
     for at, line in zip(ends, lines, strict=True):
         points = _rising(line)
-        np.maximum(points[VALVE_LOSS_KW], 0.0, out=points[VALVE_LOSS_KW])
+        np.maximum(points[table.VALVE_LOSS_KW], 0.0, out=points[table.VALVE_LOSS_KW])
         powers_kw = points[POWER_KW]
         nodes_kw = powers_kw[0] + (powers_kw[-1] - powers_kw[0]) * _SHARES
         rows[at].T[:] = [np.interp(nodes_kw, powers_kw, column) for column in points]
@@ -59,13 +54,12 @@ def open_valve_points(
             spare_m = line.margins[_VALVE]
             # Of two crossings on a drooping curve, only that with more flow is stable.
             for at in np.flatnonzero((spare_m[:-1] >= 0) & (spare_m[1:] < 0))[-1:]:
-                settings[row] = SURVEY[at] + SURVEY[1] * spare_m[at] / (
-                    spare_m[at] - spare_m[at + 1]
-                )
+                fall_m = spare_m[at] - spare_m[at + 1]
+                settings[row] = SURVEY[at] + SURVEY[1] * spare_m[at] / fall_m
     column = np.array(list(settings.values()))[:, None]
     points = traces(duty, penstock, heads_m[list(settings)], running, column)
     for point in points:
-        point.points[VALVE_LOSS_KW] = point.margins[_VALVE] = 0.0
+        point.points[table.VALVE_LOSS_KW] = point.margins[_VALVE] = 0.0
     return dict(zip(settings, points, strict=True))
 
 
@@ -145,7 +139,7 @@ def tabulate(
 
 def _rows(duties: Sequence[Duty], penstock: Penstock, heads_m: Floats) -> Floats:
     stages = max(len(duty.stages) for duty in duties)
-    points = np.zeros((len(duties), stages, len(heads_m), NODES, COLUMNS))
+    points = np.zeros((len(duties), stages, len(heads_m), NODES, table.COLUMNS))
     for duty in duties:
         for stage, running in enumerate(duty.stages):
             points[duty.direction, stage] = bands(duty, penstock, heads_m, running)

@@ -6,21 +6,15 @@ from typing import TypeAlias, TypedDict
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.hydraulics.duties import Duties
+from mosaik_pumpstore.hydraulics import table
 from mosaik_pumpstore.hydraulics.machines.machine import Machine
 from mosaik_pumpstore.hydraulics.machines.maps import Map
 from mosaik_pumpstore.hydraulics.operating_points import Duty
 from mosaik_pumpstore.hydraulics.penstock import Penstock
-from mosaik_pumpstore.hydraulics.table import (
-    FLOW_M3S,
-    MACHINE_HEAD_M,
-    MODES,
-    PUMP,
-    SPEED_RPM,
-    TURBINE,
-)
+from mosaik_pumpstore.hydraulics.table import FLOW_M3S, MODES, PUMP, TURBINE
 
 _SAMPLES = 41
+_STEPS_RPM = (5, 10, 20, 50, 100, 200, 250, 500, 1000, 2000, 5000)
 
 Line: TypeAlias = dict[str, float | list[float]]  # flows and heads, and what labels them
 
@@ -46,18 +40,9 @@ def machine_chart(machine: Machine) -> dict[str, Panel]:
     }
 
 
-def plant_chart(
-    duties: Duties, penstock: Penstock, heads_m: Floats, points: Floats
-) -> dict[str, Panel]:
-    return {
-        MODES[duty.direction]: _site_panel(duty, penstock, heads_m, points[duty.direction])
-        for duty in duties
-    }
-
-
-def _site_panel(duty: Duty, penstock: Penstock, heads_m: Floats, points: Floats) -> Panel:
+def site_panel(duty: Duty, penstock: Penstock, heads_m: Floats, points: Floats) -> Panel:
     """Flows are the penstock's: with several units, the map is that of one."""
-    top_rpm = min(1.15 * points[..., SPEED_RPM].max(), duty.machine.max_speed_rpm)
+    top_rpm = min(1.15 * points[..., table.SPEED_RPM].max(), duty.machine.max_speed_rpm)
     panel = _panel(duty.machine, duty.direction, max(top_rpm, duty.synchronous_rpm)).copy()
     flows_m3s = np.linspace(1e-3, 1.3, _SAMPLES) * points[..., FLOW_M3S].max()
     loss_m = duty.sign * penstock.loss_m(flows_m3s)
@@ -67,7 +52,7 @@ def _site_panel(duty: Duty, penstock: Penstock, heads_m: Floats, points: Floats)
         _line(flows_m3s, heads_m[row] + loss_m, static_head_m=float(heads_m[row])) for row in ends
     ]
     panel["bands"] = [
-        _line(nodes[:, FLOW_M3S], nodes[:, MACHINE_HEAD_M], units=running)
+        _line(nodes[:, FLOW_M3S], nodes[:, table.MACHINE_HEAD_M], units=running)
         for stage, running in enumerate(duty.stages)
         for nodes in points[stage, ends]
         if nodes[0, FLOW_M3S] > 0
@@ -93,11 +78,7 @@ def _panel(machine: Machine, direction: int, top_rpm: float) -> Panel:
     if curves is None:
         return panel
     low_rpm = min(max(machine.min_speed_rpm, 0.45 * top_rpm), 0.8 * top_rpm)
-    step_rpm = next(
-        step
-        for step in (5, 10, 20, 50, 100, 200, 250, 500, 1000, 2000, 5000)
-        if (top_rpm - low_rpm) / step <= 8
-    )
+    step_rpm = next(step for step in _STEPS_RPM if (top_rpm - low_rpm) / step <= 8)
     speeds_rpm = step_rpm * np.arange(np.ceil(low_rpm / step_rpm), top_rpm // step_rpm + 1)
     unit_m3s = np.linspace(curves.unit_flows_m3s[0], curves.unit_flows_m3s[-1], _SAMPLES)
     for speed_rpm in speeds_rpm.tolist():

@@ -6,24 +6,16 @@ import numpy as np
 from fluids.atmosphere import ATMOSPHERE_1976
 
 from mosaik_pumpstore.arrays import Floats
+from mosaik_pumpstore.hydraulics import table
 from mosaik_pumpstore.hydraulics.duties import Duties
 from mosaik_pumpstore.hydraulics.operating_points import Duty
 from mosaik_pumpstore.hydraulics.penstock import Penstock
 from mosaik_pumpstore.hydraulics.reservoirs import Site
 from mosaik_pumpstore.hydraulics.spec import HydraulicSpec
-from mosaik_pumpstore.hydraulics.table import (
-    FLOW_M3S,
-    GRAVITY_M_S2,
-    KW_PER_M3S_AND_M,
-    MACHINE_HEAD_M,
-    PUMP,
-    SPEED_RPM,
-    TURBINE,
-    WATER_DENSITY_KG_M3,
-)
+from mosaik_pumpstore.hydraulics.table import FLOW_M3S, GRAVITY_M_S2, PUMP, TURBINE
 
 VAPOUR_HEAD_M = 0.24  # water at 20 °C
-BAR_PER_M = KW_PER_M3S_AND_M / 100
+BAR_PER_M = table.KW_PER_M3S_AND_M / 100
 # All of these are assumed.
 SUCTION_LOSS_M = 0.5
 MIN_NPSH_MARGIN_M = 0.5
@@ -51,17 +43,12 @@ def design_checks(
 ) -> list[Check]:
     flow_m3s = float(points[..., FLOW_M3S].max())
     narrowest = min(penstock.pipes, key=lambda pipe: pipe.diameter_m)
+    note = f"at most, in the pipe of {narrowest.diameter_m:g} m; a wider penstock lowers it"
     return [
         _cavitation(spec, site, duties[PUMP], points[PUMP]),
         _runaway(duties[TURBINE], penstock, site.head_max_m),
         *_water_hammer(spec, site, penstock, points),
-        _check(
-            "flow velocity",
-            flow_m3s / narrowest.area_m2,
-            MAX_VELOCITY_M_S,
-            "m/s",
-            f"at most, in the pipe of {narrowest.diameter_m:g} m; a wider penstock lowers it",
-        ),
+        _check("flow velocity", flow_m3s / narrowest.area_m2, MAX_VELOCITY_M_S, "m/s", note),
         _starts(duties, starts_per_hour),
     ]
 
@@ -89,9 +76,9 @@ def _cavitation(spec: HydraulicSpec, site: Site, pump: Duty, points: Floats) -> 
     required_m = 0.0
     for running, stage in zip(pump.stages, points, strict=False):
         used = stage[stage[..., FLOW_M3S] > 0]
-        npshs_m = curves.required_npsh_m(used[:, FLOW_M3S] / running, used[:, SPEED_RPM])
+        npshs_m = curves.required_npsh_m(used[:, FLOW_M3S] / running, used[:, table.SPEED_RPM])
         required_m = npshs_m.max(initial=required_m)
-    air_m = ATMOSPHERE_1976(spec.altitude_m).P / (WATER_DENSITY_KG_M3 * GRAVITY_M_S2)
+    air_m = ATMOSPHERE_1976(spec.altitude_m).P / (table.WATER_DENSITY_KG_M3 * GRAVITY_M_S2)
     cover_m = spec.submergence_m + site.lower.levels_m[0]
     available_m = air_m - VAPOUR_HEAD_M + cover_m - SUCTION_LOSS_M
     origin = "" if pump.machine.npsh_known else " (estimated: give machine.npsh_m)"
@@ -125,9 +112,8 @@ def _runaway(turbine: Duty, penstock: Penstock, static_m: float) -> Check:
         if speed_rpm
         else "the turbine's curve ends too far from zero power to tell"
     )
-    check = _check(
-        "runaway speed", speed_rpm, OVERSPEED * turbine.machine.max_speed_rpm, "rpm", note
-    )
+    limit_rpm = OVERSPEED * turbine.machine.max_speed_rpm
+    check = _check("runaway speed", speed_rpm, limit_rpm, "rpm", note)
     if turbine.map is None and turbine.machine.spec.max_speed_rpm is None:
         # Every Pelton turbine would fail against the speed limit that is assumed for pumps.
         check["ok"] = None
@@ -154,27 +140,19 @@ def _water_hammer(
     rise_m = surge_m(penstock, flow_m3s, closing_s)
     sudden_m = surge_m(penstock, flow_m3s, 1e-9)
     still_m = site.upper.levels_m[-1] + spec.submergence_m
-    pumping_m = (
-        points[PUMP, ..., MACHINE_HEAD_M].max() + site.lower.levels_m[0] + spec.submergence_m
+    most_lift_m = points[PUMP, ..., table.MACHINE_HEAD_M].max()
+    pumping_m = most_lift_m + site.lower.levels_m[0] + spec.submergence_m
+    peak_bar = max(still_m + rise_m, pumping_m) * BAR_PER_M
+    rating_bar = min(pipe.pressure_rating_bar for pipe in penstock.pipes)
+    on_peak = (
+        f"at most: {still_m:.3g} m at rest and a surge of {rise_m:.3g} m when the valve shuts "
+        f"in {closing_s:g} s, against penstock.pressure_rating_bar; a sudden stop would give "
+        f"{(still_m + sudden_m) * BAR_PER_M:.1f} bar"
     )
+    on_time = "at least: a valve that shuts before the pressure wave returns meets the full surge"
     return [
-        _check(
-            "water hammer",
-            max(still_m + rise_m, pumping_m) * BAR_PER_M,
-            min(pipe.pressure_rating_bar for pipe in penstock.pipes),
-            "bar",
-            f"at most: {still_m:.3g} m at rest and a surge of {rise_m:.3g} m when the valve shuts "
-            f"in {closing_s:g} s, against penstock.pressure_rating_bar; a sudden stop would give "
-            f"{(still_m + sudden_m) * BAR_PER_M:.1f} bar",
-        ),
-        _check(
-            "valve closing time",
-            closing_s,
-            reflection_s(penstock),
-            "s",
-            "at least: a valve that shuts before the pressure wave returns meets the full surge",
-            least=True,
-        ),
+        _check("water hammer", peak_bar, rating_bar, "bar", on_peak),
+        _check("valve closing time", closing_s, reflection_s(penstock), "s", on_time, least=True),
     ]
 
 

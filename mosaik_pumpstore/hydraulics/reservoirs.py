@@ -7,7 +7,7 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.hydraulics.spec import HydraulicSpec, Monthly, ReservoirSpec
+from mosaik_pumpstore.hydraulics.spec import HydraulicSpec, ReservoirSpec
 from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M
 from mosaik_pumpstore.time.clock import DAY_S
 
@@ -91,10 +91,10 @@ def _reservoir(spec: ReservoirSpec, volume_m3: float | None, floor_m: float, key
     surface_m2 = capacity_m3 / (depths_m[-1] - depths_m[0]) if spec.has_shape else 0.0
 
     natural_m3s = np.empty((12, 3))
-    rain_m3s = _by_month(spec.rain_mm_per_day) * (spec.catchment_m2 or surface_m2) / 1000 / DAY_S
-    natural_m3s[:, INFLOW] = _by_month(spec.inflow_m3h) / 3600 + rain_m3s
-    natural_m3s[:, EVAPORATION] = _by_month(spec.evaporation_mm_per_day) * surface_m2 / 1000 / DAY_S
-    natural_m3s[:, LEAKAGE] = _by_month(spec.leakage_m3_per_day) / DAY_S
+    rain_m3s = np.array(spec.rain_mm_per_day) * (spec.catchment_m2 or surface_m2) / 1000 / DAY_S
+    natural_m3s[:, INFLOW] = np.array(spec.inflow_m3h) / 3600 + rain_m3s
+    natural_m3s[:, EVAPORATION] = np.array(spec.evaporation_mm_per_day) * surface_m2 / 1000 / DAY_S
+    natural_m3s[:, LEAKAGE] = np.array(spec.leakage_m3_per_day) / DAY_S
     return Reservoir(capacity_m3, volumes_m3, floor_m + depths_m, natural_m3s)
 
 
@@ -113,7 +113,3 @@ def _shape(spec: ReservoirSpec, volume_m3: float | None) -> tuple[Floats, Floats
     assert volume_m3 is not None
     rise_m = volume_m3 / spec.area_m2 if spec.area_m2 else 0.0
     return np.array([0.0, volume_m3]), np.array([low_m, low_m + rise_m])
-
-
-def _by_month(rate: Monthly) -> Floats:
-    return np.asarray(rate, dtype=float)

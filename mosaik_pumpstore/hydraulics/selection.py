@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.hydraulics import head_range
+from mosaik_pumpstore.hydraulics import head_range, table
 from mosaik_pumpstore.hydraulics.checks import design_checks, failure
 from mosaik_pumpstore.hydraulics.duties import duty_choices, penstock_for
 from mosaik_pumpstore.hydraulics.machines.machine import load_machine
@@ -20,14 +20,7 @@ from mosaik_pumpstore.hydraulics.machines.spec import MachineSpec
 from mosaik_pumpstore.hydraulics.reservoirs import build_site
 from mosaik_pumpstore.hydraulics.solution import Hydraulics, solve
 from mosaik_pumpstore.hydraulics.spec import HydraulicSpec
-from mosaik_pumpstore.hydraulics.table import (
-    FLOW_M3S,
-    KW_PER_M3S_AND_M,
-    POWER_KW,
-    PUMP,
-    SPEED_RPM,
-    TURBINE,
-)
+from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW, PUMP, TURBINE
 from mosaik_pumpstore.spec import parse
 
 LEAST_POWER_SHARE = 0.5  # a machine that cannot take this much of the power is too small
@@ -109,19 +102,14 @@ def _merits(plant: Hydraulics, power_kw: float | None) -> dict[str, object]:
         if power_kw is None:
             options = np.concatenate(stages)
         else:
-            options = np.array(
-                [
-                    [np.interp(power_kw, nodes[:, POWER_KW], column) for column in nodes.T]
-                    for nodes in stages
-                    if nodes[0, POWER_KW] <= power_kw
-                ]
-            )
+            bands = [nodes.T for nodes in stages if nodes[0, POWER_KW] <= power_kw]
+            options = np.array([[np.interp(power_kw, b[POWER_KW], c) for c in b] for b in bands])
             options = options[options[:, POWER_KW] >= options[:, POWER_KW].max() * (1 - 1e-9)]
         pumping.append(options[np.argmax(options[:, FLOW_M3S] / options[:, POWER_KW])])
         options = plant.points[TURBINE, :, row][plant.points[TURBINE, :, row, :, POWER_KW] > 0]
         generating.append(options[np.argmax(options[:, POWER_KW] / options[:, FLOW_M3S])])
 
-    lift = KW_PER_M3S_AND_M * plant.heads_m.mean()
+    lift = table.KW_PER_M3S_AND_M * plant.heads_m.mean()
     pump, turbine = np.array(pumping), np.array(generating)
     pump_efficiency = float(lift / np.mean(pump[:, POWER_KW] / pump[:, FLOW_M3S]))
     turbine_efficiency = float(np.mean(turbine[:, POWER_KW] / turbine[:, FLOW_M3S]) / lift)
@@ -132,8 +120,8 @@ def _merits(plant: Hydraulics, power_kw: float | None) -> dict[str, object]:
         "turbine_efficiency": turbine_efficiency,
         "pump_kw": float(pump[:, POWER_KW].mean()),
         "turbine_kw": float(turbine[:, POWER_KW].mean()),
-        "pump_speed_rpm": float(pump[:, SPEED_RPM].mean()),
-        "turbine_speed_rpm": float(turbine[:, SPEED_RPM].mean()),
+        "pump_speed_rpm": float(pump[:, table.SPEED_RPM].mean()),
+        "turbine_speed_rpm": float(turbine[:, table.SPEED_RPM].mean()),
         "penstock_diameter_m": facts["penstock_diameter_m"],
         "price_eur": facts["machine_price_eur"] + facts["drive_price_eur"],
         "turbine_data": facts["turbine_data"],

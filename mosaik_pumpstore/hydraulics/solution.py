@@ -10,14 +10,14 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.hydraulics import head_range
 from mosaik_pumpstore.hydraulics.bands import tabulate
-from mosaik_pumpstore.hydraulics.chart import Panel, plant_chart
+from mosaik_pumpstore.hydraulics.chart import Panel, site_panel
 from mosaik_pumpstore.hydraulics.checks import Check, design_checks
 from mosaik_pumpstore.hydraulics.duties import Duties, duty_choices, penstock_for
 from mosaik_pumpstore.hydraulics.penstock import Penstock
 from mosaik_pumpstore.hydraulics.ratings import plant_facts
 from mosaik_pumpstore.hydraulics.reservoirs import Reservoir, Site, build_site
 from mosaik_pumpstore.hydraulics.spec import HydraulicSpec
-from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW, PUMP, TURBINE
+from mosaik_pumpstore.hydraulics.table import FLOW_M3S, MODES, POWER_KW, PUMP, TURBINE
 
 RUN_UP_SHARE = 0.5  # assumed: a straight ramp from rest to the band's lowest point
 
@@ -73,7 +73,10 @@ class Hydraulics:
 
     def chart(self) -> dict[str, Panel]:
         """Return what `reports.machine_chart.machine_figure` draws, as JSON values."""
-        return plant_chart(self.duties, self.penstock, self.heads_m, self.points)
+        return {
+            mode: site_panel(duty, self.penstock, self.heads_m, points)
+            for mode, duty, points in zip(MODES, self.duties, self.points, strict=True)
+        }
 
     def design_checks(self, starts_per_hour: float | None = None) -> list[Check]:
         """Return each check's name, value, limit, unit, verdict `ok` and note."""

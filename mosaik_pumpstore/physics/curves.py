@@ -3,12 +3,8 @@
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.hydraulics.operating_points import (
-    DISPLACEMENT_MAX_HEAD,
-    PELTON_IDLE_FLOW,
-    Duty,
-    pelton_part_load,
-)
+from mosaik_pumpstore.hydraulics import operating_points
+from mosaik_pumpstore.hydraulics.operating_points import Duty, pelton_part_load
 from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M
 
 _SHARES = np.linspace(0, 1, 101)
@@ -27,13 +23,13 @@ def curve_columns(duty: Duty, speed_rpm: float) -> dict[str, Floats]:
         if curves.npshs_m is not None:
             npsh_m = curves.required_npsh_m(flow_m3s, speed_rpm)
     elif duty.machine.kind == "pelton":
-        opening = np.linspace(PELTON_IDLE_FLOW, 1, len(_SHARES))
+        opening = np.linspace(operating_points.PELTON_IDLE_FLOW, 1, len(_SHARES))
         flow_m3s = ratio * best.flow_m3s * opening
         head_m = np.full_like(_SHARES, ratio**2 * best.head_m)
         efficiency = best.efficiency * pelton_part_load(opening)
     else:
         flow_m3s = np.full_like(_SHARES, ratio * best.flow_m3s)
-        head_m = DISPLACEMENT_MAX_HEAD * best.head_m * _SHARES
+        head_m = operating_points.DISPLACEMENT_MAX_HEAD * best.head_m * _SHARES
         efficiency = np.full_like(_SHARES, best.efficiency)
     return {
         "flow_m3h": 3600 * flow_m3s,

@@ -110,9 +110,8 @@ def point_at(plant: Hydraulics, head_m: float, wanted_kw: float, rounding: int) 
 def bands_kw(plant: Hydraulics, direction: int, head_m: float) -> list[tuple[float, float]]:
     """Return the unbroken ranges of power that one direction has at a head, rising, unsigned."""
     bands: list[tuple[float, float]] = []
-    for least_kw, most_kw in sorted(
-        _stage_bands_kw(plant.points, plant.heads_m, direction, head_m)
-    ):
+    by_stage = _stage_bands_kw(plant.points, plant.heads_m, direction, head_m)
+    for least_kw, most_kw in sorted(by_stage):
         if bands and least_kw <= bands[-1][1]:
             bands[-1] = bands[-1][0], max(most_kw, bands[-1][1])
         elif most_kw > 0:

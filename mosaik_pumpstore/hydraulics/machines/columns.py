@@ -45,26 +45,18 @@ UNITS = {
     "load": _SHARE_UNITS,
 }
 _SPELLINGS = {
-    "m3h": "m3/h",
-    "m3/hr": "m3/h",
-    "cbm/h": "m3/h",
-    "m3s": "m3/s",
-    "ls": "l/s",
-    "lps": "l/s",
-    "lpm": "l/min",
-    "usgpm": "gpm",
-    "mws": "m",
-    "mwc": "m",
-    "mh2o": "m",
-    "feet": "ft",
-    "bhp": "hp",
-    "cv": "ps",
-    "1/min": "rpm",
-    "u/min": "rpm",
-    "min-1": "rpm",
-    "percent": "%",
-    "pct": "%",
-    "1": "-",
+    "m3/h": ("m3h", "m3/hr", "cbm/h"),
+    "m3/s": ("m3s",),
+    "l/s": ("ls", "lps"),
+    "l/min": ("lpm",),
+    "gpm": ("usgpm",),
+    "m": ("mws", "mwc", "mh2o"),
+    "ft": ("feet",),
+    "hp": ("bhp",),
+    "ps": ("cv",),
+    "rpm": ("1/min", "u/min", "min-1"),
+    "%": ("percent", "pct"),
+    "-": ("1",),
 }
 _MODES = {"pump": PUMP, "motor": PUMP, "turb": TURBINE, "gener": TURBINE}
 
@@ -76,9 +68,7 @@ def plain(text: str) -> str:
 
 def quantity_of(label: str) -> str | None:
     name = re.sub(r"[\[(].*", "", plain(label)).strip()
-    found = next(
-        (quantity for quantity, pattern in _NAMES.items() if re.search(pattern, name)), None
-    )
+    found = next((quantity for quantity in _NAMES if re.search(_NAMES[quantity], name)), None)
     return None if found == "power" and re.search(_ELECTRIC, name) else found
 
 
@@ -94,7 +84,7 @@ def unit_in(label: str, quantity: str) -> str | None:
 
 def _spelled(unit: str) -> str:
     unit = re.sub(r"^in\s|\s", "", unit.strip()).replace("_", "/")
-    return _SPELLINGS.get(unit, unit)
+    return next((usual for usual, others in _SPELLINGS.items() if unit in others), unit)
 
 
 def unit_factor(quantity: str, label: str, given: str | None, where: str) -> float | None:
@@ -157,13 +147,16 @@ class Sheet:
             return values
         return values * factor
 
+    def refuse(self, wrong: Bools, problem: str) -> None:
+        """Name the first of the rows that are wrong, if there is one."""
+        if wrong.any():
+            raise InputError(f"{self.path}, line {self.lines[wrong][0]:.0f}: {problem}")
+
     def rows_for(self, column: Column, direction: int) -> Bools:
         """Return which rows a column of modes gives to a direction."""
         chosen = []
         for line, cell in enumerate(self.texts(column), self.start + 1):
-            mode = next(
-                (mode for word, mode in _MODES.items() if plain(cell).startswith(word)), None
-            )
+            mode = next((_MODES[word] for word in _MODES if plain(cell).startswith(word)), None)
             if mode is None and any(self.rows[line - 1]):
                 raise InputError(
                     f"{self.path}, line {line}: the mode '{cell}' should be pump or turbine"

@@ -65,8 +65,7 @@ def _from_table(
 
     if "speed" in found:
         speeds_rpm = np.abs(sheet.numbers(found["speed"], "speed"))
-        if (missing := used & ~(speeds_rpm > 0)).any():
-            raise InputError(f"{spec.file}, line {sheet.lines[missing][0]:.0f}: has no speed")
+        sheet.refuse(used & ~(speeds_rpm > 0), "has no speed")
     else:
         speeds_rpm = np.full(len(used), _assumed_speed_rpm(spec, speed_rpm))
     curves: Curves = {}
@@ -74,10 +73,8 @@ def _from_table(
         common_rpm = float(np.median(speeds_rpm[group]))
         ratio = common_rpm / np.where(group, speeds_rpm, np.nan)
         curves[common_rpm] = {
-            name: _points(
-                sheet, flows_m3s * ratio, column * ratio ** AFFINITY[name], group, direction
-            )
-            for name, column in values.items()
+            name: _points(sheet, flows_m3s * ratio, own * ratio ** AFFINITY[name], group, direction)
+            for name, own in values.items()
         }
     return curves
 
@@ -151,10 +148,7 @@ def _assumed_speed_rpm(spec: CurveSpec, machine_rpm: float | None) -> float:
 
 def _points(sheet: Sheet, flows_m3s: Floats, values: Floats, used: Bools, direction: int) -> Points:
     used = used & ~np.isnan(values)
-    if (orphans := used & np.isnan(flows_m3s)).any():
-        raise InputError(
-            f"{sheet.path}, line {sheet.lines[orphans][0]:.0f}: has a value but no flow"
-        )
+    sheet.refuse(used & np.isnan(flows_m3s), "has a value but no flow")
     flows_m3s, values = flows_m3s[used], values[used]
     if direction == TURBINE:
         # Four-quadrant data count a turbine's flow, and often its power, as negative.

@@ -46,16 +46,11 @@ def read_losses(spec: TableFileSpec, rated_kw: float, _stamp: object) -> tuple[L
 
     # At no load the efficiency is zero whatever the loss.
     used = ~np.isnan(efficiencies) & (loads != 0)
-    for wrong, problem in (
-        (
-            ~((efficiencies >= 0.001) & (efficiencies <= 1)),
-            "the efficiency must be from 0.001 to 1",
-        ),
-        (~((loads > 0) & (loads <= 3)), f"the load must be from 0 to 3 times {rated_kw:g} kW"),
-        (~(speeds_rpm > 0), "the speed is missing"),
-    ):
-        if (wrong := wrong & used).any():
-            raise InputError(f"{spec.file}, line {sheet.lines[wrong][0]:.0f}: {problem}")
+    is_share = (efficiencies >= 0.001) & (efficiencies <= 1)
+    sheet.refuse(used & ~is_share, "the efficiency must be from 0.001 to 1")
+    is_load = (loads > 0) & (loads <= 3)
+    sheet.refuse(used & ~is_load, f"the load must be from 0 to 3 times {rated_kw:g} kW")
+    sheet.refuse(used & ~(speeds_rpm > 0), "the speed is missing")
 
     generating = sheet.rows_for(found["mode"], TURBINE) if "mode" in found else used & False
     by_direction = {}
@@ -89,11 +84,11 @@ def _loads(
         )
     (name, loads), *others = given.items()
     for other, alternative in others:
-        if (wrong := np.abs(np.abs(alternative) - np.abs(loads)) > 0.05).any():
-            raise InputError(
-                f"{spec.file}, line {sheet.lines[wrong][0]:.0f}: the {name} and the {other} "
-                f"contradict each other for a drive of {rated_kw:g} kW (drive.rated_kw)"
-            )
+        sheet.refuse(
+            np.abs(np.abs(alternative) - np.abs(loads)) > 0.05,
+            f"the {name} and the {other} contradict each other for a drive of {rated_kw:g} kW "
+            "(drive.rated_kw)",
+        )
     return np.abs(loads)
 
 

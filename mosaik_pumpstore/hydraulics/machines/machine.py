@@ -6,16 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.hydraulics.machines import shapes
+from mosaik_pumpstore.hydraulics.machines import prediction, shapes
 from mosaik_pumpstore.hydraulics.machines.accuracy import QUANTITIES, error_sentence
 from mosaik_pumpstore.hydraulics.machines.catalogue import BEST_POINT_KEYS, CATALOGUE, Entry
 from mosaik_pumpstore.hydraulics.machines.maps import Map, reynolds_step_up
-from mosaik_pumpstore.hydraulics.machines.prediction import (
-    DEFAULT_METHOD,
-    BestPoint,
-    predict,
-    range_warnings,
-)
+from mosaik_pumpstore.hydraulics.machines.prediction import BestPoint
 from mosaik_pumpstore.hydraulics.machines.spec import CurveSpec, MachineSpec, TableFileSpec
 from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M, PUMP, TURBINE
 
@@ -176,12 +171,8 @@ def _filled_in(given: MachineSpec, entry: Entry) -> MachineSpec:
     dropped: tuple[str, ...] = _TURBINE_KEYS if given.method else ()
     if (given.scale, given.flow_scale, stage_ratio) != (1, 1, 1):
         dropped += (*_PRICE_KEYS, "motor_kw")
-    missing = {
-        key: value
-        for key, value in values.items()
-        if key not in dropped and getattr(given, key) is None
-    }
-    return given.model_copy(update=missing)
+    missing = [key for key in values if key not in dropped and getattr(given, key) is None]
+    return given.model_copy(update={key: values[key] for key in missing})
 
 
 def _data_sheet_point(spec: MachineSpec) -> BestPoint:
@@ -232,10 +223,10 @@ def _turbine_map(
     if spec.turbine_curve:
         return _read(spec.turbine_curve, TURBINE, spec, warnings), None
     assert pump is not None
-    method = spec.method or DEFAULT_METHOD
+    method = spec.method or prediction.DEFAULT_METHOD
     known = (spec.turbine_flow_m3h, spec.turbine_head_m, spec.turbine_efficiency)
     unknown = [name for name, value in zip(QUANTITIES, known, strict=True) if value is None]
-    best = predict(pump.best, method) if unknown else pump.best
+    best = prediction.predict(pump.best, method) if unknown else pump.best
     best = best.at_speed(spec.turbine_speed_rpm or best.speed_rpm)
     best = best._replace(
         flow_m3s=spec.turbine_flow_m3h / 3600 if spec.turbine_flow_m3h else best.flow_m3s,
@@ -243,7 +234,7 @@ def _turbine_map(
         efficiency=spec.turbine_efficiency or best.efficiency,
     )
     if unknown:
-        warnings += range_warnings(pump.best, method)
+        warnings += prediction.range_warnings(pump.best, method)
         assumptions.append(
             f"the turbine's best point is predicted ({', '.join(unknown)}): "
             + error_sentence(method)

@@ -1,7 +1,6 @@
 """A map from a user's points: checked for the impossible, smoothed, and reduced to one speed."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,13 +65,12 @@ def read_map(
             f"{spec.file}: the efficiency is highest at an end of the curve, so the true best "
             "point may lie beyond it"
         )
-    found = Map(direction, best, flows_m3s, ratios, heads_m, shafts_kw)
+    npshs_m = None
     with_npsh = [speed for speed, points in by_speed.items() if _has(points, "npsh")]
     if with_npsh and direction == PUMP:
         ratio, npsh = with_npsh[-1] / rated_rpm, by_speed[with_npsh[-1]]["npsh"]
-        found = replace(
-            found, npshs_m=np.interp(flows_m3s * ratio, npsh.flows_m3s, npsh.values) / ratio**2
-        )
+        npshs_m = np.interp(flows_m3s * ratio, npsh.flows_m3s, npsh.values) / ratio**2
+    found = Map(direction, best, flows_m3s, ratios, heads_m, shafts_kw, npshs_m)
     return found.between(flows_m3s[working][0], flows_m3s[working][-1])
 
 
@@ -116,17 +114,15 @@ def _curve(
 
 
 def _refuse_signs(path: str, direction: int, quantity: str, points: Points) -> None:
+    flows_m3s, values, _ = points
     # A digitised shut-off point can land a little left of the axis.
-    backwards = points.flows_m3s < -0.01 * points.flows_m3s.max(initial=0)
+    backwards = flows_m3s < -0.01 * flows_m3s.max(initial=0)
     _refuse(path, points, backwards, lambda _: "the flow is negative")
     if direction == PUMP or quantity in ("head", "npsh"):
-        _refuse(path, points, points.values < 0, lambda _: f"the {quantity} is negative")
+        _refuse(path, points, values < 0, lambda _: f"the {quantity} is negative")
     if quantity == "efficiency":
         _refuse(
-            path,
-            points,
-            points.values > 1,
-            lambda at: f"an efficiency of {points.values[at]:.1%} is impossible",
+            path, points, values > 1, lambda at: f"an efficiency of {values[at]:.1%} is impossible"
         )
 
 
@@ -134,13 +130,11 @@ def _shaft_points(
     path: str, direction: int, points: dict[str, Points], head_m: Callable[[Floats], Floats]
 ) -> Points:
     """Return the shaft power. Given both, the efficiency decides and the power checks it."""
-    head = points["head"]
+    known_m3s = points["head"].flows_m3s
+    low_m3s, high_m3s = known_m3s[[0, -1]] + np.array([-0.02, 0.02]) * np.ptp(known_m3s)
 
     def water_kw(given: Points) -> tuple[Points, Floats]:
-        reach_m3s = 0.02 * np.ptp(head.flows_m3s)
-        inside = (given.flows_m3s >= head.flows_m3s[0] - reach_m3s) & (
-            given.flows_m3s <= head.flows_m3s[-1] + reach_m3s
-        )
+        inside = (given.flows_m3s >= low_m3s) & (given.flows_m3s <= high_m3s)
         kept = Points(*(part[inside] for part in given))
         return kept, KW_PER_M3S_AND_M * kept.flows_m3s * head_m(kept.flows_m3s)
 
