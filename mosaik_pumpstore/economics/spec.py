@@ -12,9 +12,6 @@ from pydantic import BeforeValidator, Field, model_validator
 from mosaik_pumpstore.series.spec import SeriesSpec
 from mosaik_pumpstore.spec import Spec
 
-DEFAULT_BUY_EUR_PER_KWH = 0.319
-DEFAULT_SELL_EUR_PER_KWH = 0.0366
-
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 
@@ -77,10 +74,10 @@ class TariffPeriod(Spec):
 class TariffSpec(Spec):
     """What a site pays and is paid. A kWh bought costs (price + surcharge) × (1 + VAT)."""
 
-    buy_eur_per_kwh: Price = DEFAULT_BUY_EUR_PER_KWH
+    buy_eur_per_kwh: Price = 0.319
     """Price of energy bought, or "spot" (the default where `spot` is given). Otherwise assumed:
     the German household price of April 2019 with all taxes (Lugauer 2021)."""
-    sell_eur_per_kwh: Price = DEFAULT_SELL_EUR_PER_KWH
+    sell_eur_per_kwh: Price = 0.0366
     """Price of energy fed in, or "spot" (the default where `spot` is given). Otherwise assumed:
     the German spot price of summer 2019 (Lugauer 2021)."""
     periods: list[TariffPeriod] = Field(default_factory=list, max_length=1000)

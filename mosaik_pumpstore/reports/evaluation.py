@@ -41,9 +41,8 @@ def read_flows(folder: Folder) -> "pd.DataFrame":
     folder = user_path(folder)
     flows = _logged_flows(folder, read_run(folder))
     with _blaming(folder):
-        return (
-            pa.concat_tables(table for table, _ in read_tables(flows)).to_pandas().set_index("time")
-        )
+        whole = pa.concat_tables(table for table, _ in read_tables(flows))
+        return whole.to_pandas().set_index("time")
 
 
 class RunningTally:
@@ -146,9 +145,8 @@ def _evaluate(
         summary["warnings"] += repricing.steering_warnings(ran, scenario)
     _write(draft, run, scenario, totals, traces, summary)
     if adds_scenario and not (folder / files.SCENARIO).exists():
-        files.write_text(
-            draft / files.SCENARIO, scenario_toml(ran, partial(_spelt_as_in, run, home))
-        )
+        text = scenario_toml(ran, partial(_spelt_as_in, run, home))
+        files.write_text(draft / files.SCENARIO, text)
     return summary
 
 

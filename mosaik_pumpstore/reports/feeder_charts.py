@@ -99,9 +99,7 @@ def _branches(
         ends = places[branch["from"]], places[branch["to"]]
         strokes[rank] += [*ends, (None, None)]
         text = f"{branch['kind']} {label(branch['name'])}: {fixed(loading, 1, '%')}"
-        middles.append(
-            (*np.mean(ends, axis=0), text, 22 if is_trafo else 0, _LOADING_CLASSES[rank][2])
-        )
+        middles.append((*np.mean(ends, axis=0), text, 22 * is_trafo, _LOADING_CLASSES[rank][2]))
     traces = [
         go.Scatter(
             x=[x for x, _ in stroke],
@@ -117,24 +115,9 @@ def _branches(
     ]
     if middles:
         x, y, texts, sizes, colours = zip(*middles, strict=True)
-        ring = {
-            "size": sizes,
-            "color": colours,
-            "symbol": "circle-open",
-            "opacity": 1,
-            "line": {"width": 4},
-        }
-        traces.append(
-            go.Scatter(
-                x=x,
-                y=y,
-                mode="markers",
-                marker=ring,
-                text=texts,
-                hoverinfo="text",
-                showlegend=False,
-            )
-        )
+        ring = {"symbol": "circle-open", "opacity": 1, "line": {"width": 4}}
+        rings = go.Scatter(x=x, y=y, mode="markers", text=texts, hoverinfo="text", showlegend=False)
+        traces.append(rings.update(marker=ring | {"size": sizes, "color": colours}))
     return traces
 
 

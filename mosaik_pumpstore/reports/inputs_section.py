@@ -5,11 +5,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from mosaik_pumpstore.devices.registry import STORE_KINDS
-from mosaik_pumpstore.economics.spec import (
-    DEFAULT_BUY_EUR_PER_KWH,
-    DEFAULT_SELL_EUR_PER_KWH,
-    TariffSpec,
-)
+from mosaik_pumpstore.economics.spec import TariffSpec
 from mosaik_pumpstore.reports.page import Block, Table
 from mosaik_pumpstore.results.cautions import grouped, listed
 from mosaik_pumpstore.results.files import RUN, Devices
@@ -30,12 +26,13 @@ def price_remarks(scenario: Scenario, names: list[str]) -> Iterator[str]:
         f"prices changing by {number(100 * terms.price_change)} % a year (VDI 2067)."
     )
     defaults = {
-        "buy_eur_per_kwh": (DEFAULT_BUY_EUR_PER_KWH, "buying", "household price of April 2019"),
-        "sell_eur_per_kwh": (DEFAULT_SELL_EUR_PER_KWH, "feed-in", "spot price of summer 2019"),
+        "buy_eur_per_kwh": ("buying", "household price of April 2019"),
+        "sell_eur_per_kwh": ("feed-in", "spot price of summer 2019"),
     }
     on_grid = [name for name in names if not scenario.sites[name].meter.island]
     sentences = []
-    for key, (price, which, origin) in defaults.items():
+    for key, (which, origin) in defaults.items():
+        price = TariffSpec.model_fields[key].default
         if using := [n for n in on_grid if getattr(scenario.sites[n].tariff, key) == price]:
             where = "" if len(using) == len(names) else f" at {listed(using)}"
             periods = (period for n in using for period in scenario.sites[n].tariff.periods)

@@ -8,14 +8,13 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.reports.page import BLUE, GREEN, GREY, ORANGE, RED, label
+from mosaik_pumpstore.reports.page import BLUE, GREEN, GREY, INK, ORANGE, RED, label
 
 OperatingPoints = tuple[Floats, Floats, Floats]  # flow in m3/s, the machine's head in m, hours
 Plain = dict[str, Any]  # a trace or a label; plotly's own classes are slow to make and to copy
 
 _BINS = 60
 _PLACE = "%{x:.4g} m³/h at %{y:.3g} m"
-_INK = "#1f2933"
 
 
 def machine_figure(
@@ -32,14 +31,10 @@ def machine_figure(
     in_legend, labels = set(), list(figure.layout.annotations)
     for column, mode in enumerate(modes, 1):
         panel, axes = chart[mode], "" if column == 1 else column
-        traces = _map_traces(panel) + _site_traces(panel) + _hours_traces(points[mode])
+        traces = [*_map_traces(panel), *_site_traces(panel), *_hours_traces(points[mode])]
         for trace in traces:
-            trace.update(
-                xaxis=f"x{axes}",
-                yaxis=f"y{axes}",
-                legendgroup=trace["name"],
-                showlegend=trace["name"] not in in_legend,
-            )
+            trace.update(xaxis=f"x{axes}", yaxis=f"y{axes}", legendgroup=trace["name"])
+            trace["showlegend"] = trace["name"] not in in_legend
             in_legend.add(trace["name"])
         figure.add_traces(traces)
         top_m3h, top_m = _extent(panel, traces)
@@ -72,75 +67,40 @@ def _line(line: dict[str, Any], name: str, hover: str, /, **style: Any) -> Plain
     } | style
 
 
-def _map_traces(panel: dict[str, Any]) -> list[Plain]:
-    traces = [
-        _line(
-            contour,
-            "Efficiency",
-            f"{contour['efficiency']:.0%} or more",
-            fill="toself",
-            fillcolor="rgba(0, 145, 110, 0.09)",
-            line={"color": GREEN, "width": 0.5},
-            hoveron="points",
-        )
-        for contour in panel["contours"]
-    ]
-    traces += [
-        _line(
-            line,
-            "Speed (rpm)",
-            f"{line['speed_rpm']:.0f} rpm: {_PLACE}<br>"
-            "efficiency %{customdata[0]:.1%}, %{customdata[1]:.3g} kW at the shaft",
-            customdata=list(zip(line["efficiency"], line["shaft_kw"], strict=True)),
-            line={"color": GREY, "width": 1},
-        )
-        for line in panel["speeds"]
-    ]
+def _map_traces(panel: dict[str, Any]) -> Iterator[Plain]:
+    for line in panel["contours"]:
+        look = {"fillcolor": "rgba(0, 145, 110, 0.09)", "line": {"color": GREEN, "width": 0.5}}
+        hover = f"{line['efficiency']:.0%} or more"
+        yield _line(line, "Efficiency", hover, fill="toself", hoveron="points", **look)
+    for line in panel["speeds"]:
+        hover = f"{line['speed_rpm']:.0f} rpm: {_PLACE}<br>"
+        hover += "efficiency %{customdata[0]:.1%}, %{customdata[1]:.3g} kW at the shaft"
+        shown = list(zip(line["efficiency"], line["shaft_kw"], strict=True))
+        yield _line(line, "Speed (rpm)", hover, customdata=shown, line={"color": GREY, "width": 1})
     if panel["runaway"]:
         dashed = {"color": RED, "width": 1.5, "dash": "dash"}
-        traces.append(_line(panel["runaway"], "Runaway", f"Runaway: {_PLACE}", line=dashed))
+        yield _line(panel["runaway"], "Runaway", f"Runaway: {_PLACE}", line=dashed)
     best = panel["best"]
-    traces.append(
-        _line(
-            {"flow_m3s": [best["flow_m3s"]], "head_m": [best["head_m"]]},
-            "Rated best point",
-            f"{best['efficiency']:.1%} at {best['speed_rpm']:.0f} rpm: {_PLACE}",
-            mode="markers",
-            marker={"symbol": "star", "size": 11, "color": _INK},
-        )
-    )
-    return traces
+    point = {"flow_m3s": [best["flow_m3s"]], "head_m": [best["head_m"]]}
+    hover = f"{best['efficiency']:.1%} at {best['speed_rpm']:.0f} rpm: {_PLACE}"
+    star = {"symbol": "star", "size": 11, "color": INK}
+    yield _line(point, "Rated best point", hover, mode="markers", marker=star)
 
 
-def _site_traces(panel: dict[str, Any]) -> list[Plain]:
-    traces = [
-        _line(
-            line,
-            "System curve",
-            f"Static head {line['static_head_m']:.3g} m: {_PLACE}",
-            line={"color": BLUE, "width": 1.5},
-        )
-        for line in panel["system"]
-    ]
+def _site_traces(panel: dict[str, Any]) -> Iterator[Plain]:
+    for line in panel["system"]:
+        hover = f"Static head {line['static_head_m']:.3g} m: {_PLACE}"
+        yield _line(line, "System curve", hover, line={"color": BLUE, "width": 1.5})
     for line in panel["bands"]:
-        one_point = line["flow_m3s"][0] == line["flow_m3s"][-1]
-        traces.append(
-            _line(
-                line,
-                "Working range",
-                f"{line['units']} running: {_PLACE}",
-                mode="markers" if one_point else "lines",
-                line={"color": BLUE, "width": 5},
-                marker={"color": BLUE, "size": 9},
-            )
-        )
-    return traces
+        mode = "markers" if line["flow_m3s"][0] == line["flow_m3s"][-1] else "lines"
+        look = {"line": {"color": BLUE, "width": 5}, "marker": {"color": BLUE, "size": 9}}
+        yield _line(line, "Working range", f"{line['units']} running: {_PLACE}", mode=mode, **look)
 
 
-def _hours_traces(points: OperatingPoints | None) -> list[Plain]:
+def _hours_traces(points: OperatingPoints | None) -> Iterator[Plain]:
     """Gather the points on a grid, so that a year of them stays light and shows its weight."""
     if points is None or not np.sum(points[2]) > 0:
-        return []
+        return
     flows_m3s, heads_m, hours = (np.abs(np.asarray(part, dtype=float)) for part in points)
     places = np.column_stack([flows_m3s, heads_m])
     sums = [
@@ -148,28 +108,24 @@ def _hours_traces(points: OperatingPoints | None) -> list[Plain]:
         for part in (hours, hours * flows_m3s, hours * heads_m)
     ]
     total, flow_sum, head_sum = (grid[sums[0][0] > 0] for grid, _ in sums)
-    return [
-        _line(
-            {"flow_m3s": flow_sum / total, "head_m": np.round(head_sum / total, 3).tolist()},
-            "Hours run",
-            f"%{{customdata:.1f}} h near {_PLACE}",
-            mode="markers",
-            customdata=np.round(total, 2).tolist(),
-            marker={
-                "color": ORANGE,
-                "size": np.round(4 + 16 * np.sqrt(total / total.max()), 1).tolist(),
-                "opacity": 0.75,
-                "line": {"color": "white", "width": 0.5},
-            },
-        )
-    ]
+    yield _line(
+        {"flow_m3s": flow_sum / total, "head_m": np.round(head_sum / total, 3).tolist()},
+        "Hours run",
+        f"%{{customdata:.1f}} h near {_PLACE}",
+        mode="markers",
+        customdata=np.round(total, 2).tolist(),
+        marker={
+            "color": ORANGE,
+            "size": np.round(4 + 16 * np.sqrt(total / total.max()), 1).tolist(),
+            "opacity": 0.75,
+            "line": {"color": "white", "width": 0.5},
+        },
+    )
 
 
 def _extent(panel: dict[str, Any], traces: list[Plain]) -> tuple[float, float]:
     """A turbine's fastest curves end at heads that no site of its own offers: leave those out."""
-    framed = [
-        trace for trace in traces if trace["name"] not in ("Runaway", "Speed (rpm)", "Efficiency")
-    ]
+    framed = [one for one in traces if one["name"] not in ("Runaway", "Speed (rpm)", "Efficiency")]
     wide = 1.1 if panel["system"] else 1.8
     top_m3h = max(max(trace["x"]) for trace in framed) * wide
     top_m = max(max(trace["y"]) for trace in framed) * (1.3 if panel["system"] else 1.9)

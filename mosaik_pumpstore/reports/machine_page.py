@@ -24,17 +24,12 @@ def machine_sections(machine: Machine, plant: Hydraulics | None) -> list[Section
         for mode in MODES
         if about[mode]
     ]
+    best = Table(["Mode", "Flow (m³/h)", "Head (m)", "Efficiency", "Speed (rpm)"], points)
     origin = f"Source: {about['source']}. Turbine data: {about['turbine_data']}."
     return [
         Section("Warnings", [Bullets(facts["warnings"], "warning")] if facts["warnings"] else []),
         Section("Maps", [machine_figure(plant.chart() if plant else machine_chart(machine))]),
-        Section(
-            "Best efficiency points",
-            [
-                Table(["Mode", "Flow (m³/h)", "Head (m)", "Efficiency", "Speed (rpm)"], points),
-                origin,
-            ],
-        ),
+        Section("Best efficiency points", [best, origin]),
         Section("Part load", [_part_load(about["turbine"])] if machine.kind == "pelton" else []),
         Section("At the site", _site_blocks(plant, facts) if plant else []),
         Section("Assumptions", [Bullets(facts["assumptions"])] if facts["assumptions"] else []),

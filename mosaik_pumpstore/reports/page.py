@@ -22,18 +22,14 @@ from mosaik_pumpstore.results.wording import number
 
 if TYPE_CHECKING:
     from jinja2 import Template
-    from plotly.graph_objects import Figure
+    from plotly import graph_objects
 
 # Told apart with the common kinds of colour blindness.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = COLOURS = (
-    "#0b6aa8",
-    "#e69f00",
-    "#00916e",
-    "#c8461b",
-    "#a95c98",
-    "#56b4e9",
-    "#7b8794",
-)
+COLOURS = ("#0b6aa8", "#e69f00", "#00916e", "#c8461b", "#a95c98", "#56b4e9", "#7b8794")
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = COLOURS
+INK = "#1f2933"
+Figure: TypeAlias = "graph_objects.Figure"
+"""For annotations: plotly is loaded only when a figure is drawn."""
 Tone = Literal["plain", "good", "bad", "warning"]
 _MOST_ROWS = 1000
 # In JSON: an escaped backslash, or the start of a tag that our own figures do not use.
@@ -162,14 +158,14 @@ def _is_figure(cell: str) -> bool:
     )
 
 
-def _figure(figure: "Figure") -> tuple[str, int]:
+def _figure(figure: Figure) -> tuple[str, int]:
     from plotly.io.json import to_json_plotly
 
     plain = figure.to_plotly_json()
     axis = {"gridcolor": "#e8ecf0", "zerolinecolor": "#b8c2cc", "automargin": True}
     look = {
         "colorway": COLOURS,
-        "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#1f2933"},
+        "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},
         "margin": {"l": 60, "r": 20, "t": 50, "b": 50},
         "title": {"x": 0.0, "xref": "paper", "font": {"size": 15}},
         "xaxis": axis,

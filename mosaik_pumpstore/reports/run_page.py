@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from mosaik_pumpstore.reports import site_charts, verdict
@@ -89,13 +90,8 @@ class Report:
         if warnings := summary["warnings"]:
             yield Bullets(warnings[:_MOST_WARNINGS], "warning")
         if more := warnings[_MOST_WARNINGS:]:
-            yield Table(
-                [""],
-                [[line] for line in more],
-                f"{len(more)} more warnings",
-                folded=True,
-                also_in=SUMMARY,
-            )
+            rows = [[line] for line in more]
+            yield Table([""], rows, f"{len(more)} more warnings", folded=True, also_in=SUMMARY)
         if len(stores) > _MOST_CARDS:
             sites = summary["sites"].items()
             systems = [
@@ -171,17 +167,15 @@ class Report:
                 continue
             from mosaik_pumpstore.reports.machine_chart import machine_figure
 
-            bands = [
-                " to ".join(
-                    dict.fromkeys(number(facts[f"{what}_{end}_{unit}"]) for end in ("min", "max"))
-                )
-                for what, unit in (("head", "m"), ("pump", "kw"), ("turbine", "kw"))
-            ]
+            heads, pumping, generating = (
+                " to ".join(dict.fromkeys(number(facts[key.format(end)]) for end in ("min", "max")))
+                for key in ("head_{}_m", "pump_{}_kw", "turbine_{}_kw")
+            )
             yield heading
             yield (
                 f'{facts["units"]} × {facts["machine"]}, regulation "{facts["regulation"]}", '
-                f"{number(facts['volume_m3'])} m³ at {bands[0]} m. It pumps at {bands[1]} kW and "
-                f"generates {bands[2]} kW."
+                f"{number(facts['volume_m3'])} m³ at {heads} m. It pumps at {pumping} kW and "
+                f"generates {generating} kW."
             )
             if self.has_lean_log:
                 yield 'The lean log holds no operating points; log = "full" shows the hours run.'
@@ -213,13 +207,11 @@ class Report:
 def _store_table(
     stores: list[tuple[str, str, Mapping[str, Any]]], currency: str, caption: str
 ) -> Table:
+    price = partial(fixed, decimals=3)
     columns: dict[str, tuple[str, _Wording]] = {
         "investment_eur": (f"Investment ({currency})", fixed),
         "annuity_eur": (f"Annuity ({currency})", fixed),
-        "break_even_price_eur_per_kwh": (
-            f"Break-even price ({currency}/kWh)",
-            lambda price: fixed(price, 3),
-        ),
+        "break_even_price_eur_per_kwh": (f"Break-even price ({currency}/kWh)", price),
         "payback_years": ("Simple payback", years),
         "round_trip_efficiency": ("Round trip", percent),
         "share_of_optimal": ("Share of the best saving", percent),
@@ -227,12 +219,8 @@ def _store_table(
     }
     columns = {key: how for key, how in columns.items() if any(key in s for *_, s in stores)}
     rows = [
-        [
-            site,
-            store_noun(name),
-            verdict.pays(store),
-            *(written(store.get(key)) for key, (_, written) in columns.items()),
-        ]
+        [site, store_noun(name), verdict.pays(store)]
+        + [written(store.get(key)) for key, (_, written) in columns.items()]
         for site, name, store in sorted(stores, key=lambda each: -each[2]["annuity_eur"])
     ]
     header = ["Site", "Store", "Pays", *(title for title, _ in columns.values())]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.economics import cash_flow
 from mosaik_pumpstore.economics.appraisal import Investment
+from mosaik_pumpstore.economics.cash_flow import CashFlow
 from mosaik_pumpstore.economics.spec import EconomicsSpec
 from mosaik_pumpstore.reports.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, label
 from mosaik_pumpstore.reports.traces import SiteTraces, Traces
@@ -50,16 +51,8 @@ def power_figure(traces: Traces, site: SiteTraces) -> go.Figure:
 
     def draw(name: str, values: Floats, colour: str, unit: str = "kW", **style: str | bool) -> None:
         line = {"color": colour, "width": 1.3, "shape": "hv" if unit == "kW" else "linear"}
-        hover = f"%{{y:.1f}} {unit}"
-        figure.add_scatter(
-            y=compact(values),
-            name=name,
-            mode="lines",
-            line=line,
-            hovertemplate=hover,
-            **times,
-            **style,
-        )
+        look = {"mode": "lines", "line": line, "hovertemplate": f"%{{y:.1f}} {unit}"}
+        figure.add_scatter(y=compact(values), name=name, **look, **times, **style)
 
     def steps(name: str) -> Floats:
         means = timeline.means(name)
@@ -160,12 +153,10 @@ def cash_flow_figure(investment: Investment, terms: EconomicsSpec) -> go.Figure:
     bought = cash_flow.purchases(investment.parts, years, change)
     left = bought.times == years
     flows = {
-        ("purchases", RED): cash_flow.CashFlow(bought.times[~left], bought.amounts_eur[~left]),
+        ("purchases", RED): CashFlow(bought.times[~left], bought.amounts_eur[~left]),
         ("upkeep", ORANGE): cash_flow.yearly(np.full(years, -investment.upkeep_eur), change),
         ("saving", GREEN): cash_flow.yearly(investment.savings_eur(years), change),
-        ("residual value", PURPLE): cash_flow.CashFlow(
-            bought.times[left], bought.amounts_eur[left]
-        ),
+        ("residual value", PURPLE): CashFlow(bought.times[left], bought.amounts_eur[left]),
     }
     figure = go.Figure()
     for (name, colour), flow in flows.items():

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from datetime import timedelta
 
 import numpy as np
 
@@ -105,17 +106,15 @@ class Traces:
     def __init__(self, totals: Totals, timezone: str) -> None:
         start_s, duration_s = totals.start_s or 0.0, totals.duration_s
         clock = local_time(start_s, timezone)
-        offset, summer = clock.utcoffset(), clock.dst()
-        self.offset_s = (
-            (offset - summer).total_seconds() if offset is not None and summer is not None else 0.0
-        )
+        offset, summer = clock.utcoffset() or timedelta(), clock.dst() or timedelta()
+        self.offset_s = (offset - summer).total_seconds()
         names = plotted_sites(totals.sites, totals.devices)
-        self.step_s = _step_s(
-            totals, min(_MOST_POINTS, _MOST_POINTS_OF_ALL_SITES // (len(names) or 1))
-        )
+        most_points = min(_MOST_POINTS, _MOST_POINTS_OF_ALL_SITES // (len(names) or 1))
+        self.step_s = _step_s(totals, most_points)
         self.thinned = self.step_s > totals.longest_step_s
         self.first_day_s = start_s - (start_s + self.offset_s) % DAY_S
-        self.days = math.ceil((start_s + duration_s - self.first_day_s) / DAY_S)
+        end_s = start_s + duration_s
+        self.days = math.ceil((end_s - self.first_day_s) / DAY_S)
         self.sites = {
             name: SiteTraces(
                 totals.sites[name].columns,
@@ -127,9 +126,7 @@ class Traces:
         self._feeder = totals.feeder
         self.feeder_step_s = DAY_S if self.days > 31 else max(_step_s(totals, 3000), 1.0)
         self.feeder_start_s = self.first_day_s if self.days > 31 else start_s
-        self._feeder_bins = math.ceil(
-            (start_s + duration_s - self.feeder_start_s) / self.feeder_step_s
-        )
+        self._feeder_bins = math.ceil((end_s - self.feeder_start_s) / self.feeder_step_s)
         self.feeder: dict[tuple[str, str], Floats] = {}
         self.columns = [
             f"{prefix}.{attribute}"

@@ -4,17 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
-from mosaik_pumpstore.reports.page import Bullets, Section, Table, label, write_page
+from mosaik_pumpstore.reports.page import Bullets, Figure, Section, Table, label, write_page
 from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.results.wording import fixed, percent, years
 
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
-
 MOST_STORES = 12
-INK = "#1f2933"
+
 T = TypeVar("T")
 
 
@@ -84,14 +81,14 @@ def left_out(count: int, most: int = MOST_STORES) -> list[str]:
     return [text] * (count > most)
 
 
-def chart(height: int, x_title: str = "", y_title: str = "", **layout: object) -> "Figure":
-    from plotly.graph_objects import Figure
+def chart(height: int, x_title: str = "", y_title: str = "", **layout: object) -> Figure:
+    import plotly.graph_objects as go
 
     titles = {"xaxis_title": label(x_title), "yaxis_title": label(y_title)}
-    return Figure().update_layout(height=height, **titles).update_layout(**layout)
+    return go.Figure().update_layout(height=height, **titles).update_layout(**layout)
 
 
-def mark(figure: "Figure", name: str, points: Iterable[Sequence[float]], **marker: object) -> None:
+def mark(figure: Figure, name: str, points: Iterable[Sequence[float]], **marker: object) -> None:
     """Mark points of x and y, if there are any."""
     if columns := list(zip(*points, strict=True)):
         x, y = columns

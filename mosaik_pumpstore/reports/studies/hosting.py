@@ -1,14 +1,9 @@
 """A hosting study, for the terminal and as a page."""
 
-from typing import TYPE_CHECKING
-
-from mosaik_pumpstore.reports.page import BLUE, GREY, Card, Section, Table, label
+from mosaik_pumpstore.reports.page import BLUE, GREY, Card, Figure, Section, Table, label
 from mosaik_pumpstore.reports.studies.base import Findings, StudyPage, chart
 from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.results.wording import fixed, number
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 LIMITS = {
     "vm_max_pu": "highest voltage",
@@ -91,7 +86,7 @@ class HostingPage(StudyPage):
             rows.append([name, _added(each), gain, limit, when])
         return Table(["Case", "More PV", "Gain", "Limited by", "At (UTC)"], rows)
 
-    def _bars(self) -> "Figure":
+    def _bars(self) -> Figure:
         shown = self.variants[:_MOST_BARS]
         ticks = {"tickvals": list(range(len(shown))), "ticktext": [label(n) for n, _ in shown]}
         axis = {"autorange": "reversed", "zeroline": False, "showgrid": False, **ticks}
@@ -107,7 +102,7 @@ class HostingPage(StudyPage):
         )
         return figure
 
-    def _map(self) -> "Figure":
+    def _map(self) -> Figure:
         buses = {bus["index"]: bus for bus in self._network["buses"]}
         figure = chart(560, xaxis_visible=False, yaxis_visible=False, showlegend=False)
         ends = [(buses[each["from"]], buses[each["to"]]) for each in self._network["branches"]]

@@ -1,32 +1,20 @@
 """A risk study, for the terminal and as a page."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.reports.page import GREEN, RED, Card, Section, Table
-from mosaik_pumpstore.reports.studies.base import (
-    ANNUITY,
-    LCOE,
-    Findings,
-    Quantity,
-    StudyPage,
-    chart,
-    first_stores,
-    left_out,
-)
+from mosaik_pumpstore.reports.page import GREEN, RED, Card, Figure, Section, Table
+from mosaik_pumpstore.reports.studies import base
+from mosaik_pumpstore.reports.studies.base import ANNUITY, Findings, Quantity, StudyPage, chart
 from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.results.wording import fixed, percent
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 FIGURES = {
     "annuity_eur": ANNUITY,
     "npv_eur": Quantity("Net present value", "{}"),
-    "lcoe_eur_per_kwh": LCOE,
+    "lcoe_eur_per_kwh": base.LCOE,
     "payback_years": Quantity("Simple payback", "years"),
     "out_kwh": Quantity("Output over the run", "kWh"),
 }
@@ -40,7 +28,7 @@ _READING = (
 class RiskPage(StudyPage):
     def __init__(self, result: Summary, currency: str, annuities_eur: Mapping[str, Floats]) -> None:
         super().__init__(result, currency)
-        self._annuities_eur, self._stores = annuities_eur, first_stores(result["stores"])
+        self._annuities_eur, self._stores = annuities_eur, base.first_stores(result["stores"])
         self._cards = [self._card(store, own) for store, own in self._stores]
 
     def findings(self) -> Findings:
@@ -49,14 +37,14 @@ class RiskPage(StudyPage):
         inputs = {(each["name"], each["distribution"], each["basis"]) for each in every}
         tables.append(Table(["Uncertain input", "Distribution", "Basis"], sorted(inputs)))
         lines = [f"{card.title}. {card.text}" for card in self._cards]
-        return Findings(tables, lines + left_out(len(self._annuities_eur)))
+        return Findings(tables, lines + base.left_out(len(self._annuities_eur)))
 
     def sections(self) -> list[Section]:
         details = [
             Section(store, [self._histogram(store, own), self._figures_table(own), _inputs(own)])
             for store, own in self._stores
         ]
-        overview = [_READING, *left_out(len(self._annuities_eur)), *self._cards]
+        overview = [_READING, *base.left_out(len(self._annuities_eur)), *self._cards]
         return [Section("Result", overview), *details]
 
     def _card(self, store: str, own: Summary) -> Card:
@@ -72,7 +60,7 @@ class RiskPage(StudyPage):
         ]
         return Table(["", "As given", "P10", "P50", "P90"], rows, caption)
 
-    def _histogram(self, store: str, own: Summary) -> "Figure":
+    def _histogram(self, store: str, own: Summary) -> Figure:
         known = self._annuities_eur[store][np.isfinite(self._annuities_eur[store])]
         counts, edges = np.histogram(known, bins=min(40, max(len(known) // 10, 5)))
         middles = (edges[1:] + edges[:-1]) / 2

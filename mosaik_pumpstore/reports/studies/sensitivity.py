@@ -1,15 +1,20 @@
 """A sensitivity study, for the terminal and as a page."""
 
-from typing import TYPE_CHECKING
-
-from mosaik_pumpstore.reports.page import BLUE, COLOURS, ORANGE, Bullets, Section, Table, label
+from mosaik_pumpstore.reports.page import (
+    BLUE,
+    COLOURS,
+    INK,
+    ORANGE,
+    Bullets,
+    Figure,
+    Section,
+    Table,
+    label,
+)
 from mosaik_pumpstore.reports.studies import base
 from mosaik_pumpstore.reports.studies.base import Findings, Quantity, StudyPage, chart, mark
 from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.results.wording import fixed, number
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 
 class SensitivityPage(StudyPage):
@@ -89,7 +94,7 @@ class SensitivityPage(StudyPage):
             )
         return figure.add_vline(now, line={"width": 1})
 
-    def _price_chart(self) -> "Figure":
+    def _price_chart(self) -> Figure:
         title = f"Mean buying price, or an island's backup price ({self.currency}/kWh)"
         figure = chart(480, title, base.ANNUITY.heading(self.currency), showlegend=True)
         for place, (store, curve) in enumerate(self._curves):
@@ -98,8 +103,8 @@ class SensitivityPage(StudyPage):
             figure.add_scatter(x=self._prices, y=y, mode="lines", line=look, name=label(store))
         even = [(x, 0) for _, curve in self._curves for x in curve["break_even_eur_per_kwh"]]
         crossing = [(each["price_eur_per_kwh"], each["annuity_eur"]) for each in self._crossovers]
-        mark(figure, "break-even", even, symbol="circle", size=10, color=base.INK)
-        mark(figure, "crossover", crossing, symbol="x-open", size=10, color=base.INK)
+        mark(figure, "break-even", even, symbol="circle", size=10, color=INK)
+        mark(figure, "crossover", crossing, symbol="x-open", size=10, color=INK)
         for price in {round(curve["current_price_eur_per_kwh"], 4) for _, curve in self._curves}:
             figure.add_vline(price, line={"width": 1, "dash": "dot"}, annotation_text="now")
         return figure

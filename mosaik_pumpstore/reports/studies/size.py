@@ -2,17 +2,24 @@
 
 import shlex
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from mosaik_pumpstore.reports import verdict
-from mosaik_pumpstore.reports.page import BLUE, GREY, RED, Card, Code, Section, Table, label
-from mosaik_pumpstore.reports.studies.base import INK, Findings, Quantity, StudyPage, chart, mark
+from mosaik_pumpstore.reports.page import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    Card,
+    Code,
+    Figure,
+    Section,
+    Table,
+    label,
+)
+from mosaik_pumpstore.reports.studies.base import Findings, Quantity, StudyPage, chart, mark
 from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.results.wording import number
 from mosaik_pumpstore.scenario.key_text import assignments, short_names, unlinked, value_text
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 _STATUSES = {
     "ok": "feasible",
@@ -106,7 +113,7 @@ class SizePage(StudyPage):
         scale = {"type": "log", "tickvals": ticks} if self.result["profiles"][key]["log"] else {}
         return {"title": label(self._names[key]), **scale}
 
-    def _surface(self) -> "Figure":
+    def _surface(self) -> Figure:
         surface = self.result["surface"]
         points = [
             (x, y, status)
@@ -137,7 +144,7 @@ class SizePage(StudyPage):
         figure.data[-1].update(showlegend=False, hoverinfo="skip")
         return _marked(figure, points, [self._best[key] for key in surface["keys"]])
 
-    def _profile(self, key: str) -> "Figure":
+    def _profile(self, key: str) -> Figure:
         profile = self.result["profiles"][key]
         x, y = profile["values"], profile["objective"]
         title = f"{label(self._names[key])}, with the other keys at their best"
@@ -149,8 +156,8 @@ class SizePage(StudyPage):
 
 
 def _marked(
-    figure: "Figure", points: Sequence[tuple[float, float | None, str]], best: Sequence[float]
-) -> "Figure":
+    figure: Figure, points: Sequence[tuple[float, float | None, str]], best: Sequence[float]
+) -> Figure:
     for statuses, name, symbol, colour in _MARKS:
         marked = [(x, y) for x, y, status in points if status in statuses and y is not None]
         mark(figure, name, marked, symbol=symbol, color=colour, line_width=1.5, line_color=colour)

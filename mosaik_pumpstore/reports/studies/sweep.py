@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from mosaik_pumpstore.reports.page import COLOURS, Card, Heading, Section, Table, label
+from mosaik_pumpstore.reports.page import COLOURS, Card, Figure, Heading, Section, Table, label
 from mosaik_pumpstore.reports.studies import base
 from mosaik_pumpstore.reports.studies.base import ANNUITY, Findings, Quantity, StudyPage
 from mosaik_pumpstore.reports.verdict import stores_of
 from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.scenario.key_text import short_names, sites_named, value_text
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 _MOST_ROWS, _MOST_IN_TABLE, _MOST_LINES, _MOST_STORES = 2000, 300, 21, 4
 _DASHES = ("solid", "dash", "dot")
@@ -130,7 +127,7 @@ class SweepPage(StudyPage):
         is_long = len(rows) > 30
         return Table(header, rows, f"{len(rows)} of {self._count:,} cases" * is_long, is_long)
 
-    def _chart(self, owner: str, quantity: Quantity) -> "Figure":
+    def _chart(self, owner: str, quantity: Quantity) -> Figure:
         """Draw a figure over the numeric key with the most values, a line for each other case."""
         axes = list(self._listed.values())
         numeric = [len(axis) > 1 and {int, float}.issuperset(map(type, axis)) for axis in axes]
