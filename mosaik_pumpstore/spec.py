@@ -7,41 +7,26 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar, get_args
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Discriminator,
-    Tag,
-    ValidationError,
-    ValidationInfo,
-    field_validator,
-)
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Tag, ValidationInfo
 from pydantic_core import ErrorDetails, PydanticUseDefault
 
-from mosaik_pumpstore.bounds import (
-    SMALLEST,
-    SMALLEST_POSITIVE,
-    check_size,
-    largest_for,
-    shown,
-    unwritable,
-)
+from mosaik_pumpstore import bounds
+from mosaik_pumpstore.bounds import shown, unwritable
 from mosaik_pumpstore.dotted import join_key
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest_key
 from mosaik_pumpstore.paths import user_path
 
 
-class Spec(BaseModel):
+class Spec(pydantic.BaseModel):
     """Settings as a scenario file or a mosaik model takes them. Validation opens no file."""
 
-    model_config = ConfigDict(
+    model_config = pydantic.ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
-    @field_validator("*", mode="before")
+    @pydantic.field_validator("*", mode="before")
     @classmethod
     def _none_and_truth(cls, value: Any, info: ValidationInfo) -> Any:
         """None stands for an absent key, and true is not the number 1."""
@@ -54,10 +39,10 @@ class Spec(BaseModel):
                 raise ValueError(f"should be a number, not {str(value).lower()}")
         return value
 
-    @field_validator("*", mode="after")
+    @pydantic.field_validator("*", mode="after")
     @classmethod
     def _of_a_workable_size(cls, value: Any, info: ValidationInfo) -> Any:
-        check_size(value, *size_limits(cls, info.field_name or ""))
+        bounds.check_size(value, *size_limits(cls, info.field_name or ""))
         return value
 
     def plain(self) -> dict[str, Any]:
@@ -71,8 +56,8 @@ def size_limits(spec: type[Spec], key: str) -> tuple[float, float]:
     rules = spec.model_fields[key].metadata
     is_positive = any(getattr(rule, "gt", None) == 0 for rule in rules)
     is_bounded = any(hasattr(rule, "le") or hasattr(rule, "lt") for rule in rules)
-    smallest = SMALLEST_POSITIVE if is_positive else SMALLEST
-    return smallest, math.inf if is_bounded else largest_for(key)
+    smallest = bounds.SMALLEST_POSITIVE if is_positive else bounds.SMALLEST
+    return smallest, math.inf if is_bounded else bounds.largest_for(key)
 
 
 SpecT = TypeVar("SpecT", bound=Spec)
@@ -115,7 +100,7 @@ def parse(
         faults = [f"{join_key(*path)}: {problem}" for path, problem in unwritable(values)]
         if not faults:
             return model.model_validate(values, context={"folder": folder})
-    except ValidationError as error:
+    except pydantic.ValidationError as error:
         faults = [_explain(model, values, fault) for fault in error.errors()]
     except RecursionError:
         faults = ["a value is nested too deeply"]

@@ -9,9 +9,7 @@ from contextlib import contextmanager
 @contextmanager
 def pandapower_silenced() -> Iterator[None]:
     """Silence pandapower and simbench, and undo any warning filter that they add."""
-    loggers = {
-        logger: logger.propagate for logger in map(logging.getLogger, ("pandapower", "simbench"))
-    }
+    loggers = {log: log.propagate for log in map(logging.getLogger, ("pandapower", "simbench"))}
     sink = logging.NullHandler()
     for logger in loggers:
         logger.addHandler(sink)

@@ -22,13 +22,8 @@ class Readings:
         self._bus_of = {table: net[table].bus.to_dict() for table in ("ext_grid", "gen")}
         self._slack_generators = set(net.gen.index[net.gen.slack.astype(bool)])
         self._rated_ka = (net.line.max_i_ka * net.line.df * net.line.parallel).to_dict()
-        self._voltage_dependent = {
-            *net.shunt.bus,
-            *net.ward.bus,
-            *net.xward.bus,
-            *net.dcline.from_bus,
-        }
-        self._voltage_dependent |= set(net.dcline.to_bus)
+        self._voltage_dependent = {*net.shunt.bus, *net.ward.bus, *net.xward.bus}
+        self._voltage_dependent |= {*net.dcline.from_bus, *net.dcline.to_bus}
         self._sources: dict[int, list[tuple[str, int]]] = defaultdict(list)
         if fast := model.fast:
             self._node = dict(zip(self._position, fast.matrix.node_of_bus.tolist(), strict=True))

@@ -49,7 +49,7 @@ class CaseFile:
     def open(cls, folder: Path, to_write: bool = False) -> Self:
         path = own_file(folder / files.CASES)
         wal, shared, journal = (own_file(folder / name) for name in files.CASES_LOGS)
-        # Only a killed study has rows in a log. object other file is read without changing a byte.
+        # Only a killed study has rows in a log. Any other file is read without changing a byte.
         immutable = not (to_write or wal.exists())
         if not immutable:
             for file in (path, wal, shared):

@@ -97,12 +97,11 @@ class Objective(NamedTuple):
     """Why it can have no value."""
 
 
+_PAYBACK = Quantity("Payback", "years")
 OBJECTIVES = {
     "annuity": Objective(ANNUITY, -1, annuity_eur, ""),
     "lcoe": Objective(LCOE, 1, _lcoe, "a store gives out no energy"),
-    "payback": Objective(
-        Quantity("Payback", "years"), 1, _payback, "the upkeep exceeds the saving"
-    ),
+    "payback": Objective(_PAYBACK, 1, _payback, "the upkeep exceeds the saving"),
     "self-sufficiency": Objective(SELF_SUFFICIENCY, -1, _self_sufficiency, "a site has no load"),
 }
 

@@ -147,16 +147,8 @@ def _tornado(
         pair = next(outcomes), next(outcomes)
         values = [goal.value(o["summary"], [store]) if "summary" in o else None for o in pair]
         errors = [outcome.get("error") for outcome in pair]
-        rows.append(
-            {
-                "input": bar.name,
-                "keys": list(bar.overrides[0]),
-                "ends": bar.ends,
-                "are_factors": bar.are_factors,
-                "objective": values,
-                "errors": errors,
-            }
-        )
+        row = {"input": bar.name, "keys": list(bar.overrides[0]), "ends": bar.ends}
+        rows.append(row | {"are_factors": bar.are_factors, "objective": values, "errors": errors})
         if error := errors[0] or errors[1]:
             study.warnings.append(f"{store} has no result at one end of {bar.name}: {error}")
 

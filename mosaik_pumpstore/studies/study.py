@@ -19,14 +19,10 @@ from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.claim import Claim
 from mosaik_pumpstore.results.spreadsheet import write_csv
 from mosaik_pumpstore.results.summary import Summary
+from mosaik_pumpstore.scenario import from_python
 from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.file_names import as_saved_in, map_files
-from mosaik_pumpstore.scenario.from_python import (
-    ScenarioLike,
-    given_scenario,
-    real_if_saved,
-    staying_files,
-)
+from mosaik_pumpstore.scenario.from_python import ScenarioLike, real_if_saved
 from mosaik_pumpstore.scenario.key_text import linked_keys
 from mosaik_pumpstore.scenario.loader import scenario_path, scenario_toml
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -68,8 +64,10 @@ class Study(ExitStack):
             if out is None:
                 out = opening.enter_context(tempfile.TemporaryDirectory(prefix="pumpstore-"))
             self._claim = claim = opening.enter_context(Claim(out))
-            self.scenario, self._where = given_scenario(scenario, overrides or {}, claim.save_input)
-            claim.staying = staying_files(scenario, overrides or {}, claim.path)
+            self.scenario, self._where = from_python.given_scenario(
+                scenario, overrides or {}, claim.save_input
+            )
+            claim.staying = from_python.staying_files(scenario, overrides or {}, claim.path)
             self._source: Path | None = None
             if not isinstance(scenario, Mapping):
                 self._source = scenario_path(real_if_saved(scenario)).absolute()
@@ -168,9 +166,7 @@ class Study(ExitStack):
         for finished in self._dispatcher.run(missing(), count, lambda: self.expected - self._done):
             if path := inputs.changed_file(self._files):
                 raise RunError(f"{path} changed while the study ran: start it again")
-            self._folder.cases.save(
-                (self._key(case), status, text) for case, status, text in finished
-            )
+            self._folder.cases.save((self._key(c), status, text) for c, status, text in finished)
             for _, status, text in finished:
                 if status == "failed":
                     self._failed += 1

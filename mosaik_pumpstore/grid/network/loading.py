@@ -17,13 +17,7 @@ from pandapower import pandapowerNet
 
 from mosaik_pumpstore.compiling import guard_caches
 from mosaik_pumpstore.errors import InputError
-from mosaik_pumpstore.grid.network.data_only import (
-    IDLE_TABLES,
-    NotData,
-    data_only,
-    inner_json,
-    parsed,
-)
+from mosaik_pumpstore.grid.network import data_only
 from mosaik_pumpstore.grid.network.topology import hint
 from mosaik_pumpstore.grid.network.versions import converted
 from mosaik_pumpstore.grid.network.workbook import from_workbook
@@ -121,7 +115,7 @@ def _from_file(path: Path, content: bytes) -> Network:
         else:
             net, has_controllers = _from_json(path, content)
         has_buses = isinstance(net, pandapowerNet) and not net.bus.empty
-    except NotData as error:
+    except data_only.NotData as error:
         raise InputError(
             f"{path}: {error}. A network file may hold only data: remove that and {_SAVE_AS_JSON}"
         ) from None
@@ -197,7 +191,7 @@ def _from_json(path: Path, content: bytes) -> tuple[pandapowerNet, bool]:
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
     try:
-        document = parsed(text)
+        document = data_only.parsed(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: neither valid JSON ({error.msg}) nor an Excel "
@@ -205,10 +199,10 @@ def _from_json(path: Path, content: bytes) -> tuple[pandapowerNet, bool]:
         ) from None
     tables = document.get("_object", document) if isinstance(document, dict) else None
     if isinstance(tables, str):  # Early versions wrapped the tables once more.
-        document = tables = inner_json(tables, "_object")
+        document = tables = data_only.inner_json(tables, "_object")
     if not isinstance(tables, dict) or "bus" not in tables:
         raise InputError(f"{path}: holds no pandapower network with buses; {_SAVE_AS_JSON}")
-    idle = {name: tables.pop(name, None) for name in IDLE_TABLES}
-    net = pandapower.from_json_string(json.dumps(data_only(document)))
+    idle = {name: tables.pop(name, None) for name in data_only.IDLE_TABLES}
+    net = pandapower.from_json_string(json.dumps(data_only.data_only(document)))
     controllers = idle["controller"].get("_object") if isinstance(idle["controller"], dict) else ""
     return converted(net), "_module" in str(controllers)

@@ -57,9 +57,8 @@ def describe_profile(source: Source) -> dict[str, Any]:
 
 def _on_every_year(source: Source, timezone: str, kind: str) -> Source:
     described, keep_weekdays = source.describe(), kind != "generation"
-    notes = [
-        note for note in described["notes"] if note not in map(years.mapping_note, (True, False))
-    ]
+    outdated = years.mapping_note(True), years.mapping_note(False)
+    notes = [note for note in described["notes"] if note not in outdated]
     described["notes"] = [*notes, years.mapping_note(keep_weekdays)]
     year = partial(years.mapped_year, source.steps, zone=timezone, keep_weekdays=keep_weekdays)
     return YearlySource(source.steps, described, year, timezone)
@@ -118,11 +117,10 @@ class SimbenchTables:
         self._opened: dict[tuple[str, str], Source] = {}
         self._tables = net.get("profiles") or {}
         for key, table in self._tables.items():
+            kind = "generation" if key in ("renewables", "powerplants") else key
             for column in table.columns.drop("time", errors="ignore"):
                 name = str(column).removesuffix("_pload").replace("_qload", REACTIVE)
-                self._columns[
-                    name, "generation" if key in ("renewables", "powerplants") else key
-                ] = key, column
+                self._columns[name, kind] = key, column
 
     def get(self, name: str, kind: str) -> Source | None:
         """Return the profile of that name as a share of the rating, if there is one."""

@@ -83,12 +83,9 @@ class Topology:
         self.rated = {element: slot for slot, element in enumerate(rated)}
         self._slots = [self.rated.get((branch.table, branch.number)) for branch in self.branches]
         self.transformers = sum(branch.kind == "trafo" for branch in rated.values())
-        self.outward = np.array(
-            [
-                1.0 if self.depth.get(b.from_bus, 0) <= self.depth.get(b.to_bus, 0) else -1.0
-                for b in rated.values()
-            ]
-        )
+        depth = self.depth.get
+        rises = [depth(b.to_bus, 0) - depth(b.from_bus, 0) for b in rated.values()]
+        self.outward = np.where(np.array(rises) >= 0, 1.0, -1.0)
 
     def by_branch(self, loadings: list[float]) -> list[float | None]:
         """Spread values in the order of `rated` over `branches`; None where there is no rating."""

@@ -29,11 +29,6 @@ class Flows(NamedTuple):
     """By rated branch; negative where the power flows towards its from or high-voltage end."""
 
 
-def unsolved(rows: int, buses: int, branches: int) -> Flows:
-    """Return flows for a solver to fill."""
-    return Flows._make(np.full((rows, n), np.nan) for n in (len(FIGURES), buses, branches))
-
-
 @compiled
 def find_extremes(figures: Floats, vm_pu: Floats, loading: Floats, transformers: int) -> None:
     """Fill in one row's lowest and highest voltage and its highest loadings."""

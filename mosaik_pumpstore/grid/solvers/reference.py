@@ -8,7 +8,7 @@ from mosaik_pumpstore.arrays import Complexes
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.network.topology import Topology, slack_generators
 from mosaik_pumpstore.grid.pandapower_logging import pandapower_silenced
-from mosaik_pumpstore.grid.solvers.flows import IMPORT, LOSSES, Flows, find_extremes, unsolved
+from mosaik_pumpstore.grid.solvers.flows import FIGURES, IMPORT, LOSSES, Flows, find_extremes
 
 MAX_ITERATIONS = 30
 _FIRST_END = {"line": "p_from_mw", "trafo": "p_hv_mw", "trafo3w": "p_hv_mw"}
@@ -61,7 +61,8 @@ class ReferenceSolver:
     def solve(self, draw_mva: Complexes) -> Flows:
         """Solve each row of draws by bus position."""
         net, topology = self._net, self._topology
-        flows = unsolved(len(draw_mva), len(topology.buses), len(topology.rated))
+        widths = len(FIGURES), len(topology.buses), len(topology.rated)
+        flows = Flows._make(np.full((len(draw_mva), width), np.nan) for width in widths)
         for draw, figures, vm_pu, loading in zip(draw_mva, *flows, strict=True):
             if not self._solve(draw):
                 continue

@@ -60,9 +60,7 @@ class ShortCircuit:
 
     def at(self, position: int) -> Strength:
         """Return the strength of the grid at a bus."""
-        unit_current = (np.arange(len(self._free)) == self._matrix.node_of_bus[position])[
-            self._free
-        ]
+        unit_current = np.flatnonzero(self._free) == self._matrix.node_of_bus[position]
         if not unit_current.any():
             return Strength(math.inf, _ASSUMED_R_OVER_X)
         impedance = complex(self._factors.solve(unit_current.astype(complex))[unit_current][0])

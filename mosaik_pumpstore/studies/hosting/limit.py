@@ -1,6 +1,7 @@
 """The largest factor on the PV at which the feeder keeps its limits in every step."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,8 +45,8 @@ def hosting_limit(
     too_much = None
     while True:
         # The few steps that are likely to bind settle the factor, and all steps then confirm it.
-        factor, too_much = largest(check.suspect_steps, too_much)
-        if factor is None or check.solves_all or (breach := check.all_steps(factor)) is None:
+        factor, too_much = largest(partial(check.scan, all_steps=check.solves_all), too_much)
+        if factor is None or check.solves_all or (breach := check.scan(factor)) is None:
             break
         too_much = factor, breach
     return {
@@ -90,13 +91,7 @@ class _Check:
         sites = scenario.sites.values()
         self.solves_all = scenario.time.events or any(map(SiteSpec.listens_to_grid, sites))
 
-    def suspect_steps(self, factor: float) -> Breach | None:
-        return self._scan(factor, self.solves_all)
-
-    def all_steps(self, factor: float) -> Breach | None:
-        return self._scan(factor, True)
-
-    def _scan(self, factor: float, all_steps: bool) -> Breach | None:
+    def scan(self, factor: float, all_steps: bool = True) -> Breach | None:
         scenario = with_overrides(self._scenario, scale_factors.scaled(self._pv, factor))
         for edges_s, draws_mva in draws(scenario, self._feeder, self._move):
             steps = np.arange(len(edges_s) - 1)
