@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 from mosaik_pumpstore import InputError, risk
-from mosaik_pumpstore.studies.risk.distributions import Distribution
-from mosaik_pumpstore.studies.risk.study import wilson_interval
+from mosaik_pumpstore.studies.risk.distributions import Distribution, sobol_shares
 
 CERTAIN = {"investment": 1, "buying-price": 1, "selling-price": 1}
 BUY = "sites.shop.tariff.buy_eur_per_kwh"
@@ -91,14 +90,20 @@ def test_the_seed_settles_the_draws_and_more_samples_only_add_some(farm):
     ],
 )
 def test_distributions_mean_what_they_say(text, reference):
-    assert (
-        stats.kstest(Distribution.read("x", text).draw("x", 0, 5000), reference.cdf).pvalue > 0.01
+    draws = Distribution.read("x", text).quantiles(sobol_shares(["x"], 0, 512)["x"])
+    # One in each of 512 equally likely slices.
+    assert stats.kstest(draws, reference.cdf).statistic <= 1 / 512
+
+
+def test_inputs_are_independent_and_a_further_key_changes_no_other_draw(farm):
+    few, more = (
+        risk(farm, vary, samples=64, store="shop").table
+        for vary in ({}, {"economics.interest": (0.01, 0.05)})
     )
-
-
-def test_the_interval_is_wilsons():
-    reference = stats.binomtest(7, 50).proportion_ci(method="wilson")
-    assert wilson_interval(7 / 50, 50) == pytest.approx(list(reference), abs=1e-5)
+    names = ["investment", "buying-price", "selling-price"]
+    assert few[names].equals(more[names])
+    correlations = more[[*names, "economics.interest"]].corr("spearman").to_numpy()
+    assert correlations == pytest.approx(np.eye(4), abs=0.25)
 
 
 @pytest.mark.parametrize(

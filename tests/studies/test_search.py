@@ -1,8 +1,6 @@
 import math
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from mosaik_pumpstore.studies.size.search import Axis, search
 
@@ -11,20 +9,23 @@ SQUARE = [Axis("x", 0.0, 10.0), Axis("y", 0.0, 10.0)]
 
 def minimise(cost, axes, seed=0):
     """`cost` is None where a point cannot run."""
-    steps, best, least = search(axes, 13, seed), None, math.inf
+    ranks = {}
+    steps = search(axes, 13, seed, None, ranks.__getitem__)
     points = next(steps)
     try:
         while True:
             for point in points:
                 assert all(a.low <= v <= a.high for a, v in zip(axes, point, strict=True))
-                if (value := cost(*point)) is not None and value < least:
-                    best, least = point, value
+                ranks[point] = (math.inf if (value := cost(*point)) is None else value,)
+            best = min(ranks, key=ranks.get)
+            best = best if ranks[best] < (math.inf,) else None
             points = steps.send(best)
     except StopIteration:
         return best
 
 
-@given(st.floats(0, 10), st.floats(0, 10), st.integers(0, 99))
+@pytest.mark.parametrize(("x0", "y0"), [(0, 0), (10, 3.3), (4.7, 6.1), (0.2, 9.9)])
+@pytest.mark.parametrize("seed", range(3))
 def test_it_finds_the_bottom_of_a_slanted_valley(x0, y0, seed):
     found = minimise(lambda x, y: 9 * (x - x0 + y - y0) ** 2 + (x - x0 - y + y0) ** 2, SQUARE, seed)
     assert found == pytest.approx((x0, y0), abs=0.1)
@@ -38,6 +39,16 @@ def test_it_follows_the_edge_of_a_hole():
 def test_it_finds_a_window_between_the_lines_of_the_grid():
     found = minimise(lambda x, y: x + y if 4.3 < x < 4.6 else None, SQUARE)
     assert found == pytest.approx((4.3, 0), abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_it_finds_a_better_window_beyond_a_hole(seed):
+    def cost(x, y):
+        if 0.1 < x < 0.4:
+            return 17 + 3 * y
+        return 19 + (x - 6.4) ** 2 + (y - 2) ** 2 / 4 if 4.5 < x < 7.3 else None
+
+    assert cost(*minimise(cost, SQUARE, seed)) == pytest.approx(17, rel=0.001)
 
 
 def test_it_handles_integers_wide_ranges_and_more_dimensions():

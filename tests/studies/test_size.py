@@ -105,7 +105,8 @@ def test_the_feeder_is_solved_only_for_possible_winners(summer_day, fresh, simul
     simulated.clear()
     with pytest.raises(InputError, match=r"keeps the constraints. The nearest is .*scale=0.5"):
         size("three-farms", {key: (0.5, 2)}, constraints=[f"{figure}<=1"], **options)
-    assert sum(run.grid is not None for run in simulated) < 40
+    # The first batch of 16 and the scenario's own design, then four generations of 10.
+    assert sum(run.grid is not None for run in simulated) <= 16 + 1 + 4 * 10
 
 
 @pytest.mark.parametrize(

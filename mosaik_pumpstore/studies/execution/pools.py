@@ -2,9 +2,12 @@
 
 import os
 import pickle
+import signal
+import sys
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import suppress
-from multiprocessing import current_process
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import current_process, resource_tracker
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from mosaik_pumpstore.errors import RunError
@@ -111,6 +114,19 @@ class LocalWorkers:
                     env=threads | _WORKER_ENVIRONMENT,
                 )
                 # No case is to blame for workers that cannot even load the job.
-                self._executor.submit(local_worker.evaluate, []).result()
+                with _ctrl_c_held():
+                    loaded = self._executor.submit(local_worker.evaluate, [])
+                loaded.result()
                 return self._executor
         raise RunError("the workers do not start; run without them: --workers 1")
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Workers inherit this. Without it, each prints a traceback if Ctrl-C comes as it starts."""
+    with ExitStack() as held:
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # Its start would let the signal through again.
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            held.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield

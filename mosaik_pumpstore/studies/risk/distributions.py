@@ -1,10 +1,10 @@
-"""The distributions of uncertain inputs, as users write them."""
+"""The distributions of uncertain inputs, as users write them, and the points to draw them at."""
 
-import math
-import zlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.bounds import unwritable
@@ -18,6 +18,7 @@ _FORMS = {
     "normal": "MEAN:SD",
     "lognormal": "MEDIAN:SIGMA",
 }
+_LEAST_DIMENSIONS = 32
 
 
 class Distribution(NamedTuple):
@@ -50,14 +51,23 @@ class Distribution(NamedTuple):
     def __str__(self) -> str:
         return ":".join([self.kind, *(f"{number:.12g}" for number in self.numbers)])
 
-    def draw(self, name: str, seed: int, count: int) -> Floats:
-        """Each name has its own stream, so other inputs and further samples change no draw.
+    def quantiles(self, shares: Floats) -> Floats:
+        """Return the values below which these shares of all draws lie."""
+        first, last = self.numbers[0], self.numbers[-1]
+        if self.kind == "normal":
+            return np.asarray(first + last * stats.norm.ppf(shares))
+        if self.kind == "lognormal":
+            return np.asarray(first * np.exp(last * stats.norm.ppf(shares)))
+        if self.kind == "triangular":
+            shares = stats.triang.ppf(shares, (self.numbers[1] - first) / (last - first))
+        return first + (last - first) * shares
 
-        Sobol points scatter less (benchmarks/studies.py), but would change what saved seeds give.
-        """
-        random = np.random.default_rng([seed, zlib.crc32(name.encode())])
-        first, *rest = self.numbers
-        if self.kind == "fixed":
-            return np.full(count, first)
-        first = math.log(first) if self.kind == "lognormal" else first
-        return np.asarray(getattr(random, self.kind)(first, *rest, size=count))
+
+def sobol_shares(names: Sequence[str], seed: int, count: int) -> dict[str, Floats]:
+    """Return scrambled Sobol points, a dimension for each name. More samples only add points."""
+    names = list(dict.fromkeys(names))
+    # The scrambling depends on the number of dimensions: spare ones let a name be added.
+    sobol = stats.qmc.Sobol(max(len(names), _LEAST_DIMENSIONS), rng=seed)
+    points = sobol.random_base2((count - 1).bit_length())[:count, : len(names)]
+    # The middle of each cell, as a share of 0 has no normal quantile.
+    return dict(zip(names, points.T + 0.5 / 2**sobol.bits, strict=True))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from scipy import stats
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.dotted import join_key
@@ -15,6 +16,7 @@ from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import StoreName
 from mosaik_pumpstore.studies.result import StudyResult
 from mosaik_pumpstore.studies.risk import uncertainty
+from mosaik_pumpstore.studies.risk.distributions import sobol_shares
 from mosaik_pumpstore.studies.risk.uncertainty import Uncertain
 from mosaik_pumpstore.studies.study import Out, Progress, Study
 
@@ -51,11 +53,12 @@ def risk(
         keys.check_count(samples * len(sites), "take fewer samples, or name one store")
         study.begin("risk", [given, samples, seed, stores], sites=sites)
 
+        shares = sobol_shares([*uncertainty.NAMES, *given], seed, samples)
         sampled = {}
         for site in sites:
             own = [each for each in stores if each.site == site]
             inputs = uncertainty.uncertain_inputs(study.scenario, site, own, given)
-            sampled[site] = _Samples(study, own, inputs, samples, seed)
+            sampled[site] = _Samples(study, own, inputs, shares, seed)
         used = {each.name for site in sampled.values() for each in site.inputs}
         study.warnings += [
             f"{name} applies to no store here." for name in given if name not in used
@@ -74,10 +77,16 @@ class _Samples:
     """One site's samples. Sites get the same draws, so alternatives are compared like for like."""
 
     def __init__(
-        self, study: Study, stores: list[StoreName], inputs: list[Uncertain], count: int, seed: int
+        self,
+        study: Study,
+        stores: list[StoreName],
+        inputs: list[Uncertain],
+        shares: Mapping[str, Floats],
+        seed: int,
     ) -> None:
         self._study, self._site, self.inputs = study, stores[0].site, inputs
-        self._draws = {i.title: i.distribution.draw(i.name, seed, count) for i in inputs}
+        self._draws = {i.title: i.distribution.quantiles(shares[i.name]) for i in inputs}
+        count = len(shares["investment"])
         self._plants = sorted(uncertainty.plants_of(study.scenario, self._site))
         self._seeds = {}
         for number, plant in enumerate(self._plants):
@@ -144,14 +153,14 @@ class _Samples:
     def figures(self, store: StoreName) -> dict[str, object]:
         counted = np.array([status == "ok" for status in self.statuses])
         values, count = self.values[store][counted], int(counted.sum())
-        chance = float(np.mean(values[:, list(FIGURES).index("npv_eur")] > 0))
+        paying = stats.binomtest(int(sum(values[:, list(FIGURES).index("npv_eur")] > 0)), count)
         # This method returns one of the samples, so a payback of never does not spoil the rest.
         points = np.percentile(values, _PERCENTILES, axis=0, method="inverted_cdf")
         return {
             "samples": count,
             "standing_still": sum(self._status(store, n) == "stands still" for n in self._idle),
-            "chance_of_paying": chance,
-            "chance_interval": wilson_interval(chance, count),
+            "chance_of_paying": paying.statistic,
+            "chance_interval": list(map(float, paying.proportion_ci(method="wilson"))),
             **{
                 name: {"base": store.figures(self._base)[name]}
                 | {f"p{p}": strict(v) for p, v in zip(_PERCENTILES, column, strict=True)}
@@ -176,16 +185,7 @@ class _Samples:
             yield [str(store), sample, *draws, self._status(store, sample), *map(strict, values)]
 
 
-def wilson_interval(share: float, count: int) -> list[float]:
-    """Return the 95 % interval of a chance that was estimated from `count` samples."""
-    z2 = 1.96**2 / count
-    half = math.sqrt(z2 * share * (1 - share) + z2**2 / 4)
-    return [min(max((share + z2 / 2 + side * half) / (1 + z2), 0.0), 1.0) for side in (-1, 1)]
-
-
 def _rank_correlation(draws: Floats, annuities: Floats) -> float | None:
     if np.ptp(draws) == 0 or np.ptp(annuities) == 0:
         return None
-    from scipy.stats import spearmanr
-
-    return float(spearmanr(draws, annuities).statistic)
+    return float(stats.spearmanr(draws, annuities).statistic)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
 from mosaik_pumpstore.dotted import join_key, split_key
 from mosaik_pumpstore.errors import InputError
@@ -62,9 +64,10 @@ def read_distributions(scenario: Scenario, vary: Mapping[str, object]) -> dict[s
                 f"{name!r} is neither an uncertain input nor a key; {nearest(name, NAMES)}"
             )
     given = {name: Distribution.read(name, text) for name, text in vary.items()}
+    shares = np.linspace(0.1, 0.9, 5)
     probes = {
-        name: [round(v) if keys.takes_integers(name) else v for v in each.draw(name, 0, 5).tolist()]
-        for name, each in given.items()
+        name: [round(v) if keys.takes_integers(name) else v for v in d.quantiles(shares).tolist()]
+        for name, d in given.items()
         if name not in NAMES
     }
     keys.check_keys(scenario, probes)

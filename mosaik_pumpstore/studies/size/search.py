@@ -1,15 +1,12 @@
-"""A search that needs no gradients, only the best point so far.
+"""The search for the best point in some ranges, by SciPy's differential evolution.
 
 A plant's figures are jagged in head and volume, have holes where the machine cannot run, and a
 constraint on the feeder costs a hundred times more than the objective. So the search proposes
 points in batches and only ranks them, and a point that cannot win need not be judged in full.
-
-SciPy's differential evolution does as well or better (benchmarks/studies.py), but would give other
-results for the seeds of saved studies.
 """
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
@@ -18,15 +15,21 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 
 Point: TypeAlias = tuple[float, ...]
-Search: TypeAlias = Generator[list[Point], Point | None, Point | None]
+Rank: TypeAlias = tuple[float, ...]
+"""Less is better."""
+RankOf: TypeAlias = Callable[[Point], Rank]
+Search: TypeAlias = Generator[list[Point], Point | None, None]
 """Yields points to try, and is sent the best of all so far, or None while none can run."""
 
+CANNOT_RUN: Rank = (math.inf,)
 LINE_POINTS = 25
 _LOG_FROM_RATIO = 30
 _FURTHER_SAMPLES = 4
-_SHRINK, _GROW, _FAN = 0.6, 1.6, 0.3
-_LEAST_RADIUS, _MOST_ROUNDS = 1e-3, 80
-_USUAL_ROUNDS = 14
+# Each for one axis. The scattered sample has this many for each of the grid's `points`.
+_MEMBERS, _MOST_GENERATIONS, _SCATTERED = 5, 15, 3
+_SETTLED_SHARE = 0.003
+# Points beyond a range count as its end, which could otherwise only be approached.
+_SHARES = (-0.02, 1.02)
 
 
 class Axis(NamedTuple):
@@ -63,10 +66,8 @@ class Axis(NamedTuple):
 
 def usual_count(dimensions: int, points: int) -> int:
     """Return about how many points a search tries."""
-    if not dimensions:
-        return 1
-    first = points**2 * (1 + (dimensions > 2)) if dimensions > 1 else 3 * points
-    return first + dimensions * (9 * _USUAL_ROUNDS + LINE_POINTS)
+    per_axis = _SCATTERED * points + _MEMBERS * 10 * dimensions + LINE_POINTS
+    return points ** min(dimensions, 2) + dimensions * per_axis
 
 
 def plane(axes: Sequence[Axis], centre: Point, points: int) -> list[Point]:
@@ -80,72 +81,55 @@ def line(axes: Sequence[Axis], centre: Point, along: int) -> list[Point]:
     return [(*centre[:along], value, *centre[along + 1 :]) for value in values]
 
 
-def search(axes: Sequence[Axis], points: int, seed: int, start: Point | None = None) -> Search:
-    """Sample the whole range, close in on the best point, and check it along each axis."""
+def search(axes: list[Axis], points: int, seed: int, start: Point | None, rank: RankOf) -> Search:
+    """Sample the whole range, evolve the best samples, and check the winner along each axis."""
     random, dimensions = np.random.default_rng(seed), len(axes)
     if dimensions == 0:
-        return (yield [()])
-    first: list[Point]
-    if dimensions == 1:
-        first = [(value,) for value in axes[0].spaced(3 * points)]
-    elif dimensions == 2:
-        first = plane(axes, (), points)
-    else:
-        first = _at(axes, _latin(random, points**2, dimensions))
-    best = yield first + ([start] if start else [])
-    for _ in range(_FURTHER_SAMPLES):
-        if best is None:
-            best = yield _at(axes, _latin(random, len(first), dimensions))
-    if best is None:
-        return None
-
-    radius = 1.5 / (points - 1) if dimensions <= 2 else 0.4
-    while True:
-        centre = yield from _close_in(axes, best, radius, random)
-        cuts = [point for along in range(dimensions) for point in line(axes, centre, along)]
-        best = yield cuts + (plane(axes, centre, points) if dimensions > 2 else [])
-        if best is None or best == centre:
-            return centre
-        radius = 1 / LINE_POINTS
-
-
-def _close_in(
-    axes: Sequence[Axis], best: Point, radius: float, random: np.random.Generator
-) -> Generator[list[Point], Point | None, Point]:
-    """Try a box around the best point, which shrinks unless that point moves far."""
-    dimensions = len(axes)
-    # An integer moves by at least 1, or a small box would never leave it.
-    least = [isinstance(a.low, int) / (a.high - a.low) for a in axes]
-    compass = np.vstack([np.eye(dimensions), -np.eye(dimensions)])
-    centre, last_move, widest = _shares(axes, best), np.zeros(dimensions), radius
-    for _ in range(_MOST_ROUNDS):
-        steps = [compass * np.maximum(radius, least), radius * _box(random, 4, dimensions)]
-        if last_move.any():
-            # Along a constraint few directions gain, and they lie near the last one that did.
-            ahead = last_move / abs(last_move).max() + _FAN * _box(random, 3, dimensions)
-            steps += [radius * ahead, 2 * last_move]
-        best = (yield _at(axes, centre + np.vstack(steps))) or best
-        moved = _shares(axes, best) - centre
-        centre, last_move = _shares(axes, best), moved if moved.any() else last_move
-        radius = radius * _SHRINK if abs(moved).max() < radius / 2 else min(radius * _GROW, widest)
-        if radius < _LEAST_RADIUS:
+        yield [()]
+        return
+    first = (plane(axes, (), points) if dimensions <= 2 else []) + ([start] if start else [])
+    for _ in range(1 + _FURTHER_SAMPLES):
+        samples = _proposed(axes, random, popsize=_SCATTERED * points, maxiter=0)
+        if best := (yield first + samples):
             break
-    return best
+    members, centre = samples, None
+    while best and best != centre:
+        # Of the grid only the best joins: its neighbours would crowd out the other peaks.
+        members = list(dict.fromkeys([best, *members, *samples]))
+        for _ in range(_MOST_GENERATIONS * dimensions):
+            members = sorted(members, key=rank)[: _MEMBERS * max(dimensions, 2)]
+            shares = np.array([list(map(Axis.share, axes, each)) for each in members])
+            if np.ptp(shares, axis=0).max() < _SETTLED_SHARE:
+                break
+            children = _proposed(axes, random, init=shares, maxiter=1)
+            best = (yield children) or best
+            members = [min(pair, key=rank) for pair in zip(children, members, strict=True)]
+        centre = best
+        best = yield _cross(axes, centre) + plane(axes, centre, points)
+        # A machine can run in separate bands of head, and a population settles in only one.
+        holes = np.array([p for p in _cross(axes, centre) if rank(p) == CANNOT_RUN], ndmin=2)
+        beyond = [p for p in samples if holes.size and ((holes - p) * (holes - centre) < 0).any()]
+        if beyond and rank(other := min(beyond, key=rank)) < CANNOT_RUN:
+            best = yield _cross(axes, other)
 
 
-def _box(random: np.random.Generator, per_axis: int, dimensions: int) -> Floats:
-    return 2 * _latin(random, per_axis * dimensions, dimensions) - 1
+def _cross(axes: Sequence[Axis], centre: Point) -> list[Point]:
+    return [point for along in range(len(axes)) for point in line(axes, centre, along)]
 
 
-def _latin(random: np.random.Generator, count: int, dimensions: int) -> Floats:
-    """Return points in the unit cube with one in each slice of each axis."""
-    slices = np.column_stack([random.permutation(count) for _ in range(dimensions)])
-    return np.asarray((slices + random.random((count, dimensions))) / count)
+def _proposed(axes: Sequence[Axis], random: np.random.Generator, **options: object) -> list[Point]:
+    """Return the last points that SciPy asks for: a Latin hypercube, or each member's child.
 
+    It gets one generation at a time, best first, as ranks are no numbers and choices share batches.
+    """
+    from scipy.optimize import differential_evolution
 
-def _at(axes: Sequence[Axis], shares: Floats) -> list[Point]:
-    return [tuple(map(Axis.value, axes, row)) for row in shares.tolist()]
+    asked: list[Floats] = []
 
+    def places(shares: Floats) -> Floats:
+        asked.append(shares.T)
+        return np.arange(shares.shape[1], dtype=float)
 
-def _shares(axes: Sequence[Axis], point: Point) -> Floats:
-    return np.array(list(map(Axis.share, axes, point)))
+    options |= {"rng": random, "polish": False, "vectorized": True, "updating": "deferred"}
+    differential_evolution(places, [_SHARES] * len(axes), **options)
+    return [tuple(map(Axis.value, axes, row)) for row in asked[-1].tolist()]

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import product
 
 from mosaik_pumpstore.dotted import split_key
@@ -104,9 +105,9 @@ def _axes_and_choices(
 
 
 def _optimise(study: Study, trials: Trials, points: int, seed: int) -> Design:
-    axes, start = trials.axes, _present_point(study, trials.axes)
-    choices = range(len(trials.choices))
-    trials.run({choice: search(axes, points, seed, start) for choice in choices}, feeder=False)
+    axes = trials.axes
+    searching = partial(search, axes, points, seed, _present_point(study, axes))
+    trials.run(range(len(trials.choices)), searching, feeder=False)
     if trials.needs_feeder:
         leaders = list(trials.best.items())
         held_back = [
@@ -116,7 +117,7 @@ def _optimise(study: Study, trials: Trials, points: int, seed: int) -> Design:
             and trials.on_feeder(design, leaders[place + 1 :]).status != "ok"
         ]
         study.expected += len(held_back) * usual_count(len(axes), points)
-        trials.run({choice: search(axes, points, seed, start) for choice in held_back}, feeder=True)
+        trials.run(held_back, searching, feeder=True)
 
     winner = min(trials.best.items(), key=lambda design: trials.tried[design].rank, default=None)
     if winner is not None and trials.tried[winner].status == "ok":

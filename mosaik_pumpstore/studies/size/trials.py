@@ -1,14 +1,15 @@
 """The designs that a sizing has tried, ranked. The feeder is solved only for possible winners."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 from mosaik_pumpstore.dotted import split_key
 from mosaik_pumpstore.scenario.key_text import unlinked
 from mosaik_pumpstore.studies.execution.evaluator import Case, Outcome
 from mosaik_pumpstore.studies.goals import Constraint, Objective, StoreName, annuity_eur, sites_of
-from mosaik_pumpstore.studies.size.search import Axis, Point, Search
+from mosaik_pumpstore.studies.size.search import CANNOT_RUN, Axis, Point, Rank, RankOf, Search
 from mosaik_pumpstore.studies.study import Study
 
 Design = tuple[int, Point]
@@ -18,8 +19,7 @@ _PATIENCE = 4
 
 
 class Trial(NamedTuple):
-    rank: tuple[float, ...]
-    """Less is better."""
+    rank: Rank
     status: Literal["ok", "unchecked", "violates", "undefined", "infeasible", "failed"]
     """"unchecked" is "ok" as far as can be told without the feeder."""
     objective: float | None = None
@@ -33,7 +33,7 @@ class Trials:
         self,
         study: Study,
         choices: Sequence[Mapping[str, object]],
-        axes: Sequence[Axis],
+        axes: list[Axis],
         goal: tuple[Objective, Sequence[StoreName], Sequence[Constraint]],
     ) -> None:
         self._study, self.choices, self.axes = study, choices, axes
@@ -55,8 +55,12 @@ class Trials:
         overrides = unlinked(self.values(design))
         return {"set": overrides, "sites": self.sites, "feeder": feeder, "detail": self._in_detail}
 
-    def run(self, searches: dict[int, Search], feeder: bool) -> None:
+    def rank(self, choice: int, point: Point) -> Rank:
+        return self.tried[choice, point].rank
+
+    def run(self, choices: Iterable[int], search: Callable[[RankOf], Search], feeder: bool) -> None:
         """Drive the searches of several choices side by side, so that batches are large."""
+        searches = {choice: search(partial(self.rank, choice)) for choice in choices}
         for choice in searches:
             self.best.pop(choice, None)
         asked = {choice: next(search) for choice, search in searches.items()}
@@ -66,7 +70,7 @@ class Trials:
             for choice in list(asked):
                 self._promote([(choice, point) for point in asked[choice]], feeder)
                 if feeder and choice in self.best:
-                    excesses[choice].append(self.tried[choice, self.best[choice]].rank[0])
+                    excesses[choice].append(self.rank(choice, self.best[choice])[0])
                 if _has_stalled(excesses[choice]):
                     del asked[choice]
                     continue
@@ -97,7 +101,7 @@ class Trials:
         ranked = sorted(dict.fromkeys(designs), key=lambda design: self.tried[design].rank)
         for place, design in enumerate(ranked):
             leader = self.best.get(choice)
-            to_beat = (math.inf,) if leader is None else self.tried[choice, leader].rank
+            to_beat = CANNOT_RUN if leader is None else self.rank(choice, leader)
             # The feeder can only make a rank worse.
             if self.tried[design].rank >= to_beat:
                 return
@@ -107,7 +111,7 @@ class Trials:
 
     def _judged(self, outcome: Outcome, feeder: bool) -> Trial:
         if outcome["status"] != "ok":
-            return Trial((math.inf,), outcome["status"], None, outcome["error"])
+            return Trial(CANNOT_RUN, outcome["status"], None, outcome["error"])
         summary = outcome["summary"]
         value = self.objective.value(summary, self.stores)
         limits = [each for each in self.constraints if feeder or not each.needs_feeder]
