@@ -52,7 +52,10 @@ def largest_for(key: str) -> float:
 def is_within(value: Any, largest: float) -> bool:
     """Whether a value is a number up to this size. `math.isfinite` fails on a long integer."""
     number: Any = value
-    return isinstance(value, Real) and bool(abs(number) <= largest)
+    # A float32 would overflow the bound.
+    return isinstance(value, Real) and bool(
+        abs(number if isinstance(value, int) else float(number)) <= largest
+    )
 
 
 def check_size(value: Any, smallest: float, largest: float) -> None:

@@ -30,6 +30,10 @@ def _one_or_twelve(values: float | tuple[float, ...]) -> float | tuple[float, ..
     return values
 
 
+def _is_listed(value: object) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
 def _no_lone_table(value: object) -> object:
     return [value] if isinstance(value, Mapping) else value
 
@@ -37,7 +41,7 @@ def _no_lone_table(value: object) -> object:
 _Rate = Annotated[float, Field(ge=0)]
 Monthly = Annotated[
     Annotated[_Rate, Tag("<one>")] | Annotated[tuple[_Rate, ...], Tag("<twelve>")],
-    Discriminator(lambda value: "<twelve>" if isinstance(value, list | tuple) else "<one>"),
+    Discriminator(lambda value: "<twelve>" if _is_listed(value) else "<one>"),
     AfterValidator(_one_or_twelve),
 ]
 

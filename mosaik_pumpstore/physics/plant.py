@@ -3,7 +3,7 @@
 import math
 import textwrap
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -88,7 +88,15 @@ class Plant:
     (83, 2758, 0.66)
     """
 
-    def __init__(self, **keys: object) -> None:
+    def __init__(
+        self,
+        machine: str | Mapping[str, object] | None = None,
+        head_m: float | None = None,
+        volume_m3: float | None = None,
+        **keys: object,
+    ) -> None:
+        named = {"machine": machine, "head_m": head_m, "volume_m3": volume_m3}
+        keys |= {key: value for key, value in named.items() if value is not None}
         self._spec = parse(PumpStoreSpec, keys, "Plant")
         self._hydraulics = build_hydraulics(self._spec)
         self.assumptions: tuple[str, ...] = tuple(self._hydraulics.facts()["assumptions"])
@@ -132,8 +140,10 @@ class Plant:
         there is one power for each head and number of units, so ask for ``math.inf`` or give a
         ``rounding``. Of several units, as many run as make most of the water.
         """
-        if not (is_within(power_kw, 1e100) or power_kw in (math.inf, -math.inf)):
-            raise InputError(f"power_kw should be a number, not {shown(power_kw)}")
+        is_endless = isinstance(power_kw, Real) and power_kw in (math.inf, -math.inf)
+        if not (is_endless or is_within(power_kw, 1e100)):
+            hint = ": give several to operating_points" if np.ndim(power_kw) else ""
+            raise InputError(f"power_kw should be a number, not {shown(power_kw)}{hint}")
         if rounding not in (None, AT_MOST, NEAREST, AT_LEAST):
             raise InputError(
                 "rounding should be mosaik_pumpstore.AT_MOST, NEAREST or AT_LEAST, not "
@@ -146,19 +156,29 @@ class Plant:
         # A band's end may be copied from the message, which gives six digits.
         is_met = math.isclose(point.power_kw, power_kw, rel_tol=5e-6, abs_tol=LEAST_REQUEST_KW)
         if rounding is None and not (is_met or is_the_most):
+            self._bands(head_m)  # Without any band, no power is the remedy.
             raise InputError(
                 f"power_kw = {power_kw:g}: {self._bands_text(head_m, 6)}. Ask for such a power "
                 "(negative to generate), or pass rounding=mosaik_pumpstore.NEAREST"
             )
         return point
 
-    def operating_points(self, *, static_head_m: float | None = None) -> "pd.DataFrame":
-        """Return operating points over both bands, from the most generated to the most pumped.
+    def operating_points(
+        self,
+        power_kw: Iterable[float] | None = None,
+        *,
+        static_head_m: float | None = None,
+        rounding: int | None = None,
+    ) -> "pd.DataFrame":
+        """Return the operating points at several powers.
 
         Parameters
         ----------
-        static_head_m : float, optional
-            As for `operating_point`. [m]
+        power_kw : array-like, optional
+            By default both bands, from the most generated to the most pumped. A Series passes
+            on its index. [kW]
+        static_head_m, rounding : optional
+            As for `operating_point`.
 
         Returns
         -------
@@ -166,17 +186,18 @@ class Plant:
             A column for each attribute of an `OperatingPoint`. Each unbroken band has 50 evenly
             spaced powers, its ends among them; a fixed operating point has one row.
         """
+        import pandas as pd
+
         head_m = self._head_m(static_head_m)
-        powers_kw = {
-            duty.sign * power_kw
-            for duty in self._hydraulics.duties
-            for band in bands_kw(self._hydraulics, duty.direction, head_m)
-            for power_kw in np.linspace(*band, _POINTS_PER_BAND).tolist()
-        }
-        if not powers_kw:
-            raise InputError(f"{self._bands_text(head_m, 6)}: give another static_head_m")
-        points = [point_at(self._hydraulics, head_m, kw, NEAREST) for kw in sorted(powers_kw)]
-        return self._frame([vars(point) for point in points])
+        if power_kw is None:
+            bands = self._bands(head_m)
+            power_kw = np.unique([np.linspace(*band, _POINTS_PER_BAND) for band in bands])
+            rounding = NEAREST
+        powers = pd.Series(power_kw, dtype=object)
+        points = [
+            self.operating_point(kw, static_head_m=head_m, rounding=rounding) for kw in powers
+        ]
+        return self._frame([vars(point) for point in points]).set_axis(powers.index)
 
     def machine_curves(self, speed_rpm: float | None = None) -> "pd.DataFrame":
         """Return one machine's curves as a pump and as a turbine, without penstock and drive.
@@ -239,10 +260,11 @@ class Plant:
         Returns
         -------
         pandas.DataFrame
-            A row for each check: ``name``, ``value``, ``limit``, ``unit``, ``ok`` (None where it
+            A row for each check: ``name``, ``value``, ``limit``, ``unit``, ``ok`` (NA where it
             cannot be judged), and a ``note`` with the keys that change it.
         """
-        return self._frame(self._hydraulics.design_checks(self._spec.sequence.most_starts_per_hour))
+        checks = self._hydraulics.design_checks(self._spec.sequence.most_starts_per_hour)
+        return self._frame(checks).astype({"ok": "boolean"})
 
     def __repr__(self) -> str:
         facts = self._hydraulics.facts()
@@ -276,6 +298,18 @@ class Plant:
                 "other heads, make a Plant with another head_m"
             )
         return float(static_head_m)
+
+    def _bands(self, head_m: float) -> list[tuple[float, float]]:
+        """Return the signed ends of each band, or refuse a head without any."""
+        bands = [
+            (duty.sign * least_kw, duty.sign * most_kw)
+            for duty in self._hydraulics.duties
+            for least_kw, most_kw in bands_kw(self._hydraulics, duty.direction, head_m)
+        ]
+        if not bands:
+            fault = f"{self._bands_text(head_m, 6)}: give another static_head_m"
+            raise InputError(". ".join([fault, *self.warnings]))
+        return bands
 
     def _bands_text(self, head_m: float, digits: int) -> str:
         parts = []

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from mosaik_pumpstore import (
@@ -206,3 +207,23 @@ def test_the_examples_in_the_manual_and_the_docstrings_hold():
         *(doctest.testmod(sys.modules[public.__module__]) for public in (Plant, predict_turbine)),
     ]
     assert all(result.attempted and not result.failed for result in results)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_powers_may_come_as_a_series():
+    plant = Plant(*FARM.values(), upper={"inflow_m3h": np.ones(12)})
+    powers = pd.Series([13, -6, 0], ["noon", "night", "idle"], np.float32)
+    points = plant.operating_points(powers)
+    assert points.power_kw.to_dict() == pytest.approx(powers.to_dict())
+    assert points.loc["night", "flow_m3h"] == plant.operating_point(np.float32(-6)).flow_m3h
+    with pytest.raises(InputError, match="give several to operating_points"):
+        plant.operating_point(powers)
+    with pytest.raises(InputError, match="should be a number, not <NA>"):
+        plant.operating_point(pd.NA)
+
+
+def test_a_head_without_any_power_is_named_as_the_cause():
+    with pytest.warns(PumpstoreWarning):
+        plant = Plant("andritz-est-65-160", 50, 460, upper={"area_m2": 20})
+    with pytest.raises(InputError, match=r"another static_head_m\. .* only from 50 to 62"):
+        plant.operating_point(math.inf, static_head_m=73)
