@@ -59,6 +59,10 @@ def nearest(word: str, known: Sequence[str]) -> str:
 
 def nearest_key(word: str, known: Sequence[str]) -> str:
     """Return that hint for a key. Where the value may need converting, say so."""
+    numbered = re.fullmatch(r"(pumpstore|battery|pv|load|wind)([2-9]|[1-9]\d{1,3})", word)
+    if numbered and numbered[1] in known:
+        kind, place = numbered[1], int(numbered[2]) - 1
+        return f"list them under '{kind}', and count from 0 in a key: '{kind}.{place}'"
     hint, close = nearest(word, known), closest(word, known)
     if close is None or (written := _unit_of(word)) == (unit := _unit_of(close)):
         return hint

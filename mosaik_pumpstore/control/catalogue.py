@@ -34,7 +34,7 @@ _DEFAULTS = ControlSpec()
 PRICE_BLIND = ("self-consumption", "peak-shaving", "buffer-cycling", "grid-relief")
 BUFFER_CYCLING_NEEDS = (
     '"buffer-cycling" is for a pumpstore that acts first (priority = "pumpstore"), '
-    'beside a battery on "self-consumption" that takes what the turbine leaves'
+    'just before a battery on "self-consumption" that takes what the turbine leaves'
 )
 
 

@@ -16,8 +16,6 @@ from mosaik_pumpstore.control.strategy import ArrayStrategy, Situation, Strategy
 from mosaik_pumpstore.errors import RunError
 from mosaik_pumpstore.kernel.command import Command
 
-# For fewer stores, numbers are faster than arrays, unless the rule is a single sum.
-LEAST_JOINED = 8
 _PRICES = slice(2, 4)
 _DEFAULTS = Command(0.0)[1:]
 
@@ -34,7 +32,7 @@ class FleetStrategies:
         """
         self._inputs, self._scaled, self._only_powers = inputs, inputs.copy(), is_alone
         setpoints[1:].T[:] = _DEFAULTS
-        self.periods_s = np.array([strategy.period_s for strategy in strategies], float)
+        self._strategies = strategies
         self._reads_socs = not all(strategy.elementwise for strategy in strategies)
         self.remembers = any(
             not strategy.elementwise and type(strategy).remember is not Strategy.remember
@@ -47,9 +45,7 @@ class FleetStrategies:
         self._single: list[tuple[int, Strategy]] = []
         for cls, places in by_class.items():
             members = [strategies[place] for place in places]
-            if issubclass(cls, ArrayStrategy) and (
-                len(places) >= LEAST_JOINED or not cls.PER_STORE
-            ):
+            if issubclass(cls, ArrayStrategy) and cls.joins(len(places)):
                 index = slice(None) if len(by_class) == 1 else np.array(places)
                 self._joined.append((index, cls.joined(members)))
             else:
@@ -57,6 +53,10 @@ class FleetStrategies:
         self._reads_prices = any("prices" in strategy.needs for _, strategy in self._joined)
         self._fields, self._rows = tuple(setpoints), (*self._scaled[:5], inputs[-1])
         self._asked: list[tuple[Ints | slice | int, Strategy, Situation]] = []
+
+    def periods_s(self) -> Floats:
+        """A strategy may change its period as it runs."""
+        return np.array([strategy.period_s for strategy in self._strategies], float)
 
     def command(self, time_s: float, durations_s: Floats, socs: Callable[[], Floats]) -> None:
         self._asked.clear()
@@ -70,6 +70,8 @@ class FleetStrategies:
         if self._reads_prices:
             np.divide(self._inputs[_PRICES], 1000.0, self._scaled[_PRICES])
         generation, load, buy, sell, setpoint, buffer = self._rows
+        if self.remembers:  # The next step's inputs arrive before this one is remembered.
+            buffer = buffer.copy()
         whole = Situation(time_s, durations_s, generation, load, buy, sell, socs, setpoint, buffer)
         for places, strategy in self._joined:
             now = whole

@@ -132,6 +132,8 @@ def _guarded(base: Any, name: str, path: str) -> type[Strategy]:
         def remember(self, then: Situation, delivered_kw: float, relief: float) -> None:
             try:
                 super().remember(then, delivered_kw, relief)
+                if not self.period_s > 0:
+                    raise ValueError(f"period_s must stay above 0, not {self.period_s}")
             except (Exception, SystemExit) as error:
                 raise failure(error, then) from error
 

@@ -9,6 +9,7 @@ class SelfConsumption(ArrayStrategy):
     """Charges with the surplus and covers the deficit (Lugauer 2021, eq. 4 and 5)."""
 
     elementwise = True
+    PER_STORE = ()
 
     def command(self, now: Situation) -> Command:
         return Command(now.generation_kw - now.load_kw)
@@ -18,6 +19,7 @@ class External(ArrayStrategy):
     """Follows `P_set[MW]` as nearly as the machine can."""
 
     needs = frozenset({"setpoint"})
+    PER_STORE = ()
 
     def command(self, now: Situation) -> Command:
         return Command(now.setpoint_kw, NEAREST)

@@ -16,6 +16,9 @@ from mosaik_pumpstore.control.store_model import StoreModel
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.kernel.command import Bands, Command
 
+# For fewer stores, numbers are faster than arrays, unless the rule is a single sum.
+LEAST_JOINED = 8
+
 
 class Situation(NamedTuple):
     """What a store knows at the start of a step. An input that is not connected is NaN.
@@ -129,8 +132,13 @@ class Strategy:
 class ArrayStrategy(Strategy):
     """A strategy that can serve many stores at once, with an array for each number."""
 
-    PER_STORE: ClassVar[tuple[str, ...]] = ()
+    PER_STORE: ClassVar[tuple[str, ...]]
     """The attributes that `command` and `remember` read. They do not read `context`."""
+
+    @classmethod
+    def joins(cls, count: int) -> bool:
+        """A subclass without a `PER_STORE` of its own may hold code that takes no arrays."""
+        return "PER_STORE" in vars(cls) and (count >= LEAST_JOINED or not cls.PER_STORE)
 
     @classmethod
     def joined(cls, members: Sequence[Strategy]) -> Self:

@@ -18,6 +18,8 @@ _ASSUMED_COS_PHI = 0.9
 class BatteryFleet(Fleet):
     """A level is the energy in the cells, in kWh."""
 
+    FINDS_EVENTS = True
+
     def __init__(self, stores: Sequence["Battery"]) -> None:
         super().__init__(stores)
         self._batteries = np.concatenate([store.record for store in stores])

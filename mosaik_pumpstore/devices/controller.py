@@ -87,7 +87,7 @@ class Controller:
         Return the ticks of the shortest.
         """
         self.move_to(time_s)
-        periods_s, durations_s = self._strategies.periods_s, self._durations_s
+        periods_s, durations_s = self._strategies.periods_s(), self._durations_s
         with np.errstate(invalid="ignore"):  # an endless period before 1970
             np.fmin(periods_s - time_s % periods_s, LONGEST_SLEEP_S, out=durations_s)
         self._decide(time_s)

@@ -31,6 +31,8 @@ _OUTAGES_AHEAD_S = 7 * DAY_S
 class PlantFleet(Fleet):
     """The levels are the usable water in the upper and the lower basin, in m³."""
 
+    FINDS_EVENTS = True
+
     def __init__(self, stores: Sequence["PumpStore"]) -> None:
         super().__init__(stores, levels=2, more_values=PLANT_ROW_LENGTH - len(PLANT_COLUMNS))
         self._stores = stores

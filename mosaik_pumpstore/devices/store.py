@@ -120,6 +120,9 @@ class Fleet(ABC):
     Steps are tried from the committed states, as often as needed, and then committed.
     """
 
+    FINDS_EVENTS: ClassVar[bool] = False
+    """Whether `try_steps` heeds `to_first_event`, without which it needs fixed steps."""
+
     def __init__(self, stores: Sequence[Store], levels: int = 1, more_values: int = 0) -> None:
         """A state starts with that many levels. A row may have more values than are logged."""
         self.kind = stores[0].kind

@@ -78,7 +78,8 @@ def power_figure(traces: Traces, site: SiteTraces) -> go.Figure:
         height=460 if site.levels else 340,
         hovermode="x unified",
         hoversubplots="axis",
-        legend=LEGEND_ON_TOP,
+        # Above the chart, a legend of several rows would reach under the toolbar.
+        legend=LEGEND_ON_TOP if len(site.levels) < 4 else {"x": 1.01},
         margin={"t": 52, "b": 40},
         xaxis=x_axis,
         yaxis={"title": "Power (kW)", "domain": [0.32 if site.levels else 0, 1]},

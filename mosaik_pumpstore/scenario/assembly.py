@@ -95,7 +95,8 @@ def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
             faults.append(str(error))
     for rank, (store, path) in enumerate(zip(stores, site.store_keys().values(), strict=False)):
         key, needs = join_key("sites", name, *path), store.strategy.needs
-        if store.spec.strategy == "buffer-cycling" and rank == len(stores) - 1 > 0:
+        has_buffer = any(buffer.device != "pumpstore" for buffer in stores[rank + 1 : rank + 2])
+        if store.spec.strategy == "buffer-cycling" and len(stores) > 1 and not has_buffer:
             faults.append(f"{key}: {BUFFER_CYCLING_NEEDS}")
         if "setpoint" in needs:
             faults.append(

@@ -12,7 +12,7 @@ from mosaik_pumpstore.devices.meter_fleet import MeterFleet
 from mosaik_pumpstore.grid.connection import MeterSpec
 from mosaik_pumpstore.simulators.base import Entities, Following, MosaikInputs, Simulator
 from mosaik_pumpstore.simulators.inputs import Inputs, Receiver, power_mw
-from mosaik_pumpstore.simulators.outputs import EnergyCounters, Picks, Reader, reading
+from mosaik_pumpstore.simulators.outputs import EnergyCounters, Outputs, Picks, Reader, reading
 from mosaik_pumpstore.spec import parse
 
 _MOST_SITE_MW = 5.0
@@ -32,6 +32,9 @@ class MeterSimulator(Simulator):
 
     def create(self, num: int, model: str, site: str = DEFAULT_SITE, **params: Any) -> Entities:
         spec = parse(MeterSpec, params, f"{self.sid}.{model}")
+        # An early `world.get_data` has made arrays and a plan for the meters so far.
+        vars(self).pop("_running", None)
+        self._answers = Outputs(self.find, self.reader)
         eids = [self.new_eid(model) for _ in range(num)]
         self._places |= {eid: len(self._meters) + place for place, eid in enumerate(eids)}
         self._meters += [(self.checked_site(site, model), spec)] * num

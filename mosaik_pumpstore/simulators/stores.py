@@ -106,6 +106,8 @@ class StoreSimulator(Simulator):
     def _add(self, store: Store) -> Entities:
         if "calendar" in store.strategy.needs:
             self.need_start(f"the strategy {store.spec.strategy!r}")
+        if self.step_ticks is None and not store.FLEET.FINDS_EVENTS:
+            raise InputError(f"a {store.kind.noun} cannot run on events: take fixed steps")
         if store.needs_calendar:
             self.need_start("maintenance and monthly flows")
         eid = self.new_eid(store.kind.model_name)

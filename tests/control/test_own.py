@@ -95,3 +95,26 @@ def test_a_strategy_that_cannot_be_loaded_is_bad_input(tmp_path, code, strategy,
 def test_a_strategy_that_fails_in_the_run_is_named_with_its_line(tmp_path, engine, body, message):
     with pytest.raises(RunError, match=message):
         run(write(tmp_path, COMMAND + body), engine=engine)
+
+
+def test_a_period_may_change_as_the_run_goes(tmp_path):
+    code = COMMAND + (
+        "return Command(-2.0 if 3600 <= self.passed_s < 4000 else 0.0)\n"
+        "    period_s, passed_s = 3600, 0\n"
+        "    def remember(self, then, delivered_kw, relief):\n"
+        "        self.passed_s, self.period_s = self.passed_s + then.duration_s, 400\n"
+    )
+    result = run(write(tmp_path, code), set={"time.events": True, "time.step": "1h"})
+    assert result.summary["sites"]["s"]["battery"]["out_kwh"] == pytest.approx(2 * 400 / 3600)
+
+
+def test_a_subclass_of_a_built_in_rule_is_asked_with_numbers(tmp_path):
+    code = (
+        "from mosaik_pumpstore import Command\n"
+        "from mosaik_pumpstore.control import rules\n"
+        "class Mine(rules.SelfConsumption):\n"
+        "    def command(self, now):\n"
+        "        return Command(float(super().command(now).power_kw) / 2)\n"
+    )
+    result = run(write(tmp_path, code))
+    assert result.summary["sites"]["s"]["battery"]["out_kwh"] == pytest.approx(24)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mosaik_pumpstore as mps
-from mosaik_pumpstore.control import fleet_strategies
+from mosaik_pumpstore.control import strategy
 from mosaik_pumpstore.direct.engine import DirectRun
 from mosaik_pumpstore.scenario.loader import load_scenario
 
@@ -43,7 +43,7 @@ def assert_same(flows, expected):
 
 
 def test_unlike_plants_and_strategies_share_a_fleet(farm, monkeypatch):
-    monkeypatch.setattr(fleet_strategies, "LEAST_JOINED", 2)
+    monkeypatch.setattr(strategy, "LEAST_JOINED", 2)
 
     def peak(kw):
         return {"strategy": "peak-shaving", "control": {"peak_kw": kw}}
@@ -81,7 +81,7 @@ def test_grid_relief_on_arrays_is_grid_relief_store_by_store(monkeypatch):
     keys = {"time.start": "2016-05-01", "time.end": "2016-05-08"}
     keys["sites.brook-farm.pumpstore.control"] = {"reserve": 0.5, "reserve_days": 0.5}
     (singly,) = DirectRun(load_scenario("weak-feeder", keys)).chunks()
-    monkeypatch.setattr(fleet_strategies, "LEAST_JOINED", 2)
+    monkeypatch.setattr(strategy, "LEAST_JOINED", 2)
     (together,) = DirectRun(load_scenario("weak-feeder", keys)).chunks()
     assert singly["grid.feeder.relief"].any()
     assert_same(pd.DataFrame(together), pd.DataFrame(singly))
@@ -141,3 +141,28 @@ def test_a_step_is_cut_at_the_end_of_a_month(engine, events):
         {"s": {"pumpstore": plant}}, engine, timezone="Europe/Berlin", events=events, **span
     )
     assert result.summary["sites"]["s"]["pumpstore"]["inflow_m3"] == pytest.approx(6 * 2 + 18 * 9)
+
+
+@pytest.mark.parametrize("engine", ["mosaik", "direct"])
+def test_many_cycling_plants_remember_the_buffer_of_their_own_step(engine):
+    site = {
+        "load": {"constant_kw": 4},
+        "meter": {"island": True, "backup_kw": 10},
+        "pumpstore": PLANT | {"initial_soc": 1, "strategy": "buffer-cycling"},
+        "battery": {"capacity_kwh": 8, "power_kw": 8, "initial_soc": 0.28},
+    }
+    span = {"end": "2023-05-30 03:00", "step": "15min"}
+    many = {f"v{number}": site for number in range(strategy.LEAST_JOINED)}
+    assert_same(run(many, engine, **span).flows, run({"v0": site}, "direct", **span).flows)
+
+
+@pytest.mark.parametrize("battery", [{}, {"battery": BATTERY}])
+def test_a_plant_is_no_buffer(battery):
+    site = {"pumpstore": [PLANT | {"strategy": "buffer-cycling"}, PLANT]} | battery
+    with pytest.raises(mps.InputError, match=r"pumpstore\.0: .*just before a battery"):
+        run({"farm": site}, "direct")
+
+
+def test_a_stores_name_as_a_key_is_answered_with_its_place():
+    with pytest.raises(mps.InputError, match=r"battery2: .*'battery\.1'"):
+        run({"farm": {"battery": BATTERY, "battery2": BATTERY}}, "direct")

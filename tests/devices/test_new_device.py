@@ -43,9 +43,10 @@ class Flywheels(Fleet):
         held_kwh, full_kwh = self.states[:, COMMITTED], self.full_levels()
         hours = durations_s / 3600
         for step in range(rows.shape[1]):
-            asked_kw = setpoints[0, :, step].clip(-self.rated_kw, self.rated_kw)
-            in_kw = asked_kw.clip(0, (full_kwh - held_kwh) / 0.9 / hours)
-            out_kw = (-asked_kw).clip(0, held_kwh / hours)
+            asked_kw, _, soc_min, soc_max = setpoints[:, :, step]
+            asked_kw = asked_kw.clip(-self.rated_kw, self.rated_kw)
+            in_kw = np.minimum(asked_kw, (soc_max * full_kwh - held_kwh) / 0.9 / hours).clip(0)
+            out_kw = np.minimum(-asked_kw, (held_kwh - soc_min * full_kwh) / hours).clip(0)
             row = {
                 "P_load[MW]": in_kw / 1000,
                 "P_stored[MW]": 0.9 * in_kw / 1000,
@@ -61,7 +62,8 @@ class Flywheels(Fleet):
         self.states[:, TRIAL] = held_kwh
 
     def find_bands_kw(self):
-        return np.outer(self.rated_kw, [0, 1, 0, 1])
+        socs, zeros = self.socs(), 0 * self.rated_kw
+        return np.stack([zeros, self.rated_kw * (socs < 1), zeros, self.rated_kw * (socs > 0)], 1)
 
 
 class Flywheel(Store):
@@ -110,6 +112,8 @@ if __name__ == "__main__":
     for engine in ("mosaik", "direct"):
         scenario = {"time": span, "sites": {"mill": site}}
         mosaik_pumpstore.run(scenario, Path(sys.argv[1], engine), engine=engine)
+    with pytest.raises(mosaik_pumpstore.InputError, match="a flywheel cannot run on events"):
+        mosaik_pumpstore.run(scenario | {"time": span | {"events": True}})
 
 
 def test_a_device_from_one_file_reaches_both_engines_the_summary_and_the_report(tmp_path):

@@ -153,7 +153,7 @@ def test_a_sizing_that_finds_no_design_leaves_its_cases_to_the_next():
 @pytest.mark.parametrize("key", ["meter.export_limit_kw", "tariff.sell_eur_per_kwh"])
 def test_results_open_with_numbers_from_before_their_bounds(monkeypatch, key):
     with monkeypatch.context() as patch:
-        patch.setattr("mosaik_pumpstore.spec.check_size", lambda *_: None)
+        patch.setattr("mosaik_pumpstore.bounds.check_size", lambda *_: None)
         ran = run("s.toml", "o", set={f"sites.a.{key}": 1e-40}, engine="direct").summary
     assert report("o").summary["sites"] == ran["sites"]
     with pytest.raises(InputError, match="too large"):

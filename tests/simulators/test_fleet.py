@@ -56,3 +56,13 @@ def test_a_named_site_may_log_several_batteries(world, tmp_path):
     site = mosaik_pumpstore.report(tmp_path).summary["sites"]["farm"]
     assert [site[name]["in_kwh"] for name in ("battery", "battery2")] == pytest.approx([1, 2])
     assert site["battery2"]["investment_eur"] > site["battery"]["investment_eur"]
+
+
+def test_a_meter_may_be_created_after_another_has_been_read(world):
+    meters = world.start("Meter")
+    world.get_data([meters.Meter()], "P_load[MW]")
+    later = meters.Meter()
+    world.feed(later, "P_load[MW]", 0.002)
+    seen = world.listen(later, "P_load[MW]")
+    world.run(900)
+    assert seen.series("P_load[MW]") == {0: 0.002}
