@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from earlier import ROOT, unpacked
 
+TARGET = 1e-9
 WEEK = ["--set", "time.start=2016-05-28", "--set", "time.end=2016-06-04"]
 RUNS = {"direct": ["--engine", "direct"], "mosaik": WEEK}
 
@@ -30,8 +31,8 @@ def numbers(folder: Path) -> dict[str, np.ndarray]:
     }
 
 
-def largest_gap(then: Path, now: Path) -> tuple[float, str]:
-    """Return the largest difference as a share of its figure, or of its column's largest value."""
+def gaps_between(then: Path, now: Path) -> dict[str, float]:
+    """Return each largest difference as a share of its figure, or of its column's largest value."""
     old, new = numbers(then), numbers(now)
     gaps = {}
     for name, values in old.items():
@@ -39,8 +40,7 @@ def largest_gap(then: Path, now: Path) -> tuple[float, str]:
         # Below this size a value is itself rounding, such as a sum that cancels.
         size = max(np.nanmax(abs(values), initial=0.0), 1e-6)
         gaps[name] = np.nan_to_num(abs(new[name] - values)[~same], nan=np.inf).max(initial=0) / size
-    worst = max(gaps, key=gaps.__getitem__)
-    return gaps[worst], worst
+    return gaps
 
 
 def main(commit: str, *names: str) -> None:
@@ -54,8 +54,12 @@ def main(commit: str, *names: str) -> None:
                     command = [sys.executable, "-m", "mosaik_pumpstore", "run", name, "--out", out]
                     options = {"cwd": scratch, "env": os.environ | {"PYTHONPATH": str(root)}}
                     subprocess.run([*command, *flags], check=True, capture_output=True, **options)
-                gap, where = largest_gap(*folders)
-                print(f"{name}, {engine}: {gap:.1e} (target: 1e-9)", where * (gap > 0), flush=True)
+                gaps = gaps_between(*folders)
+                within = [gap for gap in gaps.values() if gap <= TARGET]
+                print(f"{name}, {engine}: {len(within)} of {len(gaps)} within {max(within):.1e}")
+                for figure, gap in gaps.items():
+                    if gap > TARGET:
+                        print(f"  {figure}: {gap:.1e} (target: {TARGET:g})")
 
 
 if __name__ == "__main__":
