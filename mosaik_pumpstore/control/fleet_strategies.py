@@ -12,12 +12,22 @@ from typing import Any
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats, Ints
+from mosaik_pumpstore.compiling import inlined
 from mosaik_pumpstore.control.strategy import ArrayStrategy, Situation, Strategy
 from mosaik_pumpstore.errors import RunError
 from mosaik_pumpstore.kernel.command import Command
 
-_PRICES = slice(2, 4)
 _DEFAULTS = Command(0.0)[1:]
+
+
+@inlined
+def _to_kw(inputs: Floats, scaled: Floats) -> None:
+    """Convert the powers from MW, and the two prices from EUR/MWh."""
+    for store in range(inputs.shape[1]):
+        for power in (0, 1, 4):
+            scaled[power, store] = 1000 * inputs[power, store]
+        for price in (2, 3):
+            scaled[price, store] = inputs[price, store] / 1000
 
 
 class FleetStrategies:
@@ -50,7 +60,6 @@ class FleetStrategies:
                 self._joined.append((index, cls.joined(members)))
             else:
                 self._single += zip(places, members, strict=True)
-        self._reads_prices = any("prices" in strategy.needs for _, strategy in self._joined)
         self._fields, self._rows = tuple(setpoints), (*self._scaled[:5], inputs[-1])
         self._asked: list[tuple[Ints | slice | int, Strategy, Situation]] = []
 
@@ -66,9 +75,7 @@ class FleetStrategies:
             self._ask_each(time_s, durations_s.tolist(), socs().tolist())
 
     def _ask_together(self, time_s: float, durations_s: Floats, socs: Floats | float) -> None:
-        np.multiply(self._inputs, 1000.0, self._scaled)
-        if self._reads_prices:
-            np.divide(self._inputs[_PRICES], 1000.0, self._scaled[_PRICES])
+        _to_kw(self._inputs, self._scaled)
         generation, load, buy, sell, setpoint, buffer = self._rows
         if self.remembers:  # The next step's inputs arrive before this one is remembered.
             buffer = buffer.copy()
