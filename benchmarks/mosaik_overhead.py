@@ -61,7 +61,7 @@ def three_farms(days: int) -> Scenario:
 def main(days: int = 14) -> None:
     print(hardware())
     scenario, real = three_farms(days), real_classes()
-    timing, empty = against_empty(partial(time_run, scenario), real, 7)
+    timing, empty = against_empty(partial(time_run, scenario), real, 21)
     report("three farms", timing, empty, 1.3)
     real_ms = timing.step_ms
 

@@ -42,7 +42,8 @@ class Spec(pydantic.BaseModel):
     @pydantic.field_validator("*", mode="after")
     @classmethod
     def _of_a_workable_size(cls, value: Any, info: ValidationInfo) -> Any:
-        bounds.check_size(value, *size_limits(cls, info.field_name or ""))
+        if value and isinstance(value, (float, int, list, tuple)):
+            bounds.check_size(value, *size_limits(cls, info.field_name or ""))
         return value
 
     def plain(self) -> dict[str, Any]:

@@ -20,7 +20,7 @@ _KWH_PER_MWS = 1000 / HOUR_S
 def integral(values: Floats | float, durations_s: Floats) -> float:
     """Sum values times seconds. A single number stands for all intervals."""
     if np.ndim(values) == 0:
-        return float(values * durations_s.sum())
+        return float(values * durations_s.sum()) if values else 0.0
     # Unlike dot, einsum starts no threads, so the sum does not depend on the number of cores.
     return float(np.einsum("i,i->", values, durations_s))
 

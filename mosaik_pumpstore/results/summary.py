@@ -18,6 +18,8 @@ from mosaik_pumpstore.time.clock import utc_text
 
 Summary: TypeAlias = Mapping[str, Any]
 """The JSON of summary.json or study.json, or a table within it."""
+KnownSites: TypeAlias = dict[str, tuple[object, Summary]]
+"""What each site's last summary rests on, and that summary."""
 
 
 def summarise(
@@ -27,8 +29,13 @@ def summarise(
     return summarise_totals(scenario, tally(scenario, devices, chunks), complete)
 
 
-def summarise_totals(scenario: Scenario, totals: Totals, complete: bool = True) -> dict[str, Any]:
-    """Return the summary at the scenario's costs and prices, for which `totals.can_price`."""
+def summarise_totals(
+    scenario: Scenario, totals: Totals, complete: bool = True, known: KnownSites | None = None
+) -> dict[str, Any]:
+    """Return the summary at the scenario's costs and prices, for which `totals.can_price`.
+
+    A caller whose totals no longer change may keep `known`, to spare the sites that are as before.
+    """
     if not totals.can_price(scenario):
         raise ValueError("these totals were summed for other prices: tally the flows again")
     start_s = totals.start_s
@@ -45,9 +52,12 @@ def summarise_totals(scenario: Scenario, totals: Totals, complete: bool = True) 
         "sites": {},
     }
     if totals.steps:
-        buses = _site_buses(totals)
-        for name in totals.sites:
-            summary["sites"][name] = _site(scenario, totals, name, buses.get(name, {}))
+        buses, known = _site_buses(totals), {} if known is None else known
+        for name, sums in totals.sites.items():
+            basis = sums, scenario.sites[name], scenario.economics
+            if name not in known or known[name][0] != basis:
+                known[name] = basis, _site(scenario, totals, name, buses.get(name, {}))
+            summary["sites"][name] = known[name][1]
         if totals.feeder:
             summary["grid"] = _grid(totals.feeder.cases, summary["sites"].values())
     summary["warnings"] = cautions(scenario, totals, summary)

@@ -18,7 +18,7 @@ from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
 from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.files import Chunk, Devices
 from mosaik_pumpstore.results.run_file import read_run
-from mosaik_pumpstore.results.summary import Summary, summarise_totals
+from mosaik_pumpstore.results.summary import KnownSites, Summary, summarise_totals
 from mosaik_pumpstore.results.totals import Totals, tally
 from mosaik_pumpstore.scenario.assembly import check
 from mosaik_pumpstore.scenario.flow_keys import flow_fingerprint
@@ -89,6 +89,7 @@ class Evaluator:
         self._with_flows: dict[tuple[str, ...], _Run] = {}
         self._flow_bytes = _KEPT_FLOW_BYTES // max(len(base["sites"]), 1)
         self._feeder: tuple[object, Feeder] | None = None
+        self._known_sites: KnownSites = {}
 
     def outcomes(self, cases: list[Case]) -> Reply:
         started_s = time.perf_counter()
@@ -145,7 +146,7 @@ class Evaluator:
             devices={key: about for part in parts for key, about in part.devices.items()},
             sites={name: site for part in parts for name, site in part.sites.items()},
         )
-        return summarise_totals(scenario, totals)
+        return summarise_totals(scenario, totals, known=self._known_sites)
 
     def _totals(self, scenario: Scenario) -> Totals:
         key = flow_fingerprint(scenario)
