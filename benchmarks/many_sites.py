@@ -12,7 +12,7 @@ import mosaik_api_v3
 import numpy as np
 from hardware import hardware
 from mosaik.starters import PythonStarter
-from stand_ins import Classes, Stopwatch, Timing, against_empty, real_classes, report, time_run
+from stand_ins import Classes, Stopwatch, Timing, against_empty, real_classes, time_run
 
 import mosaik_pumpstore
 from mosaik_pumpstore.scenario.assembly import site_series
@@ -94,11 +94,11 @@ def main(*counts: int) -> None:
     print(hardware())
     plants = {"Plants": mosaik_pumpstore.PumpStoreSimulator}
     for count in counts or (100, 1000):
-        days, repeats = (4, 7) if count <= 100 else (2, 3)
+        days, repeats = (4, 15) if count <= 100 else (2, 9)
         run = partial(time_plants, count, days)
-        report(f"{count:,} plants alone", *against_empty(run, plants, repeats), 1.5)
+        against_empty(f"{count:,} plants alone", run, plants, repeats, 1.5)
         run = partial(time_run, many_sites(count, days))
-        report(f"{count:,} whole sites", *against_empty(run, real_classes(), repeats), 1.5)
+        against_empty(f"{count:,} whole sites", run, real_classes(), repeats, 1.5)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from typing import Any
 
 from hardware import hardware
 from mosaik_components.pandapower import Simulator as Pandapower
-from stand_ins import against_empty, real_classes, report, time_run
+from stand_ins import against_empty, real_classes, time_run
 
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.scenario.loader import load_scenario
@@ -61,9 +61,7 @@ def three_farms(days: int) -> Scenario:
 def main(days: int = 14) -> None:
     print(hardware())
     scenario, real = three_farms(days), real_classes()
-    timing, empty = against_empty(partial(time_run, scenario), real, 21)
-    report("three farms", timing, empty, 1.3)
-    real_ms = timing.step_ms
+    real_ms = against_empty("three farms", partial(time_run, scenario), real, 21, 1.3).step_ms
 
     with warnings.catch_warnings(action="ignore"):
         theirs_ms = time_run(three_farms(3), real | {"Feeder": PandapowerGrid}).step_ms

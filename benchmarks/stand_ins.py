@@ -126,20 +126,19 @@ def empty_classes(run: Run, classes: Classes) -> Classes:
     return dict.fromkeys(classes, Empty)
 
 
-def against_empty(run: Run, classes: Classes, repeats: int) -> tuple[Timing, Timing]:
-    """Return the real and the empty timing of the pair of runs with the median ratio.
+def against_empty(title: str, run: Run, classes: Classes, repeats: int, target: float) -> Timing:
+    """Print the pair of a real and an empty run with the median ratio, and return the real one.
 
     A machine's speed drifts less within a pair than across them.
     """
-    empty = empty_classes(run, classes)
-    pairs = [(run(classes), run(empty)) for _ in range(repeats)]
-    return sorted(pairs, key=lambda pair: pair[0].step_ms / pair[1].step_ms)[repeats // 2]
-
-
-def report(title: str, real: Timing, empty: Timing, target: float) -> None:
+    empties = empty_classes(run, classes)
+    pairs = [(run(classes), run(empties)) for _ in range(repeats)]
+    ranked = sorted((real.step_ms / empty.step_ms, real, empty) for real, empty in pairs)
+    ratio, real, empty = ranked[repeats // 2]
     print(
         f"{title}: {real.step_ms:.2f} ms a step, empty simulators {empty.step_ms:.2f} ms: "
-        f"{real.step_ms / empty.step_ms:.2f} (target: at most {target}); "
-        f"set-up {real.setup_s:.1f} s, closing {real.close_s:.1f} s",
+        f"{ratio:.2f} (target: at most {target}; pairs from {ranked[0][0]:.2f} to "
+        f"{ranked[-1][0]:.2f}); set-up {real.setup_s:.1f} s, closing {real.close_s:.1f} s",
         flush=True,
     )
+    return real
