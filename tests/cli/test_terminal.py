@@ -96,7 +96,8 @@ def test_colours_of_our_own_pass_the_guard(capsys):
         print(NAME)
     coloured, plain = capsys.readouterr().out.splitlines()
     assert coloured.startswith(f"\x1b[31ma{SHOWN}")
-    assert plain.startswith(f"a{SHOWN}")
+    # rich 13 ends a colour after the line break.
+    assert plain.removeprefix("\x1b[0m").startswith(f"a{SHOWN}")
 
 
 @pytest.mark.parametrize(
