@@ -42,8 +42,7 @@ class Spec(pydantic.BaseModel):
     @pydantic.field_validator("*", mode="after")
     @classmethod
     def _of_a_workable_size(cls, value: Any, info: ValidationInfo) -> Any:
-        if value and isinstance(value, (float, int, list, tuple)):
-            bounds.check_size(value, *size_limits(cls, info.field_name or ""))
+        bounds.check_size(value, *size_limits(cls, info.field_name or ""))
         return value
 
     def plain(self) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """A series as a run uses it: means over any intervals, and what was understood."""
 
 import copy
-import pickle
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -90,7 +89,7 @@ class Source:
 
     def describe(self) -> dict[str, Any]:
         """Return what was understood, as JSON values."""
-        return dict(pickle.loads(pickle.dumps(self._description)))  # A fast deep copy.
+        return copy.deepcopy(self._description)
 
     def _steps_for(self, start_s: float, end_s: float) -> Steps:
         return self._unscaled.between(start_s, end_s)
