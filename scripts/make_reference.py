@@ -2,6 +2,8 @@
 
 import sys
 from collections.abc import Iterator
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -145,7 +147,10 @@ def model_parts(model: Model, paths: dict[type[Spec], str]) -> Iterator[str]:
         params += [[f"`{key}`", f.description or ""] for key, f in model.spec.model_fields.items()]
     if params:
         yield table(["Parameter", "Meaning"], params)
-    rows = [[f"`{a.name}`", ROLES[a.role], a.meaning] for a in model.attributes]
+    rows = [
+        [", ".join(f"`{a.name}`" for a in alike), ROLES[role], meaning]
+        for (role, meaning), alike in groupby(model.attributes, attrgetter("role", "meaning"))
+    ]
     yield table(["Attribute", "Role", "Meaning"], rows)
 
 

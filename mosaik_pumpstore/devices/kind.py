@@ -41,6 +41,22 @@ def outputs(meanings: Mapping[str, str]) -> list[Attribute]:
     return [Attribute(name, "out", meaning) for name, meaning in meanings.items()]
 
 
+PER_MW = {"MW": 1.0, "kW": 1e3, "W": 1e6}
+
+
+def in_each_unit(stem: str) -> dict[str, float]:
+    """Return a power's attribute in each unit, with how many of that unit make a MW."""
+    return {f"{stem}[{unit}]": per_mw for unit, per_mw in PER_MW.items()}
+
+
+def signed(stem: str, role: Literal["in", "out"], meaning: str) -> list[Attribute]:
+    return [Attribute(name, role, meaning) for name in in_each_unit(stem)]
+
+
+NET_POWERS = in_each_unit("P_net")
+NET_INPUTS = signed("P_net", "in", "A device's power, positive when drawn; sources are summed.")
+
+
 class Model(NamedTuple):
     """A mosaik model. One without a spec is a child, which users do not create themselves."""
 
@@ -132,7 +148,11 @@ class StoreKind(DeviceKind):
     @property
     def model(self) -> Model:
         attributes = [
-            *(Attribute(name, "in", meaning) for name, meaning in STORE_INPUTS.items()),
+            *signed("P_site_net", "in", "The site's load less its generation; sources are summed."),
+            *(Attribute(name, "in", STORE_INPUTS[name]) for name in list(STORE_INPUTS)[:2]),
+            *signed("P_set", "in", STORE_INPUTS["P_set[MW]"]),
+            *(Attribute(n, "in", text) for n, text in STORE_INPUTS.items() if n[:2] != "P_"),
+            *signed("P_net", "out", "Power drawn less power given."),
             Attribute("P_load[MW]", "out", "Power drawn, standby included."),
             Attribute("P_gen[MW]", "out", "Power given."),
             Attribute("Q_load[MVar]", "out", "Reactive power drawn; negative if given."),

@@ -1,6 +1,13 @@
 """The meter at a site's connection point."""
 
-from mosaik_pumpstore.devices.kind import COUNTERS, Attribute, DeviceKind, outputs
+from mosaik_pumpstore.devices.kind import (
+    COUNTERS,
+    NET_INPUTS,
+    Attribute,
+    DeviceKind,
+    outputs,
+    signed,
+)
 from mosaik_pumpstore.grid.connection import MeterSpec
 
 METER_INPUTS = {
@@ -29,7 +36,9 @@ METER = DeviceKind(
     spec=MeterSpec,
     columns=list(METER_OUTPUTS)[:-2],
     attributes=[
+        *NET_INPUTS,
         *(Attribute(name, "in", meaning) for name, meaning in METER_INPUTS.items()),
+        *signed("P_net", "out", "Import less export."),
         *outputs(METER_OUTPUTS | COUNTERS),
     ],
 )

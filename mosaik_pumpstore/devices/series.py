@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from mosaik_pumpstore.devices.kind import Description, DeviceKind, outputs
+from mosaik_pumpstore.devices.kind import Description, DeviceKind, outputs, signed
 from mosaik_pumpstore.economics.spec import TariffSpec
 from mosaik_pumpstore.series.source import Source
 from mosaik_pumpstore.series.spec import LoadSpec, PVSpec, WindSpec
@@ -15,7 +15,8 @@ LOAD = DeviceKind(
     meaning="A consumer.",
     spec=LoadSpec,
     columns=["P_load[MW]"],
-    attributes=outputs(
+    attributes=signed("P_net", "out", "Power drawn.")
+    + outputs(
         {
             "P[MW]": "Power drawn.",
             "P_load[MW]": "The same as `P[MW]`.",
@@ -30,7 +31,8 @@ PV = DeviceKind(
     meaning="A PV array.",
     spec=PVSpec,
     columns=["P_gen[MW]"],
-    attributes=outputs(
+    attributes=signed("P_net", "out", "Power drawn, and so negative.")
+    + outputs(
         {
             "P[MW]": "Power generated, before any curtailment.",
             "P_gen[MW]": "The same as `P[MW]`.",

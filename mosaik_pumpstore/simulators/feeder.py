@@ -19,7 +19,7 @@ from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.simulators import feeder_models
 from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs, Simulator
 from mosaik_pumpstore.simulators.feeder_models import RESULT_COLUMNS, TABLES, ControlledGenSpec
-from mosaik_pumpstore.simulators.inputs import Inputs, Receiver, power_mw
+from mosaik_pumpstore.simulators.inputs import Inputs, Receiver, power_mw, read_back
 from mosaik_pumpstore.spec import parse
 
 # About 2.9 kA, or 2 MW at 0.4 kV: more than one connection carries, so probably a wrong unit.
@@ -178,6 +178,7 @@ class FeederSimulator(Simulator):
         ranges = {
             name: power_mw(most_mw, signed=name not in ("P_load[MW]", "P_gen[MW]"))
             for name in names
+            if name in _INPUTS
         }
         self._fed_buses.add(position)
         self._columns[eid] = position
@@ -236,12 +237,14 @@ class FeederSimulator(Simulator):
             return lambda: self._next_relief
         kind, _, index = eid.partition("-")
         if kind not in TABLES or name not in RESULT_COLUMNS:
-            # An input reads back as the sum that arrived, so that a sink can show it too.
-            totals = self._inputs.totals[:, _INPUTS.index(name)]
-            return lambda: (
-                float(totals[:, self._columns[eid]].sum()) if eid in self._columns else 0.0
-            )
+            return partial(self._arrived, eid, name)
         return partial(self._readings.read, TABLES[kind][0], int(index), RESULT_COLUMNS[name])
+
+    def _arrived(self, eid: str, name: str) -> float:
+        if eid not in self._columns:
+            return 0.0
+        totals = self._inputs.totals[..., self._columns[eid]].sum(axis=0)
+        return float(read_back(name, lambda target: totals[_INPUTS.index(target)]))
 
     def _feed_back(self) -> None:
         first_round, self._begun_tick = self.tick != self._begun_tick, self.tick

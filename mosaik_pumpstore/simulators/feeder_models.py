@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from mosaik_pumpstore.devices.kind import RECORD, Attribute, Model
+from mosaik_pumpstore.devices.kind import NET_INPUTS, RECORD, Attribute, Model
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.spec import Spec
 
@@ -42,6 +42,7 @@ MODELS = (
         "Bus",
         "A bus. Power from PumpStore and Battery entities counts as storage by itself.",
         [
+            *NET_INPUTS,
             Attribute("P_load[MW]", "in", "Power drawn; sources are summed."),
             Attribute("P_gen[MW]", "in", "Power fed in; sources are summed."),
             Attribute("Q_load[MVar]", "in", "Reactive power drawn; sources are summed."),

@@ -4,17 +4,19 @@ mosaik sends them as nested dicts that are nearly always laid out as in the step
 layout gets a plan, by which its values are gathered into an array.
 """
 
+import math
 import struct
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_pumpstore.arrays import Floats, Ints
+from mosaik_pumpstore.arrays import Floats, Ints, Records
 from mosaik_pumpstore.bounds import LARGEST, is_within, shown
 from mosaik_pumpstore.compiling import inlined
-from mosaik_pumpstore.devices.kind import DEFAULT_SITE
+from mosaik_pumpstore.devices.kind import DEFAULT_SITE, in_each_unit
 from mosaik_pumpstore.devices.registry import STORE_KINDS
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.simulators.base import MosaikInputs, Simulator
@@ -34,9 +36,46 @@ class Plausible(NamedTuple):
 
 def power_mw(most_mw: float, signed: bool = False) -> Plausible:
     """Return the range of a power. Traces below zero, as from an inverter at night, pass."""
-    sign = "" if signed else ", and never negative"
-    hint = f"powers are in MW{sign}; is this one in kW or W, or is its sign turned?"
+    hint = "powers are in MW; is this one in kW or W?"
+    if not signed:
+        hint = (
+            "it is in MW, and never negative; is this one in kW or W, or is its sign turned? "
+            "The inputs with `net` in their name take both signs, in MW, kW or W"
+        )
     return Plausible(-most_mw if signed else -1e-4, most_mw, hint, summed=True)
+
+
+class Alias(NamedTuple):
+    """An input that is added to others: to one as it is, or to two by its sign."""
+
+    targets: tuple[str, ...]
+    per_mw: float = 1.0
+
+    def plausible(self, target: Plausible) -> Plausible:
+        most = target.high * self.per_mw
+        return Plausible(-most, most, "is it in a smaller unit than its name says?", summed=True)
+
+
+def aliases(stem: str, *targets: str) -> dict[str, Alias]:
+    units = in_each_unit(stem).items()
+    return {name: Alias(targets, per_mw) for name, per_mw in units if name not in targets}
+
+
+ALIASES = (
+    aliases("P_site_net", "P_site_load[MW]", "P_site_gen[MW]")
+    | aliases("P_set", "P_set[MW]")
+    | aliases("P_net", "P_load[MW]", "P_gen[MW]")
+)
+
+
+def targets_of(attribute: str) -> tuple[str, ...]:
+    return ALIASES[attribute].targets if attribute in ALIASES else (attribute,)
+
+
+def read_back(attribute: str, total: Callable[[str], Floats]) -> Floats:
+    """Return the sum that arrived at an input, so that a sink can show it too."""
+    (first, *second), per_mw = ALIASES.get(attribute, Alias((attribute,)))
+    return per_mw * (total(first) - sum(map(total, second)))
 
 
 def is_store(source: str) -> bool:
@@ -57,6 +96,10 @@ class _Connection(NamedTuple):
     eid: str
     attribute: str
     source: str
+
+
+# What a connection adds to one place in `totals`: its value over `divisor`, but at least `floor`.
+_TERM = np.dtype([("slot", "i8"), ("connection", "i8"), ("divisor", "f8"), ("floor", "f8")])
 
 
 class _Plan(NamedTuple):
@@ -88,13 +131,13 @@ class Inputs:
         self.totals = totals
         self._simulator, self._attributes, self._receiver = simulator, list(attributes), receiver
         self._numbers: dict[_Connection, int] = {}
-        self._known: list[tuple[_Connection, Receiver]] = []
+        self._known: list[tuple[_Connection, Receiver, Plausible]] = []
         self.first_sources: dict[tuple[str, str], str] = {}
         """By eid and attribute, for those that have arrived."""
         self._plans: dict[tuple[int, int], _Plan] = {}
-        # By connection: its value, its lowest and its highest; and where in `totals` it goes.
-        self._held, self._slots = np.empty((0, 3)), np.empty(0, np.int64)
-        self._order, self._flat = self._slots, totals.reshape(-1)
+        self._held = np.empty((0, 3))
+        """By connection: its value, its lowest and its highest."""
+        self._terms, self._flat = np.empty(0, _TERM), totals.reshape(-1)
 
     def update(self, arrived: MosaikInputs) -> None:
         """Take in one step's inputs."""
@@ -117,10 +160,11 @@ class Inputs:
     def forget(self, attribute: str) -> None:
         """Drop an input that does not hold beyond its step."""
         row = self._attributes.index(attribute)
-        self._held[self._slots // self.totals.shape[2] == row, 0] = self.totals[0, row] = 0.0
+        terms = self._terms[self._terms["slot"] // self.totals.shape[2] == row]
+        self._held[terms["connection"], 0] = self.totals[0, row] = 0.0
 
     def _take(self, plan: _Plan) -> bool:
-        return _take(plan.numbers, plan.places, self._held, self._slots, self._order, self._flat)
+        return _take(plan.numbers, plan.places, self._held, self._terms, self._flat)
 
     def _new_plan(self, arrived: MosaikInputs) -> _Plan:
         ports = [(eid, attribute) for eid, values in arrived.items() for attribute in values]
@@ -129,36 +173,50 @@ class Inputs:
         ]
         connections = [_Connection(*ports[port], source) for port, source in sources]
         if new := sorted(set(connections).difference(self._numbers)):
-            held, slots = zip(*map(self._connect, new), strict=True)
-            self._held, self._slots = np.vstack([self._held, held]), np.append(self._slots, slots)
-            self._order = np.argsort(self._slots, kind="stable")
+            held, terms = zip(*map(self._connect, new), strict=True)
+            self._held = np.vstack([self._held, held])
+            self._terms = np.sort(np.append(self._terms, np.array([*chain(*terms)], _TERM)))
         places = np.array([self._numbers[connection] for connection in connections], np.int64)
         pack = struct.Struct(f"{len(places)}d").pack_into
         return _Plan(ports, sources, places, np.empty(len(places)), pack)
 
-    def _connect(self, connection: _Connection) -> tuple[tuple[float, float, float], int]:
+    def _connect(self, connection: _Connection) -> tuple[Sequence[float], list[tuple[float, ...]]]:
+        """Return a new connection's row of `_held`, and its terms."""
         eid, attribute, source = connection
-        receiver = self._receiver(*connection)
-        if (plausible := receiver.ranges.get(attribute)) is None:
+        receiver, number = self._receiver(*connection), len(self._known)
+        alias = ALIASES.get(attribute, Alias((attribute,)))
+        if (plausible := receiver.ranges.get(alias.targets[0])) is None:
             raise InputError(
                 f"{self._name(eid, receiver)} puts out {attribute} and does not take it; "
-                f"its inputs are: {', '.join(receiver.ranges) or 'none'}"
+                f"its inputs are: {self._inputs_of(receiver)}"
             )
-        first = self.first_sources.setdefault((eid, attribute), source)
+        for target in alias.targets:
+            first = self.first_sources.setdefault((eid, target), source)
         if first != source and not plausible.summed:
             raise InputError(
                 f"{self._name(eid, receiver)} got {attribute} from both {first} and {source} at "
                 f"{self._simulator.when()}: it takes one source"
             )
-        self._numbers[connection] = len(self._known)
-        self._known.append((connection, receiver))
+        plausible = alias.plausible(plausible) if attribute in ALIASES else plausible
+        self._numbers[connection] = number
+        self._known.append((connection, receiver, plausible))
         parts, attributes, columns = self.totals.shape
-        row = (parts > 1 and is_store(source)) * attributes + self._attributes.index(attribute)
-        limits = max(plausible.low, -LARGEST), min(plausible.high, LARGEST)
-        return (0.0, *limits), row * columns + receiver.column
+        first_row = (parts > 1 and is_store(source)) * attributes
+        rows = [first_row + self._attributes.index(target) for target in alias.targets]
+        floor = 0.0 if len(rows) > 1 else -math.inf
+        terms: list[tuple[float, ...]] = [
+            (row * columns + receiver.column, number, sign * alias.per_mw, floor)
+            for row, sign in zip(rows, (1, -1), strict=False)
+        ]
+        return (0.0, max(plausible.low, -LARGEST), min(plausible.high, LARGEST)), terms
+
+    @staticmethod
+    def _inputs_of(receiver: Receiver) -> str:
+        more = [name for name, alias in ALIASES.items() if alias.targets[0] in receiver.ranges]
+        return ", ".join([*receiver.ranges, *more]) or "none"
 
     def _examine(self, number: int, value: float) -> float:
-        (eid, attribute, source), receiver = self._known[number]
+        (eid, attribute, source), receiver, plausible = self._known[number]
         _, low, high = self._held[number]
         is_number = is_within(value, LARGEST)
         if is_number and low <= value <= high:
@@ -169,7 +227,6 @@ class Inputs:
         )
         if not is_number:
             raise InputError(f"{fact}: it needs a finite number, of at most {LARGEST:g}")
-        plausible = receiver.ranges[attribute]
         if plausible.refuse:
             raise InputError(f"{fact}: {plausible.hint}")
         warnings.warn(f"{fact}: {plausible.hint}", PumpstoreWarning, stacklevel=2)
@@ -193,20 +250,19 @@ def _gather(plan: _Plan, arrived: MosaikInputs) -> list[float] | None:
 
 
 @inlined
-def _take(
-    values: Floats, places: Ints, held: Floats, slots: Ints, order: Ints, totals: Floats
-) -> bool:
+def _take(values: Floats, places: Ints, held: Floats, terms: Records, totals: Floats) -> bool:
     """Hold the values and sum them up, unless one is out of its range."""
     for index in range(len(values)):
         if not held[places[index], 1] <= values[index] <= held[places[index], 2]:
             return False
         held[places[index], 0] = values[index]
     slot, total, lost = -1, 0.0, 0.0
-    for connection in order:
-        if slots[connection] != slot:
-            slot, total, lost = slots[connection], 0.0, 0.0
+    for index in range(len(terms)):
+        term = terms[index]
+        if term.slot != slot:
+            slot, total, lost = term.slot, 0.0, 0.0
         # Keeping what rounding loses makes the sum independent of the order of the sources.
-        value, before = held[connection, 0], total
+        value, before = max(held[term.connection, 0] / term.divisor, term.floor), total
         total += value
         added = total - before
         lost += (before - (total - added)) + (value - added)

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mosaik_pumpstore.devices.kind import COUNTERS, DEFAULT_SITE, Model
+from mosaik_pumpstore.devices.kind import COUNTERS, DEFAULT_SITE, NET_POWERS, Model
 from mosaik_pumpstore.devices.meter import METER, METER_INPUTS, METER_OUTPUTS
 from mosaik_pumpstore.devices.meter_fleet import MeterFleet
 from mosaik_pumpstore.grid.connection import MeterSpec
 from mosaik_pumpstore.simulators.base import Entities, Following, MosaikInputs, Simulator
-from mosaik_pumpstore.simulators.inputs import Inputs, Receiver, power_mw
+from mosaik_pumpstore.simulators.inputs import Inputs, Receiver, power_mw, read_back
 from mosaik_pumpstore.simulators.outputs import EnergyCounters, Outputs, Picks, Reader, reading
 from mosaik_pumpstore.spec import parse
 
@@ -66,8 +66,11 @@ class MeterSimulator(Simulator):
         fleet, _, counters = self._running
         if name in COUNTERS:
             return reading(counters.mwh[:, list(COUNTERS).index(name)], picks)
+        columns = dict(zip(METER_OUTPUTS, fleet.rows.T, strict=True))
+        if name in NET_POWERS:
+            return lambda: read_back(name, columns.__getitem__)[picks].tolist()
         if name != "record":
-            return reading(fleet.rows[:, list(METER_OUTPUTS).index(name)], picks)
+            return reading(columns[name], picks)
         meters = [self._meters[place] for place in np.arange(len(self._meters))[picks]]
         return self.records(
             reading(fleet.rows[:, : len(METER.columns)], picks),

@@ -10,7 +10,7 @@ import numpy as np
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.control.site_series import OPENERS, SiteSeries
 from mosaik_pumpstore.control.site_spec import BaseSiteSpec
-from mosaik_pumpstore.devices.kind import DEFAULT_SITE, Description, DeviceKind
+from mosaik_pumpstore.devices.kind import DEFAULT_SITE, NET_POWERS, Description, DeviceKind
 from mosaik_pumpstore.devices.registry import SITE_KINDS
 from mosaik_pumpstore.devices.series import LOAD, PRICE, describe_series, reactive_ratio
 from mosaik_pumpstore.economics.spec import TariffSpec
@@ -60,6 +60,7 @@ def _power_device(kind: DeviceKind, spec: Spec, site: str, timezone: str) -> Dev
         "P_load[MW]": (0, draws),
         "P_gen[MW]": (0, 1 - draws),
         "Q_load[MVar]": (0, reactive_ratio(spec)),
+        **{name: (0, (2 * draws - 1) * per_mw) for name, per_mw in NET_POWERS.items()},
     }
     about = partial(describe_series, kind, site, spec, source)
     return Device(lambda edges_s: [source.means(edges_s) / 1000], 1, outputs, about, source)
@@ -154,7 +155,7 @@ class PlaybackSimulator(Simulator):
         columns += offsets.astype(int)
         if (factors == 1).all():
             return lambda: self._row[columns].tolist()
-        return lambda: (factors * self._row[columns]).tolist()
+        return lambda: (factors * self._row[columns] + 0.0).tolist()  # no -0.0
 
     def _read_block(self, time: int, step_ticks: int, until: int) -> None:
         step_s = step_ticks * self.tick_s

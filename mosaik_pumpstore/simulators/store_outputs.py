@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.devices.controller import UNCONNECTED, Controller
-from mosaik_pumpstore.devices.kind import BANDS, COUNTERS, STORE_INPUTS
+from mosaik_pumpstore.devices.controller import Controller
+from mosaik_pumpstore.devices.kind import BANDS, COUNTERS, NET_POWERS, STORE_INPUTS
 from mosaik_pumpstore.kernel.command import DEVIATIONS, TRIPPED
 from mosaik_pumpstore.kernel.records import TRIAL
+from mosaik_pumpstore.simulators.inputs import read_back, targets_of
 from mosaik_pumpstore.simulators.outputs import EnergyCounters, Picks, Reader, reading
 
 
@@ -42,11 +43,11 @@ class StoreOutputs:
         if name in BANDS:
             place, modes = list(BANDS).index(name), self._columns["mode_code"]
             return lambda: fleet.bands_kw[:, place] * (modes < TRIPPED) / 1000
-        if name in STORE_INPUTS:
-            # An input reads back as the sum that arrived, so that a sink can show it too.
-            place = list(STORE_INPUTS).index(name)
-            arrived = controller.inputs[place]
-            return lambda: np.nan_to_num(arrived) if np.isnan(UNCONNECTED[place]) else arrived
+        if name in NET_POWERS:
+            return lambda: read_back(name, self._columns.__getitem__)
+        if targets_of(name)[0] in STORE_INPUTS:
+            arrived = dict(zip(STORE_INPUTS, controller.inputs, strict=True))
+            return lambda: np.nan_to_num(read_back(name, arrived.__getitem__))
         if name == "soc_end":
             return lambda: fleet.socs_in(TRIAL)
         if name == "P_request[MW]":

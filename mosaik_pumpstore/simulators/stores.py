@@ -17,7 +17,7 @@ from mosaik_pumpstore.devices.store import Placement, Store, build_store
 from mosaik_pumpstore.devices.store_spec import StoreSpec
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.simulators.base import Entities, MosaikInputs, Simulator, Timing, build_meta
-from mosaik_pumpstore.simulators.inputs import Inputs, Plausible, Receiver, power_mw
+from mosaik_pumpstore.simulators.inputs import Inputs, Plausible, Receiver, power_mw, targets_of
 from mosaik_pumpstore.simulators.outputs import Picks, Reader, reading
 from mosaik_pumpstore.simulators.store_outputs import StoreOutputs
 from mosaik_pumpstore.spec import parse
@@ -30,7 +30,7 @@ _PRICE = Plausible(-1e4, 2e4, "prices are in EUR/MWh; is this one in another uni
 _NEEDED_INPUTS = {"prices": ("buy[EUR_per_MWh]", "sell[EUR_per_MWh]"), "buffer": ("buffer_soc",)}
 # Without any of these, a strategy has nothing to do.
 _DRIVING_INPUTS = {
-    "self-consumption": ("P_site_gen[MW]", "P_site_load[MW]"),
+    "self-consumption": ("P_site_gen[MW]", "P_site_load[MW]", "P_site_net[MW]"),
     "external": ("P_set[MW]",),
 }
 # A report draws the machines of its first few sites, and each chart takes milliseconds.
@@ -79,7 +79,8 @@ class StoreSimulator(Simulator):
         triggers = {*(_FEEDBACK if same_time else ())}
         if on_events:
             triggers |= set(STORE_INPUTS) - {*_FEEDBACK, "buffer_soc"}
-        others = [name for name in STORE_INPUTS if name not in triggers]
+        names = self.MODELS[0].names("in")
+        others = [name for name in names if targets_of(name)[0] not in triggers]
         return build_meta(self.MODELS, bool(triggers), others, events=on_events)
 
     def create(
@@ -160,9 +161,9 @@ class StoreSimulator(Simulator):
     def _receiver(self, eid: str, attribute: str, source: str) -> Receiver:
         if (store := self._stores.get(eid)) is None:
             raise InputError(f"{self.sid}.{eid} takes no inputs: connect to its plant")
-        if attribute == "P_set[MW]" and "setpoint" not in store.strategy.needs:
+        if "P_set[MW]" in targets_of(attribute) and "setpoint" not in store.strategy.needs:
             raise InputError(
-                f"{self.sid}.{eid} got P_set[MW] from {source} at {self.when()}, which the "
+                f"{self.sid}.{eid} got {attribute} from {source} at {self.when()}, which the "
                 f'strategy {store.spec.strategy!r} would ignore: set strategy="external"'
             )
         column = self._first_columns[store.kind] + store.index
