@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -64,13 +65,19 @@ class Controller:
         if not time_s > self._tried_s:
             return
         passed_s = time_s - self._tried_s
-        shares = None if self._step_s > 0 else passed_s / self._durations_s
-        self.fleet.commit(time_s - self._start_s, shares)
+        self.fleet.commit(time_s - self._start_s, self._shares(passed_s))
         if self._strategies.remembers:
             delivered_kw = 1000 * (self.rows[:, P_LOAD] - self.rows[:, P_GEN])
             relief = self._support.relief if self._support else None
             self._strategies.remember(passed_s, delivered_kw, relief)
         self._tried_s = math.nan
+
+    def ahead(self, time_s: float) -> AbstractContextManager[None]:
+        """Within the block, the fleet is as the step last tried leaves it at `time_s`."""
+        return self.fleet.ahead(time_s - self._start_s, self._shares(time_s - self._tried_s))
+
+    def _shares(self, passed_s: float) -> Floats | None:
+        return None if self._step_s > 0 else passed_s / self._durations_s
 
     def step(self, time_s: float, step_s: float) -> None:
         """Try a step, and fill `rows`."""

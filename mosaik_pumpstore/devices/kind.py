@@ -84,6 +84,25 @@ BANDS = {
     "P_discharge_min[MW]": "Least power at which it can discharge now; 0 if it cannot.",
     "P_discharge_max[MW]": "Most power at which it can discharge now; 0 if it cannot.",
 }
+# As of the step's end, for a controller that reads them time-shifted.
+PROSPECTS = {
+    "soc_end": "State of charge at the end of the step.",
+    "E_charge_max[MWh]": "Energy that it can then draw at full power, until it is full.",
+    "E_discharge_max[MWh]": "Energy that it can then give at full power, until it is empty.",
+    "P_charge_next[MW]": "Mean power that it would draw in the next step, if asked for all it can.",
+    "P_discharge_next[MW]": "Mean power that it would give in the next step, if asked likewise.",
+}
+CONTROLLER = Model(
+    "Controller",
+    "The strategy.",
+    outputs(
+        {
+            "P_request[MW]": "What the strategy asks for, up to the rating; positive charges.",
+            "mode": "The mode as text.",
+            "deviation": "Why the store did not do what was asked.",
+        }
+    ),
+)
 STORE_INPUTS = {
     "P_site_gen[MW]": "The site's generation; sources are summed.",
     "P_site_load[MW]": "The site's load; sources are summed.",
@@ -134,8 +153,8 @@ class StoreKind(DeviceKind):
     columns: Sequence[str] = STORE_COLUMNS
     """More may follow those of every store. The summary lists each `loss_<name>[MW]`."""
     modes: Mapping[int, str] = field(default_factory=BATTERY_MODES.copy)
-    children: Mapping[str, Model] = field(default_factory=dict)
-    """Its parts in mosaik, by the end of their eids."""
+    children: Mapping[str, Model] = field(default_factory=lambda: {CONTROLLER.name: CONTROLLER})
+    """Its parts in mosaik, by the end of their eids. Meters know a store by its Controller."""
     throughput: Callable[[Any, int, float], Floats | float] = lambda *_: 1.0
     """If it fades: its yearly output over the run's, from settings, years and the run's years."""
     planning_model: str | None = None
@@ -157,7 +176,7 @@ class StoreKind(DeviceKind):
             Attribute("P_gen[MW]", "out", "Power given."),
             Attribute("Q_load[MVar]", "out", "Reactive power drawn; negative if given."),
             Attribute("soc", "out", "State of charge, from 0 to 1."),
-            Attribute("soc_end", "out", "State of charge at the end of the step."),
+            *outputs(PROSPECTS),
             Attribute("mode", "out", "The mode as text."),
             Attribute("mode_code", "out", f"The mode as a number: {_coded(self.modes)}."),
             Attribute("mode_change", "event", "The new mode. Only with `step_size=None`."),

@@ -31,8 +31,8 @@ METER_OUTPUTS = {
 METER = DeviceKind(
     name="meter",
     model_name="Meter",
-    meaning="A site's connection point. It tells PumpStore and Battery entities from other devices "
-    "by their ids, and so knows the site without storage too.",
+    meaning="A site's connection point. It tells this package's stores from all other devices, "
+    "and so knows the site without storage too.",
     spec=MeterSpec,
     columns=list(METER_OUTPUTS)[:-2],
     attributes=[

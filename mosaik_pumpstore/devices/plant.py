@@ -1,6 +1,6 @@
 """The declaration of a pumped store."""
 
-from mosaik_pumpstore.devices.kind import Model, StoreKind, outputs
+from mosaik_pumpstore.devices.kind import CONTROLLER, Model, StoreKind, outputs
 from mosaik_pumpstore.devices.store_spec import PumpStoreSpec
 from mosaik_pumpstore.economics.costs import pumpstore_parts
 from mosaik_pumpstore.kernel.command import PLANT_MODES
@@ -45,18 +45,12 @@ _RESERVOIR = Model(
         }
     ),
 )
-_CONTROLLER = Model(
-    "Controller",
-    "The strategy and the sequence.",
-    outputs(
-        {
-            "P_request[MW]": "What the strategy asks for, up to the rating; positive charges.",
-            "mode": "The mode as text.",
-            "deviation": "Why the plant did not do what was asked.",
-            "pump_starts": "Starts of the pump so far, with this step's.",
-            "turbine_starts": "Starts of the turbine so far, with this step's.",
-        }
-    ),
+_STARTS = {
+    "pump_starts": "Starts of the pump so far, with this step's.",
+    "turbine_starts": "Starts of the turbine so far, with this step's.",
+}
+_CONTROLLER = CONTROLLER._replace(
+    meaning="The strategy and the sequence.", attributes=[*CONTROLLER.attributes, *outputs(_STARTS)]
 )
 
 PLANT = StoreKind(

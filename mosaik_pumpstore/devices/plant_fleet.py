@@ -16,9 +16,23 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hydraulics.solution import Hydraulics, build_hydraulics
 from mosaik_pumpstore.hydraulics.table import FLOW_M3S, POWER_KW, PUMP, TURBINE
 from mosaik_pumpstore.kernel import plant_steps
-from mosaik_pumpstore.kernel.command import Command
+from mosaik_pumpstore.kernel.command import (
+    GENERATING,
+    PUMP_RUN_UP,
+    PUMPING,
+    STANDBY,
+    TURBINE_RUN_UP,
+    Bands,
+    Command,
+)
 from mosaik_pumpstore.kernel.outages import NO_OUTAGES, OutageCalendar
-from mosaik_pumpstore.kernel.records import PLANT, PLANT_COLUMNS, PLANT_ROW_LENGTH, PLANT_STATE
+from mosaik_pumpstore.kernel.records import (
+    COMMITTED,
+    PLANT,
+    PLANT_COLUMNS,
+    PLANT_ROW_LENGTH,
+    PLANT_STATE,
+)
 from mosaik_pumpstore.time.calendar import month_number, month_start_s
 from mosaik_pumpstore.time.clock import DAY_S, HOUR_S
 
@@ -42,13 +56,17 @@ class PlantFleet(Fleet):
         self._plants["table_start"][1:] = ends[:-1]
         for store, tables in zip(stores, np.split(self._tables, ends[:-1]), strict=True):
             store.tables = tables
-        self._water_until_s = self._outages_until_s = -math.inf
+        self._water_from_s = self._water_until_s = self._outages_until_s = -math.inf
+        self._undisturbed: Records | None = None
         self._has_calendars = any(store.has_seasons or store.calendar for store in stores)
 
     def _inputs(self, from_s: float, to_s: float) -> tuple[Records, Floats, Floats, Floats]:
         """Return the kernel's first arguments, with the water and the outages of a span."""
-        if to_s > self._water_until_s:
+        if self._undisturbed is not None:
+            return self._undisturbed, self._tables, np.zeros((len(self._plants), 1, 7)), NO_OUTAGES
+        if to_s > self._water_until_s or from_s < self._water_from_s:
             self._water, self._water_until_s = water_input(self._stores, from_s, to_s)
+            self._water_from_s = from_s if math.isfinite(self._water_until_s) else -math.inf
         if to_s > self._outages_until_s:
             self._outages_until_s = to_s + min(to_s, _OUTAGES_AHEAD_S)
             known = [store.outages(self._outages_until_s) for store in self._stores]
@@ -81,6 +99,19 @@ class PlantFleet(Fleet):
         plant_steps.sum_steps(*inputs, time_s, step_s, power_kw, limits, powers_mw, means)
         self.commit(end_s)
         return dict(zip(PLANT_COLUMNS, [*powers_mw, *means[2:].tolist()], strict=False))
+
+    def energy_left_mwh(self, charge: bool) -> Floats:
+        """It is the water that is there now: none comes or goes by itself, and nothing trips."""
+        self._undisturbed = self._plants.copy()
+        self._undisturbed[["has_natural_flows", "outages", "first_outage"]] = 0
+        modes = self.states["mode"][:, COMMITTED]
+        before = modes.copy()
+        under_way = (PUMP_RUN_UP, PUMPING) if charge else (TURBINE_RUN_UP, GENERATING)
+        modes[(modes != under_way[0]) & (modes != under_way[1])] = STANDBY
+        try:
+            return super().energy_left_mwh(charge)
+        finally:
+            self._undisturbed, modes[:] = None, before
 
     def find_bands_kw(self) -> Floats:
         bands_kw = np.empty((len(self.states), 4))
@@ -157,6 +188,10 @@ class PumpStore(Store):
             float(pump_kw[(pump_kw / pump_m3s).argmin()]),
             float(turbine_kw[(turbine_kw / turbine_m3s).argmax()]),
         )
+
+    def widest_bands_kw(self) -> Bands:
+        powers_kw = [kw[kw > 0] for kw in self.hydraulics.points[..., POWER_KW]]
+        return Bands(*(float(limit(kw)) for kw in powers_kw for limit in (np.min, np.max)))
 
     def cycle(self, run_at: str) -> Cycle:
         site, legs = self.hydraulics.site, []

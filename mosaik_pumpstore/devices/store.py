@@ -1,8 +1,10 @@
 """What each kind of store implements: one store's data, and a fleet that steps many at once."""
 
+import math
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeAlias
 
@@ -17,9 +19,12 @@ from mosaik_pumpstore.devices.kind import Description, Facts, StoreKind
 from mosaik_pumpstore.devices.store_spec import StoreSpec
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.kernel.command import Bands, Command
-from mosaik_pumpstore.kernel.records import COMMITTED
+from mosaik_pumpstore.kernel.records import COMMITTED, P_GEN, P_LOAD, STORE_COLUMNS
+from mosaik_pumpstore.time.clock import DAY_S, HOUR_S
 
 Columns: TypeAlias = dict[str, Floats]
+_STORED, _STANDBY = map(STORE_COLUMNS.index, ("P_stored[MW]", "loss_standby[MW]"))
+_LONGEST_FILL_S = 10_000 * DAY_S
 
 
 class Placement(NamedTuple):
@@ -86,6 +91,10 @@ class Store(ABC):
     def bands(self) -> Bands:
         """Return the powers that are feasible now."""
         return Bands(*self.fleet.bands_kw[self.index].tolist())
+
+    def widest_bands_kw(self) -> Bands:
+        """Return the least and the most power in each direction, whatever the level."""
+        return Bands(0.0, self.rated_kw, 0.0, self.rated_kw)
 
     def planning_model(self, end_s: float) -> StoreModel:
         if self.kind.planning_model is None:
@@ -184,6 +193,37 @@ class Fleet(ABC):
             after[cut] = before[cut] + shares[cut.nonzero()[0]] * (after[cut] - before[cut])
         self._committed[...] = self._tried
         self._time_s, self._bands_kw, self._socs = time_s, None, None
+
+    @contextmanager
+    def ahead(self, time_s: float, shares: Floats | None = None) -> Iterator[None]:
+        """Act as `commit` does, but only within the block."""
+        states, before = self.states.copy(), (self._time_s, self._bands_kw, self._socs)
+        self.commit(time_s, shares)
+        try:
+            yield
+        finally:
+            self.states[...], (self._time_s, self._bands_kw, self._socs) = states, before
+
+    def _try_full_power(self, charge: bool, duration_s: float) -> Floats:
+        count = len(self.states)
+        command = Command(np.full(count, math.inf if charge else -math.inf))
+        setpoints = np.ascontiguousarray(as_setpoints(command).swapaxes(1, 2))
+        rows = np.zeros((count, 1, self.row_length))
+        self.try_steps(self._time_s, np.full(count, duration_s), setpoints, rows, False)
+        return rows[:, 0].T
+
+    def mean_full_power_mw(self, charge: bool, duration_s: float) -> Floats:
+        """Try a step at full power, and return its mean in that direction, or 0."""
+        row = self._try_full_power(charge, duration_s)
+        net_mw = row[P_LOAD] - row[P_GEN]
+        return np.maximum(net_mw * (row[_STORED] > 0) if charge else -net_mw, 0.0) + 0.0
+
+    def energy_left_mwh(self, charge: bool) -> Floats:
+        """Try full power until full or empty, and return the energy at the terminals."""
+        row = self._try_full_power(charge, _LONGEST_FILL_S)
+        # Standby dwarfs the rest over such a span, and its rounding must not leave a trace.
+        moved_mw = (row[P_LOAD] - row[_STANDBY]) * (row[_STORED] > 0) if charge else row[P_GEN]
+        return moved_mw * (_LONGEST_FILL_S / HOUR_S) + 0.0
 
     def run(self, time_s: float, step_s: float, command: Command, in_detail: bool) -> Columns:
         """Commit many steps of a fleet of one. Without detail, a mean may stand for a column."""

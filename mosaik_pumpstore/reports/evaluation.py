@@ -41,7 +41,9 @@ def read_flows(folder: Folder) -> "pd.DataFrame":
     folder = user_path(folder)
     flows = _logged_flows(folder, read_run(folder))
     with _blaming(folder):
-        whole = pa.concat_tables(table for table, _ in read_tables(flows))
+        # In the log of a run that was killed, a neighbour's column may begin late.
+        tables = (table for table, _ in read_tables(flows))
+        whole = pa.concat_tables(tables, promote_options="default")
         return whole.to_pandas().set_index("time")
 
 

@@ -43,6 +43,8 @@ def _of_run(totals: Totals, summary: Mapping[str, Any]) -> Iterator[str]:
     if not summary["complete"]:
         reached = f"at {summary['end']}" if totals.steps else "before its first step"
         yield f"The run is incomplete: it stopped {reached}."
+    for about in totals.devices.values():
+        yield from about["facts"].get("world_warnings", ())
     years = summary["years"]
     if 0 < years < 1:
         yield (

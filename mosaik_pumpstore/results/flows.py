@@ -71,10 +71,22 @@ def write_part(path: Path, number: int, schema: pa.Schema, chunk: Chunk) -> None
     arrays, number_type = [_wrap(times_ns, _TIME)], pa.float64()
     arrays += [_wrap(chunk[name], number_type) for name in schema.names[1:]]
     means = {name: float(values) for name, values in chunk.items() if not values.ndim}
-    with _writing(path / f"part-{number:07}.parquet", schema) as writer:
+    with _writing(_part(path, number), schema) as writer:
         writer.write_table(pa.Table.from_arrays(arrays, schema=schema))
         if means:
             writer.add_key_value_metadata({_MEANS: json.dumps(means)})
+
+
+def widen_part(path: Path, number: int, schema: pa.Schema) -> None:
+    """Write a part again, with NaN in the columns that have joined since."""
+    tables, means = zip(*read_tables(_part(path, number)), strict=True)
+    chunk = _arrays(pa.concat_tables(tables))
+    blank = np.full(len(chunk["time_s"]), np.nan)
+    write_part(path, number, schema, dict.fromkeys(schema.names[1:], blank) | means[0] | chunk)
+
+
+def _part(path: Path, number: int) -> Path:
+    return path / f"part-{number:07}.parquet"
 
 
 def _wrap(values: np.ndarray, kind: pa.DataType) -> pa.Array:

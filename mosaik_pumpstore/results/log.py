@@ -86,13 +86,34 @@ class LogWriter:
         if self._started:
             raise RunError(f"{about['site']}.{about['device']} joined the log after its first row")
         prefix = files.free_prefix(about, self.devices)
-        for column in (f"{prefix}.{attribute}" for attribute in about["columns"]):
-            if column in self._columns:
-                raise InputError(f"two columns of the log are called {column!r}: rename a site")
-            self._columns[column] = None
+        for attribute in about["columns"]:
+            self._add_column(f"{prefix}.{attribute}")
         spec, facts = about.get("spec", {}), dict(about.get("facts") or {})
         self.devices[prefix] = about | {"spec": spec, "facts": facts}
         return prefix
+
+    def add_other(self, source: str, attribute: str) -> None:
+        """Add a last column for a neighbour's number, at any time. Earlier rows have NaN in it."""
+        if self._held:
+            self._save_rows()
+        prefix = f"{source}.other"
+        self._add_column(f"{prefix}.{attribute}")
+        blank = Description(site=source, device="other", columns=[], spec={}, facts={})
+        self.devices.setdefault(prefix, blank)["columns"].append(attribute)
+        self.update_facts(prefix, {})
+        if self._started:
+            self._kept.append(f"{prefix}.{attribute}")
+            self._fit_to_columns()
+
+    def _add_column(self, column: str) -> None:
+        if column in self._columns:
+            raise InputError(f"two columns of the log are called {column!r}: rename a site")
+        self._columns[column] = None
+
+    def _fit_to_columns(self) -> None:
+        self._schema, width = flows.flows_schema(self._kept), 2 + len(self._columns)
+        self._rows = np.empty((flows.rows_per_group(width), width))
+        self._narrow_parts = self._parts
 
     def update_facts(self, prefix: str, facts: Mapping[str, Any]) -> None:
         """Merge what has become known about a device into its facts."""
@@ -157,6 +178,8 @@ class LogWriter:
         if self._held or (complete and not self._parts):
             self._save_rows()
         self._rows = np.empty((0, 0))
+        for number in range(self._narrow_parts):
+            flows.widen_part(self._place / files.FLOWS, number, self._schema)
         if complete:
             (self._place / files.SUMMARY).unlink(missing_ok=True)
         self._write_run(self._place, self._place, complete)
@@ -179,9 +202,8 @@ class LogWriter:
         self._write_run(self._place, self._place, complete=False)
         self._write_scenario(self._place, self._place)
         (self._place / files.FLOWS).mkdir()
-        width = 2 + len(self._columns)
-        self._rows = np.empty((flows.rows_per_group(width), width))
-        first_save_s = _RUN_TIME_PER_SAVE_TIME * _LEAST_SAVE_S_PER_COLUMN * width
+        self._fit_to_columns()
+        first_save_s = _RUN_TIME_PER_SAVE_TIME * _LEAST_SAVE_S_PER_COLUMN * self._rows.shape[1]
         self._save_at = monotonic() + first_save_s if first_save_s > _SAVE_EVERY_S else 0.0
         self._started = True
 
@@ -193,7 +215,6 @@ class LogWriter:
             self._kept = [f"{key}.{name}" for key, names in attributes.items() for name in names]
             for prefix, names in attributes.items():
                 self.devices[prefix]["columns"] = names
-        self._schema = flows.flows_schema(self._kept)
 
     def _choose_charts(self) -> None:
         """A machine's chart takes 40 kB and 10 ms."""

@@ -49,6 +49,10 @@ class SiteColumns:
             self._generators = [f"{self._meter}.P_generation[MW]"]
         logged = {prefix[len(site) + 1 :]: prefix for prefix in of_kind(devices, *STORE_KINDS)}
         self.stores = {name: logged[name] for name in priority if name in logged} | logged
+        # Both happen only in worlds that were wired by hand.
+        facts = {prefix: about["facts"] for prefix, about in devices.items()}
+        self.metered_stores = [p for p in logged.values() if not facts[p].get("is_off_the_meter")]
+        self._has_unlogged = bool(self._meter and facts[self._meter].get("has_unlogged_stores"))
 
     def demand_mw(self, chunk: Chunk) -> Floats:
         return _sum(chunk, self._loads)
@@ -59,6 +63,14 @@ class SiteColumns:
     def charging_mw(self, chunk: Chunk, prefix: str) -> Floats:
         """Return a store's power, positive when it charges."""
         return np.subtract(chunk[f"{prefix}.P_load[MW]"], chunk[f"{prefix}.P_gen[MW]"])
+
+    def unlogged_stores_mw(self, chunk: Chunk) -> Floats | float:
+        """Return what the meter measures of stores that the log does not hold."""
+        if not self._has_unlogged or (flows := self.metered(chunk)) is None:
+            return 0.0
+        net_mw = flows.imported + flows.unserved + flows.backup - flows.exported - flows.curtailed
+        logged_mw = sum(self.charging_mw(chunk, prefix) for prefix in self.metered_stores)
+        return net_mw - self.demand_mw(chunk) + self.generation_mw(chunk) - logged_mw
 
     def metered(self, chunk: Chunk) -> Settlement | None:
         if self._meter is None:

@@ -110,11 +110,14 @@ class SiteTotals:
     def _cases(self, chunk: Chunk, demand: Floats, generation: Floats) -> list[Settlement]:
         cases = [settle(self._meter, demand, 0.0)] if self.with_load_alone else []
         net_demand = demand - generation
+        if np.ndim(unlogged := self.columns.unlogged_stores_mw(chunk)):
+            net_demand = net_demand + unlogged
         cases.append(settle(self._meter, net_demand, generation))
         metered = self.columns.metered(chunk)
         stores = list(self.columns.stores.values())
         for prefix in stores[:-1] if metered else stores:
-            net_demand = net_demand + self.columns.charging_mw(chunk, prefix)
+            if prefix in self.columns.metered_stores:
+                net_demand = net_demand + self.columns.charging_mw(chunk, prefix)
             cases.append(settle(self._meter, net_demand, generation))
         if metered or not stores:
             cases.append(metered or cases[-1])

@@ -1,8 +1,10 @@
 """What all simulators share: their settings, their clock and their entities' ids."""
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Sequence
+from functools import cached_property
 from numbers import Real
 from typing import Annotated, Any, ClassVar, Self
 
@@ -11,14 +13,16 @@ from pydantic import BeforeValidator, model_validator
 
 from mosaik_pumpstore.bounds import LARGEST, SMALLEST_POSITIVE, shown, unwritable
 from mosaik_pumpstore.devices.kind import Model
-from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.simulators.outputs import Outputs, Picks, Reader, Request
+from mosaik_pumpstore.simulators.scheduler import Schedule
 from mosaik_pumpstore.spec import Spec, parse
-from mosaik_pumpstore.time.clock import Moment, Zone, duration_s, moment_s, utc_text
+from mosaik_pumpstore.time.clock import DAY_S, HOUR_S, Moment, Zone, duration_s, moment_s, utc_text
 
 MosaikInputs = dict[str, dict[str, dict[str, Any]]]
 MosaikOutputs = dict[str, Any]
 Entities = list[Any]
+_MOST_NOTES = 20
 
 
 def build_meta(
@@ -103,6 +107,8 @@ class Simulator(mosaik_api_v3.Simulator):
         self._created = Counter[str]()
         self._expected_tick: int | None = None
         self._expects_inputs = True
+        self.notes: list[str] = []
+        """The warnings so far, which a `record` takes into the results."""
 
     def init(self, sid: str, time_resolution: float = 1.0, **params: Any) -> Any:
         self.sid = sid
@@ -116,6 +122,7 @@ class Simulator(mosaik_api_v3.Simulator):
         self.timezone: str = self.settings.timezone
         self.start_s = moment_s(self.settings.start or "1970-01-01T00:00Z", self.timezone)
         self.step_ticks = self._ticks(self.settings.step_size, "step_size" in params)
+        self._question_step_size()
         self.meta = self.describe()  # type: ignore[assignment]
         return self.meta
 
@@ -133,6 +140,29 @@ class Simulator(mosaik_api_v3.Simulator):
                 f"of {self.tick_s:g} s"
             )
         return max(1, round(ticks))
+
+    def _question_step_size(self) -> None:
+        """Warn of ticks that make a usual step as seconds, and an odd one as what they are."""
+        ticks = self.settings.step_size
+        if not isinstance(ticks, int) or self.tick_s == 1 or ticks % 60 or DAY_S % ticks:
+            return
+        step_s = ticks * self.tick_s
+        steps = next((whole_s for whole_s in (60, HOUR_S, DAY_S) if step_s <= whole_s), 0) / step_s
+        if not (steps and math.isclose(steps, round(steps))):
+            self.warn(
+                f"{self.sid}: step_size={ticks} counts ticks of {self.tick_s:g} s, so a step lasts "
+                f'{step_s:g} s. If you meant seconds, write step_size="{ticks}s"; if not, write '
+                "the step as a duration"
+            )
+
+    def warn(self, message: str) -> None:
+        warnings.warn(message, PumpstoreWarning, stacklevel=2)
+        if len(self.notes) < _MOST_NOTES:
+            self.notes.append(message)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule(self.mosaik)
 
     def get_data(self, outputs: Request) -> MosaikOutputs:
         return self._answers.answer(outputs)
@@ -172,11 +202,19 @@ class Simulator(mosaik_api_v3.Simulator):
         """
         if inputs or self.tick == self._expected_tick:
             self._expects_inputs = bool(inputs)
-        ticks = [tick for tick in due if tick is not None]
-        if self._expects_inputs and max_advance >= self.tick:
-            self._expected_tick = max_advance + 1
-            ticks.append(max_advance + 1)
-        return min(ticks, default=None)
+        if self._expects_inputs and (source_tick := self.source_tick(max_advance)):
+            self._expected_tick = source_tick
+            due = (*due, source_tick)
+        return min(filter(None, due), default=None)
+
+    def source_tick(self, max_advance: int) -> int | None:
+        """Return the tick at which a source steps next, if mosaik tells.
+
+        In a closed loop, it names the very next tick for the loop's own sake. To plan a step there
+        would start the loop again, and so on at every tick.
+        """
+        is_echo = max_advance == self.tick and self.schedule.is_local_loop
+        return None if is_echo or max_advance < self.tick else max_advance + 1
 
     def checked_site(self, site: Any, model: str) -> str:
         if not (isinstance(site, str) and site) or any(unwritable(site)):
@@ -197,10 +235,13 @@ class Simulator(mosaik_api_v3.Simulator):
         """Return a reader of devices' `record`. They describe themselves only at time 0."""
 
         def read() -> list[dict[str, object]]:
-            if self.tick:
-                return [{"values": row} for row in values()]
-            clock = {"start_s": self.start_s} if self.settings.start else {}
-            pairs = zip(values(), abouts(), strict=True)
-            return [{"values": row, "about": about, **clock} for row, about in pairs]
+            records: list[dict[str, object]] = [{"values": row} for row in values()]
+            if self.notes:
+                records[0]["notes"] = self.notes.copy()
+            if not self.tick:
+                clock = {"start_s": self.start_s} if self.settings.start else {}
+                for record, about in zip(records, abouts(), strict=True):
+                    record |= {"about": about, **clock}
+            return records
 
         return read

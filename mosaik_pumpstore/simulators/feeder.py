@@ -1,7 +1,7 @@
 """The Feeder simulator: a pandapower network that follows its inputs."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -17,9 +17,11 @@ from mosaik_pumpstore.grid.feeder import Feeder
 from mosaik_pumpstore.grid.readings import Readings
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.simulators import feeder_models
-from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs, Simulator
+from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs
 from mosaik_pumpstore.simulators.feeder_models import RESULT_COLUMNS, TABLES, ControlledGenSpec
 from mosaik_pumpstore.simulators.inputs import Inputs, Receiver, power_mw, read_back
+from mosaik_pumpstore.simulators.outputs import Request
+from mosaik_pumpstore.simulators.store_sources import StoreAwareSimulator
 from mosaik_pumpstore.spec import parse
 
 # About 2.9 kA, or 2 MW at 0.4 kV: more than one connection carries, so probably a wrong unit.
@@ -54,7 +56,7 @@ def _sum_draws(own_mva: Complexes, totals: Floats, weights: Complexes, buses: In
     return draws_mva[: 2 if differs else 1]
 
 
-class FeederSimulator(Simulator):
+class FeederSimulator(StoreAwareSimulator):
     """Solves a network whenever an input arrives or its own profiles change."""
 
     MODELS = feeder_models.MODELS
@@ -66,7 +68,9 @@ class FeederSimulator(Simulator):
         self._generators: dict[str, int] = {}
         self._columns: dict[str, int] = {}
         self._fed_buses: set[int] = set()
-        self._wired = False
+        self._declared: set[tuple[str, str, str]] = set()
+        self._is_set_up = self._is_used = self._wired = self._is_fed_back = False
+        self._request: Request | None = None
         self._begun_tick = self._worst_tick = -1
         self._trial: Signals | None = None
 
@@ -123,14 +127,28 @@ class FeederSimulator(Simulator):
         if self._spec:
             self._spec = self._spec.model_copy(update={"remove": (*self._spec.remove, *labels)})
 
+    def receivers(self) -> Iterable[str]:
+        buses = (eid for eid in self._extra_info if eid.startswith("Bus-")) if self._spec else ()
+        return [*buses, *self._generators]
+
     def setup_done(self) -> None:
+        self._prepare()
+        self._is_set_up = True
+
+    def _prepare(self) -> None:
         if self._spec is None:
             raise InputError(f"{self.sid} has no network: create its Grid(network=...)")
-        if self._generators or self._spec != self._feeder.spec:
+        if self._generators or self._is_used or self._spec != self._feeder.spec:
             sites = self._feeder.site_buses
             self._feeder = Feeder(self._spec, self.timezone, list(self._generators.values()))
             for site, index in sites.items():
                 self._feeder.watch(self._feeder.bus(index), site)
+        self._is_used, self._request, self._relief, self._next_relief = True, None, 0.0, 0.0
+        self._settling: Feedback | None = None
+        self._shifting: Feedback | None = None
+        self._read_record = self.records(
+            lambda: [self._feeder.row(self._relief)], lambda: [self._feeder.about()]
+        )
         self._readings = Readings(self._feeder.model)
         # A column for each bus, then one for each further generator.
         totals = np.zeros((2, len(_INPUTS), self._feeder.buses + len(self._generators)))
@@ -149,7 +167,14 @@ class FeederSimulator(Simulator):
         self._self_stepping = bool(self.step_ticks or finest)
 
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
-        self.tick = time
+        self.tick, self._is_fed_back = time, False
+        if not time:
+            self._declared = {
+                (eid, name[0], source)
+                for eid, arrived in inputs.items()
+                for name in _DECLARED
+                for source in arrived.get(name, ())
+            }
         self._inputs.update(inputs)
 
         # The nudge keeps rounding in sub-second ticks from picking the cell before.
@@ -184,21 +209,34 @@ class FeederSimulator(Simulator):
         self._columns[eid] = position
         if eid in self._generators:
             self._columns[eid] = self._feeder.buses + list(self._generators).index(eid)
-        return Receiver(self._columns[eid], ranges)
+        # A store that states its share like any other device must not count a second time.
+        from_store = self.is_store(source) and (eid, attribute[0], source) not in self._declared
+        return Receiver(self._columns[eid], ranges, from_store=from_store)
 
-    def get_data(self, outputs: dict[str, list[str]]) -> MosaikOutputs:
-        if not self._wired:
-            self._wire(outputs)
-        self._feed_back()
+    def get_data(self, outputs: Request) -> MosaikOutputs:
+        if not self._is_set_up:
+            # Before the run: the network at time 0, with nothing connected.
+            self._prepare()
+            self.step(0, {}, -1)
+        elif not self._is_fed_back:
+            # The first request after a step is mosaik's own. Others must not move the feedback.
+            if not self._wired:
+                self._wire(outputs)
+            self._feed_back()
+            self._is_fed_back = True
+        if outputs is not self._request and outputs != self._request:
+            self._plan(outputs)
         data: MosaikOutputs = {}
         for eid, name, read in self._outputs:
             data.setdefault(eid, {})[name] = read()
         if self._trial is not None:
             vm_pu = self._trial.vm_pu.tolist()
             for eid, place in self._voltage_trials.items():
-                data.setdefault(eid, {})["Vm_trial[pu]"] = vm_pu[place]
+                if "Vm_trial[pu]" in outputs.get(eid, ()):
+                    data.setdefault(eid, {})["Vm_trial[pu]"] = vm_pu[place]
             for eid in self._relief_trials:
-                data.setdefault(eid, {})["relief_trial"] = self._trial.relief
+                if "relief_trial" in outputs.get(eid, ()):
+                    data.setdefault(eid, {})["relief_trial"] = self._trial.relief
         return data
 
     def _wire(self, request: dict[str, list[str]]) -> None:
@@ -214,15 +252,15 @@ class FeederSimulator(Simulator):
         ordered = sorted(positions, key=positions.__getitem__)
         self._voltage_trials = {eid: place for place, eid in enumerate(ordered)}
         self._relief_trials = asking("relief_trial")
-        self._settling = self._shifting = None
         if positions or self._relief_trials:
             self._settling = Feedback(feeder, sorted(positions.values()), bool(self._relief_trials))
-        if asking("relief") and not self._relief_trials:
-            self._shifting = Feedback(feeder, [], relief=True)
-        self._relief = self._next_relief = 0.0
-        self._read_record = self.records(
-            lambda: [feeder.row(self._relief)], lambda: [feeder.about()]
-        )
+        self._plan(request)
+
+    def _plan(self, request: Request) -> None:
+        self._request = request
+        is_steered = self._wired and not (self._relief_trials or self._shifting)
+        if is_steered and any("relief" in names for names in request.values()):
+            self._shifting = Feedback(self._feeder, [], relief=True)
         self._outputs = [
             (eid, name, self._one_reader(eid, name))
             for eid, names in request.items()

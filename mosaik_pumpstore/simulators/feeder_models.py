@@ -40,7 +40,7 @@ MODELS = (
     ),
     Model(
         "Bus",
-        "A bus. Power from PumpStore and Battery entities counts as storage by itself.",
+        "A bus. The power of this package's stores counts as storage by itself.",
         [
             *NET_INPUTS,
             Attribute("P_load[MW]", "in", "Power drawn; sources are summed."),

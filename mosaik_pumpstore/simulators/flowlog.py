@@ -1,12 +1,11 @@
 """The FlowLog simulator: writes what it is sent into a results folder."""
 
+import math
 import struct
 import warnings
 from collections.abc import Callable
 from functools import partial
-from itertools import groupby
 from numbers import Real
-from operator import itemgetter
 from time import monotonic
 from typing import Any, Literal
 
@@ -17,6 +16,7 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.devices.kind import DEFAULT_SITE, Attribute, Model
 from mosaik_pumpstore.devices.registry import SERIES_KINDS, STORE_KINDS
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
+from mosaik_pumpstore.results.cautions import listed
 from mosaik_pumpstore.results.files import log_order
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.schema import Scenario
@@ -45,7 +45,8 @@ class FlowLogSpec(Spec):
 FLOW_LOG = Model(
     "FlowLog",
     "A results folder. It starts a row whenever an input arrives, so it is exact with uneven "
-    "steps. Any other attribute with numbers is logged too, as `<source>.other.<attribute>`.",
+    "steps. Any other attribute with numbers is logged too, as `<source>.other.<attribute>`, "
+    "with NaN before its first value.",
     [Attribute("record", "in", "A device's `record`; connect any number of them.")],
     FlowLogSpec,
     any_inputs=True,
@@ -75,6 +76,9 @@ class _Log:
         """By source: its device's prefix, and what writes its values into the row."""
         self._others: dict[tuple[str, str], int] = {}
         self.row = np.zeros(0)
+        """The devices' values."""
+        self._other_values: list[float] = []
+        self._notes: dict[str, None] = {}
         self._row_tick = -1
         self._facts: dict[str, dict[str, Any]] = {}
         self._facts_due_s = monotonic() + _FACTS_EVERY_S
@@ -83,31 +87,30 @@ class _Log:
     def step(self, tick: int, arrived: dict[str, dict[str, Any]]) -> None:
         if self._row_tick < 0:
             self._describe(arrived)
+        self._add_others(arrived)
         last = tick == self.until - 1
         # The log steps in the last tick only to see that every source has come that far.
         may_repeat = last and tick % (self._simulator.step_ticks or self.until) != 0
-        before = self.row.copy() if may_repeat else self.row
+        before = self._whole_row().copy() if may_repeat else self._whole_row()
         if not may_repeat:
             self._start_row(tick, before)
-        for attribute, values in arrived.items():
-            if attribute == "record":
-                self._take_records(values)
-            else:
-                for source, value in values.items():
-                    self.row[self._place(source, attribute)] = self._number(
-                        source, attribute, value
-                    )
-        if may_repeat and before.tobytes() != self.row.tobytes():
+        self._take_records(arrived.get("record", {}))
+        self._take_others(arrived)
+        if may_repeat and before.tobytes() != self._whole_row().tobytes():
             self._start_row(tick, before)
         if last:
-            self._start_row(self.until, self.row)
+            self._start_row(self.until, self._whole_row())
             self.close(complete=True)
         elif self._facts and monotonic() > self._facts_due_s:
             self._pass_on_facts()
 
+    def _whole_row(self) -> Floats:
+        return np.append(self.row, self._other_values) if self._others else self.row
+
     def close(self, complete: bool) -> None:
         # Also when incomplete: after an interrupt, mosaik may step once more while shutting down.
         self.finished = True
+        self._take_notes(self._simulator.notes)
         self._pass_on_facts()
         self.writer.close(complete)
 
@@ -126,11 +129,41 @@ class _Log:
     def _take_records(self, records: dict[str, Any]) -> None:
         for source, record in records.items():
             if source not in self._records:
-                raise self._too_late(source, "record")
+                raise InputError(
+                    f"{self._name} got its first record from {source} at "
+                    f"{self._simulator.when()}: a device must describe itself at time 0"
+                )
             prefix, write = self._records[source]
             write(record["values"])
             if "facts" in record:
                 self._facts.setdefault(prefix, {}).update(record["facts"])
+            if "notes" in record:
+                self._take_notes(record["notes"])
+
+    def _take_notes(self, notes: list[str]) -> None:
+        """A scenario's run has checked its own wiring, and says the same on either engine."""
+        if self.hand_built and self.writer.devices and any(n not in self._notes for n in notes):
+            self._notes |= dict.fromkeys(notes)
+            first = next(iter(self.writer.devices))
+            self._facts.setdefault(first, {})["world_warnings"] = list(self._notes)
+
+    def _add_others(self, arrived: dict[str, dict[str, Any]]) -> None:
+        ports = [(s, name) for name, values in arrived.items() if name != "record" for s in values]
+        for port in sorted(port for port in ports if port not in self._others):
+            self.writer.add_other(*port)
+            self._others[port] = len(self._others)
+            self._other_values.append(math.nan)
+
+    def _take_others(self, arrived: dict[str, dict[str, Any]]) -> None:
+        for attribute, values in arrived.items():
+            for source, value in values.items() if attribute != "record" else ():
+                if not (value is None or isinstance(value, Real)):
+                    raise InputError(
+                        f"{self._name} got {attribute} = {value!r:.40} from {source} at "
+                        f"{self._simulator.when()}: the log takes numbers"
+                    )
+                number = math.nan if value is None else float(value)
+                self._other_values[self._others[source, attribute]] = number
 
     def _describe(self, arrived: dict[str, dict[str, Any]]) -> None:
         records = arrived.get("record", {})
@@ -165,14 +198,9 @@ class _Log:
                 )
             columns_of[source][place] = range(width, width + len(about["columns"]))
             width += len(about["columns"])
-        others = sorted((s, a) for a, values in arrived.items() if a != "record" for s in values)
-        for source, sent in groupby(others, itemgetter(0)):
-            columns = [attribute for _, attribute in sent]
-            self.writer.describe(
-                {"site": source, "device": "other", "columns": columns, "spec": {}, "facts": {}}
-            )
-        self._others = {port: place for place, port in enumerate(others, width)}
-        self.row = np.zeros(width + len(others))
+        if self.hand_built:
+            self._compare_with_meters(prefixes)
+        self.row = np.zeros(width)
         for source, ranges in columns_of.items():
             places = [column for place in sorted(ranges) for column in ranges[place]]
             is_array = isinstance(records[source]["values"], np.ndarray)
@@ -182,32 +210,35 @@ class _Log:
         log = self._simulator
         self.writer.update_facts(prefix, {"timezone": log.timezone})
         if record.get("start_s", log.start_s) != log.start_s:
-            warnings.warn(
+            log.warn(
                 f"time 0 is {utc_text(log.start_s)} for {self._name} and "
                 f"{utc_text(record['start_s'])} for {source}: give every simulator the same "
-                "start and timezone",
-                PumpstoreWarning,
-                stacklevel=1,
+                "start and timezone"
             )
 
-    def _place(self, source: str, attribute: str) -> int:
-        if (source, attribute) not in self._others:
-            raise self._too_late(source, attribute)
-        return self._others[source, attribute]
-
-    def _number(self, source: str, attribute: str, value: Any) -> float:
-        if not isinstance(value, Real):
-            raise InputError(
-                f"{self._name} got {attribute} = {value!r:.40} from {source} at "
-                f"{self._simulator.when()}: the log takes numbers"
-            )
-        return float(value)
-
-    def _too_late(self, source: str, attribute: str) -> InputError:
-        return InputError(
-            f"{self._name} got its first {attribute} from {source} at {self._simulator.when()}: "
-            "every column of the log needs a value at time 0"
-        )
+    def _compare_with_meters(self, prefixes: dict[str, str]) -> None:
+        """Note where a site's stores in the log are not those that its Meter measures."""
+        devices, logged = self.writer.devices, dict[str, dict[str, str]]()
+        for source, prefix in prefixes.items():
+            if devices[prefix]["device"] in STORE_KINDS:
+                logged.setdefault(devices[prefix]["site"], {})[source] = prefix
+        for meter, prefix in prefixes.items():
+            if (metered := devices[prefix]["facts"].pop("stores", None)) is None:
+                continue
+            site = devices[prefix]["site"]
+            stores = logged.get(site, {})
+            if unlogged := [source for source in metered if source not in stores]:
+                self.writer.update_facts(prefix, {"has_unlogged_stores": True})
+                self._simulator.warn(
+                    f"{meter} measures {listed(unlogged)}, but the log has no record of that at "
+                    f"the site {site!r}, so it counts as part of the site without storage"
+                )
+            for source in (source for source in stores if source not in metered):
+                self.writer.update_facts(stores[source], {"is_off_the_meter": True})
+                self._simulator.warn(
+                    f"{source} is not connected to {meter} itself, so it is credited with no "
+                    "saving: connect its P_net[MW] to the Meter"
+                )
 
 
 class FlowLogSimulator(Simulator):

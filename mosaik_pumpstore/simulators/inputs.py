@@ -6,7 +6,6 @@ layout gets a plan, by which its values are gathered into an array.
 
 import math
 import struct
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -17,8 +16,7 @@ from mosaik_pumpstore.arrays import Floats, Ints, Records
 from mosaik_pumpstore.bounds import LARGEST, is_within, shown
 from mosaik_pumpstore.compiling import inlined
 from mosaik_pumpstore.devices.kind import DEFAULT_SITE, in_each_unit
-from mosaik_pumpstore.devices.registry import STORE_KINDS
-from mosaik_pumpstore.errors import InputError, PumpstoreWarning
+from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.simulators.base import MosaikInputs, Simulator
 
 _MOST_PLANS = 8
@@ -78,18 +76,13 @@ def read_back(attribute: str, total: Callable[[str], Floats]) -> Floats:
     return per_mw * (total(first) - sum(map(total, second)))
 
 
-def is_store(source: str) -> bool:
-    """Whether a source's full id is that of a store."""
-    model, _, number = source.rpartition(".")[2].rpartition("-")
-    return number.isdigit() and any(model == kind.model_name for kind in STORE_KINDS.values())
-
-
 class Receiver(NamedTuple):
     """An entity that takes inputs."""
 
     column: int
     ranges: Mapping[str, Plausible]
     site: str = DEFAULT_SITE
+    from_store: bool = False
 
 
 class _Connection(NamedTuple):
@@ -134,6 +127,8 @@ class Inputs:
         self._known: list[tuple[_Connection, Receiver, Plausible]] = []
         self.first_sources: dict[tuple[str, str], str] = {}
         """By eid and attribute, for those that have arrived."""
+        self.stores: dict[str, dict[str, list[str]]] = {}
+        """By eid: the stores among its sources, and the inputs that each adds to."""
         self._plans: dict[tuple[int, int], _Plan] = {}
         self._held = np.empty((0, 3))
         """By connection: its value, its lowest and its highest."""
@@ -176,6 +171,8 @@ class Inputs:
             held, terms = zip(*map(self._connect, new), strict=True)
             self._held = np.vstack([self._held, held])
             self._terms = np.sort(np.append(self._terms, np.array([*chain(*terms)], _TERM)))
+            for eid, source in dict.fromkeys((each.eid, each.source) for each in new):
+                self._check_store(eid, source)
         places = np.array([self._numbers[connection] for connection in connections], np.int64)
         pack = struct.Struct(f"{len(places)}d").pack_into
         return _Plan(ports, sources, places, np.empty(len(places)), pack)
@@ -198,10 +195,12 @@ class Inputs:
                 f"{self._simulator.when()}: it takes one source"
             )
         plausible = alias.plausible(plausible) if attribute in ALIASES else plausible
+        if receiver.from_store:
+            self.stores.setdefault(eid, {}).setdefault(source, []).extend(alias.targets)
         self._numbers[connection] = number
         self._known.append((connection, receiver, plausible))
-        parts, attributes, columns = self.totals.shape
-        first_row = (parts > 1 and is_store(source)) * attributes
+        _, attributes, columns = self.totals.shape
+        first_row = receiver.from_store * attributes
         rows = [first_row + self._attributes.index(target) for target in alias.targets]
         floor = 0.0 if len(rows) > 1 else -math.inf
         terms: list[tuple[float, ...]] = [
@@ -209,6 +208,18 @@ class Inputs:
             for row, sign in zip(rows, (1, -1), strict=False)
         ]
         return (0.0, max(plausible.low, -LARGEST), min(plausible.high, LARGEST)), terms
+
+    def _check_store(self, eid: str, source: str) -> None:
+        """A store's power must arrive whole and once, or it would seem to make energy."""
+        fed = self.stores.get(eid, {}).get(source, [])
+        loads, gens = fed.count("P_load[MW]"), fed.count("P_gen[MW]")
+        fact = f"{self._simulator.sid}.{eid} gets"
+        remedy = "connect either its P_net[MW], or its P_load[MW] and its P_gen[MW]"
+        if max(loads, gens) > 1:
+            raise InputError(f"{fact} the power of {source} twice: {remedy}")
+        if loads != gens:
+            half = "draws" if loads else "gives"
+            self._simulator.warn(f"{fact} only what {source} {half}: {remedy}")
 
     @staticmethod
     def _inputs_of(receiver: Receiver) -> str:
@@ -229,7 +240,7 @@ class Inputs:
             raise InputError(f"{fact}: it needs a finite number, of at most {LARGEST:g}")
         if plausible.refuse:
             raise InputError(f"{fact}: {plausible.hint}")
-        warnings.warn(f"{fact}: {plausible.hint}", PumpstoreWarning, stacklevel=2)
+        self._simulator.warn(f"{fact}: {plausible.hint}")
         # One warning for each connection is enough.
         self._held[number, 1:] = -LARGEST, LARGEST
         return float(value)

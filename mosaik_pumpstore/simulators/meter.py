@@ -1,6 +1,6 @@
 """The Meter simulator: a site's connection point."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -10,16 +10,17 @@ from mosaik_pumpstore.devices.kind import COUNTERS, DEFAULT_SITE, NET_POWERS, Mo
 from mosaik_pumpstore.devices.meter import METER, METER_INPUTS, METER_OUTPUTS
 from mosaik_pumpstore.devices.meter_fleet import MeterFleet
 from mosaik_pumpstore.grid.connection import MeterSpec
-from mosaik_pumpstore.simulators.base import Entities, Following, MosaikInputs, Simulator
+from mosaik_pumpstore.simulators.base import Entities, Following, MosaikInputs
 from mosaik_pumpstore.simulators.inputs import Inputs, Receiver, power_mw, read_back
 from mosaik_pumpstore.simulators.outputs import EnergyCounters, Outputs, Picks, Reader, reading
+from mosaik_pumpstore.simulators.store_sources import StoreAwareSimulator
 from mosaik_pumpstore.spec import parse
 
 _MOST_SITE_MW = 5.0
 _RANGES = {name: power_mw(_MOST_SITE_MW, signed=name.startswith("Q")) for name in METER_INPUTS}
 
 
-class MeterSimulator(Simulator):
+class MeterSimulator(StoreAwareSimulator):
     """Sums a site's devices, applies its export limit, and books curtailed and unserved energy."""
 
     MODELS: ClassVar[Sequence[Model]] = (METER.model,)
@@ -57,13 +58,17 @@ class MeterSimulator(Simulator):
         return self.next_tick(inputs, max_advance, self.next_regular_tick(time))
 
     def _receiver(self, eid: str, attribute: str, source: str) -> Receiver:
-        return Receiver(self._places[eid], _RANGES, self._meters[self._places[eid]][0])
+        place = self._places[eid]
+        return Receiver(place, _RANGES, self._meters[place][0], self.is_store(source))
+
+    def receivers(self) -> Iterable[str]:
+        return self._places
 
     def find(self, eid: str) -> tuple[None, int]:
         return None, self._places[eid]
 
     def reader(self, group: None, name: str, picks: Picks) -> Reader:
-        fleet, _, counters = self._running
+        fleet, held, counters = self._running
         if name in COUNTERS:
             return reading(counters.mwh[:, list(COUNTERS).index(name)], picks)
         columns = dict(zip(METER_OUTPUTS, fleet.rows.T, strict=True))
@@ -71,8 +76,12 @@ class MeterSimulator(Simulator):
             return lambda: read_back(name, columns.__getitem__)[picks].tolist()
         if name != "record":
             return reading(columns[name], picks)
-        meters = [self._meters[place] for place in np.arange(len(self._meters))[picks]]
+        meters = list(zip(self._places, self._meters, strict=True))
+        picked = [meters[place] for place in np.arange(len(meters))[picks]]
         return self.records(
             reading(fleet.rows[:, : len(METER.columns)], picks),
-            lambda: [METER.describe(site, spec, {}) for site, spec in meters],
+            lambda: [
+                METER.describe(site, spec, {"stores": list(held.stores.get(eid, ()))})
+                for eid, (site, spec) in picked
+            ],
         )

@@ -1,7 +1,7 @@
 """Runs one simulator in this process for a mosaik in another, over mosaik's low-level API.
 
 mosaik_api_v3's own server drops the errors of `init`, shows no others, and cannot prevent the
-hang that `_LAST_WORD` is about. These simulators never call mosaik, so a plain loop will do.
+hang that `_LAST_WORD` is about. These simulators hardly call mosaik, so a plain loop will do.
 """
 
 import json
@@ -10,7 +10,7 @@ import socket
 import subprocess
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import suppress
 from typing import Any
 
@@ -21,6 +21,7 @@ from mosaik_pumpstore.errors import InputError, RunError
 
 _METHODS = ("init", "create", "setup_done", "step", "get_data")
 _MOST_MESSAGE_BYTES = 500_000_000
+_NO_MOSAIK = "the other end of the connection is no mosaik: check its address and port"
 
 # mosaik notices a closed connection only while it waits for an answer; if it closed earlier, the
 # next request waits for ever. So a small second process holds the socket too. When this one dies,
@@ -57,6 +58,7 @@ def guard(connection: socket.socket) -> "subprocess.Popen[bytes] | None":
 def answer(connection: socket.socket, simulator: Any, failed: Callable[[Exception], None]) -> None:
     """Answer mosaik until it says stop. Errors go to mosaik and to `failed`."""
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    simulator.mosaik = _Mosaik(connection)
     while True:
         number, method, args, kwargs = _peek_request(connection)
         if method == "stop":
@@ -64,7 +66,8 @@ def answer(connection: socket.socket, simulator: Any, failed: Callable[[Exceptio
         try:
             if method not in (*_METHODS, *simulator.meta.get("extra_methods", ())):
                 raise InputError(f"the simulator has no method {method!r}")
-            reply = encode([SUCCESS, number, getattr(simulator, method)(*args, **kwargs)])
+            result = getattr(simulator, method)(*args, **kwargs)
+            reply = encode([SUCCESS, number, _finished(result)])
             refused = False
         except Exception as error:
             failed(error)
@@ -79,16 +82,50 @@ def answer(connection: socket.socket, simulator: Any, failed: Callable[[Exceptio
             return
 
 
+class _Mosaik:
+    """Asks mosaik in the middle of one of its requests, and waits for the answer."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self._connection = connection
+
+    def get_related_entities(self, entities: list[str]) -> Any:
+        self._connection.recv(1)
+        self._connection.sendall(encode([REQUEST, 0, ["get_related_entities", [entities], {}]]))
+        kind, _, content = _peek(self._connection)
+        if kind != SUCCESS:
+            raise RunError(f"mosaik did not say which entities are connected: {content}")
+        return content
+
+
+def _finished(result: Any) -> Any:
+    """Run a method that yields its questions to mosaik, which `_Mosaik` has already answered."""
+    answered = None
+    try:
+        while isinstance(result, Generator):
+            answered = result.send(answered)
+    except StopIteration as stop:
+        return stop.value
+    return result
+
+
 def _peek_request(connection: socket.socket) -> tuple[int, str, list[Any], dict[str, Any]]:
-    """Read a request but for its last byte, which shows the guard that an answer is due."""
+    kind, number, content = _peek(connection)
+    with suppress(ValueError, TypeError):
+        method, args, kwargs = content
+        if kind == REQUEST:
+            return number, method, args, kwargs
+    raise RunError(_NO_MOSAIK)
+
+
+def _peek(connection: socket.socket) -> tuple[int, int, Any]:
+    """Read a message but for its last byte, which shows the guard that an answer is due."""
     length = int.from_bytes(_receive(connection, 4), "big")
     if 0 < length <= _MOST_MESSAGE_BYTES:
         text = _receive(connection, length - 1) + _receive(connection, 1, socket.MSG_PEEK)
         with suppress(ValueError, TypeError):
-            kind, number, (method, args, kwargs) = json.loads(text)
-            if kind == REQUEST:
-                return number, method, args, kwargs
-    raise RunError("the other end of the connection is no mosaik: check its address and port")
+            kind, number, content = json.loads(text)
+            return kind, number, content
+    raise RunError(_NO_MOSAIK)
 
 
 def _receive(connection: socket.socket, count: int, flags: int = 0) -> bytearray:

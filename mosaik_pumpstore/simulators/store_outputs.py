@@ -1,25 +1,62 @@
 """The outputs of a fleet of stores, and of their children."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.devices.controller import Controller
-from mosaik_pumpstore.devices.kind import BANDS, COUNTERS, NET_POWERS, STORE_INPUTS
+from mosaik_pumpstore.devices.kind import BANDS, COUNTERS, NET_POWERS, PROSPECTS, STORE_INPUTS
+from mosaik_pumpstore.devices.store import Fleet, Store
 from mosaik_pumpstore.kernel.command import DEVIATIONS, TRIPPED
-from mosaik_pumpstore.kernel.records import TRIAL
 from mosaik_pumpstore.simulators.inputs import read_back, targets_of
 from mosaik_pumpstore.simulators.outputs import EnergyCounters, Picks, Reader, reading
 
 
+def _prospect(fleet: Fleet, name: str, next_step_s: float) -> Floats:
+    if name == "soc_end":
+        return fleet.socs()
+    charge = "_charge" in name
+    if name.startswith("E_"):
+        return fleet.energy_left_mwh(charge)
+    return fleet.mean_full_power_mw(charge, next_step_s)
+
+
+def extra_info(store: Store, step_s: float) -> dict[str, Any]:
+    """Return what a controller needs to know of a store that has not joined a fleet yet."""
+    cycle, fleet = store.cycle("full"), store.fleet
+    first = {name: _prospect(fleet, name, step_s).item() for name in PROSPECTS}
+    first |= dict(zip(BANDS, (fleet.bands_kw[0] / 1000).tolist(), strict=True))
+    return {
+        "site": store.site,
+        "capacity[MWh]": store.capacity_kwh / 1000,
+        "P_rated[MW]": store.rated_kw / 1000,
+        "S_rated[MVA]": store.converter_kva / 1000,
+        **dict(zip(BANDS, (kw / 1000 for kw in store.widest_bands_kw()), strict=True)),
+        "soc_min": cycle.least_soc,
+        "soc_max": cycle.most_soc,
+        "initial_data": first | {"soc": first["soc_end"]},
+    }
+
+
 class StoreOutputs:
-    def __init__(self, controller: Controller, start_s: float) -> None:
-        self.controller, self._fleet = controller, controller.fleet
+    def __init__(self, controller: Controller, start_s: float, step_s: float) -> None:
+        self.controller, self._fleet, self._step_s = controller, controller.fleet, step_s
+        self.end_s = start_s
+        """When the step ends. On events, that is the first time at which an input could arrive."""
+        self.is_watched = False
+        """Whether any of `PROSPECTS` has been asked for."""
         self.counters = EnergyCounters(controller.rows[:, :2], start_s)
         self.logged = controller.rows[:, : len(self._fleet.kind.columns)]
         self._columns = dict(zip(self._fleet.kind.columns, controller.rows.T, strict=False))
         self._announced = np.full(len(controller.stores), -1.0)
+
+    @property
+    def is_moving(self) -> bool:
+        committed, tried = self._fleet.levels
+        return bool((committed != tried).any())
 
     def reader(self, child: str, name: str, picks: Picks) -> Reader:
         """`child` is empty for the stores themselves."""
@@ -48,13 +85,18 @@ class StoreOutputs:
         if targets_of(name)[0] in STORE_INPUTS:
             arrived = dict(zip(STORE_INPUTS, controller.inputs, strict=True))
             return lambda: np.nan_to_num(read_back(name, arrived.__getitem__))
-        if name == "soc_end":
-            return lambda: fleet.socs_in(TRIAL)
+        if name in PROSPECTS:
+            self.is_watched = True
+            return partial(self._at_the_end, name)
         if name == "P_request[MW]":
             return lambda: controller.setpoints[0].clip(-fleet.rated_kw, fleet.rated_kw) / 1000
         own = fleet.output("", name, controller.rows)
         assert own is not None, f"{fleet.kind.name} declares {name} and does not give it"
         return own
+
+    def _at_the_end(self, name: str) -> Floats:
+        with self.controller.ahead(self.end_s):
+            return _prospect(self._fleet, name, self._step_s)
 
     def _mode_changes(self, picks: Picks) -> Sequence[str | None]:
         now, modes = self._columns["mode_code"][picks], self._fleet.kind.modes

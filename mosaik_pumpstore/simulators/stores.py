@@ -19,11 +19,12 @@ from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.simulators.base import Entities, MosaikInputs, Simulator, Timing, build_meta
 from mosaik_pumpstore.simulators.inputs import Inputs, Plausible, Receiver, power_mw, targets_of
 from mosaik_pumpstore.simulators.outputs import Picks, Reader, reading
-from mosaik_pumpstore.simulators.store_outputs import StoreOutputs
+from mosaik_pumpstore.simulators.store_outputs import StoreOutputs, extra_info
 from mosaik_pumpstore.spec import parse
 from mosaik_pumpstore.time.clock import DAY_S, moment_s
 
 _FEEDBACK = ("Vm[pu]", "relief")
+_WAKING = set(STORE_INPUTS) - {*_FEEDBACK, "buffer_soc"}
 # Beyond these multiples of the store's rating, a power was probably sent in kW.
 _SITE_RATINGS, _SETPOINT_RATINGS = 100, 30
 _PRICE = Plausible(-1e4, 2e4, "prices are in EUR/MWh; is this one in another unit?")
@@ -35,6 +36,12 @@ _DRIVING_INPUTS = {
 }
 # A report draws the machines of its first few sites, and each chart takes milliseconds.
 _MOST_CHARTS = 50
+# What stands for a step on events, where one is needed.
+_USUAL_STEP_S = 900.0
+_SLEEPS = (
+    "In another process, or before mosaik 3.3, a store on events sleeps through set_data: "
+    "use a connection or a step_size"
+)
 
 
 def _ranges(rated_kw: float) -> dict[str, Plausible]:
@@ -73,15 +80,28 @@ class StoreSimulator(Simulator):
         self._stores: dict[str, Store] = {}
         self._counts_by_site = Counter[str]()
         self._stepped_tick = -1
+        self._extra_info: dict[str, Any] = {}
+        self._quiet_tick = -1
+        """A planned step at which, by mosaik's word, no connection will bring anything."""
+        self._gets_set_data = False
 
     def describe(self) -> dict[str, Any]:
         on_events, same_time = self.step_ticks is None, self.settings.same_time_feedback
         triggers = {*(_FEEDBACK if same_time else ())}
         if on_events:
-            triggers |= set(STORE_INPUTS) - {*_FEEDBACK, "buffer_soc"}
+            triggers |= _WAKING
         names = self.MODELS[0].names("in")
         others = [name for name in names if targets_of(name)[0] not in triggers]
-        return build_meta(self.MODELS, bool(triggers), others, events=on_events)
+        meta = build_meta(self.MODELS, bool(triggers), others, events=on_events)
+        return meta | {"extra_methods": ["get_extra_info"]}
+
+    @property
+    def _usual_ticks(self) -> int:
+        return self.step_ticks or max(round(_USUAL_STEP_S / self.tick_s), 1)
+
+    def get_extra_info(self) -> dict[str, Any]:
+        """Return each store's extra info by its eid."""
+        return self._extra_info
 
     def create(
         self, num: int, model: str, site: str = DEFAULT_SITE, outlook: Any = None, **params: Any
@@ -101,7 +121,11 @@ class StoreSimulator(Simulator):
                 store = build_store(self.KIND, spec, placement, series)
             except InputError as error:
                 raise InputError(f"{where}: {error}") from None
-            created += self._add(store)
+            (entity,) = self._add(store)
+            entity["extra_info"] = self._extra_info[entity["eid"]] = extra_info(
+                store, self._usual_ticks * self.tick_s
+            )
+            created.append(entity)
         return created
 
     def _add(self, store: Store) -> Entities:
@@ -130,7 +154,7 @@ class StoreSimulator(Simulator):
         for kind, stores in by_kind.items():
             own = totals[:, first : first + len(stores)]
             controller = Controller(stores, self.settings.same_time_feedback, own)
-            fleets[kind] = StoreOutputs(controller, self.start_s)
+            fleets[kind] = StoreOutputs(controller, self.start_s, self._usual_ticks * self.tick_s)
             self._first_columns[kind], first = first, first + len(stores)
         return Inputs(self, list(STORE_INPUTS), totals[np.newaxis], self._receiver), fleets
 
@@ -148,15 +172,33 @@ class StoreSimulator(Simulator):
         if time != self._stepped_tick and self.settings.same_time_feedback:
             held.forget("relief")
         self._stepped_tick = time
-        if step_ticks:
-            for fleet in fleets.values():
-                fleet.controller.step(time_s, step_ticks * self.tick_s)
-            return time + step_ticks
-        ticks = [fleet.controller.step_to_event(time_s, self.tick_s) for fleet in fleets.values()]
+        if not step_ticks:
+            return self._step_to_event(inputs, max_advance)
+        for fleet in fleets.values():
+            fleet.controller.step(time_s, step_ticks * self.tick_s)
+            fleet.end_s = time_s + step_ticks * self.tick_s
+        return time + step_ticks
+
+    def _step_to_event(self, inputs: MosaikInputs, max_advance: int) -> int | None:
+        tick, fleets = self.tick, self._running[1].values()
+        ticks = [fleet.controller.step_to_event(self.time_s(tick), self.tick_s) for fleet in fleets]
         # mosaik takes no step back, so a wake-up a day after each event would echo for ever.
         day_ticks = max(round(DAY_S / self.tick_s), 1)
-        midnight = (time // day_ticks + 1) * day_ticks
-        return self.next_tick(inputs, max_advance, midnight, time + min(ticks, default=day_ticks))
+        midnight = (tick // day_ticks + 1) * day_ticks
+        due = [midnight, tick + min(ticks, default=day_ticks), self.schedule.tick_for_setters(tick)]
+        # A reader of `soc_end` may look at any time, and what is read is known only after a step.
+        is_watched = any(fleet.is_watched for fleet in fleets)
+        may_be_watched = tick == 0 and any(fleet.is_moving for fleet in fleets)
+        if is_watched or may_be_watched or self._gets_set_data or self.schedule.setters:
+            due.append((tick // self._usual_ticks + 1) * self._usual_ticks)
+        if is_watched:
+            # A controller that sends nothing in a step still reads the state after it.
+            due.append(self.source_tick(max_advance))
+        next_tick = self.next_tick(inputs, max_advance, *due) or midnight
+        self._quiet_tick = next_tick if tick + 1 < next_tick <= max_advance else -1
+        for fleet in fleets:
+            fleet.end_s = self.time_s(max(min(next_tick, max_advance + 1), tick + 1))
+        return next_tick
 
     def _receiver(self, eid: str, attribute: str, source: str) -> Receiver:
         if (store := self._stores.get(eid)) is None:
@@ -165,6 +207,13 @@ class StoreSimulator(Simulator):
             raise InputError(
                 f"{self.sid}.{eid} got {attribute} from {source} at {self.when()}, which the "
                 f'strategy {store.spec.strategy!r} would ignore: set strategy="external"'
+            )
+        is_unannounced = self.tick == self._quiet_tick and targets_of(attribute)[0] in _WAKING
+        if is_unannounced and not (self.schedule.is_known or self._gets_set_data):
+            self._gets_set_data = True
+            self.warn(
+                f"{self.sid}.{eid} found {attribute} from {source} only at {self.when()}. "
+                f"{_SLEEPS}; from now on it looks every {self._usual_ticks * self.tick_s:g} s"
             )
         column = self._first_columns[store.kind] + store.index
         return Receiver(column, _ranges(store.rated_kw), store.site)
@@ -182,7 +231,9 @@ class StoreSimulator(Simulator):
 
     def finalize(self) -> None:
         """Say what never arrived; before the end, an event could still have brought it."""
-        for eid, store in self._stores.items() if self.tick > 0 else ():
+        on_events = self._stepped_tick >= 0 and self.step_ticks is None
+        more = f" {_SLEEPS}." if on_events and not self.schedule.is_known else ""
+        for eid, store in self._stores.items() if self.tick > 0 or on_events else ():
             spec, series = store.spec, store.strategy.context.outlook
             wanted = {f"the strategy {spec.strategy!r}": _DRIVING_INPUTS.get(spec.strategy, ())}
             if series and not series.spec.devices() and "setpoint" not in store.strategy.needs:
@@ -193,7 +244,7 @@ class StoreSimulator(Simulator):
                 if names and not any((eid, n) in self._running[0].first_sources for n in names):
                     warnings.warn(
                         f"{self.sid}.{eid} never got {' or '.join(names)}, so {reader} had "
-                        "nothing to act on: is a connection missing?",
+                        f"nothing to act on: is a connection missing?{more}",
                         PumpstoreWarning,
                         stacklevel=1,
                     )

@@ -1,11 +1,13 @@
 """A mosaik world with scripted sources and recording sinks."""
 
+import inspect
+import sys
 from itertools import pairwise
+from types import SimpleNamespace
 
 import mosaik
 import mosaik_api_v3
 import pytest
-from mosaik.starters import PythonStarter
 
 import mosaik_pumpstore
 
@@ -41,9 +43,9 @@ class Seen(dict):
     def series(self, name):
         return {time: values[name] for time, values in self.items() if name in values}
 
-    def integral(self, name, until):
+    def integral(self, name, until, since=0):
         """Return the sum of value times ticks, with each value held until the next."""
-        values = self.series(name)
+        values = {t: value for t, value in self.series(name).items() if since <= t < until}
         return sum(values[start] * (end - start) for start, end in pairwise([*values, until]))
 
 
@@ -68,10 +70,24 @@ class Sink(mosaik_api_v3.Simulator):
 
 
 class Bench(mosaik.World):
+    """It works with every mosaik from 3.2 on. `config` may also hold simulators' classes."""
+
     def __init__(self, config=None, **settings):
-        helpers = {"Source": PythonStarter(Source), "Sink": PythonStarter(Sink)}
-        config = mosaik_pumpstore.SIM_CONFIG | helpers | (config or {})
-        super().__init__(config, skip_greetings=True, configure_logging=False, **settings)
+        config = mosaik_pumpstore.SIM_CONFIG | {"Source": Source, "Sink": Sink} | (config or {})
+        classes = {name: entry for name, entry in config.items() if isinstance(entry, type)}
+        vars(sys.modules.setdefault("bench", SimpleNamespace(__spec__=None))).update(classes)
+        config |= {name: {"python": f"bench:{name}"} for name in classes}
+        quiet = {"skip_greetings": True, "configure_logging": False}
+        known = inspect.signature(mosaik.World.__init__).parameters
+        super().__init__(config, **{key: quiet[key] for key in quiet if key in known}, **settings)
+
+    if not hasattr(mosaik.World, "__enter__"):
+
+        def __enter__(self):
+            return self
+
+        def __exit__(self, *error):
+            self.shutdown()
 
     def source(self, value, every=900):
         function = value if callable(value) else lambda time: value

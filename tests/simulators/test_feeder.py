@@ -4,6 +4,7 @@ import mosaik
 import mosaik_api_v3
 import numpy as np
 import pandapower as pp
+import pandapower.networks
 import pytest
 
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
@@ -144,7 +145,8 @@ def test_follows_its_inputs_and_knows_the_share_of_storage(world, network):
     grid = world.start("Feeder").Grid(network=network, sites={"hill farm": "farm"})
     bus = grid.children_dict[grid.extra_info["sites"]["hill farm"]]
     supply(world, bus, "P_gen[MW]", lambda *_: 0.05)
-    supply(world, bus, "P_load[MW]", lambda time, *_: 0.01 * bool(time), "Battery", step_size=700)
+    store = supply(world, bus, "P_load[MW]", lambda time, *_: 0.01 * bool(time), "Battery", 700)
+    world.connect(store, bus, ("P", "P_store[MW]"))
     for name in ("P_load[MW]", "P_store[MW]", "Q_load[MVar]", "Q_store[MVar]"):
         supply(world, bus, name, lambda time, *_: 0.02 * bool(time))
     seen = listen(world, (grid, "record"))
@@ -195,6 +197,7 @@ def test_same_time_loop_gives_what_the_plain_loop_gives(world, network):
         grid = world.start("Feeder", step_size=900).Grid(network=network, vm_max_pu=1.04)
         bus = grid.children_dict["Bus-2"]
         store = supply(world, bus, "P_gen[MW]", net_feed_in, "Battery")
+    world.connect(store, bus, ("P", "P_store[MW]"), transform=lambda mw: -mw)
     world.connect(bus, store, ("Vm_trial[pu]", "vm"), ("relief_trial", "relief"), weak=True)
     seen = listen(world, (grid, "record"))
     world.run(3600, print_progress=False)
@@ -266,3 +269,34 @@ def test_bad_inputs_are_named(network):
         pytest.raises(RunError, match=r"'farm' \(bus 2\) draws 12 MW"),
     ):
         send("Bus-2", 12.0)
+
+
+def test_each_request_is_answered_before_and_during_the_run(bench):
+    answers = []
+
+    class Asker(mosaik_api_v3.Simulator):
+        def __init__(self):
+            model = {"public": True, "params": [], "attrs": ["Vm[pu]"]}
+            super().__init__({"type": "time-based", "models": {"Asker": model}})
+
+        def create(self, num, model):
+            return [{"eid": "Asker", "type": model}]
+
+        def step(self, time, inputs, max_advance):
+            answers.append((yield self.mosaik.get_data({line.full_id: ["loading[%]"]})))
+            return time + 900
+
+    def loading(more_mw):
+        net = pandapower.networks.simple_four_bus_system()
+        pp.create_load(net, 3, more_mw)
+        pp.runpp(net, numba=False)
+        return {"loading[%]": pytest.approx(net.res_line.loading_percent[0], rel=1e-6)}
+
+    with bench({"Asker": Asker}) as world:
+        grid = world.start("Feeder").Grid(network="pandapower:simple_four_bus_system")
+        bus, line = (next(c for c in grid.children if c.eid == e) for e in ("Bus-3", "Line-0"))
+        assert world.get_data([line], "loading[%]") == {line: loading(0)}
+        world.feed(bus, "P_net[MW]", lambda time: 0.01 + time / 90000)
+        world.connect(bus, world.start("Asker").Asker(), "Vm[pu]", async_requests=True)
+        world.run(1800)
+        assert answers == [{line.full_id: loading(mw)} for mw in (0.01, 0.02)]

@@ -1,5 +1,7 @@
 """The log of a hand-built world."""
 
+import warnings
+
 import pytest
 
 import mosaik_pumpstore
@@ -94,3 +96,31 @@ def test_a_run_beyond_the_years_of_the_log_is_refused(world, tmp_path):
         world.start("FlowLog", start="2300-01-01")
     with pytest.raises(InputError, match=r"until = 10000000000 is outside the years"):
         world.start("FlowLog", **CLOCK).FlowLog(folder=tmp_path, until=10**10)
+
+
+@pytest.mark.parametrize("log", ["full", "lean"])
+@pytest.mark.parametrize("until", [7200, 9000])
+def test_a_neighbours_first_value_may_come_at_any_time(bench, tmp_path, log, until):
+    """The run ends at 7200, so that the second log stays incomplete."""
+    with warnings.catch_warnings(action="ignore"), bench() as world:
+        sink = world.start("FlowLog", **CLOCK).FlowLog(folder=str(tmp_path), until=until, log=log)
+        world.connect(world.start("Load").Load(constant_kw=4), sink, "record")
+        first, second = (world.source({time: time / 100}.get) for time in (1800, 3600))
+        world.connect(first, sink, ("sent", "a"), ("held", "b"))
+        world.connect(second, sink, ("sent", "a"))
+        world.run(7200)
+    flows = read_flows(tmp_path).iloc[:7].fillna(-1)
+    assert flows["Source-0.Source.other.a"].tolist() == [-1, -1, 18, 18, 18, 18, 18]
+    assert flows["Source-0.Source.other.b"].tolist() == [-1, -1, 18, -1, -1, -1, -1]
+    assert flows["Source-1.Source.other.a"].tolist() == [-1, -1, -1, -1, 36, 36, 36]
+    summary = mosaik_pumpstore.report(tmp_path).summary
+    assert summary["sites"]["site"]["load_kwh"] == pytest.approx(summary["steps"])
+
+
+def test_the_worlds_warnings_reach_the_results(world, tmp_path):
+    logged_plant(world, tmp_path, 3600, value=lambda time: 12.0 if time == 1800 else 0.012)
+    with pytest.warns(PumpstoreWarning, match="in kW"):
+        world.run(3600)
+    (warning,) = [w for w in mosaik_pumpstore.report(tmp_path).summary["warnings"] if "kW" in w]
+    assert "got P_site_gen[MW] = 12.0" in warning
+    assert "got P_site_gen[MW] = 12.0" in (tmp_path / "report.html").read_text("utf-8")

@@ -144,3 +144,21 @@ def test_a_follower_plans_to_step_when_its_source_does():
 def test_bad_timing_is_refused(bench, name, params, message):
     with bench(time_resolution=60) as world, pytest.raises(InputError, match=message):
         world.start(name, **params)
+
+
+@pytest.mark.parametrize("name", ["PumpStore", "Load", "Meter"])
+@pytest.mark.parametrize(("tick_s", "ticks"), [(900, 900), (60, 900), (3600, 60), (0.001, 900)])
+def test_a_step_that_is_meant_in_seconds_is_questioned(name, tick_s, ticks):
+    simulator = getattr(mosaik_pumpstore, f"{name}Simulator")()
+    with pytest.warns(mosaik_pumpstore.PumpstoreWarning, match=f'write step_size="{ticks}s"'):
+        simulator.init("Sim-0", tick_s, step_size=ticks)
+
+
+@pytest.mark.parametrize(
+    ("tick_s", "step_size"),
+    [(1, 900), (900, 1), (900, 96), (60, 60), (60, 1440), (0.1, 600), (3600, 168), (900, "15min")],
+)
+def test_a_sensible_step_in_ticks_is_not_questioned(tick_s, step_size):
+    simulator = mosaik_pumpstore.PumpStoreSimulator()
+    simulator.init("Sim-0", tick_s, step_size=step_size)
+    assert not simulator.notes
