@@ -61,7 +61,9 @@ def build_site(spec: HydraulicSpec) -> Site:
     corners_m3 = np.concatenate([upper.volumes_m3, water_m3 - lower.volumes_m3])
     above_m3 = np.sort(np.clip(corners_m3, floor_m3, most_m3))
     heads_m = upper.level_m(above_m3) - lower.level_m(water_m3 - above_m3)
-    capacity_kwh = KW_PER_M3S_AND_M * float(np.trapezoid(heads_m, above_m3)) / 3600
+    # NumPy 1 and 2 have no name in common for the trapezoid rule.
+    lift_m4 = (np.diff(above_m3) * (heads_m[1:] + heads_m[:-1]) / 2).sum()
+    capacity_kwh = KW_PER_M3S_AND_M * float(lift_m4) / 3600
 
     head_min_m, head_max_m = float(heads_m[0]), float(heads_m[-1])
     if upper.natural_m3s.any() or lower.natural_m3s.any():
