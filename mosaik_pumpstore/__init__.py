@@ -7,6 +7,7 @@ costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mosaik_pumpstore import requirements as _requirements
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
 from mosaik_pumpstore.simulators.config import MODULES as _SIMULATORS
 from mosaik_pumpstore.simulators.config import SIM_CONFIG
@@ -79,12 +80,36 @@ _HOMES = {
     **{name: f"studies.{name}.study" for name in ("hosting", "risk", "size")},
     "StudyResult": "studies.result",
 }
+_NEEDS = {
+    "FeederSimulator": ("feeder",),
+    "FlowLogSimulator": ("log",),
+    **dict.fromkeys(("Result", "report"), ("report",)),
+    "run": ("run",),
+    **dict.fromkeys(("StudyResult", "risk", "sensitivity", "size", "sweep"), ("study",)),
+    "hosting": ("study", "feeder"),
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name in _NEEDS and not _requirements.is_available(*_NEEDS[name]):
+        return _stand_in(name)
+    return _load(name)
+
+
+def _load(name: str) -> Any:
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def _stand_in(name: str) -> type:
+    """Fail when called, not when looked up: mosaik hides the errors of its look-up."""
+
+    def call(_: type, /, *args: Any, **kwargs: Any) -> Any:
+        _requirements.require(*_NEEDS[name])
+        return _load(name)(*args, **kwargs)
+
+    return type(name, (), {"__new__": call, "__doc__": "Call it to learn what to install."})
 
 
 def __dir__() -> list[str]:

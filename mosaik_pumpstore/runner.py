@@ -19,6 +19,7 @@ from mosaik_pumpstore.reports.evaluation import (
     write_first_report,
     write_report,
 )
+from mosaik_pumpstore.requirements import require
 from mosaik_pumpstore.results import files
 from mosaik_pumpstore.results.files import FLOWS
 from mosaik_pumpstore.results.log import LogWriter
@@ -51,6 +52,7 @@ class Result:
     @cached_property
     def flows(self) -> "pd.DataFrame":
         """The log, indexed by UTC time, with the columns `<site>.<device>.<attribute>`."""
+        require("tables")
         assert self.folder is not None
         self._edition.check(self.folder)
         return read_flows(self.folder)
@@ -58,6 +60,7 @@ class Result:
     @property
     def sites(self) -> "pd.DataFrame":
         """The summary's figures with a row for each site; a store's are `pumpstore.in_kwh` etc."""
+        require("tables")
         import pandas as pd
 
         sites = self.summary["sites"]
@@ -81,6 +84,8 @@ def run(
     """
     if engine not in ("mosaik", "direct"):
         raise InputError(f'engine should be "mosaik" or "direct", not {engine!r}')
+    if engine == "mosaik":
+        require("engine")
     with _folder(out) as path, RunFolder(path, overwrite) as folder:
         loaded, where = given_scenario(scenario, set or {}, folder.save_input)
         built = check(loaded, where)

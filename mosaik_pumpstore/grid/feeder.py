@@ -14,6 +14,7 @@ from mosaik_pumpstore.grid.limits import violations
 from mosaik_pumpstore.grid.pandapower_logging import pandapower_silenced
 from mosaik_pumpstore.grid.solvers.flows import FIGURES, LOSSES, Flows, note_step, raise_worst
 from mosaik_pumpstore.grid.spec import GridSpec
+from mosaik_pumpstore.requirements import require
 from mosaik_pumpstore.time.clock import local_time, utc_text
 
 CASES = ("with_storage", "without_storage")
@@ -30,6 +31,7 @@ class Feeder:
     _has_changed: bool
 
     def __init__(self, spec: GridSpec, timezone: str, generator_buses: Sequence[int] = ()) -> None:
+        require("feeder")
         with pandapower_silenced(), few_collections():
             from mosaik_pumpstore.grid.model import GridModel
 

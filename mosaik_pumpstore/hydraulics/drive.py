@@ -11,6 +11,7 @@ from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.hydraulics.machines.machine import Machine, file_stamp
 from mosaik_pumpstore.hydraulics.machines.spec import DriveSpec
 from mosaik_pumpstore.hydraulics.table import PUMP
+from mosaik_pumpstore.requirements import require
 
 # The 30 kW induction machine of Morabito and Hendrick (2019) has an efficiency of 0.928 at full
 # load and 0.921 at half load. That gives its loss, and the share that does not depend on load.
@@ -109,6 +110,7 @@ def build_drive(spec: DriveSpec, machine: Machine, regulation: str) -> Drive:
         motor_loss, converter_loss = factor * motor_loss, factor * converter_loss
     loss_map = None
     if spec.efficiency_map:
+        require("files")
         from mosaik_pumpstore.hydraulics.machines.drive_file import read_losses
 
         stamp = file_stamp(spec.efficiency_map)

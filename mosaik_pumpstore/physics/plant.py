@@ -18,6 +18,7 @@ from mosaik_pumpstore.hydraulics.table import MODES, PUMP, TURBINE
 from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, LEAST_REQUEST_KW, NEAREST
 from mosaik_pumpstore.physics.curves import curve_columns
 from mosaik_pumpstore.physics.operating_point import OperatingPoint, bands_kw, point_at
+from mosaik_pumpstore.requirements import require
 from mosaik_pumpstore.spec import parse
 
 if TYPE_CHECKING:
@@ -186,6 +187,7 @@ class Plant:
             A column for each attribute of an `OperatingPoint`. Each unbroken band has 50 evenly
             spaced powers, its ends among them; a fixed operating point has one row.
         """
+        require("tables")
         import pandas as pd
 
         head_m = self._head_m(static_head_m)
@@ -323,6 +325,7 @@ class Plant:
         return f"at {head_m:.4g} m the plant {' and '.join(parts)}"
 
     def _frame(self, rows: Sequence[Mapping[str, object]]) -> "pd.DataFrame":
+        require("tables")
         import pandas as pd
 
         frame = pd.DataFrame(rows)

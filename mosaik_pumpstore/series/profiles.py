@@ -2,22 +2,14 @@
 
 import warnings
 from functools import lru_cache
-from importlib.util import find_spec
 
 import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
-from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.series.steps import Steps
 from mosaik_pumpstore.time import zones
 
 STEP_S = 900.0
-
-
-def require_demandlib() -> None:
-    """Say how to get the profiles, if they are not installed."""
-    if find_spec("demandlib") is None:
-        raise InputError("standard load profiles need demandlib: pip install demandlib")
 
 
 @lru_cache(maxsize=64)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.requirements import require
 from mosaik_pumpstore.series.messages import Remarks, option
 from mosaik_pumpstore.series.readers import columns, origins, statements
 from mosaik_pumpstore.series.readers.column_units import likely_unit, table_unit
@@ -111,6 +112,7 @@ def _location(table: Table, spec: PVSpec) -> tuple[float, float]:
 
 def pv_per_kwp(table: Table, index: int, spec: PVSpec, zone: str | None) -> Reading:
     """Return the power of 1 kWp in kW: Hay-Davies sky, Faiman temperature, Huld silicon module."""
+    require("weather")
     import pvlib
 
     light = read_weather(table, index, spec, zone)

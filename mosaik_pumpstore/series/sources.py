@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.requirements import require
 from mosaik_pumpstore.series import profiles
 from mosaik_pumpstore.series.source import Source, YearlySource
 from mosaik_pumpstore.series.spec import LoadSpec, PVSpec, SeriesSpec, WindSpec
@@ -58,7 +59,7 @@ def open_any(spec: SeriesSpec | PVSpec, timezone: str | None) -> Source:
 
 
 def _open(kind: "Kind", spec: "AnySpec", path: str, zone: str | None) -> Source:
-    # The readers need libraries that the core does not bring.
+    require("pv_files" if kind == "pv" else "files")
     from mosaik_pumpstore.series.file_sources import open_file
 
     return open_file(kind, spec, path, zone)
@@ -77,7 +78,7 @@ def _standard_profile(profile: str, annual_kwh: float, zone: str) -> Source:
             "public holidays count as ordinary days"
         ],
     }
-    profiles.require_demandlib()
+    require("profiles")
     return _profile_of_one_kwh(profile, zone).scaled(annual_kwh, facts)
 
 

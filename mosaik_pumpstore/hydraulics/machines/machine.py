@@ -13,6 +13,7 @@ from mosaik_pumpstore.hydraulics.machines.maps import Map, reynolds_step_up
 from mosaik_pumpstore.hydraulics.machines.prediction import BestPoint
 from mosaik_pumpstore.hydraulics.machines.spec import CurveSpec, MachineSpec, TableFileSpec
 from mosaik_pumpstore.hydraulics.table import KW_PER_M3S_AND_M, PUMP, TURBINE
+from mosaik_pumpstore.requirements import require
 
 SPEED_RATIOS = (0.3, 1.2)  # assumed
 MOTOR_SIZES_KW = (
@@ -182,6 +183,7 @@ def _data_sheet_point(spec: MachineSpec) -> BestPoint:
 
 
 def _read(curve: CurveSpec, direction: int, spec: MachineSpec, warnings: list[str]) -> Map:
+    require("files")
     from mosaik_pumpstore.hydraulics.machines.measured import read_map
 
     speed_rpm = (spec.turbine_speed_rpm if direction == TURBINE else None) or spec.speed_rpm

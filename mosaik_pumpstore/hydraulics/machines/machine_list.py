@@ -6,6 +6,7 @@ from pathlib import Path
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest_key
 from mosaik_pumpstore.hydraulics.machines.spec import MachineSpec
+from mosaik_pumpstore.requirements import require
 from mosaik_pumpstore.spec import parse
 
 MAX_MACHINES = 500
@@ -34,6 +35,7 @@ def _from_toml(path: Path) -> dict[str, dict[str, object]]:
 
 
 def _from_sheet(path: Path) -> dict[str, dict[str, object]]:
+    require("files")
     from mosaik_pumpstore.hydraulics.machines.columns import read_rows
     from mosaik_pumpstore.series.readers.cells import decimal_mark, parse_numbers
 

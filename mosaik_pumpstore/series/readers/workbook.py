@@ -13,6 +13,7 @@ from xml.parsers import expat
 import pyarrow as pa
 
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.requirements import require
 from mosaik_pumpstore.series import limits
 from mosaik_pumpstore.series.messages import listed, option, quoted
 from mosaik_pumpstore.series.readers.numerals import typed_text, with_plain_blanks
@@ -50,6 +51,7 @@ def text_column(cells: Iterable[str]) -> pa.Array:
 
 def split_workbook(path: str, data: bytes, sheet: str | None) -> list[pa.Array]:
     """Return the cells of the named sheet, or of the only one with data, by column."""
+    require("workbook")
     import openpyxl
 
     try:

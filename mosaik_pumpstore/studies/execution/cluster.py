@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from mosaik_pumpstore.errors import InputError, RunError
+from mosaik_pumpstore.requirements import require
 from mosaik_pumpstore.scenario.file_names import map_files
 from mosaik_pumpstore.studies import inputs
 from mosaik_pumpstore.studies.execution.evaluator import Case, Evaluator, Job, Reply
@@ -42,10 +43,9 @@ class _Parcel(NamedTuple):
 
 class Cluster:
     def __init__(self, job: Job, address: str, paths: list[str], versions: dict[str, str]) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
+        require("cluster")
+        from distributed import Client
+
         try:
             self._client = Client(address, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:
