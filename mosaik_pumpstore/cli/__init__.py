@@ -1,4 +1,4 @@
-"""The `pumpstore` command. Each command imports its numerical libraries only when it runs."""
+"""The `pumpstore` command. Each command imports its libraries only when it runs."""
 
 import atexit
 import functools
@@ -8,22 +8,19 @@ import os
 import sys
 import warnings
 
-import typer
-
-from mosaik_pumpstore.cli import inspect, machine, report, scenarios, serve, studies
-from mosaik_pumpstore.cli.terminal import guarded_streams, print_error, warn
+from mosaik_pumpstore.cli.streams import error_text, guarded_streams, print_plain
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning, RunError
+from mosaik_pumpstore.requirements import require
 
-app = typer.Typer(
-    help="Micro pumped-hydro storage: simulate a site or a feeder, and see whether the plant pays.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for module in (scenarios, report, inspect, studies, serve):
-    app.add_typer(module.app)
-app.add_typer(machine.app, name="machine")
+_NEEDS = {
+    "run": ("run",),
+    "check": ("scenario",),
+    "init": ("example",),
+    "report": ("report",),
+    "inspect": ("inspect",),
+    **dict.fromkeys(("risk", "sensitivity", "size", "sweep"), ("study",)),
+    "hosting": ("study", "feeder"),
+}
 
 
 def main() -> None:
@@ -32,23 +29,36 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page has no arrows
     atexit.register(gc.freeze)  # Or the exit spends up to a second searching for garbage.
+    command, *arguments = sys.argv[1:] or [""]
+    show = print_plain
     # A run builds its parts twice, to check and to step them, and each time they warn.
-    warn_once = functools.cache(warn)
+    warn_once = functools.cache(lambda message: show(f"Warning: {message}", "yellow"))
     with guarded_streams(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", PumpstoreWarning)
         warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
         try:
+            if command == "serve":
+                from mosaik_pumpstore.cli.serve import serve
+
+                sys.exit(serve(arguments))
+            require("commands", *(() if "--help" in arguments else _NEEDS.get(command, ())))
+            from mosaik_pumpstore.cli.commands import app
+            from mosaik_pumpstore.cli.terminal import print_message
+
+            show = print_message
             app()
+        except KeyboardInterrupt:
+            sys.exit(130)
         except (InputError, RunError, OSError) as error:
-            print_error(error)
+            show(error_text(error), "red")
             sys.exit(2 if isinstance(error, InputError) else 1)
         except Exception as error:
             if os.environ.get("PUMPSTORE_TRACEBACK"):
                 raise
-            print_error(
-                error,
+            fault = (
                 f"Error: {type(error).__name__}: {error}\nThis is a fault in mosaik-pumpstore. "
-                "To report it, run again with PUMPSTORE_TRACEBACK=1.",
+                "To report it, run again with PUMPSTORE_TRACEBACK=1."
             )
+            show(error_text(error, fault), "red")
             sys.exit(1)

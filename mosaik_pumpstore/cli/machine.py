@@ -13,6 +13,7 @@ from mosaik_pumpstore.cli.options import JsonOption, OverwriteOption, with_optio
 from mosaik_pumpstore.cli.terminal import print_json, print_table, stdout, warn
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.paths import user_path
+from mosaik_pumpstore.requirements import require
 
 if TYPE_CHECKING:
     from mosaik_pumpstore.hydraulics.machines.spec import MachineSpec
@@ -127,6 +128,7 @@ def show(
 
     about = machine.describe()
     if out:
+        require("page")
         from mosaik_pumpstore.reports.machine_page import machine_sections
         from mosaik_pumpstore.reports.page import write_page
 

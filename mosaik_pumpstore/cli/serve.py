@@ -1,45 +1,42 @@
-"""`pumpstore serve`: one simulator in a process of its own."""
+"""`pumpstore serve`: one simulator in a process of its own. It needs neither Typer nor rich."""
 
+import argparse
 import ipaddress
 import signal
 import socket
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Annotated
+from typing import Any
 
-import typer
-
-from mosaik_pumpstore.cli.terminal import print_error, stderr, warn
+from mosaik_pumpstore.cli.streams import error_text, print_plain
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.simulators.config import SIM_CONFIG
 
-app = typer.Typer()
-
+SUMMARY = "Run one simulator for one mosaik run. Without HOST:PORT, wait for its `connect` mode."
 _HOST, _PORT = "127.0.0.1", 5678
 _CONNECT_TIMEOUT_S = 10
 
 
-@app.command()
-def serve(
-    name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {', '.join(SIM_CONFIG)}.")],
-    address: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="[HOST:PORT]",
-            help="Connect to a mosaik that waits here: %(addr)s in its `cmd` mode.",
-        ),
-    ] = None,
-    host: Annotated[
-        str | None, typer.Option(help=f"Listen on this address instead of {_HOST}.")
-    ] = None,
-    port: Annotated[
-        int | None,
-        typer.Option(min=0, max=65535, help=f"Listen on this port instead of {_PORT}; 0 for any."),
-    ] = None,
-) -> None:
-    """Run one simulator for one mosaik run. Without HOST:PORT, wait for its `connect` mode."""
-    name = _known(name)
+class _Unavailable:
+    """Stands for a simulator that lacks a package, so that mosaik learns why."""
+
+    def __init__(self, error: InputError) -> None:
+        self.meta: dict[str, Any] = {}
+        self._error = error
+
+    def init(self, *_: Any, **__: Any) -> None:
+        raise self._error
+
+    def finalize(self) -> None:
+        pass
+
+
+def serve(arguments: Sequence[str]) -> int:
+    """Run the command, and return its exit code."""
+    given = _parser().parse_intermixed_args(arguments)
+    name, address, host, port = _known(given.name), given.address, given.host, given.port
     if address and (host is not None or port is not None):
         raise InputError("give either HOST:PORT to connect to, or --host and --port to listen on")
     from mosaik_pumpstore.simulators import serving
@@ -50,7 +47,10 @@ def serve(
         # Before the slow imports, since mosaik times the connection and `init` apart.
         connection = _connect(address)
         guard = serving.guard(connection)
-        simulator = serving.new_simulator(name)
+        try:
+            simulator = serving.new_simulator(name)
+        except InputError as error:
+            simulator = _Unavailable(error)
     else:
         simulator = serving.new_simulator(name)
         connection = _accept(name, host or _HOST, _PORT if port is None else port)
@@ -59,7 +59,7 @@ def serve(
     codes = [0]
 
     def failed(error: Exception) -> None:
-        print_error(error)
+        print_plain(error_text(error))
         codes.append(2 if isinstance(error, InputError) else 1)
 
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
@@ -75,7 +75,29 @@ def serve(
     if guard:
         guard.kill()
         guard.communicate()
-    raise typer.Exit(codes[-1])
+    return codes[-1]
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("pumpstore serve", description=SUMMARY, allow_abbrev=False)
+    parser.add_argument("name", metavar="NAME", help=f"One of {', '.join(SIM_CONFIG)}.")
+    parser.add_argument(
+        "address",
+        nargs="?",
+        metavar="HOST:PORT",
+        help="Connect to a mosaik that waits here: %%(addr)s in its `cmd` mode.",
+    )
+    parser.add_argument("--host", help=f"Listen on this address instead of {_HOST}.")
+    parser.add_argument(
+        "--port", type=_port, help=f"Listen on this port instead of {_PORT}; 0 for any."
+    )
+    return parser
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 2**16):
+        raise argparse.ArgumentTypeError(f"should be from 0 to 65535, not {text!r}")
+    return int(text)
 
 
 def _known(name: str) -> str:
@@ -111,9 +133,9 @@ def _accept(name: str, host: str, port: int) -> socket.socket:
     with server:
         host, port = server.getsockname()[:2]
         if not ipaddress.ip_address(host).is_loopback:
-            warn(
-                "mosaik's protocol has no password: whoever reaches this port can read and write "
-                "your files and run code as you"
+            print_plain(
+                "Warning: mosaik's protocol has no password: whoever reaches this port can read "
+                "and write your files and run code as you"
             )
-        stderr.print(f"{name} waits for mosaik at {host}:{port}")
+        print_plain(f"{name} waits for mosaik at {host}:{port}")
         return server.accept()[0]

@@ -1,46 +1,16 @@
-"""All that reaches the terminal. Control characters in users' names are shown, not obeyed."""
+"""Tables, colours and progress bars. As in `streams`, control characters are shown."""
 
 import json
-import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import IO, Any
 
 import typer
 from rich.console import Console
 from rich.text import Text
 
+from mosaik_pumpstore.cli.streams import message_lines, one_line
 from mosaik_pumpstore.errors import printable
-
-
-def one_line(text: str) -> str:
-    return printable(text).replace("\n", "\\u000a")
-
-
-class _GuardedStream:
-    """For what does not go through a console: usage errors, JSON, and libraries' messages."""
-
-    def __init__(self, stream: IO[str]) -> None:
-        self.unguarded = stream
-
-    def write(self, text: str) -> int:
-        if not isinstance(text, str):
-            raise TypeError("write() takes text")  # Typer finds out by trying.
-        self.unguarded.write(printable(text.replace("\r\n", "\n")))
-        return len(text)
-
-    def writelines(self, lines: Iterable[str]) -> None:
-        self.write("".join(lines))
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(self.unguarded, name)
-
-
-@contextmanager
-def guarded_streams() -> Iterator[None]:
-    streams: Any = _GuardedStream(sys.stdout), _GuardedStream(sys.stderr)
-    with redirect_stdout(streams[0]), redirect_stderr(streams[1]):
-        yield
 
 
 class _Console(Console):
@@ -70,9 +40,7 @@ stderr = _Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
 def print_message(message: str, style: str = "") -> None:
-    """Print to standard error. Further lines are indented, so none passes for a new message."""
-    first, *rest = message.split("\n")
-    for line in (first, *(f"  {line.removeprefix('  ')}" for line in rest)):
+    for line in message_lines(message):
         stderr.print(line, style=style)
 
 
@@ -113,12 +81,6 @@ def print_json(result: object) -> None:
 
 def warn(message: str) -> None:
     print_message(f"Warning: {message}", "yellow")
-
-
-def print_error(error: BaseException, message: str = "") -> None:
-    """Print an error with its notes, which say where unfinished work is kept."""
-    lines = [message or f"Error: {error}", *getattr(error, "__notes__", ())]
-    print_message("\n".join(lines), "red")
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from mosaik_pumpstore import InputError
-from mosaik_pumpstore.cli import app
+from mosaik_pumpstore.cli.commands import app
 
 
 def refusal(*arguments):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from mosaik_pumpstore import InputError, PumpstoreWarning, report, run, sweep
-from mosaik_pumpstore.cli import terminal
+from mosaik_pumpstore.cli import streams, terminal
 
 NAME = "a\x1b]0;x\x07\x9b2J\u202e\r<a href=x>"
 SHOWN = r"\u001b]0;x\u0007\u009b2J\u202e\u000d"
@@ -89,7 +89,7 @@ def test_a_line_break_in_a_name_starts_no_line_of_its_own(capsys):
 
 
 def test_colours_of_our_own_pass_the_guard(capsys):
-    with terminal.guarded_streams():
+    with streams.guarded_streams():
         type(terminal.stdout)(force_terminal=True, color_system="standard", no_color=False).print(
             NAME, style="red", markup=False, highlight=False
         )
