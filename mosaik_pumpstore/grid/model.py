@@ -20,6 +20,7 @@ from mosaik_pumpstore.grid.solvers.newton import MatrixSolver, disagreement
 from mosaik_pumpstore.grid.solvers.reference import ReferenceSolver, imported_mw, solve_as_saved
 from mosaik_pumpstore.grid.solvers.short_circuit import ShortCircuit, Strength, upstream_strengths
 from mosaik_pumpstore.grid.spec import GridSpec
+from mosaik_pumpstore.requirements import install_command
 
 
 class GridModel:
@@ -66,6 +67,11 @@ class GridModel:
         self.solver: MatrixSolver | ReferenceSolver = fast or self.reference
         if not fast:
             self._warn(f"solved by pandapower.runpp, hundreds of times slower, because {reason}")
+        elif not fast.has_lightsim2grid:
+            self.notes.append(
+                "solved without lightsim2grid, to the same tolerance but more slowly on large "
+                f"networks: {install_command('fast_newton')}"
+            )
 
     def strength(self, position: int) -> Strength | None:
         """Return the short-circuit power and R/X at a bus, or None if they cannot be found."""

@@ -10,7 +10,10 @@ import re
 from collections import Counter
 from typing import Any
 
+import pandapower
+
 from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.requirements import release
 
 # These hold objects that act on a network. None is ever run, so its class need not be installed.
 IDLE_TABLES = ("controller", "output_writer", "protection")
@@ -109,7 +112,7 @@ def _check_text(text: str, place: str) -> None:
         rewritten(text, place)
 
 
-def _object(saved: dict[str, Any], place: str) -> dict[str, Any]:
+def _object(saved: dict[str, Any], place: str) -> dict[str, Any] | None:
     kind = str(saved["_module"]), str(saved.get("_class"))
     content = saved.get("_object")
     options = {key: value for key, value in saved.items() if key not in ("_module", "_object")}
@@ -139,6 +142,8 @@ def _object(saved: dict[str, Any], place: str) -> dict[str, Any]:
         content = data_only(content, place)
     else:
         content = rewritten(content, place)
+    if kind == _GEO_TABLE and release(pandapower.__version__) < (3,):
+        return None  # It would hand the text to GDAL, which opens files and addresses.
     return {"_module": kind[0], "_object": content, **_members(options, place)}
 
 

@@ -14,6 +14,9 @@ Point = tuple[float, float]
 def coordinates(net: pandapowerNet, topology: Topology) -> dict[int, Point]:
     """Return x and y by bus index. Geodata is used if every bus has it and it is not one spot."""
     cells = net.bus.get("geo", {})
+    if not len(cells) and {"x", "y"} <= set(getattr(net.get("bus_geodata"), "columns", ())):
+        rows = net.bus_geodata[["x", "y"]].itertuples()  # pandapower 2
+        cells = {bus: {"coordinates": point} for bus, *point in rows}
     points = {bus: point for bus in topology.buses if (point := _point(cells.get(bus)))}
     if len(points) == len(topology.buses) and len(set(points.values())) > 1:
         return points

@@ -7,6 +7,7 @@ import inspect
 import io
 import json
 import zipfile
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from mosaik_pumpstore.grid.network.topology import hint
 from mosaik_pumpstore.grid.network.versions import converted
 from mosaik_pumpstore.grid.network.workbook import from_workbook
 from mosaik_pumpstore.grid.pandapower_logging import pandapower_silenced
+from mosaik_pumpstore.requirements import release, require
 
 MAX_FILE_MB = 200
 _PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
@@ -89,18 +91,15 @@ def _built_in(name: str) -> pandapowerNet:
 
 @functools.lru_cache(maxsize=1)
 def _simbench(code: str) -> pandapowerNet:
-    try:
-        import simbench
-    except ImportError:
-        raise InputError(
-            f"grid.network: simbench:{code} needs the simbench package; "
-            "install it with: pip install simbench"
-        ) from None
+    require("simbench")
+    import simbench
+
     codes = simbench.collect_all_simbench_codes()
     if code not in codes:
         raise InputError(f"grid.network: SimBench has no code {code!r}; {hint(code, codes)}")
     option = "future.no_silent_downcasting"  # simbench sets it and leaves it set.
-    with pd.option_context(option, pd.get_option(option)):
+    has_option = (2, 2) <= release(pd.__version__) < (3,)
+    with pd.option_context(option, pd.get_option(option)) if has_option else nullcontext():
         return simbench.get_simbench_net(code)
 
 
@@ -205,4 +204,4 @@ def _from_json(path: Path, content: bytes) -> tuple[pandapowerNet, bool]:
     idle = {name: tables.pop(name, None) for name in data_only.IDLE_TABLES}
     net = pandapower.from_json_string(json.dumps(data_only.data_only(document)))
     controllers = idle["controller"].get("_object") if isinstance(idle["controller"], dict) else ""
-    return converted(net), "_module" in str(controllers)
+    return converted(net, path), "_module" in str(controllers)

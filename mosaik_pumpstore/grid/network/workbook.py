@@ -12,6 +12,7 @@ from pandapower.io_utils import from_dict_of_dfs
 from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.grid.network.data_only import IDLE_TABLES, check_dtype, data_only, rewritten
 from mosaik_pumpstore.grid.network.versions import converted
+from mosaik_pumpstore.requirements import require
 
 MOST_CELLS = 20_000_000
 _MOST_ROWS = 2**20  # Excel's own limit
@@ -24,6 +25,7 @@ _JSON_COLUMNS = ["object", "recycle", "q_max_characteristic", "q_min_characteris
 
 def from_workbook(path: Path, content: bytes) -> tuple[pandapowerNet, bool]:
     """Return the network, and whether it had controllers."""
+    require("workbook")
     _check_extent(path, content)
     sheets = pd.read_excel(io.BytesIO(content), sheet_name=None, index_col=0, engine="openpyxl")
     for name in sheets.keys() & _SWITCHED:
@@ -41,7 +43,7 @@ def from_workbook(path: Path, content: bytes) -> tuple[pandapowerNet, bool]:
     # pandapower 3.5 fails on the sheets of geodata that versions 1 and 2 wrote.
     points = sheets.pop("bus_geodata", None)
     sheets.pop("line_geodata", None)
-    net = converted(from_dict_of_dfs(sheets))
+    net = converted(from_dict_of_dfs(sheets), path)
     if points is not None:
         net.bus["geo"] = {
             bus: json.dumps({"type": "Point", "coordinates": [x, y]})

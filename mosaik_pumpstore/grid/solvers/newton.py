@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from lightsim2grid.algorithm import NRSing_KLU
 
 from mosaik_pumpstore.arrays import Bools, Complexes, Floats, Ints
 from mosaik_pumpstore.compiling import compiled
@@ -11,9 +10,11 @@ from mosaik_pumpstore.grid.solvers.flows import FIGURES, IMPORT, LOSSES, Flows, 
 from mosaik_pumpstore.grid.solvers.impedance import impedance_model, iterate
 from mosaik_pumpstore.grid.solvers.matrix import Matrix
 from mosaik_pumpstore.grid.solvers.reference import MAX_ITERATIONS, ReferenceSolver
+from mosaik_pumpstore.grid.solvers.sparse_newton import SparseNewton
+from mosaik_pumpstore.requirements import is_available
 
 _TOLERANCE_MVA = 1e-8  # As runpp's.
-_ITERATION, _NEWTON = "current iteration", "lightsim2grid"
+_ITERATION = "current iteration"
 
 # numba takes much longer to recognise a named tuple than a plain one.
 _Ends = tuple[Ints, Ints, Complexes, Complexes, Ints, Floats, Bools]
@@ -29,7 +30,13 @@ class MatrixSolver:
 
     def __init__(self, matrix: Matrix, branches: int, transformers: int, import_mw: float) -> None:
         self.matrix = matrix
-        self._newton = NRSing_KLU()
+        self.has_lightsim2grid = is_available("fast_newton")
+        if self.has_lightsim2grid:
+            from lightsim2grid.algorithm import NRSing_KLU
+
+            self._newton, self._newton_name = NRSing_KLU(), "lightsim2grid"
+        else:
+            self._newton, self._newton_name = SparseNewton(), "Newton-Raphson on SciPy"
         self._branches, self._transformers = branches, transformers
         weights = np.zeros(len(matrix.voltage))
         weights[matrix.slack] = 1 / len(matrix.slack)
@@ -52,8 +59,8 @@ class MatrixSolver:
     def name(self) -> str:
         """The methods that have settled a power flow, or else the one that will be tried first."""
         if self._iterated and self._used_newton:
-            return f"{_ITERATION} and, where that did not settle, {_NEWTON}"
-        return _NEWTON if self._used_newton or not self._impedance else _ITERATION
+            return f"{_ITERATION} and, where that did not settle, {self._newton_name}"
+        return self._newton_name if self._used_newton or not self._impedance else _ITERATION
 
     def forget_methods(self) -> None:
         """Leave the power flows so far out of `name`."""
