@@ -3,11 +3,12 @@
 import asyncio
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import mosaik
-from mosaik.starters import PythonStarter
+from mosaik.async_scenario import Entity
 
 from mosaik_pumpstore.garbage import few_collections
 from mosaik_pumpstore.results.log import LogWriter
@@ -17,6 +18,16 @@ from mosaik_pumpstore.simulators.flowlog import ScenarioLogSimulator
 from mosaik_pumpstore.simulators.wiring import SCENARIO_CONFIG, Wiring, until_ticks
 
 _PROGRESS_EVERY_S = 0.25
+# Before 3.6, mosaik starts a simulator only by its name, and without arguments.
+_writer = ContextVar[LogWriter]("writer")
+
+if not hasattr(Entity, "children_dict"):  # New in 3.6, and the wiring finds its buses by it.
+    _by_eid = property(lambda self: {child.eid: child for child in self.children})
+    Entity.children_dict = _by_eid  # type: ignore[assignment, misc]
+
+
+def _log_simulator() -> ScenarioLogSimulator:
+    return ScenarioLogSimulator(_writer.get())
 
 
 def run_world(
@@ -28,24 +39,25 @@ def run_world(
     stores: SiteStores | None = None,
 ) -> None:
     """Log a scenario's flows into `folder`, through the caller's writer if there is one."""
-    if log is not None:
-        sim_config = sim_config | {"FlowLog": PythonStarter(ScenarioLogSimulator, args=(log,))}
     with few_collections():
-        _run_on_own_loop(
-            _simulate(scenario, stores or check(scenario, "").stores, folder, progress, sim_config)
-        )
+        stores = stores or check(scenario, "").stores
+        _run_on_own_loop(_simulate(scenario, stores, folder, log, progress, sim_config))
 
 
 async def _simulate(
     scenario: Scenario,
     stores: SiteStores,
     folder: Path,
+    log: LogWriter | None,
     progress: Callable[[float], None] | None,
     sim_config: Any,
 ) -> None:
+    if log is not None:
+        _writer.set(log)
+        sim_config = sim_config | {"FlowLog": {"python": f"{__name__}:_log_simulator"}}
     # mosaik's cache is the faster way to pass values, but it grows while any simulator sleeps.
     cache = not scenario.time.events
-    world = mosaik.AsyncWorld(sim_config, cache=cache, configure_logging=False, skip_greetings=True)
+    world = mosaik.AsyncWorld(sim_config, cache=cache, skip_greetings=True)
     try:
         await Wiring(world, scenario, stores).build(folder)
         run = asyncio.create_task(world.run(until_ticks(scenario), print_progress=False))
