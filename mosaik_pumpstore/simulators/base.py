@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from functools import cached_property
 from numbers import Real
 from typing import Annotated, Any, ClassVar, Self
@@ -15,7 +15,7 @@ from mosaik_pumpstore.bounds import LARGEST, SMALLEST_POSITIVE, shown, unwritabl
 from mosaik_pumpstore.devices.kind import Model
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.simulators.outputs import Outputs, Picks, Reader, Request
-from mosaik_pumpstore.simulators.scheduler import Schedule
+from mosaik_pumpstore.simulators.scheduler import Schedule, local_version
 from mosaik_pumpstore.spec import Spec, parse
 from mosaik_pumpstore.time.clock import DAY_S, HOUR_S, Moment, Zone, duration_s, moment_s, utc_text
 
@@ -39,14 +39,16 @@ def build_meta(
         }
         if hybrid:
             entry["non-persistent"] = event_names
-            if model.any_inputs:
-                entry["non-trigger"] = list(non_trigger)
-            else:
-                entry["trigger"] = [name for name in model.names("in") if name not in non_trigger]
+            entry["trigger"] = [name for name in model.names("in") if name not in non_trigger]
         if model.any_inputs:
             entry["any_inputs"] = True
         described[model.name] = entry
     return {"api_version": "3.0", "type": "hybrid" if hybrid else "time-based", "models": described}
+
+
+def unwrapped(record: Any) -> Any:
+    """Return a `record` without the list that shields it from an old mosaik."""
+    return record[0] if isinstance(record, list) and len(record) == 1 else record
 
 
 def _is_whole(number: float) -> bool:
@@ -99,6 +101,8 @@ class Simulator(mosaik_api_v3.Simulator):
     SETTINGS: ClassVar[type[Timing]] = Timing
     COUNTS_ENERGY: ClassVar[bool] = True
     """Unless nobody can ask for the energy counters."""
+    mosaik: Any = None
+    """A world sets it. A program may also call a simulator's methods without one."""
 
     def __init__(self) -> None:
         super().__init__(build_meta(self.MODELS, hybrid=True))
@@ -123,7 +127,16 @@ class Simulator(mosaik_api_v3.Simulator):
         self.start_s = moment_s(self.settings.start or "1970-01-01T00:00Z", self.timezone)
         self.step_ticks = self._ticks(self.settings.step_size, "step_size" in params)
         self._question_step_size()
+        self._mosaik_version = local_version(self.mosaik)
         self.meta = self.describe()  # type: ignore[assignment]
+        if self.meta["type"] != "time-based" and not self.has_mosaik(3, 1):
+            follows = isinstance(self.settings, Following)
+            raise InputError(
+                f"starting {sid}: to step on events it needs mosaik 3.2, and this is "
+                f"{'.'.join(map(str, self._mosaik_version or ()))}: give it a step_size and "
+                f"{'follow_inputs' if follows else 'same_time_feedback'}=False, or run "
+                'pip install "mosaik>=3.2"'
+            )
         return self.meta
 
     def describe(self) -> dict[str, Any]:
@@ -213,7 +226,7 @@ class Simulator(mosaik_api_v3.Simulator):
         In a closed loop, it names the very next tick for the loop's own sake. To plan a step there
         would start the loop again, and so on at every tick.
         """
-        is_echo = max_advance == self.tick and self.schedule.is_local_loop
+        is_echo = max_advance == self.tick and self.schedule.may_echo
         return None if is_echo or max_advance < self.tick else max_advance + 1
 
     def checked_site(self, site: Any, model: str) -> str:
@@ -231,7 +244,11 @@ class Simulator(mosaik_api_v3.Simulator):
                 'as in start="2016-01-01", timezone="Europe/Berlin"'
             )
 
-    def records(self, values: Reader, abouts: Reader) -> Callable[[], list[dict[str, object]]]:
+    def has_mosaik(self, *version: int) -> bool:
+        """A mosaik in another process does not tell its version, and is taken to be new enough."""
+        return (self._mosaik_version or version) >= version
+
+    def records(self, values: Reader, abouts: Reader) -> Reader:
         """Return a reader of devices' `record`. They describe themselves only at time 0."""
 
         def read() -> list[dict[str, object]]:
@@ -244,4 +261,5 @@ class Simulator(mosaik_api_v3.Simulator):
                     record |= {"about": about, **clock}
             return records
 
-        return read
+        # mosaik 3.2 merges a value that is a dict with the one before it, and fails on other keys.
+        return read if self.has_mosaik(3, 3) else lambda: [[record] for record in read()]

@@ -17,7 +17,7 @@ from mosaik_pumpstore.grid.feeder import Feeder
 from mosaik_pumpstore.grid.readings import Readings
 from mosaik_pumpstore.grid.spec import GridSpec
 from mosaik_pumpstore.simulators import feeder_models
-from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs
+from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs, unwrapped
 from mosaik_pumpstore.simulators.feeder_models import RESULT_COLUMNS, TABLES, ControlledGenSpec
 from mosaik_pumpstore.simulators.inputs import Inputs, Receiver, power_mw, read_back
 from mosaik_pumpstore.simulators.outputs import Request
@@ -306,12 +306,12 @@ class FeederSimulator(StoreAwareSimulator):
                 shifting.signals = shifting.signals._replace(relief=self._relief)
                 self._next_relief = shifting.shift(flows).relief
 
-    def _record(self) -> dict[str, Any]:
-        feeder = self._feeder
-        (record,) = self._read_record()
+    def _record(self) -> object:
+        feeder, (sent,) = self._feeder, self._read_record()
+        record = unwrapped(sent)
         findings = feeder.changed_findings()
         # A later round's record replaces an earlier one's, which the log may not have seen.
         if findings or self._worst_tick == self.tick:
             record["facts"] = findings or feeder.findings()
             self._worst_tick = self.tick
-        return record
+        return sent

@@ -20,7 +20,14 @@ from mosaik_pumpstore.results.cautions import listed
 from mosaik_pumpstore.results.files import log_order
 from mosaik_pumpstore.results.log import LogWriter
 from mosaik_pumpstore.scenario.schema import Scenario
-from mosaik_pumpstore.simulators.base import Following, MosaikInputs, MosaikOutputs, Simulator
+from mosaik_pumpstore.simulators.base import (
+    Following,
+    MosaikInputs,
+    MosaikOutputs,
+    Simulator,
+    build_meta,
+    unwrapped,
+)
 from mosaik_pumpstore.spec import FileName, Spec, parse
 from mosaik_pumpstore.time.clock import check_loggable, utc_text
 
@@ -85,8 +92,10 @@ class _Log:
         self.finished = False
 
     def step(self, tick: int, arrived: dict[str, dict[str, Any]]) -> None:
+        records = {source: unwrapped(sent) for source, sent in arrived.get("record", {}).items()}
         if self._row_tick < 0:
-            self._describe(arrived)
+            self._describe(records)
+            self._row_tick = 0
         self._add_others(arrived)
         last = tick == self.until - 1
         # The log steps in the last tick only to see that every source has come that far.
@@ -94,7 +103,7 @@ class _Log:
         before = self._whole_row().copy() if may_repeat else self._whole_row()
         if not may_repeat:
             self._start_row(tick, before)
-        self._take_records(arrived.get("record", {}))
+        self._take_records(records)
         self._take_others(arrived)
         if may_repeat and before.tobytes() != self._whole_row().tobytes():
             self._start_row(tick, before)
@@ -165,8 +174,7 @@ class _Log:
                 number = math.nan if value is None else float(value)
                 self._other_values[self._others[source, attribute]] = number
 
-    def _describe(self, arrived: dict[str, dict[str, Any]]) -> None:
-        records = arrived.get("record", {})
+    def _describe(self, records: dict[str, Any]) -> None:
         for source, record in records.items():
             if not (isinstance(record, dict) and "about" in record):
                 raise InputError(
@@ -251,6 +259,11 @@ class FlowLogSimulator(Simulator):
         super().__init__()
         self._logs: dict[str, _Log] = {}
         self._overran = False
+
+    def describe(self) -> dict[str, Any]:
+        # Before mosaik 3.3, inputs of any name wake only a simulator of this type.
+        on_events = {"type": "event-based"} if self.settings.follow_inputs else {}
+        return build_meta(self.MODELS, hybrid=False) | on_events
 
     def create(self, num: int, model: str, **params: Any) -> Any:
         spec = parse(FlowLogSpec, params, f"{self.sid}.{model}")

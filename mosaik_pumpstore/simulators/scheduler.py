@@ -1,12 +1,11 @@
 """What a simulator on events must know of mosaik's schedule, and is not told by its API.
 
-It is read from the private runner of mosaik 3.3 to 3.7. In another process, or with another
+It is read from the private runner of mosaik 3.2 to 3.7. In another process, or with another
 mosaik, it stays unknown, and the simulators then take the slow way or say what they missed.
 """
 
 import re
 import sys
-from functools import cached_property
 from typing import Any
 
 
@@ -22,22 +21,31 @@ class Schedule:
     """Make it once the world runs, from a simulator's `mosaik`."""
 
     def __init__(self, proxy: Any) -> None:
-        runner = getattr(getattr(proxy, "_remote", proxy), "sim", None)
-        self._runner: Any = runner
-        self.is_known = hasattr(runner, "successors_to_wait_for")
-        self.setters = list(getattr(runner, "successors_to_wait_for", ()))
+        remote = getattr(proxy, "_remote", proxy)
+        runner: Any = getattr(remote, "sim", None)
+        self.is_known = True
+        self.setters: list[Any] = []
         """The simulators that may call `set_data`, which wakes nobody."""
+        self.may_echo = False
+        """Whether a step that mosaik foresees at the very next tick may be left unplanned.
 
-    @cached_property
-    def is_local_loop(self) -> bool:
-        """Whether the simulator's outputs can wake it again, and all that wakes it is local."""
-        ancestors = self._runner.triggering_ancestors if self.is_known else ()
-        return self._runner in ancestors and all(map(_is_local, ancestors))
+        It is then likely that of a closed loop. It must be planned if a source is in another
+        process, past whose step mosaik 3.3 to 3.6 would move the simulator.
+        """
+        if hasattr(runner, "successors_to_wait_for"):
+            self.setters, ancestors = [*runner.successors_to_wait_for], runner.triggering_ancestors
+            self.may_echo = runner in ancestors and all(map(_is_local, ancestors))
+        elif runner and hasattr(remote.world, "df_graph"):  # mosaik 3.2
+            edges = remote.world.df_graph[remote.sid].items()
+            self.setters = [remote.world.sims[sid] for sid, edge in edges if edge["async_requests"]]
+            self.may_echo = True
+        else:
+            self.is_known = False
 
     def tick_for_setters(self, tick: int) -> int | None:
         """Return when a setter steps next, or the tick after if its step is still to come now."""
-        ticks = [setter.next_steps[0].time for setter in self.setters if setter.next_steps]
-        return max(min(ticks), tick + 1) if ticks else None
+        steps = [setter.next_steps[0] for setter in self.setters if setter.next_steps]
+        return max(min(getattr(step, "time", step) for step in steps), tick + 1) if steps else None
 
 
 def _is_local(runner: Any) -> bool:

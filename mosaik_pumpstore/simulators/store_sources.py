@@ -21,6 +21,7 @@ class StoreAwareSimulator(Simulator):
     """A simulator that counts the power of our stores as storage."""
 
     _stores: set[str] | None = None
+    _proxy: Any = None
 
     def receivers(self) -> Iterable[str]:
         """Return the eids that take powers."""

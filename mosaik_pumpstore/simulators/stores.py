@@ -39,8 +39,7 @@ _MOST_CHARTS = 50
 # What stands for a step on events, where one is needed.
 _USUAL_STEP_S = 900.0
 _SLEEPS = (
-    "In another process, or before mosaik 3.3, a store on events sleeps through set_data: "
-    "use a connection or a step_size"
+    "A store on events in another process sleeps through set_data: use a connection or a step_size"
 )
 
 

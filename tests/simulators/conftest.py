@@ -2,12 +2,14 @@
 
 import inspect
 import sys
+from contextlib import nullcontext
 from itertools import pairwise
 from types import SimpleNamespace
 
 import mosaik
 import mosaik_api_v3
 import pytest
+from packaging.version import Version
 
 import mosaik_pumpstore
 
@@ -81,6 +83,9 @@ class Bench(mosaik.World):
         known = inspect.signature(mosaik.World.__init__).parameters
         super().__init__(config, **{key: quiet[key] for key in quiet if key in known}, **settings)
 
+    if not hasattr(mosaik.World, "group"):
+        group = staticmethod(nullcontext)
+
     if not hasattr(mosaik.World, "__enter__"):
 
         def __enter__(self):
@@ -88,6 +93,10 @@ class Bench(mosaik.World):
 
         def __exit__(self, *error):
             self.shutdown()
+
+    @staticmethod
+    def child(entity, eid):
+        return next(child for child in entity.children if child.eid == eid)
 
     def source(self, value, every=900):
         function = value if callable(value) else lambda time: value
@@ -112,6 +121,17 @@ class Bench(mosaik.World):
 
     def run(self, until, **options):
         super().run(until, print_progress=False, **options)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "mosaik(version): needs at least this version of mosaik")
+
+
+@pytest.fixture(autouse=True)
+def skip_on_older_mosaik(request):
+    for mark in request.node.iter_markers("mosaik"):
+        if Version(mosaik.__version__) < Version(*mark.args):
+            pytest.skip(f"needs mosaik {mark.args[0]}")
 
 
 @pytest.fixture(scope="session")
@@ -151,7 +171,7 @@ def every_device(tmp_path_factory):
             step_size = store_step if name in ("PumpStore", "Battery") else 900
             simulator = world.start(name, start="2016-05-02", step_size=step_size)
             made[name] = getattr(simulator, "Grid" if name == "Feeder" else name)(**params[name])
-        bus = made["Feeder"].children_dict[made["Feeder"].extra_info["sites"]["site"]]
+        bus = world.child(made["Feeder"], "Bus-16")
         seen = ("P_load[MW]", "P_site_load[MW]"), ("P_gen[MW]", "P_site_gen[MW]")
         for name in order or params:
             if name in ("PV", "Wind", "Load"):

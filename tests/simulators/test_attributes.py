@@ -39,6 +39,7 @@ def assert_delivered(wanted, seen):
 
 
 @pytest.mark.parametrize("store_step", [900, None])
+@pytest.mark.mosaik("3.3")
 def test_every_attribute_delivers_a_value(world, every_device, tmp_path, store_step):
     made = every_device(world, tmp_path, 7200, store_step=store_step)
     wanted, seen = listen_to_all(world, [*made.values(), *made["PumpStore"].children])
@@ -47,6 +48,7 @@ def test_every_attribute_delivers_a_value(world, every_device, tmp_path, store_s
     assert_delivered(wanted, seen)
 
 
+@pytest.mark.mosaik("3.3")
 def test_every_attribute_of_the_network_delivers_a_value(world, tmp_path):
     net = pp.create_empty_network()
     high, middle, low, end, house = (pp.create_bus(net, kv) for kv in (110, 20, 10, 20, 0.4))

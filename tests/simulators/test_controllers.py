@@ -2,14 +2,12 @@
 
 import json
 
-import mosaik
 import mosaik_api_v3
 import pytest
 
 from mosaik_pumpstore import PumpstoreWarning
 
 HOUR = 3600
-SEES_THE_SCHEDULE = not mosaik.__version__.startswith("3.2.")
 PROSPECTS = "E_charge_max[MWh]", "E_discharge_max[MWh]", "P_charge_next[MW]", "P_discharge_next[MW]"
 BASINS = {"upper": {"area_m2": 70}, "lower": {"volume_m3": 600, "area_m2": 150}}
 STORES = [{}, {"regulation": "fixed", "head_m": 40}, BASINS, None]
@@ -92,7 +90,6 @@ def test_a_mere_reader_of_soc_end_is_not_told_of_hours_ahead(world):
     assert [got["soc_end"] for got in seen.values()][:-1] == [*seen.series("soc").values()][1:]
 
 
-@pytest.mark.skipif(not SEES_THE_SCHEDULE, reason="needs mosaik 3.3")
 @pytest.mark.parametrize("with_feeder", [False, True])
 def test_a_closed_loop_steps_only_when_something_happens(world, with_feeder):
     plant, meter = store_of(world, {}, None), world.start("Meter").Meter()
@@ -104,17 +101,18 @@ def test_a_closed_loop_steps_only_when_something_happens(world, with_feeder):
     world.connect(plant, meter, "P_net[MW]")
     if with_feeder:
         grid = world.start("Feeder").Grid(network="pandapower:simple_four_bus_system")
-        last = next(child for child in grid.children if child.eid == "Bus-3")
+        last = world.child(grid, "Bus-3")
         world.connect(meter, last, "P_net[MW]")
     world.connect(last, controller, ("P_net[MW]", "reads"))
-    world.connect(controller, plant, ("set", "P_set[MW]"), time_shifted=True)
+    world.connect(
+        controller, plant, ("set", "P_set[MW]"), time_shifted=True, initial_data={"set": 0}
+    )
     seen = world.listen(plant, "P_net[kW]")
     world.run(HOUR)
     assert len(seen) < 12
     assert seen[2700]["P_net[kW]"] == pytest.approx(12)
 
 
-@pytest.mark.skipif(not SEES_THE_SCHEDULE, reason="needs mosaik 3.3")
 @pytest.mark.parametrize("every", [60, HOUR])
 def test_set_data_takes_effect_a_tick_later(world, every):
     battery = store_of(world, None, None)

@@ -86,6 +86,7 @@ def test_events_and_fixed_steps_agree_in_energy(world, params):
         assert on_events == pytest.approx(fixed, rel=0.005)
 
 
+@pytest.mark.mosaik("3.4")
 def test_a_scenario_on_events_agrees_with_fixed_steps():
     span = {"time.start": "2016-05-02", "time.end": "2016-05-05", "yardsticks": False}
     fixed, events = (
@@ -163,3 +164,21 @@ def test_a_setpoint_is_followed_as_nearly_as_possible(world, setpoint_mw, soc, d
     assert got["deviation"] == why
     assert (got["P_charge_max[MW]"] == 0) == (soc == 1)
     assert (got["P_discharge_max[MW]"] == 0) == (soc == 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "refused", "allowed"),
+    [
+        ("Battery", {"step_size": None}, {}),
+        ("PumpStore", {"same_time_feedback": True}, {}),
+        ("Meter", {}, {"step_size": 900, "follow_inputs": False}),
+    ],
+)
+def test_events_are_refused_by_name_on_a_mosaik_that_crashes(monkeypatch, name, refused, allowed):
+    monkeypatch.setattr("mosaik.__version__", "3.0.2")
+    simulator = getattr(mosaik_pumpstore, f"{name}Simulator")
+    with pytest.raises(
+        mosaik_pumpstore.InputError, match=r"needs mosaik 3\.2, and this is 3\.0\.2"
+    ):
+        simulator().init("Sim-0", **refused)
+    assert simulator().init("Sim-0", **allowed)["type"] == "time-based"

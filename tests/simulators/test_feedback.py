@@ -17,7 +17,7 @@ def test_the_same_time_loop_ends_on_the_curve_and_moves_the_state_once(world, st
         feeder = world.start("Feeder", step_size=step_size)
         batteries = world.start("Battery", step_size=step_size, same_time_feedback=True)
     grid = feeder.Grid(network="pandapower:create_cigre_network_lv", sites={"site": "Bus R15"})
-    bus = grid.children_dict[grid.extra_info["sites"]["site"]]
+    bus = world.child(grid, "Bus-16")
     battery = batteries.Battery(
         capacity_kwh=100, power_kw=20, converter_kva=30, strategy="external", reactive=Q_U
     )
@@ -52,6 +52,7 @@ def flows_of(feedback, engine="mosaik", events=False):
 
 
 @pytest.mark.parametrize("feedback", ["same-time", "time-shifted"])
+@pytest.mark.mosaik("3.4")
 def test_a_scenario_with_feedback_equals_the_direct_engine(feedback):
     ours, direct = flows_of(feedback), flows_of(feedback, "direct")
     assert ours["grid.feeder.relief"].max() > 0
@@ -59,6 +60,7 @@ def test_a_scenario_with_feedback_equals_the_direct_engine(feedback):
     pd.testing.assert_frame_equal(ours, direct, check_like=True, rtol=1e-7, atol=1e-10)
 
 
+@pytest.mark.mosaik("3.4")
 def test_same_time_feedback_on_events_agrees_with_fixed_steps():
     runs = flows_of("same-time"), flows_of("same-time", events=True)
     for name in ("meadow-farm.battery.P_load[MW]", "hill-farm.pumpstore.Q_load[MVar]"):
@@ -66,6 +68,7 @@ def test_same_time_feedback_on_events_agrees_with_fixed_steps():
         assert on_events == pytest.approx(fixed, rel=0.005)
 
 
+@pytest.mark.mosaik("3.4")
 def test_time_shifted_signals_reach_a_store_on_events_whose_site_never_changes():
     site = {
         "bus": "Bus R15",

@@ -1,6 +1,5 @@
 """The Feeder in real mosaik worlds, with small stand-ins for the devices."""
 
-import mosaik
 import mosaik_api_v3
 import numpy as np
 import pandapower as pp
@@ -61,14 +60,9 @@ class Sink(mosaik_api_v3.Simulator):
 
 
 @pytest.fixture
-def world():
-    config = {
-        "Feeder": mosaik.starters.PythonStarter(FeederSimulator),
-        "Device": mosaik.starters.PythonStarter(Device),
-        "Sink": mosaik.starters.PythonStarter(Sink),
-        "Adapter": {"python": "mosaik_components.pandapower:Simulator"},
-    }
-    with mosaik.World(config, skip_greetings=True, configure_logging=False) as world:
+def world(bench):
+    adapter = {"python": "mosaik_components.pandapower:Simulator"}
+    with bench({"Device": Device, "Sink": Sink, "Adapter": adapter}) as world:
         yield world
 
 
@@ -107,6 +101,7 @@ def rows(seen):
     }
 
 
+@pytest.mark.mosaik("3.6")
 def test_every_output_delivers_and_equals_mosaik_pandapower(world):
     pytest.importorskip("mosaik_components.pandapower")
     simulators = world.start("Feeder"), world.start("Adapter")
@@ -116,7 +111,7 @@ def test_every_output_delivers_and_equals_mosaik_pandapower(world):
     seen = []
     for simulator, grid in zip(simulators, (ours, theirs), strict=True):
         simulator.disable_elements(["Load-20"])
-        bus = grid.children_dict["Bus-50"]
+        bus = world.child(grid, "Bus-50")
         for name, mw in [("P_load[MW]", 0.02), ("P_gen[MW]", 0.05), ("Q_gen[MVar]", 0.01)]:
             supply(world, bus, name, lambda *_, mw=mw: mw)
         supply(world, bus, "Q_load[MVar]", lambda *_: 0.004)
@@ -129,7 +124,7 @@ def test_every_output_delivers_and_equals_mosaik_pandapower(world):
             for child in grid.children
         ]
         seen.append(listen(world, *ports))
-    world.run(1, print_progress=False)
+    world.run(1)
 
     assert len(seen[0][0]) == sum(len(outputs[child.type]) for child in ours.children)
     assert all(type(value) is float for value in seen[0][0].values())
@@ -141,16 +136,17 @@ def test_every_output_delivers_and_equals_mosaik_pandapower(world):
             assert ours.children_dict[child.eid].extra_info == child.extra_info
 
 
+@pytest.mark.mosaik("3.3")
 def test_follows_its_inputs_and_knows_the_share_of_storage(world, network):
     grid = world.start("Feeder").Grid(network=network, sites={"hill farm": "farm"})
-    bus = grid.children_dict[grid.extra_info["sites"]["hill farm"]]
+    bus = world.child(grid, "Bus-2")
     supply(world, bus, "P_gen[MW]", lambda *_: 0.05)
     store = supply(world, bus, "P_load[MW]", lambda time, *_: 0.01 * bool(time), "Battery", 700)
     world.connect(store, bus, ("P", "P_store[MW]"))
     for name in ("P_load[MW]", "P_store[MW]", "Q_load[MVar]", "Q_store[MVar]"):
         supply(world, bus, name, lambda time, *_: 0.02 * bool(time))
     seen = listen(world, (grid, "record"))
-    world.run(1000, print_progress=False)
+    world.run(1000)
 
     logged = rows(seen)
     net_mw = [
@@ -175,8 +171,8 @@ def test_steps_by_itself_with_its_profiles(world, network, tmp_path, step_size, 
     with pytest.raises(InputError, match="needs the date of time 0"):
         started().create(1, "Grid", **keys)
     grid = world.start("Feeder", start="2016-01-01 00:05", step_size=step_size).Grid(**keys)
-    seen = listen(world, (grid.children_dict["Load-0"], "P[MW]"))
-    world.run(3000, print_progress=False)
+    seen = listen(world, (world.child(grid, "Load-0"), "P[MW]"))
+    world.run(3000)
     got_kw = {time: 1000 * got["Load-0", "P[MW]"] for time, got in seen.items()}
     assert got_kw == pytest.approx(expected_kw)
 
@@ -192,15 +188,16 @@ def net_feed_in(time, vm_pu, relief):
     return pv_mw - 0.1 * relief - 0.01 * min(max((vm_pu - 1.02) / 0.03, 0), 1)
 
 
+@pytest.mark.mosaik("3.6")
 def test_same_time_loop_gives_what_the_plain_loop_gives(world, network):
     with world.group():
         grid = world.start("Feeder", step_size=900).Grid(network=network, vm_max_pu=1.04)
-        bus = grid.children_dict["Bus-2"]
+        bus = world.child(grid, "Bus-2")
         store = supply(world, bus, "P_gen[MW]", net_feed_in, "Battery")
     world.connect(store, bus, ("P", "P_store[MW]"), transform=lambda mw: -mw)
     world.connect(bus, store, ("Vm_trial[pu]", "vm"), ("relief_trial", "relief"), weak=True)
     seen = listen(world, (grid, "record"))
-    world.run(3600, print_progress=False)
+    world.run(3600)
 
     feeder = Feeder(GridSpec(network=network, vm_max_pu=1.04), "UTC")
     feeder.watch(2)
@@ -220,27 +217,29 @@ def test_same_time_loop_gives_what_the_plain_loop_gives(world, network):
     assert [row["relief"] > 0 for row in rows(seen).values()] == [False, True, True, False]
 
 
+@pytest.mark.mosaik("3.3")
 def test_a_sleeping_store_is_released_from_relief(world, network):
     with world.group():
         grid = world.start("Feeder").Grid(network=network, vm_max_pu=1.04)
-        bus = grid.children_dict["Bus-2"]
+        bus = world.child(grid, "Bus-2")
         store = supply(world, bus, "P_load[MW]", lambda *got: 0.1 * got[2], "Battery", 10**6)
     supply(world, bus, "P_gen[MW]", lambda time, *_: 0.05 if time else 0.15)
     world.connect(bus, store, ("relief_trial", "relief"), weak=True)
     seen = listen(world, (grid, "record"))
-    world.run(1800, print_progress=False)
+    world.run(1800)
     first, second = rows(seen).values()
     assert first["relief"] > 0 and first["with_storage.vm_max[pu]"] <= 1.04
     assert second["with_storage.Vm[pu].2"] == second["without_storage.Vm[pu].2"]
 
 
+@pytest.mark.mosaik("3.3")
 def test_time_shifted_relief_acts_a_step_later(world, network):
     grid = world.start("Feeder").Grid(network=network, vm_max_pu=1.04, feedback="time-shifted")
-    bus = grid.children_dict["Bus-2"]
+    bus = world.child(grid, "Bus-2")
     store = supply(world, bus, "P_gen[MW]", lambda *got: 0.15 - 0.1 * got[2], "Battery")
     world.connect(bus, store, ("relief", "shifted"), time_shifted=True, initial_data={"relief": 0})
     seen = listen(world, (grid, "record"), (store, "P"))
-    world.run(15 * 900, print_progress=False)
+    world.run(15 * 900)
     logged = rows(seen)
     for time, row in logged.items():
         assert seen[time]["Battery-0", "P"] == pytest.approx(0.15 - 0.1 * row["relief"])

@@ -65,7 +65,7 @@ def test_a_bus_takes_a_signed_power(world, power_kw):
         (f"P_{'load' if power_kw > 0 else 'gen'}[MW]", 0.03),
     ):
         grid = world.start("Feeder").Grid(network="pandapower:simple_four_bus_system")
-        bus = next(child for child in grid.children if child.eid == "Bus-3")
+        bus = world.child(grid, "Bus-3")
         world.feed(bus, name, value)
         voltages.append(world.listen(bus, "Vm[pu]", "P_net[W]"))
     world.run(900)

@@ -107,7 +107,7 @@ def test_a_bus_counts_a_store_once(bench, tmp_path, ours, declares, counts):
         grids = [
             world.start("Feeder").Grid(network="pandapower:simple_four_bus_system") for _ in "ab"
         ]
-        bus = next(child for child in grids[0].children if child.eid == "Bus-3")
+        bus = world.child(grids[0], "Bus-3")
         keys = {"capacity_kwh": 50, "initial_soc": 1} if ours else {"eid": "Battery-0"}
         battery, power = world.start("Battery").Battery(**keys), "P_net[MW]" if ours else "p_mw"
         if ours:

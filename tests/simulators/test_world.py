@@ -14,6 +14,8 @@ import mosaik_pumpstore
 from mosaik_pumpstore.reports.evaluation import read_flows
 from mosaik_pumpstore.results.run_file import read_run
 
+pytestmark = pytest.mark.mosaik("3.4")
+
 
 def scenario(end="2016-05-03"):
     plant = {"machine": "andritz-est-65-160", "head_m": 35, "volume_m3": 460, "initial_soc": 1}
