@@ -45,6 +45,15 @@ def _of_run(totals: Totals, summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"The run is incomplete: it stopped {reached}."
     for about in totals.devices.values():
         yield from about["facts"].get("world_warnings", ())
+    grid = summary.get("grid")
+    stores = [store for site in totals.sites.values() for store in site.stores.values()]
+    is_wired_by_hand = any("timezone" in about["facts"] for about in totals.devices.values())
+    is_unchanged = grid and grid["with_storage"] == grid["without_storage"]
+    if is_wired_by_hand and is_unchanged and any(store.kwh["out"] for store in stores):
+        yield (
+            "The feeder saw no storage, so its figures with and without are the same: connect the "
+            "stores to their buses, or each Meter's P_store[MW] beside its power."
+        )
     years = summary["years"]
     if 0 < years < 1:
         yield (

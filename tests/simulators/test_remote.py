@@ -131,3 +131,26 @@ def test_a_process_that_dies_fails_the_run_and_the_log_is_kept(bench, tmp_path, 
             world.run(UNTIL)
     assert not mosaik_pumpstore.report(tmp_path).summary["complete"]
     assert 8 <= len(read_flows(tmp_path)) <= 10
+
+
+BY_MOSAIKS_SERVER = (
+    "%(python)s -c 'import mosaik_api_v3, mosaik_pumpstore; "
+    "mosaik_api_v3.start_simulation(mosaik_pumpstore.MeterSimulator())' %(addr)s"
+)
+
+
+@pytest.mark.parametrize("config", [by_cmd("Meter"), {"Meter": {"cmd": BY_MOSAIKS_SERVER}}])
+def test_a_meter_in_another_process_tells_our_battery_from_a_namesake(bench, config):
+    class Namesake(mosaik_pumpstore.LoadSimulator):
+        def new_eid(self, model):
+            return "Battery-0"
+
+    with bench(config | {"Namesake": Namesake}, mosaik_config=PATIENT) as world:
+        meter = world.start("Meter").Meter()
+        battery = world.start("Battery").Battery(capacity_kwh=10, strategy="external")
+        world.feed(battery, "P_set[kW]", 2)
+        for device in (battery, world.start("Namesake").Load(constant_kw=7)):
+            world.connect(device, meter, "P_net[kW]")
+        seen = world.listen(meter, "P_store[MW]", "P_demand[MW]")
+        world.run(900)
+    assert seen[0] == pytest.approx({"P_store[MW]": 0.002, "P_demand[MW]": 0.007})

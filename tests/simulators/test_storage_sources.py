@@ -138,3 +138,14 @@ def test_half_of_a_stores_power_is_questioned_in_the_results(world, tmp_path):
     with pytest.warns(PumpstoreWarning, match="only what PumpStore-0.PumpStore-0 gives"):
         world.run(2 * DAY)
     assert "only what PumpStore-0" in "".join(mosaik_pumpstore.report(tmp_path).summary["warnings"])
+
+
+@pytest.mark.parametrize("declares", [True, False])
+def test_a_meter_that_hides_its_store_from_the_feeder_is_pointed_out(world, tmp_path, declares):
+    _, meter, log = site(world, tmp_path)
+    grid = world.start("Feeder").Grid(network="pandapower:simple_four_bus_system")
+    world.connect(meter, world.child(grid, "Bus-3"), "P_net[MW]", *["P_store[MW]"] * declares)
+    world.connect(grid, log, "record")
+    world.run(2 * DAY)
+    warnings = "".join(mosaik_pumpstore.report(tmp_path).summary["warnings"])
+    assert ("The feeder saw no storage" in warnings) != declares
