@@ -40,10 +40,12 @@ $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.installed
 	$(INSTALL) --editable ".[$*]"
 	@touch $@
 
-# Without setuptools, as in the environments of Python 3.12 and later.
+# Without setuptools, as in the environments of Python 3.12 and later, and without demandlib,
+# which needs NumPy 2.
 $(LOWEST)/.installed: pyproject.toml constraints.txt scripts/lowest_versions.py
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
-	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[test,simbench]"
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
+		--editable ".[cluster,simbench]" hypothesis pytest pytest-xdist
 	$(LOWEST)/bin/python -m pip uninstall --quiet --yes setuptools
 	@touch $@
