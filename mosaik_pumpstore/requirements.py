@@ -50,6 +50,7 @@ RANGES = {
 _PYARROW_FOR_NUMPY_1 = RANGES["pyarrow"]._replace(below="26")
 # pandapower up to 3.1 installs beside pandas 3 and then fails; later releases exclude it.
 _PANDAS_2 = (("pandas", RANGES["pandas"]._replace(below="3")),)
+_FOR_DEMANDLIB = (("numpy", Range("2")), ("pandas", Range("2.2.2")))
 
 _LOG = "filelock pyarrow tomli-w"
 _REPORT = f"{_LOG} jinja2 plotly"
@@ -60,7 +61,7 @@ FEATURES = {
     "pv_files": Feature("reading a file", "pyarrow", "weather workbook"),
     "workbook": Feature("an Excel workbook", "openpyxl"),
     "weather": Feature("PV from weather", "pandas pvlib"),
-    "profiles": Feature("a standard load profile", "demandlib pandas"),
+    "profiles": Feature("a standard load profile", "demandlib numpy pandas", "", _FOR_DEMANDLIB),
     "feeder": Feature("a feeder", "pandapower pandas", "files workbook", _PANDAS_2),
     "fast_newton": Feature("the fast power flow", "lightsim2grid"),
     "simbench": Feature("a SimBench network", "simbench"),

@@ -1,6 +1,7 @@
 """Both solvers against a plain runpp of the same network with real loads added."""
 
 import copy
+import sys
 
 import numpy as np
 import pandapower as pp
@@ -171,6 +172,18 @@ def test_the_short_cut_and_newton_raphson_agree(feeder_of, rural, monkeypatch, l
     monkeypatch.setattr("mosaik_pumpstore.grid.solvers.impedance._MOST_NODES", 0)
     np.testing.assert_allclose(short, voltages_pu(), atol=1e-7)
     assert np.isnan(short).all() == (load_mw == 50)
+
+
+@pytest.mark.parametrize(("builder", "most_mw"), [("case14", 5.0), ("mv_oberrhein", 0.2)])
+def test_without_lightsim2grid(feeder_of, monkeypatch, builder, most_mw):
+    monkeypatch.setitem(sys.modules, "lightsim2grid", None)
+    net = load_network(f"pandapower:{builder}").net
+    feeder = feeder_of(net)
+    assert_equals_runpp(feeder, net, most_mw)
+    facts = feeder.about()["facts"]
+    assert facts["solver"] == "Newton-Raphson on SciPy"
+    assert 'pip install "lightsim2grid' in " ".join(facts["notes"])
+    assert np.isnan(feeder.model.solver.solve(np.full((1, feeder.buses), 1e4 + 0j)).vm_pu).all()
 
 
 def test_the_solver_that_did_the_work_is_named(feeder_of, rural, monkeypatch):

@@ -21,7 +21,7 @@ def hours(year, zone=BERLIN, years=1):
 
 
 def seconds(times):
-    return times.as_unit("s").asi8.astype(float)
+    return times.to_numpy("datetime64[s]").astype(float)
 
 
 def csv(times, values, name="kW"):

@@ -141,7 +141,8 @@ class SimbenchTables:
     def _read_edges_s(self, table: pd.DataFrame) -> Floats:
         try:
             clock = pd.DatetimeIndex(pd.to_datetime(table["time"], format="%d.%m.%Y %H:%M"))
-            starts_s = clock.tz_localize(_SIMBENCH_ZONE, ambiguous="infer").as_unit("s").asi8
+            starts = clock.tz_localize(_SIMBENCH_ZONE, ambiguous="infer").tz_convert(None)
+            starts_s = starts.to_numpy("datetime64[s]").astype(np.int64)
             return np.append(starts_s, 2 * starts_s[-1] - starts_s[-2]).astype(float)
         except Exception as error:  # Errors of the clock change are pytz's own.
             raise InputError(

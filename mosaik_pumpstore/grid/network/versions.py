@@ -12,6 +12,7 @@ from mosaik_pumpstore.requirements import release
 # pandapower 3.5.5 raised the format's number to this, and converts nothing on the way from 3.1.
 _NEWEST_KNOWN = (3, 3, 0)
 _PLAIN_TABLES = {"bus", "line", "trafo", "switch", "ext_grid", "load", "sgen", "storage"}
+_PLAIN_TABLES |= {"bus_geodata", "line_geodata"}
 
 
 def converted(net: pandapowerNet, path: Path) -> pandapowerNet:
@@ -26,8 +27,9 @@ def converted(net: pandapowerNet, path: Path) -> pandapowerNet:
             )
         if own < (3, 1):
             net.load["const_z_percent"] = net.load["const_i_percent"] = 0.0
-        if own < (3,):
+        if own < (3,) <= saved:
             net.trafo["tap_phase_shifter"] = False
+            net.user_pf_options = {"calculate_voltage_angles": True}  # the default from 3 on
         net.format_version = pandapower.__format_version__
     return convert_format(net)
 
