@@ -42,7 +42,7 @@ RANGES = {
     "pvlib": Range("0.10.4"),
     "pyarrow": Range("17"),
     "rich": Range("13"),
-    "simbench": Range("1.6.1"),
+    "simbench": Range("1.6.2"),
     "tomli-w": Range("1.1"),
     "typer": Range("0.20"),
 }

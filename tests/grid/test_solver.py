@@ -50,6 +50,8 @@ def assert_equals_runpp(feeder, net, most_mw):
         "trafo3w": ["loading_percent"],
     }.items():
         results = net[f"res_{table}"].loc[own.get(table, net[table].index)]
+        if table == "bus":  # Before 3.5, pandapower gives a bus that is switched off 0 MW.
+            results = results.where(net.bus.in_service, axis=0)
         for column in columns:
             read = [readings.read(table, index, column) for index in results.index]
             tolerance = 0.01 if column == "loading_percent" else 1e-5
@@ -75,7 +77,7 @@ def test_built_in_networks(feeder_of, builder, most_mw):
 
 
 def test_simbench_feeder(feeder_of, rural):
-    net = pp.from_json(rural["network"], ignore_version_conflicts=True)
+    net = pp.from_json(rural["network"], convert=False)
     assert_equals_runpp(feeder_of(rural["network"]), net, 0.03)
 
 

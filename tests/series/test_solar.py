@@ -101,7 +101,7 @@ def test_typical_years_fit_any_year(write, clear_sky, layout):
 
 
 def test_tmy3_against_pvlibs_own_reader_and_model_chain():
-    weather, about = pvlib.iotools.read_tmy3(GREENSBORO, coerce_year=2001)
+    weather, about = pvlib.iotools.read_tmy3(GREENSBORO, coerce_year=2001, map_variables=True)
     weather.index -= pd.Timedelta("30min")
     system = pvlib.pvsystem.PVSystem(
         surface_tilt=30, surface_azimuth=180, module_parameters={"pdc0": 1, "gamma_pdc": -0.0047},
