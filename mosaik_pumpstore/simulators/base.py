@@ -226,8 +226,9 @@ class Simulator(mosaik_api_v3.Simulator):
         In a closed loop, it names the very next tick for the loop's own sake. To plan a step there
         would start the loop again, and so on at every tick.
         """
-        is_echo = max_advance == self.tick and self.schedule.may_echo
-        return None if is_echo or max_advance < self.tick else max_advance + 1
+        if max_advance == self.tick and self.schedule.may_echo:
+            return self.schedule.tick_of_sources(self.tick)
+        return max_advance + 1 if max_advance >= self.tick else None
 
     def checked_site(self, site: Any, model: str) -> str:
         if not (isinstance(site, str) and site) or any(unwritable(site)):

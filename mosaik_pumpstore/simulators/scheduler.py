@@ -26,26 +26,37 @@ class Schedule:
         self.is_known = True
         self.setters: list[Any] = []
         """The simulators that may call `set_data`, which wakes nobody."""
+        self._sources: list[Any] = []
         self.may_echo = False
-        """Whether a step that mosaik foresees at the very next tick may be left unplanned.
+        """Whether the simulator may wake itself, and should go by `tick_of_sources`.
 
-        It is then likely that of a closed loop. It must be planned if a source is in another
-        process, past whose step mosaik 3.3 to 3.6 would move the simulator.
+        With a source in another process it must not. The schedule is blank while that one steps,
+        and mosaik 3.3 to 3.6 then move a simulator without a planned step past the source's time.
         """
         if hasattr(runner, "successors_to_wait_for"):
-            self.setters, ancestors = [*runner.successors_to_wait_for], runner.triggering_ancestors
-            self.may_echo = runner in ancestors and all(map(_is_local, ancestors))
+            self.setters = list(runner.successors_to_wait_for)
+            self._sources = list(runner.triggering_ancestors)
+            self.may_echo = runner in self._sources and all(map(_is_local, self._sources))
         elif runner and hasattr(remote.world, "df_graph"):  # mosaik 3.2
-            edges = remote.world.df_graph[remote.sid].items()
-            self.setters = [remote.world.sims[sid] for sid, edge in edges if edge["async_requests"]]
+            runners, edges = remote.world.sims, remote.world.df_graph[remote.sid].items()
+            self.setters = [runners[sid] for sid, edge in edges if edge["async_requests"]]
+            self._sources = [runners[sid] for sid, _ in runner.triggering_ancestors]
             self.may_echo = True
         else:
             self.is_known = False
 
+    def tick_of_sources(self, tick: int) -> int | None:
+        """Return the first later tick at which a simulator that may wake this one is due."""
+        return min((due for due in _next_ticks(self._sources) if due > tick), default=None)
+
     def tick_for_setters(self, tick: int) -> int | None:
         """Return when a setter steps next, or the tick after if its step is still to come now."""
-        steps = [setter.next_steps[0] for setter in self.setters if setter.next_steps]
-        return max(min(getattr(step, "time", step) for step in steps), tick + 1) if steps else None
+        return min((max(due, tick + 1) for due in _next_ticks(self.setters)), default=None)
+
+
+def _next_ticks(runners: list[Any]) -> list[int]:
+    steps = (runner.next_steps[0] for runner in runners if runner.next_steps)
+    return [getattr(step, "time", step) for step in steps]
 
 
 def _is_local(runner: Any) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from mosaik_pumpstore.control.site_series import SiteSeries
 from mosaik_pumpstore.control.site_spec import OutlookSpec
 from mosaik_pumpstore.devices.battery import BATTERY
-from mosaik_pumpstore.devices.controller import Controller, unconnected
+from mosaik_pumpstore.devices.controller import LOAD, Controller, unconnected
 from mosaik_pumpstore.devices.kind import DEFAULT_SITE, STORE_INPUTS, Description, Model, StoreKind
 from mosaik_pumpstore.devices.plant import PLANT
 from mosaik_pumpstore.devices.store import Placement, Store, build_store
@@ -19,9 +19,10 @@ from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.simulators.base import Entities, MosaikInputs, Simulator, Timing, build_meta
 from mosaik_pumpstore.simulators.inputs import Inputs, Plausible, Receiver, power_mw, targets_of
 from mosaik_pumpstore.simulators.outputs import Picks, Reader, reading
+from mosaik_pumpstore.simulators.store_events import SLEEPS, EventStepper
 from mosaik_pumpstore.simulators.store_outputs import StoreOutputs, extra_info
 from mosaik_pumpstore.spec import parse
-from mosaik_pumpstore.time.clock import DAY_S, moment_s
+from mosaik_pumpstore.time.clock import moment_s
 
 _FEEDBACK = ("Vm[pu]", "relief")
 _WAKING = set(STORE_INPUTS) - {*_FEEDBACK, "buffer_soc"}
@@ -38,9 +39,6 @@ _DRIVING_INPUTS = {
 _MOST_CHARTS = 50
 # What stands for a step on events, where one is needed.
 _USUAL_STEP_S = 900.0
-_SLEEPS = (
-    "A store on events in another process sleeps through set_data: use a connection or a step_size"
-)
 
 
 def _ranges(rated_kw: float) -> dict[str, Plausible]:
@@ -80,9 +78,6 @@ class StoreSimulator(Simulator):
         self._counts_by_site = Counter[str]()
         self._stepped_tick = -1
         self._extra_info: dict[str, Any] = {}
-        self._quiet_tick = -1
-        """A planned step at which, by mosaik's word, no connection will bring anything."""
-        self._gets_set_data = False
 
     def describe(self) -> dict[str, Any]:
         on_events, same_time = self.step_ticks is None, self.settings.same_time_feedback
@@ -172,32 +167,15 @@ class StoreSimulator(Simulator):
             held.forget("relief")
         self._stepped_tick = time
         if not step_ticks:
-            return self._step_to_event(inputs, max_advance)
+            return self._events.step(fleets.values(), inputs, max_advance)
         for fleet in fleets.values():
             fleet.controller.step(time_s, step_ticks * self.tick_s)
             fleet.end_s = time_s + step_ticks * self.tick_s
         return time + step_ticks
 
-    def _step_to_event(self, inputs: MosaikInputs, max_advance: int) -> int | None:
-        tick, fleets = self.tick, self._running[1].values()
-        ticks = [fleet.controller.step_to_event(self.time_s(tick), self.tick_s) for fleet in fleets]
-        # mosaik takes no step back, so a wake-up a day after each event would echo for ever.
-        day_ticks = max(round(DAY_S / self.tick_s), 1)
-        midnight = (tick // day_ticks + 1) * day_ticks
-        due = [midnight, tick + min(ticks, default=day_ticks), self.schedule.tick_for_setters(tick)]
-        # A reader of `soc_end` may look at any time, and what is read is known only after a step.
-        is_watched = any(fleet.is_watched for fleet in fleets)
-        may_be_watched = tick == 0 and any(fleet.is_moving for fleet in fleets)
-        if is_watched or may_be_watched or self._gets_set_data or self.schedule.setters:
-            due.append((tick // self._usual_ticks + 1) * self._usual_ticks)
-        if is_watched:
-            # A controller that sends nothing in a step still reads the state after it.
-            due.append(self.source_tick(max_advance))
-        next_tick = self.next_tick(inputs, max_advance, *due) or midnight
-        self._quiet_tick = next_tick if tick + 1 < next_tick <= max_advance else -1
-        for fleet in fleets:
-            fleet.end_s = self.time_s(max(min(next_tick, max_advance + 1), tick + 1))
-        return next_tick
+    @cached_property
+    def _events(self) -> EventStepper:
+        return EventStepper(self, self._usual_ticks)
 
     def _receiver(self, eid: str, attribute: str, source: str) -> Receiver:
         if (store := self._stores.get(eid)) is None:
@@ -207,13 +185,8 @@ class StoreSimulator(Simulator):
                 f"{self.sid}.{eid} got {attribute} from {source} at {self.when()}, which the "
                 f'strategy {store.spec.strategy!r} would ignore: set strategy="external"'
             )
-        is_unannounced = self.tick == self._quiet_tick and targets_of(attribute)[0] in _WAKING
-        if is_unannounced and not (self.schedule.is_known or self._gets_set_data):
-            self._gets_set_data = True
-            self.warn(
-                f"{self.sid}.{eid} found {attribute} from {source} only at {self.when()}. "
-                f"{_SLEEPS}; from now on it looks every {self._usual_ticks * self.tick_s:g} s"
-            )
+        if self.step_ticks is None and targets_of(attribute)[0] in _WAKING:
+            self._events.notice(eid, attribute, source)
         column = self._first_columns[store.kind] + store.index
         return Receiver(column, _ranges(store.rated_kw), store.site)
 
@@ -227,11 +200,18 @@ class StoreSimulator(Simulator):
                         f"{self.sid}.{eid}: the strategy {store.spec.strategy!r} needs the input "
                         f"{' and '.join(missing)} from time 0 on"
                     )
+            series, load_mw = store.strategy.context.outlook, held.totals[0, LOAD, store.index]
+            plans = eid in self._extra_info and "prices" in store.strategy.needs
+            if plans and series and not series.spec.load and 1000 * load_mw > 0.01 * store.rated_kw:
+                self.warn(
+                    f"{self.sid}.{eid} is connected to a load, but its outlook has none, so it "
+                    "plans to sell all that it gives: add the site's load to the outlook"
+                )
 
     def finalize(self) -> None:
         """Say what never arrived; before the end, an event could still have brought it."""
         on_events = self._stepped_tick >= 0 and self.step_ticks is None
-        more = f" {_SLEEPS}." if on_events and not self.schedule.is_known else ""
+        more = f" {SLEEPS}." if on_events and not self.schedule.is_known else ""
         for eid, store in self._stores.items() if self.tick > 0 or on_events else ():
             spec, series = store.spec, store.strategy.context.outlook
             wanted = {f"the strategy {spec.strategy!r}": _DRIVING_INPUTS.get(spec.strategy, ())}

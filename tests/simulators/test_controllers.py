@@ -206,3 +206,26 @@ def test_extra_info_of_a_plant_holds_its_bands(world):
     assert info["capacity[MWh]"] == pytest.approx(9.81 * 35 * 460 / 3.6e6, rel=5e-3)
     assert {name: info[name] for name in bands} == pytest.approx(seen[0])
     assert 0 < info["P_discharge_min[MW]"] < info["P_discharge_max[MW]"] < info["P_rated[MW]"]
+
+
+def test_soc_end_on_events_is_right_inside_a_same_time_loop(world):
+    read = []
+
+    def decide(time, soc):
+        read.append(soc)
+        return 0.004 if not time else None
+
+    q_u = {"mode": "q-u", "voltages_pu": [0.85, 0.95, 1.02, 1.06]}
+    keys = {"capacity_kwh": 40, "charge_efficiency": 1, "strategy": "external", "reactive": q_u}
+    with world.group():
+        grid = world.start("Feeder").Grid(network="pandapower:simple_four_bus_system")
+        battery = world.start("Battery", step_size=None, same_time_feedback=True).Battery(**keys)
+    bus = world.child(grid, "Bus-3")
+    world.connect(battery, bus, "P_net[MW]", "Q_load[MVar]")
+    world.connect(bus, battery, ("Vm_trial[pu]", "Vm[pu]"), weak=True)
+    controller = world.start("Controller", decide=decide, every=360).Controller()
+    world.connect(controller, battery, ("set", "P_set[MW]"))
+    first = {"soc_end": 0.0}
+    world.connect(battery, controller, ("soc_end", "reads"), time_shifted=True, initial_data=first)
+    world.run(HOUR)
+    assert read == pytest.approx([step / 100 for step in range(10)])

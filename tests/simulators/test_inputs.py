@@ -124,3 +124,16 @@ def test_a_strategy_without_its_prices_is_refused(world):
 def test_bad_parameters_are_refused_when_the_plant_is_created(world, params, message):
     with pytest.raises(InputError, match=message):
         world.plant(**params)
+
+
+def test_a_load_that_the_outlook_lacks_warns(world):
+    outlook = {"tariff": {}, "end": "2016-05-03"}
+    plant = world.plant({"start": "2016-05-02"}, strategy="price-threshold", outlook=outlook)
+    for name, value in (
+        ("buy[EUR_per_MWh]", 300),
+        ("sell[EUR_per_MWh]", 40),
+        ("P_site_net[kW]", 5),
+    ):
+        world.feed(plant, name, value)
+    with pytest.warns(PumpstoreWarning, match="its outlook has none"):
+        world.run(900)

@@ -133,14 +133,18 @@ def test_a_process_that_dies_fails_the_run_and_the_log_is_kept(bench, tmp_path, 
     assert 8 <= len(read_flows(tmp_path)) <= 10
 
 
-BY_MOSAIKS_SERVER = (
-    "%(python)s -c 'import mosaik_api_v3, mosaik_pumpstore; "
-    "mosaik_api_v3.start_simulation(mosaik_pumpstore.MeterSimulator())' %(addr)s"
-)
+BY_MOSAIKS_SERVER = """
+import mosaik_api_v3, mosaik_pumpstore
+mosaik_api_v3.start_simulation(mosaik_pumpstore.MeterSimulator())
+"""
 
 
-@pytest.mark.parametrize("config", [by_cmd("Meter"), {"Meter": {"cmd": BY_MOSAIKS_SERVER}}])
-def test_a_meter_in_another_process_tells_our_battery_from_a_namesake(bench, config):
+@pytest.mark.parametrize("server", ["ours", "mosaik's"])
+def test_a_meter_in_another_process_tells_our_battery_from_a_namesake(bench, tmp_path, server):
+    (tmp_path / "meter.py").write_text(BY_MOSAIKS_SERVER, encoding="utf-8")
+    theirs = {"Meter": {"cmd": "%(python)s meter.py %(addr)s", "cwd": str(tmp_path)}}
+    config = by_cmd("Meter") if server == "ours" else theirs
+
     class Namesake(mosaik_pumpstore.LoadSimulator):
         def new_eid(self, model):
             return "Battery-0"
