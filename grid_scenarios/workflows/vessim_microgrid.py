@@ -27,7 +27,7 @@ class PumpStore(vessim.Storage):
         self._plants.init(name, step_size=step_s, start=start, timezone=timezone)
         # Unlike "external", this never rounds a small request up to the machine's least power.
         (entity,) = self._plants.create(1, "PumpStore", strategy="self-consumption", **plant_keys)
-        self._eid, self._info = entity["eid"], entity.get("extra_info")
+        self._eid, self._info = entity["eid"], entity["extra_info"]
         self._try(0.0)
         self._soc, self._is_dispatched = self._tried["soc"], False
 
@@ -44,7 +44,8 @@ class PumpStore(vessim.Storage):
                 "environment's step_size, and run for a whole number of steps"
             )
         least_w, most_w = self.feasible_range(duration_s)
-        self._try(min(max(power_w, least_w), most_w))
+        # The plant would take a data centre's megawatts for a mistake of units.
+        self._try(min(max(power_w, 2 * least_w), 2 * most_w))
         self.current_power, self._is_dispatched = self._tried["P_net[W]"], True
         return self.current_power
 
@@ -55,7 +56,9 @@ class PumpStore(vessim.Storage):
         )
 
     def feasible_range(self, duration):
-        return -math.inf, math.inf
+        """The ratings, and 1 mW for rounding. Only `request` tells what the plant does in them."""
+        give_w, draw_w = (1e6 * self._info[f"P_{way}_max[MW]"] for way in ("discharge", "charge"))
+        return -give_w - 1e-3, draw_w + 1e-3
 
     def step(self, duration):
         # Vessim 0.15 also calls this before the first dispatch.
@@ -67,7 +70,7 @@ class PumpStore(vessim.Storage):
         return self._soc
 
     def config(self):
-        return self._plant_keys
+        return {"capacity": 1e6 * self._info["capacity[MWh]"], **self._plant_keys}
 
     def state(self):
         return {

@@ -84,6 +84,19 @@ def test_a_fixed_charge_power_reaches_the_plant(script, simulate, plant):
     np.testing.assert_allclose(grid_kw(steps)[1:8], 17)
 
 
+@pytest.mark.filterwarnings("error::mosaik_pumpstore.PumpstoreWarning")
+@pytest.mark.parametrize("regulation", ["speed", "throttle", "fixed"])
+def test_megawatts_run_it_at_the_ends_of_its_range(script, regulation):
+    plant = script.PumpStore("plant", 5, **script.PLANT, regulation=regulation)
+    powers_w = []
+    for asked_w in 600 * [5e6] + 300 * [-5e6]:
+        powers_w.append(plant.request(asked_w, 5))
+        plant.step(5)
+    least_w, most_w = plant.feasible_range(5)
+    assert least_w <= min(powers_w) < least_w + 1
+    assert most_w - 1 < max(powers_w) <= most_w
+
+
 def test_vessims_own_policy_is_refused(simulate, plant):
     with pytest.raises(ValueError, match="policy=PlantsFirst"):
         simulate([plant], vessim.DefaultDispatchPolicy())
