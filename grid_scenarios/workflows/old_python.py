@@ -54,7 +54,7 @@ class Bus(mosaik_api.Simulator):
         return time + STEP_S
 
 
-def simulate(new_python, plant_keys=None):
+def simulate(new_python, plant_keys=None, **mosaik_config):
     """Return what the bus got at each step."""
     serve = f"{shlex.quote(new_python)} -m mosaik_pumpstore serve PumpStore %(addr)s"
     config = {
@@ -63,7 +63,7 @@ def simulate(new_python, plant_keys=None):
         "PumpStore": {"cmd": serve},
     }
     STEPS.clear()
-    world = mosaik.World(config, mosaik_config={"start_timeout": 60})
+    world = mosaik.World(config, mosaik_config={"start_timeout": 60, **mosaik_config})
     site, bus = world.start("Site").Site(), world.start("Bus").Bus()
     world.connect(site, bus, ("P_net[kW]", "P[kW]"))
     if plant_keys:

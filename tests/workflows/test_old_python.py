@@ -6,6 +6,7 @@ PUMPSTORE_MOSAIK_2_PYTHON names one that has mosaik 2.
 
 import json
 import os
+import socket
 import subprocess
 import sys
 
@@ -16,20 +17,25 @@ MOSAIK_2_PYTHON = os.getenv("PUMPSTORE_MOSAIK_2_PYTHON")
 
 BOTH_RUNS = """
 import json, sys
-sys.path.insert(0, sys.argv[1])
+new_python, port, scripts = sys.argv[1:]
+sys.path.insert(0, scripts)
 from old_python import PLANT, simulate
-runs = simulate(sys.argv[2]), simulate(sys.argv[2], PLANT)
+runs = [simulate(new_python, keys, addr=("127.0.0.1", int(port))) for keys in (None, PLANT)]
 print(json.dumps(runs))
 """
 START_ONLY = """
 import mosaik, shlex, sys
 serve = shlex.quote(sys.argv[1]) + " -m mosaik_pumpstore serve PumpStore %(addr)s"
-mosaik.World({"Plants": {"cmd": serve}}, mosaik_config={"start_timeout": 60}).start("Plants")
+settings = {"start_timeout": 60, "addr": ("127.0.0.1", int(sys.argv[2]))}
+mosaik.World({"Plants": {"cmd": serve}}, mosaik_config=settings).start("Plants")
 """
 
 
 def run(python, code, *arguments, folder):
-    command = [python, "-B", "-c", code, *arguments, sys.executable]
+    # Old releases of mosaik all listen on 5555, where another world may be running.
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [python, "-B", "-c", code, sys.executable, str(port), *arguments]
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
 
 
