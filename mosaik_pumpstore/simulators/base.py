@@ -127,13 +127,13 @@ class Simulator(mosaik_api_v3.Simulator):
         self.start_s = moment_s(self.settings.start or "1970-01-01T00:00Z", self.timezone)
         self.step_ticks = self._ticks(self.settings.step_size, "step_size" in params)
         self._question_step_size()
-        self._mosaik_version = local_version(self.mosaik)
         self.meta = self.describe()  # type: ignore[assignment]
-        if self.meta["type"] != "time-based" and not self.has_mosaik(3, 1):
+        version = local_version(self.mosaik)
+        if self.meta["type"] != "time-based" and version and version < (3, 1):
             follows = isinstance(self.settings, Following)
             raise InputError(
                 f"starting {sid}: to step on events it needs mosaik 3.2, and this is "
-                f"{'.'.join(map(str, self._mosaik_version or ()))}: give it a step_size and "
+                f"{'.'.join(map(str, version))}: give it a step_size and "
                 f"{'follow_inputs' if follows else 'same_time_feedback'}=False, or run "
                 'pip install "mosaik>=3.2"'
             )
@@ -245,10 +245,6 @@ class Simulator(mosaik_api_v3.Simulator):
                 'as in start="2016-01-01", timezone="Europe/Berlin"'
             )
 
-    def has_mosaik(self, *version: int) -> bool:
-        """A mosaik in another process does not tell its version, and is taken to be new enough."""
-        return (self._mosaik_version or version) >= version
-
     def records(self, values: Reader, abouts: Reader) -> Reader:
         """Return a reader of devices' `record`. They describe themselves only at time 0."""
 
@@ -263,4 +259,6 @@ class Simulator(mosaik_api_v3.Simulator):
             return records
 
         # mosaik 3.2 merges a value that is a dict with the one before it, and fails on other keys.
-        return read if self.has_mosaik(3, 3) else lambda: [[record] for record in read()]
+        # One in another process does not tell its version.
+        is_safe = self.mosaik is None or (local_version(self.mosaik) or ()) >= (3, 3)
+        return read if is_safe else lambda: [[record] for record in read()]

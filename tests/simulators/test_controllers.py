@@ -5,7 +5,7 @@ import json
 import mosaik_api_v3
 import pytest
 
-from mosaik_pumpstore import PumpstoreWarning
+from mosaik_pumpstore import BatterySimulator, PumpstoreWarning
 
 HOUR = 3600
 PROSPECTS = "E_charge_max[MWh]", "E_discharge_max[MWh]", "P_charge_next[MW]", "P_discharge_next[MW]"
@@ -229,3 +229,15 @@ def test_soc_end_on_events_is_right_inside_a_same_time_loop(world):
     world.connect(battery, controller, ("soc_end", "reads"), time_shifted=True, initial_data=first)
     world.run(HOUR)
     assert read == pytest.approx([step / 100 for step in range(10)])
+
+
+def test_without_a_world_the_last_trial_of_a_step_counts():
+    simulator = BatterySimulator()
+    simulator.init("Mine", step_size="1h")
+    keys = {"capacity_kwh": 10, "power_kw": 5, "charge_efficiency": 1, "strategy": "external"}
+    eid = simulator.create(1, "Battery", **keys)[0]["eid"]
+    for time, kw in ((0, 5), (0, 2), (HOUR, 1)):
+        simulator.step(time, {eid: {"P_set[kW]": {"me": kw}}}, 0)
+    assert simulator.get_data({eid: ["soc", "soc_end"]})[eid] == pytest.approx(
+        {"soc": 0.2, "soc_end": 0.3}
+    )

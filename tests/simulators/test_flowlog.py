@@ -124,3 +124,15 @@ def test_the_worlds_warnings_reach_the_results(world, tmp_path):
     (warning,) = [w for w in mosaik_pumpstore.report(tmp_path).summary["warnings"] if "kW" in w]
     assert "got P_site_gen[MW] = 12.0" in warning
     assert "got P_site_gen[MW] = 12.0" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_device_in_another_process_is_logged(bench, tmp_path):
+    """This is for mosaik 3.2, whose version that process does not learn."""
+    served = {"Meter": {"cmd": "%(python)s -m mosaik_pumpstore serve Meter %(addr)s"}}
+    with bench(served, mosaik_config={"start_timeout": 120}) as world:
+        meter = world.start("Meter").Meter()
+        world.feed(meter, "P_net[kW]", 4)
+        log = world.start("FlowLog", **CLOCK).FlowLog(folder=str(tmp_path), until=3600)
+        world.connect(meter, log, "record")
+        world.run(3600)
+    assert read_flows(tmp_path)["site.meter.P_load[MW]"].tolist() == [0.004] * 4
