@@ -15,12 +15,14 @@ STEP_S = 900.0
 @lru_cache(maxsize=64)
 def _shape(profile: str, year: int) -> Floats:
     """Return a year of quarter hours on a clock that never changes."""
-    # demandlib turns all warnings into errors, for the whole process.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    from unittest import mock
+
+    with warnings.catch_warnings(action="ignore"):
         import pandas as pd
         from demandlib import bdew
 
+    # demandlib would turn all warnings into errors, and then fail on one of pandas 3.
+    with warnings.catch_warnings(action="ignore"), mock.patch("warnings.simplefilter"):
         if profile.endswith("25"):
             index = pd.date_range(f"{year}-01-01", f"{year}-12-31 23:45", freq="15min")
             return np.array(getattr(bdew, profile.upper())(index), float)

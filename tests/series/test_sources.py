@@ -1,6 +1,7 @@
 import json
 import os
 import warnings
+from unittest import mock
 from pathlib import Path
 
 import numpy as np
@@ -144,7 +145,7 @@ def test_standard_profiles(profile):
     assert power.sum() == pytest.approx(43000, 1e-12)
     assert warnings.filters == filters
     if profile == "L1":  # Cows are milked by the clock, in summer as in winter.
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(action="ignore"), mock.patch("warnings.simplefilter"):
             table = bdew.ElecSlp(2024).get_scaled_power_profiles({"l1": 43000})["l1"]
         for day in ("2024-01-10", "2024-07-13"):
             by_hour = table[day].resample("h").mean()
