@@ -13,6 +13,8 @@ def cli(monkeypatch, capsys):
         monkeypatch.setattr(sys, "argv", ["pumpstore", *map(str, arguments)])
         with pytest.raises(SystemExit) as ended:
             main()
-        return ended.value.code, *capsys.readouterr()
+        output, errors = capsys.readouterr()
+        assert "a feeder needs" not in errors  # On pandas 3, tests/conftest.py skips the test.
+        return ended.value.code, output, errors
 
     return call

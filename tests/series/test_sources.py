@@ -1,8 +1,8 @@
 import json
 import os
 import warnings
-from unittest import mock
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
