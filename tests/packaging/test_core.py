@@ -15,9 +15,8 @@ served = {{
     f"Served{{name}}": {{"cmd": f"%(python)s -m mosaik_pumpstore serve {{name}} %(addr)s"}}
     for name in mp.SIM_CONFIG
 }}
+world = mosaik.World(mp.SIM_CONFIG | served)
 def start(name):
-    global world
-    world = mosaik.World(mp.SIM_CONFIG | served)
     return world.start(name, start="2016-01-01")
 def plant(**keys):
     return mp.Plant({PLANT}, **keys)
