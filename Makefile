@@ -4,8 +4,6 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt
 LOWEST = $(VENV)-lowest
 PYTEST = -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
-# Some of these tests build their worlds with what mosaik added in 3.6.
-HAND_WIRED = tests/simulators tests/interop
 
 .PHONY: demo test test-lowest lint docs
 
@@ -19,8 +17,7 @@ test: $(VENV)/.test
 	$(BIN)/python $(PYTEST)
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/python $(PYTEST) $(addprefix --ignore=,$(HAND_WIRED))
-	PYTHONPATH=$(abspath $(LOWEST))/mosaik-3.6 $(LOWEST)/bin/python $(PYTEST) $(HAND_WIRED)
+	$(LOWEST)/bin/python $(PYTEST)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -50,6 +47,5 @@ $(LOWEST)/.installed: pyproject.toml constraints.txt scripts/lowest_versions.py
 	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
 		--editable ".[cluster,simbench]" hypothesis pytest pytest-xdist
-	$(LOWEST)/bin/python -m pip install --quiet --no-deps --target $(LOWEST)/mosaik-3.6 mosaik==3.6.0
 	$(LOWEST)/bin/python -m pip uninstall --quiet --yes setuptools
 	@touch $@

@@ -83,6 +83,15 @@ def _of_site(
     if step_s > HOUR_S and site["load_kwh"] and site["generation_kwh"]:
         effect = "so self-sufficiency is too high, and a store finds too little to do"
         yield name, f"steps of over an hour net generation against load, {effect}."
+    if (
+        unexplained_kwh := totals.sites[name].unexplained_kwh
+    ) > _TRACE_KW * totals.duration_s / HOUR_S:
+        yield (
+            name,
+            f"the Meter and its stores' own records differ by {number(unexplained_kwh)} kWh, so "
+            "the bill and the savings are wrong: connect each store's P_net to the Meter's, in the "
+            "same unit, sign and step.",
+        )
     limit_kw = scenario.sites[name].meter.most_export_kw
     if site["peak_export_kw"] > limit_kw + _TRACE_KW:
         excess = f"up to {number(site['peak_export_kw'])} kW against {number(limit_kw)} kW"

@@ -24,7 +24,7 @@ def lean_columns(devices: Devices) -> tuple[dict[str, list[str]], list[str]]:
 
 
 def _stays(about: Description, attribute: str, is_summed: bool) -> bool:
-    if about["device"] in ("feeder", "other"):
+    if about["device"] in ("feeder", "other") or "has_unlogged_stores" in about["facts"]:
         return True
     if about["device"] == "price":
         return bool(about["spec"].get("spot") or about["spec"].get("periods"))

@@ -27,8 +27,8 @@ from mosaik_pumpstore.scenario.loader import scenario_toml
 from mosaik_pumpstore.scenario.schema import Scenario
 
 _LIBRARIES = (
-    "mosaik-pumpstore mosaik mosaik-api-v3 simpy numpy scipy numba pandas pyarrow pandapower "
-    "lightsim2grid fluids pvlib demandlib simbench"
+    "mosaik-pumpstore-core mosaik-pumpstore mosaik mosaik-api-v3 simpy numpy scipy numba pandas "
+    "pyarrow pandapower lightsim2grid fluids pvlib demandlib simbench"
 )
 _SAVE_EVERY_S = 2.0
 # A wide log is slow to save: spend at most a fiftieth of the run on early saves.
@@ -307,7 +307,8 @@ def library_versions(*more: str) -> dict[str, str]:
     versions = {}
     for library in (*_LIBRARIES.split(), *more):
         with suppress(metadata.PackageNotFoundError):
-            versions[library] = metadata.version(library)
+            # Both distributions hold the same package, and a study's workers may have either.
+            versions[library.removesuffix("-core")] = metadata.version(library)
     return versions
 
 

@@ -52,7 +52,7 @@ class SiteColumns:
         # Both happen only in worlds that were wired by hand.
         facts = {prefix: about["facts"] for prefix, about in devices.items()}
         self.metered_stores = [p for p in logged.values() if not facts[p].get("is_off_the_meter")]
-        self._has_unlogged = bool(self._meter and facts[self._meter].get("has_unlogged_stores"))
+        self.has_unlogged: bool | None = facts.get(self._meter or "", {}).get("has_unlogged_stores")
 
     def demand_mw(self, chunk: Chunk) -> Floats:
         return _sum(chunk, self._loads)
@@ -64,10 +64,10 @@ class SiteColumns:
         """Return a store's power, positive when it charges."""
         return np.subtract(chunk[f"{prefix}.P_load[MW]"], chunk[f"{prefix}.P_gen[MW]"])
 
-    def unlogged_stores_mw(self, chunk: Chunk) -> Floats | float:
-        """Return what the meter measures of stores that the log does not hold."""
-        if not self._has_unlogged or (flows := self.metered(chunk)) is None:
-            return 0.0
+    def unexplained_mw(self, chunk: Chunk) -> Floats | None:
+        """Return what a hand-wired meter took from stores, less what those in the log did."""
+        if self.has_unlogged is None or (flows := self.metered(chunk)) is None:
+            return None
         net_mw = flows.imported + flows.unserved + flows.backup - flows.exported - flows.curtailed
         logged_mw = sum(self.charging_mw(chunk, prefix) for prefix in self.metered_stores)
         return net_mw - self.demand_mw(chunk) + self.generation_mw(chunk) - logged_mw

@@ -91,7 +91,7 @@ class SiteTotals:
         self.with_load_alone = name in scenario.economics.generation_costs
         cases = self.with_load_alone + 1 + max(len(self.stores), 1)
         self.ledger = Ledger(site.tariff, scenario.time.timezone, cases)
-        self.load_kwh = self.generation_kwh = 0.0
+        self.load_kwh = self.generation_kwh = self.unexplained_kwh = 0.0
         self._meter, self._timezone = site.meter, scenario.time.timezone
         self._price = first_of_kind(devices, "price")
         self._logged_tariff = devices[self._price]["spec"] if self._price else {}
@@ -110,8 +110,11 @@ class SiteTotals:
     def _cases(self, chunk: Chunk, demand: Floats, generation: Floats) -> list[Settlement]:
         cases = [settle(self._meter, demand, 0.0)] if self.with_load_alone else []
         net_demand = demand - generation
-        if np.ndim(unlogged := self.columns.unlogged_stores_mw(chunk)):
-            net_demand = net_demand + unlogged
+        if (unexplained := self.columns.unexplained_mw(chunk)) is not None:
+            if self.columns.has_unlogged:
+                net_demand = net_demand + unexplained
+            else:
+                self.unexplained_kwh += energy_kwh(np.abs(unexplained), chunk["duration_s"])
         cases.append(settle(self._meter, net_demand, generation))
         metered = self.columns.metered(chunk)
         stores = list(self.columns.stores.values())

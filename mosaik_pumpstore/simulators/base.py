@@ -113,6 +113,8 @@ class Simulator(mosaik_api_v3.Simulator):
         self._expects_inputs = True
         self.notes: list[str] = []
         """The warnings so far, which a `record` takes into the results."""
+        self.doubts: list[str] = []
+        """Warnings that hold unless a later input settles them. They travel likewise."""
 
     def init(self, sid: str, time_resolution: float = 1.0, **params: Any) -> Any:
         self.sid = sid
@@ -250,8 +252,8 @@ class Simulator(mosaik_api_v3.Simulator):
 
         def read() -> list[dict[str, object]]:
             records: list[dict[str, object]] = [{"values": row} for row in values()]
-            if self.notes:
-                records[0]["notes"] = self.notes.copy()
+            if self.notes or self.doubts:
+                records[0]["notes"] = self.notes + self.doubts[:_MOST_NOTES]
             if not self.tick:
                 clock = {"start_s": self.start_s} if self.settings.start else {}
                 for record, about in zip(records, abouts(), strict=True):

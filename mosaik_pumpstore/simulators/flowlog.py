@@ -85,7 +85,8 @@ class _Log:
         self.row = np.zeros(0)
         """The devices' values."""
         self._other_values: list[float] = []
-        self._notes: dict[str, None] = {}
+        self._notes: dict[str, list[str]] = {}
+        """The latest, by source."""
         self._row_tick = -1
         self._facts: dict[str, dict[str, Any]] = {}
         self._facts_due_s = monotonic() + _FACTS_EVERY_S
@@ -119,7 +120,7 @@ class _Log:
     def close(self, complete: bool) -> None:
         # Also when incomplete: after an interrupt, mosaik may step once more while shutting down.
         self.finished = True
-        self._take_notes(self._simulator.notes)
+        self._take_notes(self._name, self._simulator.notes)
         self._pass_on_facts()
         self.writer.close(complete)
 
@@ -146,15 +147,15 @@ class _Log:
             write(record["values"])
             if "facts" in record:
                 self._facts.setdefault(prefix, {}).update(record["facts"])
-            if "notes" in record:
-                self._take_notes(record["notes"])
+            if "notes" in record or source in self._notes:
+                self._take_notes(source, record.get("notes", []))
 
-    def _take_notes(self, notes: list[str]) -> None:
+    def _take_notes(self, source: str, notes: list[str]) -> None:
         """A scenario's run has checked its own wiring, and says the same on either engine."""
-        if self.hand_built and self.writer.devices and any(n not in self._notes for n in notes):
-            self._notes |= dict.fromkeys(notes)
-            first = next(iter(self.writer.devices))
-            self._facts.setdefault(first, {})["world_warnings"] = list(self._notes)
+        if self.hand_built and self.writer.devices and notes != self._notes.get(source, []):
+            self._notes[source] = notes
+            every = sorted({note for notes in self._notes.values() for note in notes})
+            self._facts.setdefault(next(iter(self.writer.devices)), {})["world_warnings"] = every
 
     def _add_others(self, arrived: dict[str, dict[str, Any]]) -> None:
         ports = [(s, name) for name, values in arrived.items() if name != "record" for s in values]
@@ -235,8 +236,9 @@ class _Log:
                 continue
             site = devices[prefix]["site"]
             stores = logged.get(site, {})
-            if unlogged := [source for source in metered if source not in stores]:
-                self.writer.update_facts(prefix, {"has_unlogged_stores": True})
+            unlogged = [source for source in metered if source not in stores]
+            self.writer.update_facts(prefix, {"has_unlogged_stores": bool(unlogged)})
+            if unlogged:
                 self._simulator.warn(
                     f"{meter} measures {listed(unlogged)}, but the log has no record of that at "
                     f"the site {site!r}, so it counts as part of the site without storage"

@@ -195,7 +195,7 @@ class Inputs:
                 f"{self._simulator.when()}: it takes one source"
             )
         plausible = alias.plausible(plausible) if attribute in ALIASES else plausible
-        if receiver.from_store:
+        if receiver.from_store and attribute.startswith("P_"):
             self.stores.setdefault(eid, {}).setdefault(source, []).extend(alias.targets)
         self._numbers[connection] = number
         self._known.append((connection, receiver, plausible))

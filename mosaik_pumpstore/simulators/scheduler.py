@@ -27,6 +27,7 @@ class Schedule:
         self.setters: list[Any] = []
         """The simulators that may call `set_data`, which wakes nobody."""
         self._sources: list[Any] = []
+        self.setters_sources: list[Any] = []
         self.may_echo = False
         """Whether the simulator may wake itself, and should go by `tick_of_sources`.
 
@@ -36,11 +37,15 @@ class Schedule:
         if hasattr(runner, "successors_to_wait_for"):
             self.setters = list(runner.successors_to_wait_for)
             self._sources = list(runner.triggering_ancestors)
+            self.setters_sources = [s for each in self.setters for s in each.triggering_ancestors]
             self.may_echo = runner in self._sources and all(map(_is_local, self._sources))
         elif runner and hasattr(remote.world, "df_graph"):  # mosaik 3.2
             runners, edges = remote.world.sims, remote.world.df_graph[remote.sid].items()
             self.setters = [runners[sid] for sid, edge in edges if edge["async_requests"]]
-            self._sources = [runners[sid] for sid, _ in runner.triggering_ancestors]
+            self._sources, self.setters_sources = (
+                [runners[sid] for each in woken for sid, _ in each.triggering_ancestors]
+                for woken in ([runner], self.setters)
+            )
             self.may_echo = True
         else:
             self.is_known = False
@@ -50,8 +55,11 @@ class Schedule:
         return min((due for due in _next_ticks(self._sources) if due > tick), default=None)
 
     def tick_for_setters(self, tick: int) -> int | None:
-        """Return when a setter steps next, or the tick after if its step is still to come now."""
-        return min((max(due, tick + 1) for due in _next_ticks(self.setters)), default=None)
+        """Return when a setter may step next, or the tick after if it is still to step now."""
+        woken = [due for due in _next_ticks(self.setters_sources) if due > tick]
+        return min(
+            [*woken, *(max(due, tick + 1) for due in _next_ticks(self.setters))], default=None
+        )
 
 
 def _next_ticks(runners: list[Any]) -> list[int]:

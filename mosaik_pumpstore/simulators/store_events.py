@@ -6,8 +6,11 @@ from mosaik_pumpstore.simulators.base import MosaikInputs, Simulator
 from mosaik_pumpstore.simulators.store_outputs import StoreOutputs
 from mosaik_pumpstore.time.clock import DAY_S
 
-SLEEPS = (
-    "A store on events in another process sleeps through set_data: use a connection or a step_size"
+_BLIND = "A store on events in another process, or on mosaik 3.1,"
+SLEEPS = f"{_BLIND} sleeps through set_data: use a connection or a step_size"
+_RUNS_AHEAD = (
+    f"{_BLIND} cannot tell in a same-time loop when its sources step next, so its soc_end may be "
+    "up to a quarter hour ahead: give it a step_size"
 )
 
 
@@ -18,8 +21,10 @@ class EventStepper:
         self._simulator, self._watch_ticks = simulator, watch_ticks
         self._day_ticks = max(round(DAY_S / simulator.tick_s), 1)
         self._gets_set_data = bool(simulator.schedule.setters)
-        self._quiet_tick = -1
-        """A planned step at which, by mosaik's word, no connection will bring anything."""
+        self._planned_tick = self._look_tick = -1
+        self._is_quiet = False
+        """Whether, by mosaik's word, no connection will bring anything at the planned step."""
+        self._last_inputs = b""
 
     def step(self, fleets: Collection[StoreOutputs], inputs: MosaikInputs, max_advance: int) -> int:
         """Try each store's step up to its next event, and return the tick of the next step."""
@@ -30,28 +35,45 @@ class EventStepper:
         midnight = (tick // self._day_ticks + 1) * self._day_ticks
         due = [midnight, min(events, default=None), simulator.schedule.tick_for_setters(tick)]
 
+        if simulator.schedule.setters_sources:
+            # This very step may wake a setter. Look once more, until that brings nothing new.
+            held = b"".join(fleet.controller.inputs.tobytes() for fleet in fleets)
+            if tick != self._look_tick or held != self._last_inputs:
+                self._look_tick, self._last_inputs = tick + 1, held
+                due.append(self._look_tick)
+
         # Whether `soc_end` is read shows only after the first step.
         is_watched = any(fleet.is_watched for fleet in fleets)
         if is_watched or self._gets_set_data or (not tick and any(f.is_moving for f in fleets)):
             due.append((tick // self._watch_ticks + 1) * self._watch_ticks)
-        source_tick = simulator.source_tick(max(max_advance, tick))
-        if is_watched and (max_advance >= tick or simulator.schedule.may_echo):
+        source_tick = simulator.source_tick(max_advance)
+        if max_advance < tick:  # in a same-time loop
+            source_tick = simulator.schedule.tick_of_sources(tick)
+            if is_watched and simulator.mosaik and not simulator.schedule.is_known:
+                self._say_once(_RUNS_AHEAD)
+        if is_watched:
             # A controller that sends nothing in a step still reads the state after it.
             due.append(source_tick)
         next_tick = simulator.next_tick(inputs, max_advance, *due) or midnight
-        self._quiet_tick = next_tick if tick + 1 < next_tick <= max_advance else -1
+        self._planned_tick = next_tick if next_tick > tick + 1 else -1
+        self._is_quiet = next_tick <= max_advance
         for fleet in fleets:
             fleet.end_s = simulator.time_s(min(next_tick, source_tick or next_tick))
         return next_tick
+
+    def _say_once(self, warning: str) -> None:
+        if (message := f"{self._simulator.sid}: {warning}") not in self._simulator.notes:
+            self._simulator.warn(message)
 
     def notice(self, eid: str, attribute: str, source: str) -> None:
         """Take note of the first value of an input that should have woken the store."""
         simulator = self._simulator
         is_seen_coming = simulator.schedule.is_known or self._gets_set_data
-        if simulator.tick == self._quiet_tick and not is_seen_coming:
+        is_suspect = self._is_quiet or attribute.startswith("P_set")
+        if simulator.tick == self._planned_tick and is_suspect and not is_seen_coming:
             self._gets_set_data = True
             simulator.warn(
-                f"{simulator.sid}.{eid} found {attribute} from {source} only at "
-                f"{simulator.when()}. {SLEEPS}. From now on it looks every "
+                f"{simulator.sid}.{eid} got its first {attribute} from {source} at "
+                f"{simulator.when()}, perhaps by set_data. {SLEEPS}. From now on it looks every "
                 f"{self._watch_ticks * simulator.tick_s:g} s"
             )

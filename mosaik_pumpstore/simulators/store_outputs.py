@@ -11,6 +11,7 @@ from mosaik_pumpstore.devices.controller import Controller
 from mosaik_pumpstore.devices.kind import BANDS, COUNTERS, NET_POWERS, PROSPECTS, STORE_INPUTS
 from mosaik_pumpstore.devices.store import Fleet, Store
 from mosaik_pumpstore.kernel.command import DEVIATIONS, TRIPPED
+from mosaik_pumpstore.kernel.records import TRIAL
 from mosaik_pumpstore.simulators.inputs import read_back, targets_of
 from mosaik_pumpstore.simulators.outputs import EnergyCounters, Picks, Reader, reading
 
@@ -26,8 +27,10 @@ def _prospect(fleet: Fleet, name: str, next_step_s: float) -> Floats:
 
 def extra_info(store: Store, step_s: float) -> dict[str, Any]:
     """Return what a controller needs to know of a store that has not joined a fleet yet."""
-    cycle, fleet = store.cycle("full"), store.fleet
-    first = {name: _prospect(fleet, name, step_s).item() for name in PROSPECTS}
+    fleet, first, reached = store.fleet, {}, {}
+    for name in PROSPECTS:
+        first[name] = _prospect(fleet, name, step_s).item()
+        reached[name] = fleet.socs_in(TRIAL).item()
     first |= dict(zip(BANDS, (fleet.bands_kw[0] / 1000).tolist(), strict=True))
     return {
         "site": store.site,
@@ -35,8 +38,8 @@ def extra_info(store: Store, step_s: float) -> dict[str, Any]:
         "P_rated[MW]": store.rated_kw / 1000,
         "S_rated[MVA]": store.converter_kva / 1000,
         **dict(zip(BANDS, (kw / 1000 for kw in store.widest_bands_kw()), strict=True)),
-        "soc_min": cycle.least_soc,
-        "soc_max": cycle.most_soc,
+        "soc_min": reached["E_discharge_max[MWh]"],
+        "soc_max": reached["E_charge_max[MWh]"],
         "initial_data": first | {"soc": first["soc_end"]},
     }
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -76,7 +77,7 @@ class StoreSimulator(Simulator):
         super().__init__()
         self._stores: dict[str, Store] = {}
         self._counts_by_site = Counter[str]()
-        self._stepped_tick = -1
+        self._stepped_tick = self._known_inputs = -1
         self._extra_info: dict[str, Any] = {}
 
     def describe(self) -> dict[str, Any]:
@@ -156,6 +157,8 @@ class StoreSimulator(Simulator):
         self.tick, step_ticks, time_s = time, self.step_ticks, self.time_s(time)
         held, fleets = self._running
         held.update(inputs)
+        if len(held.first_sources) != self._known_inputs:
+            self._known_inputs, self.doubts = len(held.first_sources), list(self._never_got(held))
         for fleet in fleets.values() if self.COUNTS_ENERGY else ():
             fleet.counters.move_to(time_s)
         if step_ticks and time % step_ticks:
@@ -208,11 +211,9 @@ class StoreSimulator(Simulator):
                     "plans to sell all that it gives: add the site's load to the outlook"
                 )
 
-    def finalize(self) -> None:
-        """Say what never arrived; before the end, an event could still have brought it."""
-        on_events = self._stepped_tick >= 0 and self.step_ticks is None
-        more = f" {SLEEPS}." if on_events and not self.schedule.is_known else ""
-        for eid, store in self._stores.items() if self.tick > 0 or on_events else ():
+    def _never_got(self, held: Inputs) -> Iterator[str]:
+        hint = f" {SLEEPS}." if self.step_ticks is None and not self.schedule.is_known else ""
+        for eid, store in self._stores.items():
             spec, series = store.spec, store.strategy.context.outlook
             wanted = {f"the strategy {spec.strategy!r}": _DRIVING_INPUTS.get(spec.strategy, ())}
             if series and not series.spec.devices() and "setpoint" not in store.strategy.needs:
@@ -220,13 +221,16 @@ class StoreSimulator(Simulator):
             if spec.reads_voltage:
                 wanted["its control by the voltage"] = ("Vm[pu]",)
             for reader, names in wanted.items():
-                if names and not any((eid, n) in self._running[0].first_sources for n in names):
-                    warnings.warn(
+                if names and not any((eid, name) in held.first_sources for name in names):
+                    yield (
                         f"{self.sid}.{eid} never got {' or '.join(names)}, so {reader} had "
-                        f"nothing to act on: is a connection missing?{more}",
-                        PumpstoreWarning,
-                        stacklevel=1,
+                        f"nothing to act on: is a connection missing?{hint}"
                     )
+
+    def finalize(self) -> None:
+        """Say what never arrived; before the end, an event could still have brought it."""
+        for doubt in self.doubts if self.tick > 0 or self.step_ticks is None else ():
+            warnings.warn(doubt, PumpstoreWarning, stacklevel=1)
 
     def find(self, eid: str) -> tuple[tuple[StoreKind, str], int]:
         if self._stepped_tick < 0:

@@ -58,9 +58,8 @@ class Wiring:
             }
             grid = await self._simulators["Feeder"].Grid(sites=sites, **scenario.grid.plain())
             world.connect(grid, self._log, "record")
-            buses = {
-                name: grid.children_dict[eid] for name, eid in grid.extra_info["sites"].items()
-            }
+            parts = {child.eid: child for child in grid.children}
+            buses = {name: parts[eid] for name, eid in grid.extra_info["sites"].items()}
         for name, site in scenario.sites.items():
             await self._add_site(name, site, buses.get(name))
         for key, simulator in self._simulators.items():

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import mosaik
-from mosaik.async_scenario import Entity
 
 from mosaik_pumpstore.garbage import few_collections
 from mosaik_pumpstore.results.log import LogWriter
@@ -20,10 +19,6 @@ from mosaik_pumpstore.simulators.wiring import SCENARIO_CONFIG, Wiring, until_ti
 _PROGRESS_EVERY_S = 0.25
 # Before 3.6, mosaik starts a simulator only by its name, and without arguments.
 _writer = ContextVar[LogWriter]("writer")
-
-if not hasattr(Entity, "children_dict"):  # New in 3.6, and the wiring finds its buses by it.
-    _by_eid = property(lambda self: {child.eid: child for child in self.children})
-    Entity.children_dict = _by_eid  # type: ignore[assignment, misc]
 
 
 def _log_simulator() -> ScenarioLogSimulator:

@@ -10,6 +10,8 @@ from mosaik_pumpstore.scenario.examples import BUNDLED
 def script(monkeypatch, tmp_path):
     """Run a bundled script from another folder, with `tmp_path` for results; return its names."""
 
+    pytest.importorskip("mosaik", "3.6")
+
     def run(name):
         path = BUNDLED / "grid_scenarios" / "scripts" / name
         monkeypatch.chdir(tmp_path)

@@ -125,8 +125,20 @@ def test_set_data_takes_effect_a_tick_later(world, every):
     assert [drawn[k * every + 1] for k in range(4)] == pytest.approx([0.01, 6, 0.01, 6])
 
 
-@pytest.mark.parametrize("until", [HOUR, 26 * HOUR])
-def test_a_store_that_cannot_see_set_data_coming_says_so(bench, monkeypatch, until):
+def test_set_data_from_a_controller_on_events_takes_effect_a_tick_later(world):
+    battery = store_of(world, None, None)
+    orders = {"decide": lambda time, _: 0.006 if time < 1200 else 0.002, "target": battery.full_id}
+    controller = world.start("Controller", every=None, **orders).Controller()
+    world.connect(battery, controller, ("soc", "reads"), async_requests=True)
+    world.feed(controller, "reads", 0.0, every=600)
+    seen = world.listen(battery, "P_net[kW]")
+    world.run(HOUR)
+    assert seen.integral("P_net[kW]", HOUR) == pytest.approx(0.01 + 6 * 1200 + 2 * 2399)
+    assert len(seen) < 25
+
+
+@pytest.mark.parametrize(("until", "every"), [(HOUR, None), (26 * HOUR, None), (2 * HOUR, HOUR)])
+def test_a_store_that_cannot_see_set_data_coming_says_so(bench, monkeypatch, until, every):
     from mosaik_pumpstore.simulators.base import Simulator
     from mosaik_pumpstore.simulators.scheduler import Schedule
 
@@ -139,6 +151,7 @@ def test_a_store_that_cannot_see_set_data_coming_says_so(bench, monkeypatch, unt
         orders = {"decide": lambda *_: 0.006, "target": battery.full_id}
         controller = world.start("Controller", every=900, **orders).Controller()
         world.connect(battery, controller, ("soc", "reads"), async_requests=True)
+        world.feed(battery, "P_site_net[MW]", 0.0, every)
         world.run(until)
 
 
@@ -208,7 +221,9 @@ def test_extra_info_of_a_plant_holds_its_bands(world):
     assert 0 < info["P_discharge_min[MW]"] < info["P_discharge_max[MW]"] < info["P_rated[MW]"]
 
 
-def test_soc_end_on_events_is_right_inside_a_same_time_loop(world):
+@pytest.mark.parametrize("is_local", [True, False])
+def test_soc_end_on_events_is_right_inside_a_same_time_loop(world, monkeypatch, is_local):
+    monkeypatch.setattr("mosaik_pumpstore.simulators.scheduler._is_local", lambda _: is_local)
     read = []
 
     def decide(time, soc):
@@ -241,3 +256,15 @@ def test_without_a_world_the_last_trial_of_a_step_counts():
     assert simulator.get_data({eid: ["soc", "soc_end"]})[eid] == pytest.approx(
         {"soc": 0.2, "soc_end": 0.3}
     )
+
+
+def test_extra_info_knows_that_the_head_stops_the_pump_before_the_brim(world):
+    simulator = world.start("PumpStore")
+    keys = {"machine": "andritz-est-65-160", "head_m": 40, "volume_m3": 460, "regulation": "fixed"}
+    plant = simulator.PumpStore(**keys, upper={"area_m2": 25}, strategy="external")
+    world.feed(plant, "P_set[kW]", 100)
+    seen = world.listen(plant, "soc")
+    most = simulator.get_extra_info()[plant.eid]["soc_max"]
+    world.run(12 * HOUR)
+    assert most < 0.95
+    assert most == pytest.approx(seen[max(seen)]["soc"], abs=0.02)

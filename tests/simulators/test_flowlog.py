@@ -136,3 +136,15 @@ def test_a_device_in_another_process_is_logged(bench, tmp_path):
         world.connect(meter, log, "record")
         world.run(3600)
     assert read_flows(tmp_path)["site.meter.P_load[MW]"].tolist() == [0.004] * 4
+
+
+@pytest.mark.parametrize("order", [None, 0.012])
+def test_an_input_that_never_came_is_in_the_results(bench, tmp_path, order):
+    with warnings.catch_warnings(action="ignore"), bench() as world:
+        plant = world.plant({"step_size": None}, strategy="external")
+        world.connect(world.source({1800: order}.get), plant, ("sent", "P_set[MW]"))
+        log = world.start("FlowLog", **CLOCK).FlowLog(folder=str(tmp_path), until=3600)
+        world.connect(plant, log, "record")
+        world.run(3600)
+    said = "".join(mosaik_pumpstore.report(tmp_path).summary["warnings"])
+    assert ("never got P_set[MW]" in said) == (order is None)

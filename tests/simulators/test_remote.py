@@ -8,14 +8,17 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pandas as pd
 import pytest
-from mosaik.exceptions import ConnectionClosedError, SimulationError
+from mosaik import exceptions
 from mosaik_api_v3.connection import RemoteException
 
 import mosaik_pumpstore
 from mosaik_pumpstore.reports.evaluation import read_flows
 from mosaik_pumpstore.results.run_file import read_run
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+pytestmark = [
+    pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals"),
+    pytest.mark.mosaik("3.6"),
+]
 
 NAMES = list(mosaik_pumpstore.SIM_CONFIG)
 PATIENT = {"start_timeout": 120}
@@ -85,7 +88,7 @@ def test_warnings_and_errors_of_a_child_process_reach_the_terminal(bench, tmp_pa
         log = world.start("FlowLog", start="2016-05-02").FlowLog(folder=tmp_path, until=UNTIL)
         world.connect(meter, log, "record")
         # mosaik 3.6 returns normally.
-        with suppress(RemoteException, SimulationError):
+        with suppress(RemoteException, exceptions.SimulationError):
             world.run(UNTIL)
         with pytest.warns(mosaik_pumpstore.PumpstoreWarning, match="marked incomplete"):
             world.shutdown()
@@ -121,7 +124,10 @@ def test_a_process_that_dies_fails_the_run_and_the_log_is_kept(bench, tmp_path, 
                     processes["Meter"].wait()
             return 0.001
 
-        with pytest.raises(ConnectionClosedError, match="Meter-0"), bench(config) as world:
+        with (
+            pytest.raises(exceptions.ConnectionClosedError, match="Meter-0"),
+            bench(config) as world,
+        ):
             meter = world.start("Meter", step_size=900, follow_inputs=False).Meter()
             world.feed(meter, "P_load[MW]", 0.002)
             log = world.start("FlowLog", start="2016-05-02").FlowLog(folder=tmp_path, until=UNTIL)

@@ -32,13 +32,13 @@ class Neighbour(mosaik_api_v3.Simulator):
         return {eid: {"p_mw": self.mw} for eid in outputs}
 
 
-def site(world, folder, on_meter=True):
-    plant, meter = world.plant(CLOCK), world.start("Meter").Meter()
+def site(world, folder, on_meter=True, log="full", **connection):
+    plant, meter = world.plant(CLOCK), world.start("Meter").Meter(**connection)
     for mw in (by_day(-0.03, 0.0), by_day(0.005, 0.01)):
         device = world.source(mw)
         world.connect(device, plant, ("held", "P_site_net[MW]"))
         world.connect(device, meter, ("held", "P_net[MW]"))
-    log = world.start("FlowLog", **CLOCK).FlowLog(folder=str(folder), until=2 * DAY)
+    log = world.start("FlowLog", **CLOCK).FlowLog(folder=str(folder), until=2 * DAY, log=log)
     if on_meter:
         world.connect(plant, meter, "P_net[MW]")
     world.connect(plant, log, "record")
@@ -85,7 +85,8 @@ def test_a_store_that_is_not_logged_is_not_credited_to_one_that_is(world, tmp_pa
 
 
 def test_a_store_that_is_off_the_meter_takes_nothing_from_one_that_is_on_it(world, tmp_path):
-    _, meter, log = site(world, tmp_path, on_meter=False)
+    plant, meter, log = site(world, tmp_path, on_meter=False)
+    world.connect(plant, meter, "Q_load[MVar]")
     battery = world.start("Battery").Battery(capacity_kwh=50, strategy="external")
     world.feed(battery, "P_set[MW]", by_day(0.009, -0.004))
     world.connect(battery, meter, "P_net[kW]")
@@ -149,3 +150,13 @@ def test_a_meter_that_hides_its_store_from_the_feeder_is_pointed_out(world, tmp_
     world.run(2 * DAY)
     warnings = "".join(mosaik_pumpstore.report(tmp_path).summary["warnings"])
     assert ("The feeder saw no storage" in warnings) != declares
+
+
+@pytest.mark.parametrize("log", ["full", "lean"])
+@pytest.mark.parametrize("output", ["P_net[MW]", "P_gen[MW]"])
+def test_a_meter_that_disagrees_with_its_store_is_pointed_out(world, tmp_path, output, log):
+    plant, meter, _ = site(world, tmp_path, on_meter=False, log=log, export_limit_kw=3)
+    world.connect(plant, meter, (output, "P_net[MW]"))
+    world.run(2 * DAY)
+    warnings = "".join(mosaik_pumpstore.report(tmp_path).summary["warnings"])
+    assert ("own records differ" in warnings) == (output != "P_net[MW]")
