@@ -21,9 +21,16 @@ def version_2(village, monkeypatch):
 
 
 def test_a_plain_network_gets_the_older_columns(village, version_2):
+    village.sgen["reactive_capability_curve"] = False
     net = converted(village, Path("net.json"))
     assert net.load.const_z_percent.tolist() == [0]
     assert net.trafo.tap_phase_shifter.tolist() == [False]
+    assert "reactive_capability_curve" not in net.sgen
+
+
+def test_a_transformer_without_a_tap_changer_is_plain(village, version_2):
+    village.trafo = village.trafo.assign(tap_side=None, tap_pos=0.0, tap_neutral=float("nan"))
+    assert converted(village, Path("net.json")).format_version == "2.13.0"
 
 
 @pytest.mark.parametrize(
@@ -37,7 +44,7 @@ def test_a_plain_network_gets_the_older_columns(village, version_2):
 )
 def test_what_it_could_misread_is_refused(village, version_2, table, column, value):
     village[table] = village[table].reindex([0]).assign(**{column: value})
-    with pytest.raises(InputError, match=r"3\.1\.0 is newer than pandapower 2\.13\.1"):
+    with pytest.raises(InputError, match=r"3\.1\.0 is newer than pandapower 2\.13\.1.*misread"):
         converted(village, Path("net.json"))
 
 
