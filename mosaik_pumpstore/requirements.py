@@ -42,6 +42,7 @@ RANGES = {
     "pvlib": Range("0.10.4"),
     "pyarrow": Range("17"),
     "rich": Range("13"),
+    "scipy": Range("1.15"),
     "simbench": Range("1.6.2"),
     "tomli-w": Range("1.1"),
     "typer": Range("0.20"),
@@ -73,7 +74,7 @@ FEATURES = {
     "scenario": Feature("reading a scenario", "pyarrow tomli-w", _INPUTS),
     "run": Feature("running a scenario", f"{_REPORT} pandas", f"engine {_INPUTS}"),
     "engine": Feature("the mosaik engine (unlike the direct one)", "mosaik"),
-    "study": Feature("a study", f"{_REPORT} loky pandas psutil", _INPUTS),
+    "study": Feature("a study", f"{_REPORT} loky pandas psutil scipy", _INPUTS),
     "cluster": Feature("a Dask scheduler", "distributed"),
     "commands": Feature("every command but `serve`", "rich typer"),
 }
@@ -118,10 +119,15 @@ def require(*features: str) -> None:
         else:
             lines.append(_needs(name, "would also need", lacks))
             included.append(name)
-    command = f"Install with: {_command(_lacks(included))}"
-    raise InputError(
-        "\n".join(["; ".join(lines) + ".", command, *(f"Besides, {a}" for a in apart)])
-    )
+    lacks = _lacks(included)
+    text = ["; ".join(lines) + ".", f"Install with: {_command(lacks)}"]
+    text += [f"Besides, {remark}" for remark in apart]
+    if replaced := [lack.name for lack in lacks if lack.installed]:
+        text.append(
+            f"That replaces your {' and '.join(replaced)}. If your workflow needs those releases, "
+            "use a second environment, and `pumpstore serve` for a simulator."
+        )
+    raise InputError("\n".join(text))
 
 
 def install_command(feature: str) -> str:
@@ -156,6 +162,8 @@ def _lacks(features: Iterable[str]) -> list[_Lack]:
 
 def _command(lacks: list[_Lack]) -> str:
     requirements = {lack.name: lack.requirement for lack in lacks}
+    if "pandas" in requirements and _installed("pandapower") and "<" not in requirements["pandas"]:
+        requirements["pandas"] += ",<3"
     # Or pip would take their newest releases, and replace a workflow's NumPy and pandas for them.
     if requirements.keys() & {"pandapower", "pandas", "pvlib"}:
         for name, recent in (("numpy", "2"), ("pandas", "2.3")):

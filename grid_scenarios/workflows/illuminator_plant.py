@@ -30,12 +30,15 @@ class PumpStore(ModelConstructor):
         (entry,) = sim_params.values()
         model = self._model
         model.inputs, model.outputs, model.states = dict(INPUTS), dict(OUTPUTS), dict(STATES)
-        self._step_ticks = entry.get("time_step_size", 1)
+        if entry.get("time_step_size", 1) != 1:
+            raise ValueError(
+                "a PumpStore's dump would miss its inputs' changes: remove time_step_size"
+            )
         return super().init(sid, time_resolution, sim_params=sim_params)
 
     def create(self, num, model, start=None, timezone="UTC", **plant_keys):
         self._plants = mosaik_pumpstore.PumpStoreSimulator()
-        clock = {"step_size": self._step_ticks, "start": start, "timezone": timezone}
+        clock = {"step_size": 1, "start": start, "timezone": timezone}
         self._plants.init(self.sid, self.time_resolution, **clock)
         self._eid = self._plants.create(1, "PumpStore", **plant_keys)[0]["eid"]
         return super().create(num, model)

@@ -1,6 +1,8 @@
 """Adds the stores of `pumpstore_params` to a MIDAS scenario."""
 
 import math
+import pickle
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any
 
 from mosaik_pumpstore.devices.registry import STORE_KINDS
 from mosaik_pumpstore.devices.store import Placement, build_store
-from mosaik_pumpstore.errors import InputError
+from mosaik_pumpstore.errors import InputError, PumpstoreWarning
 from mosaik_pumpstore.hints import nearest, nearest_key
 from mosaik_pumpstore.midas.buses import POWERS, Bus, Element, Grid, feeds_in
 from mosaik_pumpstore.midas.settings import BusSpec, ScopeSpec, needs_of
@@ -26,6 +28,8 @@ except ModuleNotFoundError:
 _MIDAS_KEYS = ("sim_name", "cmd", "import_str", "no_db", "no_rng", "with_arl", "with_timesim")
 _INHERITED_KEYS = ("step_size", "start_date", "timezone", "data_path")
 _SERVE_THE_BUS = ("self-consumption", "peak-shaving", "time-of-use", "buffer-cycling")
+# HDF5 keeps a table's column names in an attribute of at most this size.
+_MOST_HDF5_NAME_BYTES = 65_000
 _SENSOR_RANGES = {"soc_percent": (0, 100), "mode_code": (0, 99), "deviation_code": (0, 99)}
 
 
@@ -78,6 +82,11 @@ class PumpStoreModule(UpgradeModule):
 
     def check_module_params(self, mp: dict[str, Any]) -> None:
         keys = [key for key, value in mp.items() if not isinstance(value, Mapping)]
+        if "mapping" in mp or any(mp[key] is None for key in keys):
+            raise InputError(
+                "pumpstore_params needs a scope named like the grid's, with a mapping in it, as in "
+                "village: {mapping: {16: {battery: {capacity_kwh: 10}}}}"
+            )
         _check_keys(keys, [*_INHERITED_KEYS, *_MIDAS_KEYS], "pumpstore_params")
         mp.setdefault("start_date", self.scenario.base.start_date)
         mp.setdefault("data_path", self.scenario.base.data_path)
@@ -91,13 +100,18 @@ class PumpStoreModule(UpgradeModule):
         values = {"grid_name": self.scope_name} | {k: mp[k] for k in _INHERITED_KEYS if k in mp}
         values |= {key: value for key, value in own.items() if key not in _MIDAS_KEYS}
         if isinstance(values.get("mapping"), Mapping):
-            values["mapping"] = {str(bus): table for bus, table in values["mapping"].items()}
+            given = values["mapping"]
+            values["mapping"] = {str(bus): table for bus, table in given.items()}
+            if len(values["mapping"]) < len(given):
+                raise InputError(f"{where}.mapping names a bus twice, with and without quotes")
         self._scope = parse(ScopeSpec, values, where, Path(str(values["data_path"])))
         if self._scope.step_size % self._grid.step_s:
             raise InputError(
                 f"{where}.step_size: the grid steps every {self._grid.step_s} s, and would miss "
                 f"energy in steps of {self._scope.step_size} s: take a multiple of the grid's"
             )
+        # MIDAS foresees the simulator's id from this name alone.
+        self.default_sim_config_name = own["sim_name"]
         # MIDAS copies the scope's keys for the simulator, to which YAML's dates cannot be sent.
         self._written = {key: own.pop(key) for key in ("mapping", "start_date") if key in own}
 
@@ -217,6 +231,26 @@ class PumpStoreModule(UpgradeModule):
             self.connect_entities(self._key(index), database, ["p_others_mw"])
         for index, _, name in self._stores():
             self.connect_entities(self._key(index, name), database, list(STORE_OUTPUTS))
+        self._check_width(database)
+
+    def _check_width(self, database: str) -> None:
+        """midas-store drops all results without a word if one table is too wide for HDF5."""
+        models, names = self.scenario.find_models(""), dict[str, list[str]]()
+        if not str(models[database]["params"].get("filename")).endswith(".hdf5"):
+            return
+        for entry in self.scenario.makelists.connects:
+            if entry["to"] == database and (model := models.get(entry["from"])):
+                columns = (f"{model['eid']}___{name}".replace("-", "__") for name in entry["attrs"])
+                names.setdefault(model["sid"], []).extend(columns)
+        for sid, own in names.items():
+            if len(pickle.dumps(own, 0)) > _MOST_HDF5_NAME_BYTES:
+                warnings.warn(
+                    f"{sid} sends the database {len(own)} columns, probably more than its HDF5 "
+                    "file holds. MIDAS then saves nothing, for any module: take a filename that "
+                    "ends in .csv, or set no_db for that module",
+                    PumpstoreWarning,
+                    stacklevel=1,
+                )
 
     def get_sensors(self) -> None:
         unbounded = -math.inf, math.inf

@@ -24,7 +24,7 @@ def python(tmp_path):
     """
 
     def run(*arguments, beside=()):
-        hidden = [name.replace("-", "_") for name in RANGES.keys() - {"mosaik", *beside}]
+        hidden = [name.replace("-", "_") for name in RANGES.keys() - {"mosaik", "scipy", *beside}]
         hiding = f"HIDDEN = {hidden}{HIDING}"
         (tmp_path / "sitecustomize.py").write_text(hiding, encoding="utf-8")
         path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))

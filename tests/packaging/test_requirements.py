@@ -39,7 +39,7 @@ def test_a_release_outside_the_range_is_named(advice, version):
 
 
 def test_only_a_feeder_displaces_pandas_3(advice):
-    _, command, besides = advice(RUNNING | {"plotly": "5.24.1"}, "run")
+    _, command, besides, _ = advice(RUNNING | {"plotly": "5.24.1"}, "run")
     assert command == 'Install with: pip install "plotly>=6"'
     assert besides.endswith('pip install "pandapower>=2.13.1,<4" "pandas>=1.5.3,<3"')
     assert "pandas>=1.5.3,<3 (3.1.2" in advice(RUNNING | {"pandapower": "3.1.2"}, "feeder")[0]
@@ -51,3 +51,9 @@ def test_a_folder_is_not_taken_for_a_package(monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(tmp_path)
     assert requirements._installed("only-a-folder") is None
     assert requirements._installed("unversioned") == ""
+
+
+def test_a_command_that_replaces_a_workflows_releases_says_so(advice):
+    *_, command, caution = advice(HEAT_PUMP | {"pandapower": "2.13.1"}, "profiles")
+    assert command.endswith('"pandas>=2.2.2,<3"')
+    assert caution.startswith("That replaces your numpy and pandas.")

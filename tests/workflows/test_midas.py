@@ -427,6 +427,9 @@ def battery_with(**keys):
         ({FULL: battery_with()}, {"scope": {"stepsize": 60}}, "did you mean 'step_size'"),
         ({FULL: battery_with()}, {"scope": {"step_size": 900}}, "a multiple of the grid's"),
         ({FULL: battery_with()}, {"scope": {"start_date": "2016-01-01"}}, "give a timezone"),
+        ({FULL: battery_with(), str(FULL): battery_with()}, {}, "a bus twice"),
+        ({}, {"pumpstore_params": {"mapping": {FULL: battery_with()}}}, "needs a scope"),
+        ({}, {"pumpstore_params": {"lv": None}}, "needs a scope"),
         ({FULL: battery_with()}, {"modules": ["store"]}, "add powergrid"),
         ({FULL: battery_with()}, {"custom_modules": [OURS, OURS]}, "once"),
     ],
@@ -452,3 +455,14 @@ def test_the_example_runs_with_midasctl(run, tmp_path):
     assert_grid_carries_the_stores(table, without)
     own_kw = drawn_kw(table, 16, "pumpstore")
     assert own_kw.max() > 10 and own_kw.min() < -5
+
+
+def test_the_simulator_may_have_another_name(run):
+    table = run({FULL: battery_with()}, {"sim_name": "Hydro"}, end=3600)
+    assert table[f"Hydro-0.bus{FULL}-battery.p_mw"].abs().sum() > 0
+
+
+def test_a_grid_that_is_too_wide_for_hdf5_warns(run):
+    grid = {"powergrid_params": {"lv": {"gridfile": "oberrhein"}}, "powerseries_params": {}}
+    with pytest.warns(PumpstoreWarning, match="Powergrid-0 sends the database .* ends in .csv"):
+        run({103: battery_with()}, build=False, modules=["store", "powergrid"], **grid)

@@ -14,8 +14,8 @@ from pandapower import pandapowerNet
 
 from mosaik_pumpstore.arrays import Floats
 from mosaik_pumpstore.errors import InputError, PumpstoreWarning
+from mosaik_pumpstore.requirements import require
 from mosaik_pumpstore.series import years
-from mosaik_pumpstore.series.readers import cache
 from mosaik_pumpstore.series.source import Source, YearlySource
 from mosaik_pumpstore.series.sources import open_power
 from mosaik_pumpstore.series.spec import SeriesSpec
@@ -80,6 +80,9 @@ class WideFile:
             )
         self._spec, self._timezone = spec, timezone
         self._titles: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        require("files")
+        from mosaik_pumpstore.series.readers import cache
+
         table = cache.load_table(spec.file, cache.file_digest(spec.file), spec.sheet, spec.encoding)
         for title in table.names:
             match = _WITH_UNIT.fullmatch(title)
