@@ -83,9 +83,8 @@ def _of_site(
     if step_s > HOUR_S and site["load_kwh"] and site["generation_kwh"]:
         effect = "so self-sufficiency is too high, and a store finds too little to do"
         yield name, f"steps of over an hour net generation against load, {effect}."
-    if (
-        unexplained_kwh := totals.sites[name].unexplained_kwh
-    ) > _TRACE_KW * totals.duration_s / HOUR_S:
+    unexplained_kwh = totals.sites[name].unexplained_kwh
+    if unexplained_kwh > _TRACE_KW * totals.duration_s / HOUR_S:
         yield (
             name,
             f"the Meter and its stores' own records differ by {number(unexplained_kwh)} kWh, so "

@@ -49,10 +49,10 @@ class SiteColumns:
             self._generators = [f"{self._meter}.P_generation[MW]"]
         logged = {prefix[len(site) + 1 :]: prefix for prefix in of_kind(devices, *STORE_KINDS)}
         self.stores = {name: logged[name] for name in priority if name in logged} | logged
-        # Both happen only in worlds that were wired by hand.
         facts = {prefix: about["facts"] for prefix, about in devices.items()}
         self.metered_stores = [p for p in logged.values() if not facts[p].get("is_off_the_meter")]
         self.has_unlogged: bool | None = facts.get(self._meter or "", {}).get("has_unlogged_stores")
+        """None unless the meter was wired by hand."""
 
     def demand_mw(self, chunk: Chunk) -> Floats:
         return _sum(chunk, self._loads)

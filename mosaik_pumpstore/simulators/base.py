@@ -99,8 +99,8 @@ class Simulator(mosaik_api_v3.Simulator):
 
     MODELS: ClassVar[Sequence[Model]]
     SETTINGS: ClassVar[type[Timing]] = Timing
-    COUNTS_ENERGY: ClassVar[bool] = True
-    """Unless nobody can ask for the energy counters."""
+    HAS_OTHER_READERS: ClassVar[bool] = True
+    """False in a scenario's own run, where nobody asks for the energy counters or for `soc_end`."""
     mosaik: Any = None
     """A world sets it. A program may also call a simulator's methods without one."""
 

@@ -51,7 +51,7 @@ class MeterSimulator(StoreAwareSimulator):
     def step(self, time: int, inputs: MosaikInputs, max_advance: int) -> int | None:
         self.tick = time
         fleet, held, counters = self._running
-        if self.COUNTS_ENERGY:
+        if self.HAS_OTHER_READERS:
             counters.move_to(self.time_s(time))
         held.update(inputs)
         fleet.settle(held.totals)

@@ -59,7 +59,7 @@ class AllSeries(_WithOneRecord, PlaybackSimulator):
 
 class AllMeters(_WithOneRecord, MeterSimulator):
     MODELS = (METER.model, ALL)
-    COUNTS_ENERGY = False
+    HAS_OTHER_READERS = False
 
     def all_values(self) -> Floats:
         return self._running[0].rows[:, : len(METER.columns)].flatten()
@@ -79,7 +79,7 @@ class AllStores(_WithOneRecord, StoreSimulator):
         ),
         ALL,
     )
-    COUNTS_ENERGY = False
+    HAS_OTHER_READERS = False
 
     def create(self, num: int, model: str, store: Store | None = None, **params: Any) -> Entities:  # type: ignore[override]
         return self._add(store) if store else super().create(num, model)

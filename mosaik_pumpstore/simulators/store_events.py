@@ -44,7 +44,8 @@ class EventStepper:
 
         # Whether `soc_end` is read shows only after the first step.
         is_watched = any(fleet.is_watched for fleet in fleets)
-        if is_watched or self._gets_set_data or (not tick and any(f.is_moving for f in fleets)):
+        may_be = not tick and simulator.HAS_OTHER_READERS and any(f.is_moving for f in fleets)
+        if is_watched or may_be or self._gets_set_data:
             due.append((tick // self._watch_ticks + 1) * self._watch_ticks)
         source_tick = simulator.source_tick(max_advance)
         if max_advance < tick:  # in a same-time loop

@@ -159,7 +159,7 @@ class StoreSimulator(Simulator):
         held.update(inputs)
         if len(held.first_sources) != self._known_inputs:
             self._known_inputs, self.doubts = len(held.first_sources), list(self._never_got(held))
-        for fleet in fleets.values() if self.COUNTS_ENERGY else ():
+        for fleet in fleets.values() if self.HAS_OTHER_READERS else ():
             fleet.counters.move_to(time_s)
         if step_ticks and time % step_ticks:
             # A faster feeder calls in the middle of a step whose mean is already given out.

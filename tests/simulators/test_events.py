@@ -182,3 +182,11 @@ def test_events_are_refused_by_name_on_a_mosaik_that_crashes(monkeypatch, name, 
     ):
         simulator().init("Sim-0", **refused)
     assert simulator().init("Sim-0", **allowed)["type"] == "time-based"
+
+
+@pytest.mark.mosaik("3.4")
+def test_a_scenario_on_events_logs_no_idle_step():
+    site = {"load": {"constant_kw": 1}, "battery": {"capacity_kwh": 20, "initial_soc": 1}}
+    time = {"start": "2016-05-02", "end": "2016-05-02 06:00", "step": "1h", "events": True}
+    flows = mosaik_pumpstore.run({"time": time, "sites": {"a": site}, "yardsticks": False}).flows
+    assert flows["duration_s"].tolist() == [6 * 3600]
