@@ -168,9 +168,8 @@ class StoreKind(DeviceKind):
     def model(self) -> Model:
         attributes = [
             *signed("P_site_net", "in", "The site's load less its generation; sources are summed."),
-            *(Attribute(name, "in", STORE_INPUTS[name]) for name in list(STORE_INPUTS)[:2]),
             *signed("P_set", "in", STORE_INPUTS["P_set[MW]"]),
-            *(Attribute(n, "in", text) for n, text in STORE_INPUTS.items() if n[:2] != "P_"),
+            *(Attribute(n, "in", text) for n, text in STORE_INPUTS.items() if n != "P_set[MW]"),
             *signed("P_net", "out", "Power drawn less power given."),
             Attribute("P_load[MW]", "out", "Power drawn, standby included."),
             Attribute("P_gen[MW]", "out", "Power given."),

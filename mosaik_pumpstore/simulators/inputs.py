@@ -66,13 +66,17 @@ ALIASES = (
 )
 
 
+def _alias_of(attribute: str) -> Alias:
+    return ALIASES.get(attribute) or Alias((attribute,))
+
+
 def targets_of(attribute: str) -> tuple[str, ...]:
-    return ALIASES[attribute].targets if attribute in ALIASES else (attribute,)
+    return _alias_of(attribute).targets
 
 
 def read_back(attribute: str, total: Callable[[str], Floats]) -> Floats:
     """Return the sum that arrived at an input, so that a sink can show it too."""
-    (first, *second), per_mw = ALIASES.get(attribute, Alias((attribute,)))
+    (first, *second), per_mw = _alias_of(attribute)
     return per_mw * (total(first) - sum(map(total, second)))
 
 
@@ -181,7 +185,7 @@ class Inputs:
         """Return a new connection's row of `_held`, and its terms."""
         eid, attribute, source = connection
         receiver, number = self._receiver(*connection), len(self._known)
-        alias = ALIASES.get(attribute, Alias((attribute,)))
+        alias = _alias_of(attribute)
         if (plausible := receiver.ranges.get(alias.targets[0])) is None:
             raise InputError(
                 f"{self._name(eid, receiver)} puts out {attribute} and does not take it; "

@@ -4,9 +4,10 @@ It is read from the private runner of mosaik 3.2 to 3.7. In another process, or 
 mosaik, it stays unknown, and the simulators then take the slow way or say what they missed.
 """
 
-import re
 import sys
 from typing import Any
+
+from mosaik_pumpstore.requirements import release
 
 
 def local_version(proxy: Any) -> tuple[int, ...] | None:
@@ -14,7 +15,7 @@ def local_version(proxy: Any) -> tuple[int, ...] | None:
     if proxy is not None and not type(proxy).__module__.startswith("mosaik."):
         return None
     text = getattr(sys.modules.get("mosaik"), "__version__", "")
-    return tuple(map(int, re.findall(r"\d+", text)[:3])) or None
+    return release(text) if text else None
 
 
 class Schedule:
