@@ -3,7 +3,7 @@
 Usage: python scripts/fit_machine_data.py FOLDER
 
 It prints the constants of hydraulics/machines/shapes.py and hydraulics/drive.py, and how far the
-package's curves lie from the data. docs/hydraulics.md names the files and their sources.
+package's curves lie from the data. docs/model/hydraulics.md names the files and their sources.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""Write docs/scenario-keys.md and docs/simulators.md from the schema and from META's tables."""
+"""Write docs/reference/scenario-keys.md and docs/reference/simulators.md from the schema and from META's tables."""
 
 import sys
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from mosaik_pumpstore.devices.kind import Model
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import Spec, specs_in
 
-DOCS = Path(__file__).resolve().parents[1] / "docs"
+DOCS = Path(__file__).resolve().parents[1] / "docs" / "reference"
 NOTICE = "<!-- Written by scripts/make_reference.py. Edit the source's docstrings and tables. -->"
 BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 ROLES = {"in": "in", "out": "out", "event": "out, event"}
@@ -111,7 +111,7 @@ def scenario_page() -> str:
     parts = [
         NOTICE,
         "# Scenario keys",
-        "Every key of a scenario file; [Scenarios](scenarios.md) shows how they fit together. The "
+        "Every key of a scenario file; [Scenarios](../how-to/scenarios.md) shows how they fit together. The "
         "mosaik models take the same keys as parameters. A table that several keys take is listed "
         "under the first.",
         f"Where no bound is listed, a number may be as large as {LARGEST:g}, a length in m as "
@@ -159,9 +159,9 @@ def simulators_page() -> str:
     parts = [
         NOTICE,
         "# Simulators and attributes",
-        "The simulators of `mosaik_pumpstore.SIM_CONFIG`. [In your own mosaik world](mosaik.md) "
+        "The simulators of `mosaik_pumpstore.SIM_CONFIG`. [In your own mosaik world](../how-to/mosaik.md) "
         "shows how to wire them. A power or flow at time t is the mean until the next step; "
-        "a state is the one at t. [Signs](model.md#signs) has the directions.",
+        "a state is the one at t. [Signs](../model/plant.md#signs) has the directions.",
     ]
     first_with: dict[type[Spec], str] = {}
     for name in mosaik_pumpstore.SIM_CONFIG:
@@ -184,7 +184,7 @@ def main() -> None:
         if "--check" not in sys.argv:
             (DOCS / name).write_text(text, encoding="utf-8")
         elif (DOCS / name).read_text(encoding="utf-8") != text:
-            raise SystemExit(f"docs/{name} is out of date: run python scripts/make_reference.py")
+            raise SystemExit(f"docs/reference/{name} is out of date: run python scripts/make_reference.py")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Measure the shortcuts and the speed of the checks on water hammer, on 400 random plants.
 
-It prints the figures of docs/water-hammer.md, in about a minute.
+It prints the figures of docs/model/water-hammer.md, in about a minute.
 """
 
 import itertools

@@ -1,4 +1,4 @@
-"""Compute our value for each published figure, and rewrite docs/validation.md.
+"""Compute our value for each published figure, and rewrite docs/model/validation.md.
 
 Usage: python scripts/validate.py
 """
@@ -8,7 +8,7 @@ from pathlib import Path
 from validation.figures import Kind
 from validation.page import all_sections, page, tally
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "validation.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs/model/validation.md"
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from validation import dairy, hotel, machine_data, negundo, specified, thesis_si
 from validation.figures import MEANINGS, Figure, Kind, Part, Section, markdown
 
 _INTRODUCTION = (
-    "Each published figure beside ours, from the bundled [examples](examples.md). "
+    "Each published figure beside ours, from the bundled [examples](../tutorials/examples.md). "
     "`python scripts/validate.py` computes ours and rewrites this page. It uses the direct engine, "
     "which the tests hold to the same results as mosaik.",
     "**Only the plant in Froyennes was built and measured**, beside single machines on test rigs. "

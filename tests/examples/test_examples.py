@@ -14,7 +14,7 @@ from mosaik_pumpstore.scenario.examples import examples
 from mosaik_pumpstore.scenario.loader import load_scenario, parse_overrides, with_overrides
 
 ROOT = Path(__file__).parents[2]
-MANUAL = (ROOT / "docs" / "examples.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs/tutorials/examples.md").read_text(encoding="utf-8")
 PUBLISHED = ["dairy-farm", "alpine-farm", "spot-market", "negundo", "greek-hotel"]
 PUBLISHED += ["village-mini-grid"]
 

@@ -31,7 +31,7 @@ def test_the_constants_are_what_the_script_derives(points):
 
 
 def test_the_pumps_curves_are_as_near_to_the_data_as_the_manual_says(points):
-    manual = (Path(__file__).parents[2] / "docs" / "hydraulics.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/model/hydraulics.md").read_text(encoding="utf-8")
     for _, errors in fit.shape_errors(points).iterrows():
         assert "| {:.3f} | {:.3f} | {:.3f} |".format(*errors) in manual
 
@@ -46,7 +46,7 @@ def test_the_validation_page_quotes_the_data(points):
 
 
 def test_the_catalogue_lies_as_near_to_the_regulation_as_the_manual_says():
-    manual = (Path(__file__).parents[2] / "docs" / "machines.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/model/machines.md").read_text(encoding="utf-8")
     gaps = 100 * fit.ecodesign_gaps(FOLDER)
     assert (
         f"| {len(gaps)} | {gaps.mean():+.0f} | {gaps.min():+.0f} to {gaps.max():+.0f} |" in manual

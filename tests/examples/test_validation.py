@@ -60,7 +60,7 @@ def test_only_tests_of_the_physics_count_as_predictions(sections):
 
 
 def test_all_three_turbines_are_quoted_as_the_data_have_them():
-    folder = PAGE.parents[2] / "shared" / "machine-data"
+    folder = PAGE.parents[3] / "shared" / "machine-data"
     if not folder.is_dir():
         pytest.skip("../shared/machine-data is missing")
     for name in fit.SUTER:
@@ -79,7 +79,7 @@ def test_a_section_or_a_column_that_mixes_kinds_is_refused():
 
 
 def test_the_readme_has_the_present_counts(sections):
-    readme = " ".join((PAGE.parents[1] / "README.md").read_text(encoding="utf-8").split())
+    readme = " ".join((PAGE.parents[2] / "README.md").read_text(encoding="utf-8").split())
     assert f"{tally(sections, Kind.PREDICTION)} predictions" in readme
 
 

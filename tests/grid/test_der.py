@@ -138,7 +138,7 @@ def test_a_curve_is_lost_in_a_file_unless_saved_as_the_manual_shows(
     assert made.elements["sgen", 0].law is None
     assert re.search("are not run: DERController 0.*QModelQVCurve without the val", made.warnings)
 
-    manual = (Path(__file__).parents[2] / "docs/networks.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/how-to/networks.md").read_text(encoding="utf-8")
     exec(re.search("```python\n(.*?)```", manual, re.DOTALL)[1], {"net": village})
     law = prepared(tmp_path / "village.json").elements["sgen", 0].law
     assert law.q_by_voltage == tuple(zip(*QV.values(), strict=True))

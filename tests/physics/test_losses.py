@@ -1,7 +1,7 @@
 """Each loss in a run's log against a calculation that shares no code with the package.
 
 The log's balance closes whatever the losses are, since the machine's is the remainder. Here that
-one comes from the machine's curves. The formulas are those of docs/hydraulics.md.
+one comes from the machine's curves. The formulas are those of docs/model/hydraulics.md.
 """
 
 import math

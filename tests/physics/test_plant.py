@@ -21,7 +21,7 @@ from mosaik_pumpstore import (
     predict_turbine,
 )
 
-MANUAL = Path(__file__).parents[2] / "docs" / "physics.md"
+MANUAL = Path(__file__).parents[2] / "docs/how-to/python.md"
 FARM = {"machine": "andritz-est-65-160", "head_m": 40, "volume_m3": 4000}
 DATA_SHEET = {"flow_m3h": 110, "head_m": 36, "efficiency": 0.8, "speed_rpm": 2900}
 PELTON = {"machine": "andritz-hpt-4910-5", "turbine": "pelton-22kw", "head_m": 70}

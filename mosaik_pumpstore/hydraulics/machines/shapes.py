@@ -1,7 +1,7 @@
 """Whole curves from a best efficiency point. Flow, head and power are shares of their BEP values.
 
 Every curve has the efficiency's peak at the BEP. `scripts/fit_machine_data.py` derives the figures
-that come from data, and docs/hydraulics.md credits their sources.
+that come from data, and docs/model/hydraulics.md credits their sources.
 """
 
 import numpy as np

@@ -38,7 +38,7 @@ HOTEL = {
     85: (1942, 25.8, 1225, 39704.29),
 }
 FROYENNES = BestPoint(0.090, 9.5, 0.727, 1000)
-MANUAL = Path(__file__).parents[3] / "docs" / "machines.md"
+MANUAL = Path(__file__).parents[3] / "docs/model/machines.md"
 
 
 @pytest.mark.parametrize("nominal_kw", HOTEL)
