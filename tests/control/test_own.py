@@ -9,7 +9,7 @@ import tomli_w
 from mosaik_pumpstore import InputError, RunError, report, run
 from mosaik_pumpstore.scenario.loader import load_scenario
 
-MANUAL = Path(__file__).parents[2] / "docs/model/strategies.md"
+MANUAL = Path(__file__).parents[2] / "docs/how-to/own-strategy.md"
 HEAD = "from mosaik_pumpstore import Command, Strategy\nclass Mine(Strategy):\n"
 COMMAND = HEAD + "    def command(self, now):\n        "
 
