@@ -1,4 +1,4 @@
-"""What each store would have saved under other strategies, for the report to compare with."""
+"""Baselines for a store's saving: perfect foresight, and plain self-consumption."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -18,11 +18,11 @@ from mosaik_pumpstore.scenario.assembly import site_alone, site_series, site_sto
 from mosaik_pumpstore.scenario.communities import community_of
 from mosaik_pumpstore.scenario.schema import Scenario
 
-# Four stores for a year of quarter hours: the bound then takes seconds.
+# Four stores for a year of quarter hours, for which the perfect-foresight bound takes seconds.
 MOST_AUTOMATIC_STORE_STEPS = 150_000
-# The search for a demand charge's peaks makes a step as costly as so many others.
+# With a demand charge, the search for the peaks makes each step this many times as expensive.
 _DEMAND_WEIGHT = 10
-# A share of less than this would be a ratio of rounding errors.
+# A share of a smaller bound would be a ratio of rounding errors.
 _LEAST_BOUND_EUR = 1e-6
 
 Facts = dict[str, dict[str, Any]]
@@ -41,7 +41,8 @@ def add_baselines(scenario: Scenario, folder: Path) -> None:
         if site.has_volt_watt_generators and site.stores():
             if scenario.yardsticks:
                 warnings.warn(
-                    f"sites.{name}: no comparisons, as they cannot know what P(U) would curtail",
+                    f"sites.{name}: no baselines are computed, as they cannot predict P(U) "
+                    "curtailment",
                     PumpstoreWarning,
                     stacklevel=1,
                 )
@@ -50,7 +51,7 @@ def add_baselines(scenario: Scenario, folder: Path) -> None:
             for device, spec in site.stores():
                 if name in bounded or spec.strategy == "grid-relief":
                     comparisons[f"{name}.{device}"] = _not_compared(
-                        "what is best for a community is not what is best for one member's bill"
+                        "the optimum for a community differs from the optimum for one member's bill"
                     )
             continue
         for found in (
@@ -69,7 +70,7 @@ def add_baselines(scenario: Scenario, folder: Path) -> None:
 
 
 def _bounded_sites(scenario: Scenario) -> set[str]:
-    """Sites without a demand charge keep their bounds where those with one would take too long."""
+    """Return the sites that get a bound. If time is short, drop those with a demand charge."""
     counts = {name: len(site.stores()) for name, site in scenario.sites.items()}
     charged = {n for n, site in scenario.sites.items() if site.tariff.demand_charge_eur_per_kw}
     stores, steps = sum(counts.values()), scenario.time.steps
@@ -84,7 +85,7 @@ def _not_compared(reason: str) -> dict[str, Any]:
 
 
 def _bounds(scenario: Scenario, name: str, folder: Path) -> Facts:
-    """A store's saving is counted beside those before it as they ran, and so is its bound."""
+    """Return each store's perfect-foresight bound, given the logged flows of earlier stores."""
     site, time = scenario.sites[name], scenario.time
     if not site.stores():
         return {}
@@ -107,7 +108,8 @@ def _bounds(scenario: Scenario, name: str, folder: Path) -> Facts:
             continue
         if any(later.lifts_water for later in stores[rank + 1 :]):
             found[device] = _not_compared(
-                "it is credited beside a lift of water that it cannot see"
+                "its saving depends on another plant's pumping for water supply, which it cannot "
+                "see"
             )
             continue
         own = slice(rank, rank + 1)
@@ -121,7 +123,7 @@ def _bounds(scenario: Scenario, name: str, folder: Path) -> Facts:
         )
         bound = perfect_bound(*given)
         if site.meter.import_limit_kw is not None:
-            # Holding the limit may cost money, which is no fault of the strategy.
+            # Keeping the import limit may cost money, which is not the strategy's fault.
             holding = holding_bound(*given, logged_kw(own, _POWERS))
             bound = min(bound, holding, key=lambda each: each.saving_eur)
         if bound.saving_eur > _LEAST_BOUND_EUR:
@@ -146,7 +148,7 @@ def _logged_draw_kw(
 
 
 def _self_consumption(scenario: Scenario, name: str) -> Facts:
-    """Run a site with grid-relief stores again, alone and deaf to the grid."""
+    """Return the savings of grid-relief stores when rerun on self-consumption, without a feeder."""
     site = scenario.sites[name]
     relieving = [device for device, spec in site.stores() if spec.strategy == "grid-relief"]
     if not relieving:

@@ -1,4 +1,4 @@
-"""Running a scenario and evaluating a results folder: what the command line and Python share."""
+"""Run a scenario or evaluate a results folder, for both the command line and Python."""
 
 import os
 import tempfile
@@ -41,19 +41,25 @@ _LARGE_LOG_SITE_STEPS = 15_000_000
 
 @dataclass
 class Result:
-    """A run's results."""
+    """The results of a run, as returned by ``run`` and ``report``.
+
+    Attributes
+    ----------
+    summary : dict
+        The content of summary.json: each site's and store's figures, and the warnings.
+    folder : pathlib.Path or None
+        The folder with the run's log, or None if ``run`` was called without ``out``.
+    """
 
     summary: dict[str, Any]
-    """What summary.json holds."""
     folder: Path | None
-    """The results folder, or None if the run kept none."""
 
     def __post_init__(self) -> None:
         self._edition = Edition(self.folder, FLOWS)
 
     @cached_property
     def flows(self) -> "pd.DataFrame":
-        """The log, indexed by UTC time, with the columns `<site>.<device>.<attribute>`."""
+        """The logged time series, by UTC time, with columns ``<site>.<device>.<attribute>``."""
         require("tables")
         assert self.folder is not None
         self._edition.check(self.folder)
@@ -61,7 +67,7 @@ class Result:
 
     @property
     def sites(self) -> "pd.DataFrame":
-        """The summary's figures with a row for each site; a store's are `pumpstore.in_kwh` etc."""
+        """The summary with one row per site, and store columns such as ``pumpstore.in_kwh``."""
         require("tables")
         import pandas as pd
 
@@ -78,11 +84,36 @@ def run(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Simulate a scenario: a file, a bundled example's name, or a dict with a file's keys.
+    """Simulate a scenario and evaluate its energy flows and economics.
 
-    `set` overrides keys by their dotted paths. A pandas object may stand for any series' `file`.
-    With `out`, the results folder is written there. `progress` is called with the share done.
-    With `overwrite`, earlier results there are replaced once the run has finished.
+    Parameters
+    ----------
+    scenario : str, path or dict
+        A scenario file, the name of a bundled example, or a dict with the keys of a scenario file.
+        A pandas object can replace the ``file`` of any time series.
+    out : str or path, optional
+        Folder for the log, summary.json and report.html. By default no files are kept.
+    set : dict, optional
+        Overrides of scenario keys by dotted path, such as ``{"sites.farm.pumpstore.head_m": 40}``.
+    engine : {"mosaik", "direct"}, default "mosaik"
+        "direct" gives the same results without mosaik, much faster.
+    overwrite : bool, default False
+        Replace earlier results in ``out`` once the run has finished.
+    progress : callable, optional
+        Called with the fraction of the run that is done, from 0 to 1.
+
+    Returns
+    -------
+    Result
+        The summary and the logged time series.
+
+    Raises
+    ------
+    InputError
+        If the scenario or an input file is invalid, or if ``out`` already contains results and
+        ``overwrite`` is False.
+    RunError
+        If the run starts but cannot finish.
     """
     if engine not in ("mosaik", "direct"):
         raise InputError(f'engine should be "mosaik" or "direct", not {engine!r}')
@@ -106,8 +137,10 @@ def run(
                 summary = write_first_report(draft, loaded, tallied)
         except BaseException as error:
             if out is not None and (kept := log.kept_in):
-                earlier = "" if kept == folder.named else " The earlier results are as they were."
-                add_remark(error, f"What was logged is in {kept}, for `pumpstore report`.{earlier}")
+                earlier = "" if kept == folder.named else " The earlier results are unchanged."
+                add_remark(
+                    error, f"The log so far is in {kept}; `pumpstore report` can read it.{earlier}"
+                )
             raise
         result = Result(summary, folder.named)
         if out is None:
@@ -122,9 +155,29 @@ def report(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Write summary.json and report.html from a folder's log alone, into `out` if it is given.
+    """Recalculate summary.json and report.html from a run's log, without simulating.
 
-    `set` overrides prices and costs by their dotted paths.
+    Parameters
+    ----------
+    folder : str or path
+        The results folder of a run, or of a mosaik world with a ``FlowLog``.
+    set : dict, optional
+        Overrides of prices and costs by dotted path. They apply to this report only.
+    out : str or path, optional
+        Folder for the two files. By default they replace the ones in ``folder``.
+    overwrite : bool, default False
+        Replace an earlier summary and report in ``out``.
+
+    Returns
+    -------
+    Result
+        The new summary. Its ``folder`` and ``flows`` are those of the original run.
+
+    Raises
+    ------
+    InputError
+        If ``folder`` has no readable log, if an override is not a price or cost, or if ``out``
+        contains results that must not be replaced.
     """
     return Result(write_report(folder, set, out, overwrite), user_path(folder))
 
@@ -189,7 +242,7 @@ def _run_direct(
             if direct.feeder is not None:
                 log.update_facts("grid.feeder", direct.feeder.findings())
             tallied.add(log.extend(chunk))
-            # A large fleet's block takes a gigabyte, so it goes before the next one is made.
+            # A large fleet's block takes a gigabyte, so free it before making the next.
             del chunk
             if progress:
                 progress((edges_s[-1] - time.start_s) / (time.end_s - time.start_s))

@@ -27,12 +27,12 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page has no arrows
-    atexit.register(gc.freeze)  # Or the exit spends up to a second searching for garbage.
+    atexit.register(gc.freeze)  # Saves up to a second of garbage collection at exit.
     command, *arguments = sys.argv[1:] or [""]
     show = print_plain
 
     def warn_once(message: str) -> None:
-        """A run builds its parts twice, and its summary repeats some of their warnings."""
+        """Show each warning once, although a run can issue it several times."""
         if message not in WARNED:
             WARNED.add(message)
             show(f"Warning: {message}", "yellow")
@@ -62,7 +62,7 @@ def main() -> None:
             if os.environ.get("PUMPSTORE_TRACEBACK"):
                 raise
             fault = (
-                f"Error: {type(error).__name__}: {error}\nThis is a fault in mosaik-pumpstore. "
+                f"Error: {type(error).__name__}: {error}\nThis is a bug in mosaik-pumpstore. "
                 "To report it, run again with PUMPSTORE_TRACEBACK=1."
             )
             show(error_text(error, fault), "red")

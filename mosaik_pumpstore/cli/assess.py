@@ -40,30 +40,44 @@ def _flag(text: str, *names: str, metavar: str | None = None) -> Any:
 class _Site:
     """The options that describe a site, in place of a scenario or on top of one."""
 
-    load: Annotated[Path | None, _flag("The meter's file.", metavar="FILE")] = None
-    annual_kwh: Annotated[float | None, _flag("The yearly consumption.")] = None
+    load: Annotated[
+        Path | None, _flag("Time series of the load, such as a meter export.", metavar="FILE")
+    ] = None
+    annual_kwh: Annotated[float | None, _flag("Annual consumption in kWh.")] = None
     load_shape: Annotated[
         Literal["farm", "dairy", "household", "commerce"] | None,
-        _flag("The load's shape without a file [default: farm]."),
+        _flag("Standard load profile to use without --load [default: farm]."),
     ] = None
-    pv: Annotated[Path | None, _flag("A file of PV power or of weather.", metavar="FILE")] = None
-    kwp: Annotated[float | None, _flag("The PV's peak power.", "--kwp", "--pv-kwp")] = None
-    head_m: Annotated[float | None, _flag("Height from the lower water to the upper one.")] = None
-    distance_m: Annotated[float | None, _flag("Distance between them on the map.")] = None
+    pv: Annotated[Path | None, _flag("PV power or weather time series.", metavar="FILE")] = None
+    kwp: Annotated[
+        float | None, _flag("Peak power of the PV array in kWp.", "--kwp", "--pv-kwp")
+    ] = None
+    head_m: Annotated[
+        float | None, _flag("Height between the lower and upper water levels in m.")
+    ] = None
+    distance_m: Annotated[
+        float | None, _flag("Horizontal distance between the two reservoirs in m.")
+    ] = None
     pond_m3: Annotated[
         float | None,
-        _flag("Usable volume of the upper pond that exists.", "--pond-m3", "--upper-m3"),
+        _flag("Usable volume of an existing upper reservoir in m3.", "--pond-m3", "--upper-m3"),
     ] = None
     lower_m3: Annotated[
-        str | None, _flag("The same for the lower one, or a lake or river.", metavar="M3|lake")
+        str | None,
+        _flag(
+            "Usable volume of an existing lower reservoir in m3, or lake for a lake or river.",
+            metavar="M3|lake",
+        ),
     ] = None
-    withdrawal_m3_per_day: Annotated[float | None, _flag("Water taken from the upper pond.")] = None
-    buy_eur_per_kwh: Annotated[float | None, _flag("The price of a kWh bought.")] = None
-    sell_eur_per_kwh: Annotated[float | None, _flag("The price of a kWh fed in.")] = None
+    withdrawal_m3_per_day: Annotated[
+        float | None, _flag("Water withdrawn from the upper reservoir in m3 per day.")
+    ] = None
+    buy_eur_per_kwh: Annotated[float | None, _flag("Buying price per kWh.")] = None
+    sell_eur_per_kwh: Annotated[float | None, _flag("Feed-in price per kWh.")] = None
     vat: Annotated[
         float | None, _flag("VAT on the stores that you cannot reclaim, such as 0.19.")
     ] = None
-    timezone: Annotated[str | None, _flag("The site's zone, such as Europe/Berlin.")] = None
+    timezone: Annotated[str | None, _flag("The site's time zone, such as Europe/Berlin.")] = None
 
     def check_stands_alone(self) -> None:
         missing = [
@@ -76,7 +90,7 @@ class _Site:
         if missing:
             raise InputError(f"without a scenario, assess needs {'; '.join(missing)}")
         if self.load and self.load_shape:
-            raise InputError("--load-shape stands in for a file: give either that or --load")
+            raise InputError("give either --load or --load-shape, not both")
 
     def stand_in_load(self) -> dict[str, object]:
         """Return the keys of a load that has only a yearly consumption."""
@@ -93,7 +107,7 @@ class _Site:
         given = {key: value for key, value in asdict(self).items() if value is not None}
         if self.lower_m3 is not None:
             given["lower_m3"] = parse_value(self.lower_m3)
-        # The column, unit and size of a scenario's own file do not hold for another one.
+        # The column, unit and size given for the scenario's file do not apply to another file.
         keys: dict[str, object] = {kind: {} for kind in ("load", "pv") if kind in given}
         if self.kwp is not None:
             keys["pv.annual_kwh"] = None
@@ -105,7 +119,7 @@ class _Site:
 
 
 def _own_flag(found: re.Match[str]) -> str:
-    """A reader's message also names the flags of `inspect`, most of which are not ours."""
+    """Drop a flag of `inspect` from a reader's message, unless `assess` has it too."""
     return found[0] if found[1].replace("-", "_") in _KEYS else ""
 
 
@@ -114,11 +128,14 @@ def _own_flag(found: re.Match[str]) -> str:
 def assess(
     scenario: Annotated[
         str | None,
-        typer.Argument(metavar="[SCENARIO]", help="A scenario whose site has a terrain."),
+        typer.Argument(
+            metavar="[SCENARIO]",
+            help=("A scenario with a terrain table. Without it, options describe the site."),
+        ),
     ] = None,
     out: OutOption = None,
     site: Annotated[
-        str | None, _flag("The site to assess, out of several.", metavar="NAME")
+        str | None, _flag("The site to assess, if the scenario has several.", metavar="NAME")
     ] = None,
     *,
     plain: _Site,
@@ -126,7 +143,7 @@ def assess(
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Design a pumped store for a site, and set it beside a battery, both, and doing nothing."""
+    """Design a pumped store for a site, and compare it with a battery, both, and no storage."""
     from mosaik_pumpstore.scenario.loader import parse_overrides, scenario_path
     from mosaik_pumpstore.scenario.toml_text import read_toml
     from mosaik_pumpstore.studies.assess.brief import only_site
@@ -154,6 +171,8 @@ def assess(
         error.args = (re.sub(r" \(--([a-z-]+)\)", _own_flag, str(error)),)
         for kind in ("load", "pv"):
             if getattr(plain, kind) and f".{kind}" in str(error):
-                add_remark(error, f"Give its keys like this: --set sites.{site}.{kind}.KEY=VALUE")
+                add_remark(
+                    error, f"Set the file's keys like this: --set sites.{site}.{kind}.KEY=VALUE"
+                )
         raise
     show_result(result, as_json)

@@ -24,35 +24,73 @@ def _flag(text: str, metavar: str) -> object:
 
 @app.command()
 def inspect(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A table of values over time.")],
-    column: Annotated[str | None, _flag("Name, part of the name, or number.", "C")] = None,
-    unit: Annotated[str | None, _flag("Such as kW, kWh, kW/kWp or ct/kWh.", "U")] = None,
-    timezone: Annotated[str | None, _flag("Such as Europe/Berlin, UTC or UTC+1.", "Z")] = None,
-    stamp: Annotated[str | None, _flag("What of its interval a stamp marks.", "start|end")] = None,
-    gaps: Annotated[str | None, _flag("How to fill gaps.", "interpolate|hold|zero")] = None,
-    missing_value: Annotated[str | None, _flag("What marks a missing value.", "TEXT")] = None,
-    start: Annotated[str | None, _flag("Start of a file without stamps.", "TIME")] = None,
-    step: Annotated[str | None, _flag("Step of a file without stamps, as 15min.", "D")] = None,
-    cumulative: Annotated[
-        bool | None, typer.Option(help="Whether the values are a counter's.", show_default=False)
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A time series file, such as CSV or xlsx.")
+    ],
+    column: Annotated[
+        str | None,
+        _flag("The column of values: its name, part of its name, or its number from 1.", "C"),
     ] = None,
-    scale: Annotated[float | None, _flag("Factor on every value.", "X")] = None,
+    unit: Annotated[
+        str | None, _flag("Unit of the values, such as kW, kWh, kW/kWp or ct/kWh.", "U")
+    ] = None,
+    timezone: Annotated[
+        str | None, _flag("Time zone of the file, such as Europe/Berlin, UTC or UTC+1.", "Z")
+    ] = None,
+    stamp: Annotated[
+        str | None,
+        _flag("Whether a timestamp marks the start or the end of its interval.", "start|end"),
+    ] = None,
+    gaps: Annotated[
+        str | None, _flag("How to fill missing values.", "interpolate|hold|zero")
+    ] = None,
+    missing_value: Annotated[
+        str | None, _flag("A word or number that marks a missing value.", "TEXT")
+    ] = None,
+    start: Annotated[str | None, _flag("Start time of a file without timestamps.", "TIME")] = None,
+    step: Annotated[
+        str | None, _flag("Time step of a file without timestamps, such as 15min.", "D")
+    ] = None,
+    cumulative: Annotated[
+        bool | None,
+        typer.Option(help="Whether the values are cumulative meter readings.", show_default=False),
+    ] = None,
+    scale: Annotated[float | None, _flag("Multiply every value by this factor.", "X")] = None,
     decimal: Annotated[str | None, _flag("The decimal mark.", ".|,")] = None,
-    date_order: Annotated[str | None, _flag("Order of day, month, year.", "dmy|mdy|ymd")] = None,
-    time_column: Annotated[str | None, _flag("The column of stamps.", "C")] = None,
-    select: Annotated[list[str] | None, _flag("The label of the rows to keep.", "TEXT")] = None,
-    sheet: Annotated[str | None, _flag("The sheet of a workbook.", "NAME")] = None,
-    encoding: Annotated[str | None, _flag("Such as cp1250.", "NAME")] = None,
-    annual_kwh: Annotated[float | None, _flag("Scale a power to this energy a year.", "X")] = None,
+    date_order: Annotated[
+        str | None, _flag("Order of day, month and year in dates.", "dmy|mdy|ymd")
+    ] = None,
+    time_column: Annotated[str | None, _flag("The column of timestamps.", "C")] = None,
+    select: Annotated[
+        list[str] | None,
+        _flag("Keep the rows with this label, if the file stacks several time series.", "TEXT"),
+    ] = None,
+    sheet: Annotated[str | None, _flag("The sheet to read from a workbook.", "NAME")] = None,
+    encoding: Annotated[
+        str | None, _flag("Text encoding of the file, such as cp1250.", "NAME")
+    ] = None,
+    annual_kwh: Annotated[
+        float | None, _flag("Scale the power to this annual energy in kWh.", "X")
+    ] = None,
     negative: Annotated[str | None, _flag("Set negative powers to zero.", "zero")] = None,
-    kwp: Annotated[float | None, _flag("Show the power of a PV array of this size.", "X")] = None,
-    tilt_deg: Annotated[float | None, _flag("Tilt of the array, for weather.", "X")] = None,
-    azimuth_deg: Annotated[float | None, _flag("Its direction; 180 is south.", "X")] = None,
-    latitude_deg: Annotated[float | None, _flag("Latitude of the weather.", "X")] = None,
-    longitude_deg: Annotated[float | None, _flag("Longitude of the weather.", "X")] = None,
+    kwp: Annotated[
+        float | None, _flag("Show the power of a PV array of this size in kWp.", "X")
+    ] = None,
+    tilt_deg: Annotated[
+        float | None, _flag("Tilt of the PV array in degrees, for weather data.", "X")
+    ] = None,
+    azimuth_deg: Annotated[
+        float | None, _flag("Azimuth of the PV array in degrees; 180 is south.", "X")
+    ] = None,
+    latitude_deg: Annotated[
+        float | None, _flag("Latitude of the weather data in degrees.", "X")
+    ] = None,
+    longitude_deg: Annotated[
+        float | None, _flag("Longitude of the weather data in degrees.", "X")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show how a series is read, and the scenario lines that read it so."""
+    """Show how a time series file is read, and print the scenario lines for it."""
     flags = dict(locals()) | {"select": ", ".join(select) if select else None}
     from mosaik_pumpstore.series.sources import open_any
     from mosaik_pumpstore.series.spec import PVSpec, SeriesSpec
@@ -83,7 +121,7 @@ def inspect(
 
 
 def _on_the_files_clock(facts: dict[str, Any]) -> dict[str, Any]:
-    """Show times as the file has them: only a run can say which instants they are."""
+    """Show times as written in the file, since their time zone is known only in a run."""
 
     def unzoned(text: str) -> str:
         return re.sub(r"(?<=T\d\d:\d\d:\d\d)Z", "", text)
@@ -98,8 +136,8 @@ def _summary(facts: dict[str, Any]) -> list[tuple[str, str]]:
     unit = facts["unit"]
     own = facts.get("file_unit", "not stated")
     converted = unit if own == unit else f"{own}, shown as {unit}"
-    stamps = f", stamped at the {facts['stamp']}" if "stamp" in facts else ""
-    zone = "not stated: a run takes the scenario's; times here are as in the file"
+    stamps = f", timestamps at the {facts['stamp']}" if "stamp" in facts else ""
+    zone = "not stated: a run uses the scenario's time zone; times here are as in the file"
     if facts["timezone"]:
         zone = facts["timezone"] + (" (assumed)" if facts["timezone_assumed"] else "")
     gaps = f"{facts['missing']} missing, {facts['filled']} filled" if facts["missing"] else "none"
@@ -163,15 +201,17 @@ def scenario_lines(given: dict[str, Any], facts: dict[str, Any]) -> str:
         table = "load"
     lines = [f"[sites.NAME.{table}]", tomli_w.dumps(keys).rstrip()]
     if not facts["timezone"]:
-        lines.append('# timezone = "UTC"  # the zone of the file, if not that of the scenario')
+        lines.append('# timezone = "UTC"  # if the file differs from the scenario')
     elif facts["timezone_assumed"]:
-        lines.append(f'timezone = "{facts["timezone"]}"  # assumed: put in the zone of the file')
+        lines.append(
+            f'timezone = "{facts["timezone"]}"  # assumed: enter the time zone of the file'
+        )
     if facts["missing"] > facts["filled"]:
         lines.append('# gaps = "interpolate"  # or "hold" or "zero"')
     if needs_size and not {"kwp", "annual_kwh"} & given.keys():
-        lines.append("kwp = 1  # put in the size of the array")
+        lines.append("kwp = 1  # enter the size of the array")
     if facts["unit"] == "m/s":
-        lines.append("rated_kw = 1  # put in the rating of the turbine, or a power_curve")
+        lines.append("rated_kw = 1  # enter the rating of the turbine, or a power_curve")
     if table != "tariff.spot" and facts["min"] < 0:
         lines.append('# negative = "zero"  # a load or a generator is never negative')
     return "\n".join(lines)

@@ -18,11 +18,12 @@ from mosaik_pumpstore.requirements import require
 if TYPE_CHECKING:
     from mosaik_pumpstore.hydraulics.machines.spec import MachineSpec
 
-app = typer.Typer(help="List, draw, predict, select and specify machines.", no_args_is_help=True)
+app = typer.Typer(help="List, plot, select and specify pumps and turbines.", no_args_is_help=True)
 
-_HEAD_HELP = "The site's static head, or its range."
+_HEAD_HELP = "The site's static head in m, or its range."
 Machines = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Your own machines: a TOML, CSV or xlsx list.")
+    Path | None,
+    typer.Option(metavar="FILE", help="A list of your own machines, as TOML, CSV or xlsx."),
 ]
 
 
@@ -32,20 +33,30 @@ class _Site:
 
     diameter_m: Annotated[
         float | None,
-        typer.Option(help="The penstock's inner diameter [default: to lose 5 % of the head]."),
+        typer.Option(
+            help="Inner diameter of the penstock in m [default: sized for a head loss of 5 %]."
+        ),
     ] = None
-    length_m: Annotated[float | None, typer.Option(help="The penstock's length.")] = None
+    length_m: Annotated[float | None, typer.Option(help="Length of the penstock in m.")] = None
     slope: Annotated[
-        float | None, typer.Option(help="Head over length, in place of a length [default: 0.15].")
+        float | None,
+        typer.Option(
+            help="Head divided by penstock length, in place of --length-m [default: 0.15]."
+        ),
     ] = None
-    regulation: Annotated[str, typer.Option(help="speed, throttle or fixed.")] = "speed"
-    units: Annotated[int, typer.Option(help="Equal machines in parallel.")] = 1
+    regulation: Annotated[
+        str,
+        typer.Option(
+            help="How power is regulated: speed (frequency converter), throttle (valve) or fixed."
+        ),
+    ] = "speed"
+    units: Annotated[int, typer.Option(help="Number of identical machines in parallel.")] = 1
     submergence_m: Annotated[
-        float, typer.Option(help="Depth of the machine under the lower water.")
+        float, typer.Option(help="Depth of the machine below the lower water level in m.")
     ] = 1.0
 
     def plant_keys(self, head_m: str) -> dict[str, object]:
-        """Return the keys of a plant. A basin of 1 m3 stands in for a range of heads."""
+        """Return the keys of a plant. A dummy reservoir of 1 m3 represents a range of heads."""
         try:
             heads_m = [float(part) for part in head_m.split(":", 1)]
         except ValueError:
@@ -87,12 +98,13 @@ def show(
     site: _Site,
     machines: Machines = None,
     out: Annotated[
-        Path | None, typer.Option(help="The page [default: NAME.html; with --json, none].")
+        Path | None,
+        typer.Option(help="The HTML file to write [default: NAME.html; with --json, none]."),
     ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Draw a machine's hill charts as an offline page; with a head, on the site's system curve."""
+    """Plot a machine's hill charts as an HTML page; --head-m adds the site's system curve."""
     from mosaik_pumpstore.hints import nearest
     from mosaik_pumpstore.hydraulics.checks import failure
     from mosaik_pumpstore.hydraulics.machines.machine import load_machine
@@ -115,7 +127,7 @@ def show(
     machine, plant = load_machine(choices[name]), None
     if head_m and not (machine.runs(PUMP) and machine.runs(TURBINE)):
         raise InputError(
-            f"'{name}' runs one way only, so it makes no plant alone: leave out --head-m, or pair "
+            f"'{name}' cannot both pump and generate: leave out --head-m, or pair "
             "a `machine` with a `turbine` in a scenario and run `pumpstore check`"
         )
     if head_m:
@@ -145,7 +157,7 @@ def show(
     if as_json:
         at_site = None
         if plant:
-            # Only heads are known, so the stand-in basin's size means nothing.
+            # Only heads are known, so the dummy reservoir's size means nothing.
             unknown = ("volume_m3", "cycle_volume_m3", "capacity_kwh")
             at_site = {key: value for key, value in plant.facts().items() if key not in unknown}
         print_json(about | {"site": at_site, "checks": checks, "page": out and str(out)})
@@ -161,12 +173,16 @@ def show(
 
 @app.command()
 def predict(
-    flow_m3h: Annotated[float, typer.Option(help="Flow at the pump's best efficiency point.")],
-    head_m: Annotated[float, typer.Option(help="Head there, over all stages.")],
-    efficiency: Annotated[float, typer.Option(help="Efficiency there, as a fraction.")],
-    speed_rpm: Annotated[float, typer.Option(help="Speed there.")],
-    method: Annotated[str, typer.Option(help="blend, gulich, yang or morabito.")] = "blend",
-    stages: Annotated[int, typer.Option(help="Impellers in series.")] = 1,
+    flow_m3h: Annotated[
+        float, typer.Option(help="Flow at the pump's best efficiency point in m3/h.")
+    ],
+    head_m: Annotated[float, typer.Option(help="Head at that point in m, over all stages.")],
+    efficiency: Annotated[float, typer.Option(help="Efficiency at that point, as a fraction.")],
+    speed_rpm: Annotated[float, typer.Option(help="Speed at that point in rpm.")],
+    method: Annotated[
+        str, typer.Option(help="Prediction method: blend, gulich, yang or morabito.")
+    ] = "blend",
+    stages: Annotated[int, typer.Option(help="Number of stages (impellers in series).")] = 1,
     as_json: JsonOption = False,
 ) -> None:
     """Predict the turbine's best efficiency point from the pump's, at the same speed."""
@@ -189,7 +205,8 @@ def predict(
 def select(
     head_m: Annotated[str, typer.Option(metavar="H|LOW:HIGH", help=_HEAD_HELP)],
     power_kw: Annotated[
-        float | None, typer.Option(help="Electric power to pump with [default: any].")
+        float | None,
+        typer.Option(help="Electric pumping power in kW [default: each machine's best]."),
     ] = None,
     *,
     site: _Site,
@@ -217,9 +234,10 @@ def select(
     ]
     if rows:
         powers = "Pump (kW, rpm)", "Turbine (kW, rpm)"
-        print_table(["Machine", "Round trip", *powers, "Turbine data"], rows)
+        print_table(["Machine", "Round-trip efficiency", *powers, "Turbine data"], rows)
         stdout.print(
-            "Round trips are at steady load with the turbine at its best: a year has less."
+            "Efficiencies are for steady operation at the turbine's best point. Annual values are "
+            "lower."
         )
     else:
         stdout.print("No machine on the list suits this site.")
@@ -242,14 +260,14 @@ def select(
 def specify(
     head_m: Annotated[str, typer.Option(metavar="H|LOW:HIGH", help=_HEAD_HELP)],
     power_kw: Annotated[
-        float, typer.Option(help="Electric power to pump with, all units together.")
+        float, typer.Option(help="Electric pumping power of all units together in kW.")
     ],
     *,
     site: _Site,
-    frequency_hz: Annotated[float, typer.Option(help="The grid's frequency.")] = 50.0,
+    frequency_hz: Annotated[float, typer.Option(help="Grid frequency in Hz.")] = 50.0,
     as_json: JsonOption = False,
 ) -> None:
-    """Give the pump to ask a supplier for, with its predicted turbine and its price."""
+    """Specify the pump to ask a supplier for, with its predicted turbine data and price."""
     from mosaik_pumpstore.hydraulics import specification
     from mosaik_pumpstore.hydraulics.machines.catalogue import BEST_POINT_KEYS
 
@@ -267,10 +285,11 @@ def specify(
         stdout.print(
             f"Ask for {pump['units']} of these, with {pump['stages']} stage"
             f"{'s' * (pump['stages'] > 1)} and a motor of {pump['motor_kw']:g} kW. Pumps and "
-            f"drives cost about {pump['price_eur']:,.0f} EUR without VAT. Here they pump "
-            f"with {pump['pump_kw']:.3g} kW at {pump['pump_speed_rpm']:.0f} rpm and generate "
-            f"{pump['turbine_kw']:.3g} kW at {pump['turbine_speed_rpm']:.0f} rpm. The round trip "
-            f"at these steady points is {pump['round_trip_efficiency']:.2f}; a year has less."
+            f"drives cost about {pump['price_eur']:,.0f} EUR without VAT. At this site they pump "
+            f"at {pump['pump_kw']:.3g} kW at {pump['pump_speed_rpm']:.0f} rpm and generate "
+            f"{pump['turbine_kw']:.3g} kW at {pump['turbine_speed_rpm']:.0f} rpm. The round-trip "
+            f"efficiency at these operating points is {pump['round_trip_efficiency']:.2f}; the "
+            "annual value is lower."
         )
         stdout.print()
         stdout.print("In a scenario:")

@@ -12,15 +12,17 @@ ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled example's name.")
 ]
 JsonOption = Annotated[
-    bool, typer.Option("--json", help="Put the result alone on standard output, as JSON.")
+    bool, typer.Option("--json", help="Print only the result to standard output, as JSON.")
 ]
 SetOption = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key by its dotted path."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a scenario key, given by its dotted path. Can be repeated.",
+    ),
 ]
-OverwriteOption = Annotated[
-    bool, typer.Option("--overwrite", help="Replace earlier results in the same place.")
-]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace existing results.")]
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,4 +1,4 @@
-"""`pumpstore report`: the economics and the report again, from a results folder alone."""
+"""`pumpstore report`: recalculate the economics and the report from a results folder."""
 
 from pathlib import Path
 from typing import Annotated
@@ -12,15 +12,16 @@ app = typer.Typer()
 
 @app.command()
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results folder of a run.")],
     settings: SetOption = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the summary and report here instead.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the summary and report to this folder instead."),
     ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Price a run again and rewrite its report, without simulating."""
+    """Recalculate a run's economics and rewrite its report, without simulating."""
     from mosaik_pumpstore.cli.summary import print_results
     from mosaik_pumpstore.reports.evaluation import write_report
     from mosaik_pumpstore.scenario.loader import parse_overrides

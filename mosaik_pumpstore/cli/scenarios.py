@@ -10,13 +10,13 @@ from mosaik_pumpstore.cli.terminal import print_json, print_labelled, progress_b
 
 app = typer.Typer()
 
-_ENGINE_HELP = "direct gives the same results without mosaik, much faster."
+_ENGINE_HELP = "The simulation engine. direct gives the same results as mosaik, much faster."
 
 
 @app.command()
 def run(
     scenario: ScenarioArgument,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")],
     engine: Annotated[Literal["mosaik", "direct"], typer.Option(help=_ENGINE_HELP)] = "mosaik",
     assignments: SetOption = None,
     overwrite: OverwriteOption = False,
@@ -70,7 +70,8 @@ def _print_design(site: str, facts: dict[str, Any], checks: list[dict[str, Any]]
     stdout.print(
         f"{site}: {facts['machine']} pumps at {facts['pump_min_kw']:.1f} to "
         f"{facts['pump_max_kw']:.1f} kW and generates {facts['turbine_min_kw']:.1f} to "
-        f"{facts['turbine_max_kw']:.1f} kW; the water holds {facts['capacity_kwh']:.1f} kWh."
+        f"{facts['turbine_max_kw']:.1f} kW; its storage capacity is {facts['capacity_kwh']:.1f} "
+        "kWh."
     )
     for found in checks:
         mark, style = {True: ("ok", ""), False: ("FAILS", "red"), None: ("open", "")}[found["ok"]]
@@ -101,8 +102,8 @@ def examples(as_json: JsonOption = False) -> None:
 
 @app.command()
 def init(
-    name: Annotated[str, typer.Argument(help="A bundled example.")],
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the copy goes.")],
+    name: Annotated[str, typer.Argument(help="The name of an example from `pumpstore examples`.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Folder to copy the example into.")],
     as_json: JsonOption = False,
 ) -> None:
     """Copy an example and its data for editing."""

@@ -14,13 +14,13 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.simulators.config import SIM_CONFIG
 
-SUMMARY = "Run one simulator for one mosaik run. Without HOST:PORT, wait for its `connect` mode."
+SUMMARY = "Run one simulator in its own process, for mosaik's `cmd` or `connect` mode."
 _HOST, _PORT = "127.0.0.1", 5678
 _CONNECT_TIMEOUT_S = 10
 
 
 class _Unavailable:
-    """Stands for a simulator that lacks a package, so that mosaik learns why."""
+    """Replaces a simulator whose package is missing, and reports that error to mosaik."""
 
     def __init__(self, error: InputError) -> None:
         self.meta: dict[str, Any] = {}
@@ -44,7 +44,7 @@ def serve(arguments: Sequence[str]) -> int:
     if address:
         # Ctrl-C reaches the whole process group, and mosaik then stops its simulators in order.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        # Before the slow imports, since mosaik times the connection and `init` apart.
+        # Connect before the slow imports: mosaik has separate timeouts for this and for `init`.
         connection = _connect(address)
         guard = serving.guard(connection)
         try:
@@ -80,16 +80,21 @@ def serve(arguments: Sequence[str]) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("pumpstore serve", description=SUMMARY, allow_abbrev=False)
-    parser.add_argument("name", metavar="NAME", help=f"One of {', '.join(SIM_CONFIG)}.")
+    parser.add_argument(
+        "name", metavar="NAME", help=f"The simulator: one of {', '.join(SIM_CONFIG)}."
+    )
     parser.add_argument(
         "address",
         nargs="?",
         metavar="HOST:PORT",
-        help="Connect to a mosaik that waits here: %%(addr)s in its `cmd` mode.",
+        help=(
+            "Connect to mosaik at this address (%%(addr)s in `cmd` mode). Without it, wait for "
+            "mosaik to connect."
+        ),
     )
     parser.add_argument("--host", help=f"Listen on this address instead of {_HOST}.")
     parser.add_argument(
-        "--port", type=_port, help=f"Listen on this port instead of {_PORT}; 0 for any."
+        "--port", type=_port, help=f"Listen on this port instead of {_PORT}; 0 picks a free port."
     )
     return parser
 
@@ -110,7 +115,7 @@ def _known(name: str) -> str:
 def _connect(address: str) -> socket.socket:
     host, _, port = address.rpartition(":")
     if not (host and port.isdecimal() and int(port) < 2**16):
-        raise InputError(f"{address!r} is no address: write it like 127.0.0.1:5555")
+        raise InputError(f"{address!r} is not an address: write it like 127.0.0.1:5555")
     try:
         connection = socket.create_connection((host.strip("[]"), int(port)), _CONNECT_TIMEOUT_S)
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Plain text for the terminal. Control characters in users' names are shown, not obeyed."""
+"""Plain text for the terminal, with the control characters in users' names escaped."""
 
 import sys
 from collections.abc import Iterable, Iterator
@@ -16,14 +16,14 @@ def one_line(text: str) -> str:
 
 
 class _GuardedStream:
-    """For what does not go through a console: usage errors, JSON, and libraries' messages."""
+    """Escapes output that bypasses a console: usage errors, JSON and libraries' messages."""
 
     def __init__(self, stream: IO[str]) -> None:
         self.unguarded = stream
 
     def write(self, text: str) -> int:
         if not isinstance(text, str):
-            raise TypeError("write() takes text")  # Typer finds out by trying.
+            raise TypeError("write() takes text")  # Typer detects text streams this way.
         self.unguarded.write(printable(text.replace("\r\n", "\n")))
         return len(text)
 
@@ -42,7 +42,7 @@ def guarded_streams() -> Iterator[None]:
 
 
 def message_lines(message: str) -> list[str]:
-    """Further lines are indented, so none passes for a new message."""
+    """Indent continuation lines, so that none looks like a new message."""
     first, *rest = message.split("\n")
     return [first, *(f"  {line.removeprefix('  ')}" for line in rest)]
 

@@ -26,19 +26,23 @@ def _option(name: str, metavar: str, text: str) -> object:
     return typer.Option(name, metavar=metavar, help=text)
 
 
-_OUT = "The folder for the table, JSON and report. A study that was stopped resumes there."
+_OUT = "Folder for the table, JSON and report. An interrupted study resumes from it."
 OutOption = Annotated[Path | None, _option("--out", "DIR", _OUT)]
 StoreOption = Annotated[
-    str | None, _option("--store", "SITE[.DEVICE]", "The store or site to judge, out of several.")
+    str | None,
+    _option("--store", "SITE[.DEVICE]", "Evaluate only this store, or the stores of this site."),
 ]
 PVSitesOption = Annotated[
-    list[str] | None, _option("--pv-site", "SITE", "A site whose PV grows. Default: all.")
+    list[str] | None,
+    _option("--pv-site", "SITE", "A site whose PV is scaled up. Can be repeated. Default: all."),
 ]
-SeedOption = Annotated[int, _option("--seed", "N", "Settles the random numbers.")]
+SeedOption = Annotated[int, _option("--seed", "N", "Seed of the random number generator.")]
 _Objective = Literal["annuity", "lcoe", "payback", "self-sufficiency"]
-ObjectiveOption = Annotated[_Objective, typer.Option(help="The figure to judge by.")]
-_SCHEDULER = "Run on this Dask cluster."
-_WORKERS = "Local processes. Default: all cores, if it is worth it."
+ObjectiveOption = Annotated[
+    _Objective, typer.Option(help="The figure by which stores are evaluated.")
+]
+_SCHEDULER = "Run on the Dask cluster with this scheduler, such as tcp://HOST:8786."
+_WORKERS = "Number of local worker processes. Default: all cores, unless the study is short."
 
 
 @dataclass
@@ -57,21 +61,32 @@ class _Shared:
 def size(
     scenario: ScenarioArgument,
     vary: Annotated[
-        list[str], _option("--vary", "KEY=LOW:HIGH", "A key and its range, or its choices: A,B,C.")
+        list[str],
+        _option(
+            "--vary",
+            "KEY=LOW:HIGH",
+            "A scenario key and its range, or its choices as KEY=A,B,C. Can be repeated.",
+        ),
     ],
     out: OutOption = None,
     objective: ObjectiveOption = "annuity",
     store: StoreOption = None,
     constraints: Annotated[
         list[str] | None,
-        _option("--constraint", "FIGURE<=X", "A limit on a figure of the summary; also >=."),
+        _option(
+            "--constraint",
+            "FIGURE<=X",
+            "A limit on a figure of the summary, as FIGURE<=X or FIGURE>=X. Can be repeated.",
+        ),
     ] = None,
-    points: Annotated[int, _option("--points", "N", "Values on each axis of the first grid.")] = 13,
+    points: Annotated[
+        int, _option("--points", "N", "Number of values per key in the initial search grid.")
+    ] = 13,
     seed: SeedOption = 0,
     *,
     shared: _Shared,
 ) -> None:
-    """Find the best values of some keys, such as head, volume and machine."""
+    """Optimise scenario keys such as head, volume and machine."""
     own = {"objective": objective, "store": store, "constraints": constraints or ()}
     _run(api.size, scenario, out, shared, vary=vary, points=points, seed=seed, **own)
 
@@ -83,14 +98,17 @@ def sweep(
     vary: Annotated[
         list[str],
         _option(
-            "--vary", "KEY=A,B,C", "A key and its values, or LOW:HIGH:COUNT. KEY+KEY links two."
+            "--vary",
+            "KEY=A,B,C",
+            "A scenario key and its values, or KEY=LOW:HIGH:COUNT for evenly spaced values. "
+            "KEY+KEY sets two keys to the same value. Can be repeated.",
         ),
     ],
     out: Annotated[Path, _option("--out", "DIR", _OUT)],
     *,
     shared: _Shared,
 ) -> None:
-    """Run every combination of some keys' values."""
+    """Simulate every combination of the given values of scenario keys."""
     _run(api.sweep, scenario, out, shared, vary=vary)
 
 
@@ -100,11 +118,17 @@ def sensitivity(
     scenario: ScenarioArgument,
     vary: Annotated[
         list[str] | None,
-        _option("--vary", "KEY=LOW:HIGH", "A bar of the tornado, in place of the usual ones."),
+        _option(
+            "--vary",
+            "KEY=LOW:HIGH",
+            "A scenario key and its range for the tornado chart, in place of the default inputs. "
+            "Can be repeated.",
+        ),
     ] = None,
     out: OutOption = None,
     change: Annotated[
-        float, _option("--change", "SHARE", "How far the usual inputs move each way.")
+        float,
+        _option("--change", "SHARE", "Fraction by which each default input is raised and lowered."),
     ] = 0.2,
     prices: Annotated[
         str | None, _option("--prices", "LOW:HIGH", "Range of the mean buying price, per kWh.")
@@ -114,7 +138,7 @@ def sensitivity(
     *,
     shared: _Shared,
 ) -> None:
-    """Show which inputs matter, and at which price of electricity a store pays."""
+    """Show which inputs matter most, and the electricity price at which a store pays."""
     own = {"change": change, "prices": prices, "objective": objective, "store": store}
     _run(api.sensitivity, scenario, out, shared, vary=vary, **own)
 
@@ -128,18 +152,19 @@ def risk(
         _option(
             "--vary",
             "NAME=DISTRIBUTION",
-            "An uncertain input or any key, as in investment=triangular:0.9:1:1.2. Also "
-            "normal:MEAN:SD, lognormal:MEDIAN:SIGMA, LOW:HIGH or a fixed number.",
+            "The distribution of an uncertain input or any scenario key, such as "
+            "investment=triangular:0.9:1:1.2. Other forms are normal:MEAN:SD, "
+            "lognormal:MEDIAN:SIGMA, LOW:HIGH (uniform) and a fixed number. Can be repeated.",
         ),
     ] = None,
     out: OutOption = None,
-    samples: Annotated[int, _option("--samples", "N", "Samples for each site.")] = 500,
+    samples: Annotated[int, _option("--samples", "N", "Number of samples per site.")] = 500,
     seed: SeedOption = 0,
     store: StoreOption = None,
     *,
     shared: _Shared,
 ) -> None:
-    """Give P10, P50, P90 and the chance that a store pays, by Monte Carlo."""
+    """Estimate P10, P50, P90 and the probability that a store pays (Monte Carlo)."""
     _run(api.risk, scenario, out, shared, vary=vary, samples=samples, seed=seed, store=store)
 
 
@@ -151,15 +176,20 @@ def hosting(
     pv_sites: PVSitesOption = None,
     buses: Annotated[
         list[str] | None,
-        _option("--bus", "BUS", "A candidate bus for the storage: a name, an index, or all."),
+        _option(
+            "--bus",
+            "BUS",
+            "A candidate bus for the storage: a name, an index, or all (every bus at its voltage "
+            "level). Can be repeated.",
+        ),
     ] = None,
     store: Annotated[
-        str | None, _option("--store", "SITE", "The site whose storage is tried at those buses.")
+        str | None, _option("--store", "SITE", "The site whose storage is tested at each --bus.")
     ] = None,
     *,
     shared: _Shared,
 ) -> None:
-    """Find how much more PV the feeder takes, and where storage helps most."""
+    """Find the feeder's PV hosting capacity, and where storage raises it most."""
     own = {"pv_sites": pv_sites or (), "buses": buses or (), "store": store}
     _run(api.hosting, scenario, out, shared, **own)
 

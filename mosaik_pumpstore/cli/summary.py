@@ -57,7 +57,7 @@ def _print_figures(summary: Mapping[str, Any]) -> None:
     _print_first(
         {
             "Store": f"{site}.{name}",
-            "Round trip": verdict.round_trip_text(store),
+            "Round-trip efficiency": verdict.round_trip_text(store),
             f"Investment ({currency})": fixed(store["investment_eur"]),
             f"Annuity ({currency})": fixed(store["annuity_eur"]),
             f"LCOE ({currency}/kWh)": fixed(store["lcoe_eur_per_kwh"], 3),
@@ -94,7 +94,7 @@ def _print_community(name: str, community: Mapping[str, Any], currency: str) -> 
         {
             f"Member of {name}": member,
             "Received (kWh)": number(own["received_kwh"]),
-            "Given (kWh)": number(own["given_kwh"]),
+            "Supplied (kWh)": number(own["given_kwh"]),
             f"Bill, {currency} (without → with the community)": " → ".join(
                 number(own[f"bill{case}_eur"]) for case in ("_without_community", "")
             ),
@@ -108,7 +108,7 @@ def _print_community(name: str, community: Mapping[str, Any], currency: str) -> 
 
     text = (
         f"{name} shares {number(community['shared_kwh'])} kWh. Over the run, its members' bills "
-        f"are {change('saving_eur')} in sum than without the community"
+        f"are {change('saving_eur')} in total than without the community"
     )
     if community["storage_saving_eur"]:
         text += f", and {change('storage_saving_eur')} than without its stores"
@@ -127,7 +127,7 @@ def _print_feeder(grid: Mapping[str, Any]) -> None:
         if breaches := case["breaches"]:
             count = len(breaches) + case["more_breaches"]
             among = f" of {count:,}" * (count > 1)
-            stdout.print(f"{name}, the worst breach{among}: {breach_text(breaches[0])}.")
+            stdout.print(f"{name}, the worst violation{among}: {breach_text(breaches[0])}.")
 
 
 def _print_first(cells_by_title: Iterable[dict[str, str]]) -> None:

@@ -1,4 +1,4 @@
-"""Tables, colours and progress bars. As in `streams`, control characters are shown."""
+"""Tables, colours and progress bars. Control characters are escaped, as in `streams`."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +14,7 @@ from mosaik_pumpstore.errors import printable
 
 
 class _Console(Console):
-    """Escapes text before it is laid out, so its own colours need not pass the guard."""
+    """Escapes text before layout, so that rich's colour codes can bypass the stream guard."""
 
     @property  # type: ignore[misc]
     def file(self) -> IO[str]:
@@ -22,7 +22,7 @@ class _Console(Console):
         return getattr(stream, "unguarded", stream)
 
     def print(self, *objects: object, **options: Any) -> None:
-        """Each text is one line, which the terminal may wrap: a path must stay whole."""
+        """Print each text as one line and let the terminal wrap it, so that paths stay whole."""
         if objects and isinstance(objects[0], str):
             options.setdefault("soft_wrap", True)
         super().print(*map(_escaped, objects), **options)

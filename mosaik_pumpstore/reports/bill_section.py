@@ -28,7 +28,7 @@ def bill_blocks(scenario: Scenario, bills: MonthlyBills, sites: Iterable[str]) -
     specs, currency = {name: scenario.sites[name] for name in sites}, scenario.economics.currency
     if not specs:
         return
-    text = f"What a site pays in each month, in {currency}. Below 0, it receives money."
+    text = f"What a site pays in each month, in {currency}. A negative bill is a credit."
     tariffs = [site.tariff for site in specs.values()]
     if any(t.demand_charge_eur_per_kw and t.demand_period == "year" for t in tariffs):
         text += (
@@ -36,7 +36,7 @@ def bill_blocks(scenario: Scenario, bills: MonthlyBills, sites: Iterable[str]) -
             "peak also pays the rise for the months before it."
         )
     if bills.has_straddling_steps:
-        text += " A step that reaches into the next month counts where it starts."
+        text += " A step that reaches into the next month is billed in the month of its start."
     yield text
     for name, site in specs.items():
         months, has_store = bills.of(name), bool(site.stores())

@@ -1,11 +1,11 @@
-"""The pages' colours, which are told apart with the common kinds of colour blindness."""
+"""The pages' colours, distinguishable with the common kinds of colour blindness."""
 
 BLUE, ORANGE, PURPLE, SKY, GREY = "#0b6aa8", "#e69f00", "#a95c98", "#56b4e9", "#7b8794"
 INK = "#1f2933"
 GAIN, LOSS = "#00916e", "#c8461b"
-"""Kept for what is gained, and for what is lost, paid or beyond a limit."""
+"""Reserved for gains, and for losses, payments and limit violations."""
 SERIES = (BLUE, ORANGE, PURPLE, SKY, GREY, "#4b3f9e", "#6b4f2a")
-"""For lines that are only told apart, and may stand for a gain or a loss."""
+"""Neutral colours, for lines that may show either a gain or a loss."""
 CASE_COLOURS = {"without_storage": ORANGE, "with_storage": BLUE}
 _PALE_GAIN, _PALE_LOSS = "#e3f4ee", "#fbebe5"
 _DEEP_GAIN, _DEEP_LOSS = "#45b597", "#e58563"

@@ -22,7 +22,7 @@ _BILLS = {
 }
 _TRADE = {
     "received_kwh": "Received (kWh)",
-    "given_kwh": "Given (kWh)",
+    "given_kwh": "Supplied (kWh)",
     "paid_eur": "Paid to members ({})",
     "earned_eur": "Earned from members ({})",
     "fees_eur": "Network fees ({})",
@@ -36,7 +36,7 @@ def community_card(name: str, figures: Summary, currency: str) -> Card:
     title = f"{name}: the community {effect} {number(abs(saving_eur))} {currency} over the run"
     tone: Tone = "bad" if saving_eur < 0 else "warning" if losers else "good"
     if abs(saving_eur) < _HALF_A_CENT:
-        title, tone = f"{name}: the community leaves the sum of its bills as it is", "plain"
+        title, tone = f"{name}: the community does not change its members' total bill", "plain"
     text = f"None of its {len(members):,} members pays more than it would alone."
     if losers:
         text = f"For {losers:,} of its {len(members):,} members, the bill is higher than alone."
@@ -44,7 +44,7 @@ def community_card(name: str, figures: Summary, currency: str) -> Card:
         ("Energy shared", fixed(figures["shared_kwh"], 0, "kWh")),
         ("Bills without it", fixed(figures[BILL_ALONE], 0, currency)),
         ("Bills with it", fixed(figures["bill_eur"], 0, currency)),
-        ("Network fees in them", fixed(figures["fees_eur"], 0, currency)),
+        ("Network fees included", fixed(figures["fees_eur"], 0, currency)),
     ]
     return Card(title, text, tone, shown)
 
@@ -70,14 +70,14 @@ def community_blocks(scenario: Scenario, summary: Summary) -> Iterator[Block]:
 
 
 def _terms(spec: CommunitySpec, currency: str) -> str:
-    key = "in proportion to what they draw"
+    key = "in proportion to their imports"
     if spec.shares is not None:
         key = "by fixed shares"
         if len(spec.shares) <= _MOST_BARS:
             key += f" ({', '.join(f'{m} {percent(s, 1)}' for m, s in spec.shares.items())})"
     return (
-        f"In each step, what the members feed in goes to those who draw, {key}. They pay each "
-        f"other {spec.price_eur_per_kwh:g} {currency}/kWh for it, and the network "
+        f"In each step, the members' exports are shared among the importing members, {key}. These "
+        f"pay the exporters {spec.price_eur_per_kwh:g} {currency}/kWh for it, and the network "
         f"{spec.fee_eur_per_kwh:g} {currency}/kWh."
     )
 

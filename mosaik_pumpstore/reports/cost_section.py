@@ -19,7 +19,7 @@ def cost_blocks(
     yield (
         f"The discounted balance ends at {fixed(store['npv_eur'], 0, currency)}"
         + ("." if payback is None else f" and stays positive after {years(payback)}.")
-        + " Owning the store has a present cost of "
+        + " The present value of the store's costs is "
         + f"{fixed(store['present_cost_eur'], 0, currency)}."
         + f" {existing_text(store)}".rstrip()
     )

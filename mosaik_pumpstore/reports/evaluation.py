@@ -1,4 +1,4 @@
-"""Everything that can be had from a results folder alone. The folder may have come from anyone."""
+"""Summary and report from a results folder alone. The folder is untrusted input."""
 
 import os
 import warnings
@@ -49,7 +49,7 @@ def read_flows(folder: Folder) -> "pd.DataFrame":
 
 
 class RunningTally:
-    """Sums and thins a scenario's even steps as they are logged, which spares reading them back."""
+    """Sums and downsamples fixed steps as they are logged, to avoid reading them back."""
 
     def __init__(self, scenario: Scenario, devices: files.Devices) -> None:
         time = scenario.time
@@ -111,13 +111,15 @@ def write_report(
                 summary = _evaluate(folder, run, overrides or {}, draft, in_place)
             # Only the target is locked, so that a folder that cannot be written can be read.
             if not in_place and run["complete"] and repr(read_run(folder)) != repr(run):
-                raise InputError(f"{folder} got new results while it was read: try again")
+                raise InputError(
+                    f"{folder} received new results while it was being read: try again"
+                )
     for later in unfinished_folders(folder):
         if os.path.lexists(later / files.RUN):
             message = f"these are the results in {folder}; another run left its log in {later}"
             warnings.warn(message, PumpstoreWarning, stacklevel=3)
             if _is_failed_world(later):
-                # `world.run` can return after an error, so programs ask this whether it finished.
+                # `world.run` can return after an error, so programs rely on "complete".
                 summary = summary | {"complete": False, "warnings": [*summary["warnings"], message]}
     return summary
 
@@ -160,7 +162,7 @@ def _read_back(
     flows: Path, run: Mapping[str, Any], scenario: Scenario, devices: files.Devices
 ) -> tuple[Totals, Traces, MonthlyBills]:
     totals = tally(scenario, devices, read_chunks(flows, summed_columns(devices)))
-    # A run may go on, or have been killed, after it last noted its steps.
+    # A running or killed run may have logged more steps than run.json records.
     if totals.steps < run["steps"] or (run["complete"] and totals.steps > run["steps"]):
         raise InputError(
             f"{flows} has {totals.steps:,} of the run's {run['steps']:,} rows: run it again"
@@ -211,7 +213,7 @@ def _as_edited(folder: Path, home: Path, ran: Scenario, run: Mapping[str, Any]) 
 def _spelt_as_in(
     run: Mapping[str, Any], home: Path, values: Mapping[str, object]
 ) -> dict[str, Any]:
-    """Name the files as run.json does, so that the two agree wherever the folder goes."""
+    """Write file names as in run.json, so that the two still agree if the folder is moved."""
     saved = files_in({key: run[key] for key in ("scenario", "devices")})
     spelling = {os.path.normpath(home / name.replace("\\", "/")): name for name in saved}
     return map_files(values, lambda path: spelling.get(path, path), parameters=False)
@@ -219,7 +221,7 @@ def _spelt_as_in(
 
 @contextmanager
 def _blaming(folder: Path) -> Iterator[None]:
-    """The devices' facts have no schema, so damage to them shows only when they are used."""
+    """Report errors as a damaged folder: the devices' facts have no schema to check first."""
     try:
         yield
     except (InputError, OSError, Warning):

@@ -79,7 +79,7 @@ def taps_over_time(traces: Traces, changers: Sequence[Facts]) -> go.Figure:
 
 
 def weeks_figure(grid: Mapping[str, Any]) -> go.Figure:
-    """Draw each week's time outside the band against what EN 50160 allows."""
+    """Draw each week's time outside the voltage band against what EN 50160 allows."""
     figure = go.Figure()
     for case, colour in CASE_COLOURS.items():
         weeks = grid[case]["weeks"]
@@ -112,7 +112,7 @@ def _both_cases(traces: Traces, column: str) -> list[_Curve]:
 def _limit_lines(
     traces: Traces, limits: Mapping[str, Standing], keys: Sequence[str]
 ) -> list[float]:
-    """Return the worst element's limits, unless what lies beyond them is not the excess."""
+    """Return the worst element's limits, or none if they would misrepresent other elements."""
     if not all(key in limits and np.isfinite(limits[key].used).any() for key in keys):
         return []
     lines = {key: float(limits[key].limits[np.nanargmax(limits[key].used)]) for key in keys}

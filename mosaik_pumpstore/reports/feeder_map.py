@@ -18,7 +18,7 @@ _CLASSES = (
     (0.5, "up to 50 %", "#c5ced8", 1.5),
     (0.8, "up to 80 %", "#64748b", 2),
     (1.0, "up to the limit", ORANGE, 3),
-    (np.inf, "beyond it", LOSS, 4.5),
+    (np.inf, "over the limit", LOSS, 4.5),
 )
 _READINGS = {
     "vm_min_pu": "lowest",
@@ -30,7 +30,7 @@ _READINGS = {
 }
 _MOST_NAMED_SITES = 12
 _METRES_PER_DEGREE = 111_200
-# Wider than this, small numbers are taken for a drawing's own units.
+# Coordinates that span more than this are taken as drawing units, not degrees.
 _MOST_DEGREES = 5
 
 
@@ -79,7 +79,7 @@ def _places(facts: Facts) -> tuple[Floats, bool]:
     """Return each bus's x and y, and whether they are degrees that were turned into metres."""
     points = np.array([(bus["x"], bus["y"]) for bus in facts["buses"]], float)
     could_be_degrees = (abs(points) <= (180, 85)).all() and np.ptp(points, 0).max() < _MOST_DEGREES
-    # No network lies in the sea around the origin, where drawings start.
+    # Coordinates near the origin are drawing units: as degrees they would lie in the sea.
     if not (facts.get("has_coordinates") and could_be_degrees and abs(points).max() > 5):
         return points, False
     shrink = math.cos(math.radians(points[:, 1].mean()))
@@ -122,7 +122,7 @@ def _branches(facts: Facts, points: Floats, limits: list[Standing]) -> Iterator[
     rows = np.array([(row[branch["from"]], row[branch["to"]]) for branch in branches], int)
     ends, ranks = points[rows.reshape(-1, 2)], _ranks(limits, len(branches))
     for rank, (*_, colour, width) in enumerate(_CLASSES):
-        # A point of NaN lifts the pen.
+        # A NaN breaks the line between two branches.
         pairs = np.pad(ends[ranks == rank], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
         x, y = pairs.reshape(-1, 2).T
         line = {"color": colour, "width": width}

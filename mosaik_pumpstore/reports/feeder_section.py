@@ -33,21 +33,23 @@ _EN_50160_MEAN_S = 600
 def feeder_card(grid: Summary, timezone: str) -> Card:
     """Say whether the network keeps its limits, and name the worst breach."""
     before, after = grid["without_storage"], grid["with_storage"]
-    title, sentences = "The network keeps its limits", []
+    title, sentences = "The network stays within its limits", []
     if after["violation_hours"]:
-        title = f"The network is beyond its limits for {_hours(after['violation_hours'])}"
+        title = f"The network violates its limits for {_hours(after['violation_hours'])}"
     if after["breaches"]:
-        sentences.append(f"The worst is {breach_text(after['breaches'][0], timezone)}.")
+        sentences.append(f"The worst violation is {breach_text(after['breaches'][0], timezone)}.")
     if before["violation_hours"] != after["violation_hours"]:
         hours = before["violation_hours"]
-        effect = f"is beyond them for {_hours(hours)}" if hours else "keeps them"
+        effect = f"violates them for {_hours(hours)}" if hours else "stays within them"
         sentences.append(f"Without storage it {effect}.")
     if before["breaches"] and not after["breaches"]:
-        sentences.append(f"The worst is then {breach_text(before['breaches'][0], timezone)}.")
+        sentences.append(
+            f"The worst violation is then {breach_text(before['breaches'][0], timezone)}."
+        )
     if after["violation_hours"]:
         return Card(title, " ".join(sentences), "bad")
     if after["voltage_rise_hours"]:
-        return Card(f"{title}, but not the rule on voltage rise", " ".join(sentences), "warning")
+        return Card(f"{title}, but breaks the voltage-rise rule", " ".join(sentences), "warning")
     return Card(title, " ".join(sentences), "good")
 
 
@@ -118,16 +120,16 @@ def _figures(grid: Summary, timezone: str) -> Iterator[Block]:
             text = f"{name.capitalize()}: {breach_text(breach, timezone)}."
             worst.setdefault((case, breach["limit"]), text)
     if worst:
-        yield Heading("The worst breach of each limit")
+        yield Heading("The worst violation of each limit")
         yield Bullets(list(worst.values()))
 
 
 def _elements(facts: Facts, cases: Cases) -> Iterator[Block]:
     yield Heading("Worst value of each bus and branch")
     yield (
-        "Colours show how much of its own limit each takes; for a voltage, of the way from the "
-        "middle of its band to an end. Squares are buses with a site, rings are transformers. "
-        "Names that would cover each other are left to the table."
+        "Colours show how close each element comes to its limit; a voltage is measured from the "
+        "middle of its voltage band. Squares are buses with a site, and rings are transformers. "
+        "Names that would overlap are shown only in the table."
         + " Without coordinates, the network is drawn as a tree."
         * (facts.get("has_coordinates") is False)
     )
@@ -141,12 +143,13 @@ def _elements(facts: Facts, cases: Cases) -> Iterator[Block]:
 def _rise(facts: Facts, cases: Cases, grid: Summary) -> Iterator[Block]:
     yield Heading("Voltage rise")
     binds = cases["with_storage"][RISE].binds
-    role = "It is reported here, but is no limit unless grid.voltage_rise_percent is set."
+    role = "It is reported here, but is not a limit unless grid.voltage_rise_percent is set."
     if binds.any():
         where = " at some buses, and only those count here" * (not binds.all())
         role = f"This scenario sets its own limit{where}."
     yield (
-        "The rise compares each step with the same step without generation and stores. The rule "
+        "The voltage rise is the difference from the same step without generation and stores. The "
+        "rule "
         f"for connecting generators allows {RISE_RULE}. {role}"
     )
     lines = []
@@ -171,27 +174,27 @@ def _weeks(grid: Summary, step_s: float) -> Iterator[Block]:
     yield Heading("Weeks within the voltage band, after EN 50160")
     weeks = grid["with_storage"]["weeks"]
     partial = [week["monday"] for week in weeks if week["partial"]]
-    lost = f"Steps of {span(step_s)} are not those means, and can hide one beyond the band"
+    lost = f"Steps of {span(step_s)} can hide a 10-minute mean outside the voltage band"
     if step_s < _EN_50160_MEAN_S:
-        lost = f"Steps of up to {span(step_s)} are judged singly, not as such means"
+        lost = f"Steps of up to {span(step_s)} are evaluated singly, not as 10-minute means"
     elif step_s == _EN_50160_MEAN_S:
-        lost = "The steps are as long as those means"
+        lost = "The steps are 10 minutes long"
     yield (
-        "EN 50160 asks that 95 % of each week's 10-minute means at each connection lie within "
+        "EN 50160 requires that 95 % of each week's 10-minute means at each connection lie within "
         "10 % of the nominal voltage. Here a step counts only if all buses are within their own "
-        f"bands. {lost}. Flicker, dips and peaks shorter than a step are not seen, so this is no "
-        "proof of compliance."
+        f"voltage bands. {lost}. Flicker, dips and peaks shorter than a step are not simulated, "
+        "so this is not proof of compliance."
     )
     figures = [grid[case] for case in CASE_NAMES]
     rows = [
-        ["Worst week, time within", *(percent(f["worst_week_share_in_band"], 2) for f in figures)],
+        ["Worst week, time in band", *(percent(f["worst_week_share_in_band"], 2) for f in figures)],
         [f"Weeks below 95 %, of {len(weeks)}", *(f["weeks_below_95_percent"] for f in figures)],
     ]
     yield Table(["", "Without storage", "With storage"], rows)
     if partial:
         yield (
             f"The run covers only a part of the week{'s' * (len(partial) > 1)} from "
-            f"{' and '.join(partial)}, and that part is judged."
+            f"{' and '.join(partial)}, and that part is evaluated."
         )
     if len(weeks) > 1 and any(each["voltage_violation_hours"] for each in figures):
         yield feeder_charts.weeks_figure(grid)
@@ -211,7 +214,7 @@ def _taps(facts: Facts, grid: Summary, traces: Traces, interval: str) -> Iterato
         for changer, before, after in ranked
     ]
     yield Heading("Tap changers")
-    header = ["Transformer", "Index", "Holds (pu)", "Positions", "Operations"]
+    header = ["Transformer", "Index", "Dead band (pu)", "Positions", "Operations"]
     yield Table(header, rows, "Without storage → with storage", also_in=SUMMARY, sortable=True)
     shown = [changer for changer, *_ in ranked[:_MOST_PLOTTED_TAP_CHANGERS]]
     which = f" of the {len(shown)} busiest" * (len(shown) < len(ranked))

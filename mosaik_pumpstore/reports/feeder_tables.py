@@ -42,7 +42,7 @@ def bus_table(facts: Facts, cases: Cases) -> Table:
         "Beyond its limit": _findings(cases, keys, len(buses)),
         "Lowest (pu)": value_cells(cases, "vm_min_pu"),
         "Highest (pu)": value_cells(cases, "vm_max_pu"),
-        "Band (pu)": [f"{low:g} to {high:g}" for low, high in bands],
+        "Limits (pu)": [f"{low:g} to {high:g}" for low, high in bands],
     }
     if RISE in limits:
         columns["Rise (%)"] = value_cells(cases, RISE)
@@ -72,7 +72,7 @@ def branch_table(facts: Facts, cases: Cases) -> Table:
 
 
 def _worst_first(cases: Cases, keys: Sequence[str], count: int) -> list[int]:
-    """Order by the worse case. A rule that is no limit does not count."""
+    """Order elements by the worse of the two cases, ignoring rules that are not limits."""
     used = most_used([limits[key] for limits in cases.values() for key in keys], count, True)
     return list(np.argsort(-used, kind="stable").tolist())
 

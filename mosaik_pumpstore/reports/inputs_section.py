@@ -27,7 +27,7 @@ _MOST_OPEN_ROWS = 30
 def price_remarks(scenario: Scenario, names: list[str]) -> Iterator[str]:
     """Say at which prices the verdict holds, and which of them equal the defaults.
 
-    A saved scenario does not tell whether such a price was given, so the words fit both cases.
+    A saved scenario does not record whether a price was given or defaulted, so the text fits both.
     """
     yield terms_text(scenario.economics)
     defaults = {
@@ -52,7 +52,7 @@ def price_remarks(scenario: Scenario, names: list[str]) -> Iterator[str]:
 
 
 def existing_remarks(scenario: Scenario, names: list[str]) -> list[str]:
-    """Say which parts of these sites' stores are not charged."""
+    """Say which parts of these sites' stores are assumed to exist at no cost."""
     basis, remarks = scenario.economics.cost_basis, []
     for name in names:
         site = scenario.sites[name]
@@ -69,7 +69,7 @@ def assumption_blocks(scenario: Scenario, totals: Totals) -> Iterator[Block]:
         said = [tariff_text(site.tariff, site.meter.island, scenario.economics.currency)]
         if len(sums.stores) > 1:
             order = " before the ".join(map(store_noun, sums.stores))
-            said.append(f"each store is credited with what it adds, the {order}")
+            said.append(f"each store is credited with the saving that it adds, the {order}")
         for store, flows in sums.stores.items():
             about = totals.devices[flows.prefix]
             said += _store_assumptions(about, site.store(store), owned[store].parts, basis)
@@ -93,13 +93,16 @@ def _store_assumptions(
     yield from about["facts"].get("assumptions", ())
     if known := plant_uncertainty(about["facts"]):
         yield known.text()
-    yield from (f"{noun} is taken to exist" for noun in kind.taken_to_exist(spec, basis))
+    yield from (f"{noun} is assumed to exist" for noun in kind.taken_to_exist(spec, basis))
     defaults = [(part.name, part.source or kind.default_costs) for part in parts]
     for names, source in grouped([pair for pair in defaults if pair[1] != GIVEN]):
         yield f"prices of the {kind.noun} ({names}): {source}"
     if isinstance(spec, BatterySpec):
         life, cycles = f"{number(spec.calendar_years(basis))} years", spec.cycles(basis)
-        ageing = f"{life} and {number(cycles)} full cycles would each wear it out, and both add up"
+        ageing = (
+            f"{life} and {number(cycles)} full cycles would each wear it out, and the two kinds of "
+            "ageing add up"
+        )
         if math.isinf(cycles):
             ageing = f"it lasts {life} however often it cycles"
         yield f"the battery's savings fade with its capacity; {ageing}"
@@ -130,7 +133,7 @@ def tariff_text(tariff: TariffSpec, island: bool, currency: str) -> str:
 
 
 def input_blocks(devices: Devices, versions: Mapping[str, str]) -> Iterator[Block]:
-    """List what was understood of each input, and what the run was made with."""
+    """List how each input was read, and the library versions of the run."""
     reads, hashes = [], {}
     for prefix, about in devices.items():
         facts = about["facts"]
@@ -148,13 +151,13 @@ def input_blocks(devices: Devices, versions: Mapping[str, str]) -> Iterator[Bloc
 
 
 def series_blocks(reads: Sequence[tuple[str, Mapping[str, Any]]]) -> Iterator[Block]:
-    """Show what was understood of each series, given with what it is used for."""
+    """Show how each time series was read. `reads` pairs its use with its description."""
     if rows := [[use, *_input_row(read)] for use, read in reads]:
         header = ["Used for", "File", "Read as", "Column", "Unit in file", "Zone", "Span (UTC)"]
         header += ["Step", "Missing / filled", "Total or mean"]
-        yield _long_table(header, rows, "What was understood of each series")
+        yield _long_table(header, rows, "How each time series was read")
     if notes := [(use, note) for use, read in reads for note in read.get("notes", ())]:
-        yield _long_table(["Used for", "Note"], grouped(notes), "Notes on the series")
+        yield _long_table(["Used for", "Note"], grouped(notes), "Notes on the time series")
 
 
 def _input_row(read: Mapping[str, Any]) -> list[str]:
@@ -169,12 +172,12 @@ def _input_row(read: Mapping[str, Any]) -> list[str]:
         (read.get("timezone") or "") + (" (assumed)" if read.get("timezone_assumed") else ""),
         " to ".join(ends),
         (span(read["step_s"]) if read.get("step_s") else "")
-        + (f", stamped at its {read['stamp']}" if read.get("stamp") else ""),
+        + (f", timestamps at the {read['stamp']}" if read.get("stamp") else ""),
         f"{read.get('missing', 0)} / {read.get('filled', 0)}",
         total,
     ]
 
 
 def _file_name(path: str) -> str:
-    # A report is passed on, so it shows no folders. This class splits at both kinds of slash.
+    # Reports are shared, so they show no folders. This class splits at both kinds of slash.
     return PureWindowsPath(path).name

@@ -43,11 +43,11 @@ _NAMES = {
     "sell": "feed-in price",
     "sell_fee": "feed-in fee",
     "kwp": "peak power (kWp)",
-    "years": "review period (years)",
+    "years": "appraisal period (years)",
     "interest": "interest rate",
     "annual": "yearly energy",
     "scale": "scale factor",
-    "peak": "import to hold",
+    "peak": "import target",
     "cos_phi": "power factor",
     "vm_max": "highest voltage",
     "vm_min": "lowest voltage",
@@ -55,15 +55,15 @@ _NAMES = {
     "trafo_loading_max": "highest transformer loading",
     "line_loading_max": "highest line loading",
     "r_over_x": "R/X ratio",
-    "initial_soc": "level at the start",
+    "initial_soc": "initial state of charge",
     "over_limit": "import over the limit",
     "violation": "time beyond a limit",
     "npv": "net present value",
     "irr": "rate of return",
-    "in": "energy taken in",
-    "out": "energy given out",
-    "upper": "upper basin",
-    "lower": "lower basin",
+    "in": "energy charged",
+    "out": "energy discharged",
+    "upper": "upper reservoir",
+    "lower": "lower reservoir",
     "costs": "costs,",
     "with_storage": "with storage,",
     "without_storage": "without storage,",
@@ -72,9 +72,9 @@ _WORDS = {
     **{word: word.upper() for word in ("pv", "vat", "lcoe", "npsh")},
     "lv": "low-voltage",
     "mv": "medium-voltage",
-    "soc": "level",
-    "min": "least",
-    "max": "most",
+    "soc": "state of charge",
+    "min": "minimum",
+    "max": "maximum",
 }
 # Tables whose name adds nothing to that of their keys.
 _SILENT = {"economics", "tariff", "control", "sequence", "meter", "remedies", "items", "time"}
@@ -110,7 +110,7 @@ def device_label(prefix: str) -> str:
 
 
 def with_device_labels(texts: Iterable[str], prefixes: Iterable[str]) -> list[str]:
-    """Write out the devices that stand in sentences, but not those within a dotted key."""
+    """Replace device names in sentences with labels, except within a dotted key."""
     known = set(prefixes)
     sites = {prefix.rpartition(".")[0] for prefix in known}
     names = "|".join(map(re.escape, sorted(sites, key=len, reverse=True)))
@@ -134,7 +134,7 @@ def value_label(value: object) -> str:
         )
         return ", ".join(inner) or "defaults"
     if isinstance(value, str) and PureWindowsPath(value).root:
-        # A page is passed on, so it shows no folders.
+        # Pages are shared, so they show no folders.
         return PureWindowsPath(value).name
     return value_text(value)
 

@@ -86,11 +86,13 @@ def _site_traces(panel: dict[str, Any]) -> Iterator[Plain]:
     for line in panel["bands"]:
         mode = "markers" if line["flow_m3s"][0] == line["flow_m3s"][-1] else "lines"
         look = {"line": {"color": BLUE, "width": 5}, "marker": {"color": BLUE, "size": 9}}
-        yield _line(line, "Working range", f"{line['units']} running: {_PLACE}", mode=mode, **look)
+        yield _line(
+            line, "Operating range", f"{line['units']} running: {_PLACE}", mode=mode, **look
+        )
 
 
 def _hours_traces(points: OperatingPoints | None) -> Iterator[Plain]:
-    """Gather the points on a grid, so that a year of them stays light and shows its weight."""
+    """Bin the operating points on a grid, with each marker sized by its hours."""
     if points is None or not np.sum(points[2]) > 0:
         return
     flows_m3s, heads_m, hours = (np.abs(np.asarray(part, dtype=float)) for part in points)
@@ -116,7 +118,7 @@ def _hours_traces(points: OperatingPoints | None) -> Iterator[Plain]:
 
 
 def _extent(panel: dict[str, Any], traces: list[Plain]) -> tuple[float, float]:
-    """A turbine's fastest curves end at heads that no site of its own offers: leave those out."""
+    """Return the axis limits, ignoring the unrealistic heads of a turbine's fastest curves."""
     framed = [one for one in traces if one["name"] not in ("Runaway", "Speed (rpm)", "Efficiency")]
     wide = 1.1 if panel["system"] else 1.8
     top_m3h = max(max(trace["x"]) for trace in framed) * wide
@@ -132,7 +134,7 @@ def _labels(panel: dict[str, Any], top_m3h: float, top_m: float) -> Iterator[Pla
     for line in panel["speeds"]:
         yield text_at(line, 0, f"{line['speed_rpm']:.0f}", GREY) | {"xanchor": "right"}
     for number, contour in enumerate(panel["contours"]):
-        # Neighbouring outlines are close, so each is named at another height of its left side.
+        # Neighbouring contours are close, so each is labelled at a different height on its left.
         side = len(contour["head_m"]) // 4
         inside = [
             at

@@ -17,7 +17,7 @@ from mosaik_pumpstore.results.wording import CHECK_RESULTS, percent
 
 
 def machine_sections(machine: Machine, plant: Hydraulics | None) -> list[Section]:
-    """Return the maps and best points, and with a plant its bands and design checks."""
+    """Return the maps and best points, and for a plant its power bands and design checks."""
     about = machine.describe()
     facts: dict[str, Any] = plant.facts() if plant else about
     points = [
@@ -51,7 +51,7 @@ def _site_blocks(plant: Hydraulics, facts: dict[str, Any]) -> list[Any]:
     return [
         f"Static head {heads} m, {facts['regulation']} regulation, a penstock of "
         f"{facts['penstock_length_m']:.0f} m and {facts['penstock_diameter_m']:g} m diameter.",
-        Table(["Mode", "Least power (kW)", "Most power (kW)"], bands, "Electric power"),
+        Table(["Mode", "Minimum power (kW)", "Maximum power (kW)"], bands, "Electric power"),
         checks_table(plant.design_checks()),
     ]
 

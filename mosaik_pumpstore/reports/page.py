@@ -30,7 +30,7 @@ _MOST_ROWS = 1000
 class Table:
     """Rows of text, numbers or None. A `folded` table opens on a click on its caption.
 
-    One whose rows can all be found in the file `also_in` is cut to what a browser shows with ease.
+    A very long table is truncated if `also_in` names a file that holds all its rows.
     """
 
     header: Sequence[str]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Figure: TypeAlias = "graph_objects.Figure"
 """For annotations: plotly is loaded only when a figure is drawn."""
 CROWDED = {"crowded": True}
-"""The `meta` of a map, whose labels the page thins out where they would meet."""
+"""The `meta` of a map, on which the page hides overlapping labels."""
 HATCHED = {"shape": "/", "fillmode": "replace", "bgcolor": "#fff", "solidity": 0.45, "size": 6}
 # In JSON: an escaped backslash, or the start of a tag that our own figures do not use.
 _FOREIGN_TAG = re.compile(r"(\\\\)|(?:<|\\u003c)(?!(?:/|\\u002f)?(?:br|extra)(?:>|\\u003e))")
@@ -44,7 +44,7 @@ class LegendEntry(NamedTuple):
     colour: str
     shape: str
     traces: list[int]
-    """Those that a click hides."""
+    """The traces that a click on the entry hides."""
 
 
 class Plot(NamedTuple):
@@ -92,7 +92,7 @@ def colour_bar(title: str) -> dict[str, object]:
 
 
 def rounded(values: Iterable[float | None]) -> list[float | None]:
-    """Take off the last digits, into which plotly would zoom if nothing else differs."""
+    """Round to six digits, so that plotly does not zoom in on rounding noise."""
     return [value and float(f"{value:.6g}") for value in values]
 
 
@@ -140,7 +140,7 @@ def as_plot(figure: Figure) -> Plot:
     legend = _legend(plain["data"])
     legend += [LegendEntry(name, colour, shape, []) for name, colour, shape in keys]
     text = to_json_plotly({"data": plain["data"], "layout": layout})
-    # A received run.json can put text, and so a link, wherever a figure expects a number.
+    # An untrusted run.json can put text, and so a link, wherever a figure expects a number.
     text = _FOREIGN_TAG.sub(lambda found: found[1] or "&lt;", text)
     return Plot(text.replace("<", "\\u003c"), int(layout["height"]), caption, legend)
 

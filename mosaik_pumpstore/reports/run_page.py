@@ -37,9 +37,9 @@ from mosaik_pumpstore.scenario.schema import Scenario
 
 _MOST_CARDS = 8
 _DUTY: dict[str, tuple[str, Wording]] = {
-    "round_trip_efficiency": ("Round trip", percent),
-    "pump_efficiency": ("Terminals to water", percent),
-    "turbine_efficiency": ("Water to terminals", percent),
+    "round_trip_efficiency": ("Round-trip efficiency", percent),
+    "pump_efficiency": ("Pumping efficiency", percent),
+    "turbine_efficiency": ("Generating efficiency", percent),
     "equivalent_cycles": ("Full cycles", number),
     "running_hours": ("Running hours", number),
     "pump_starts": ("Pump starts", number),
@@ -75,7 +75,7 @@ class Report:
             "Communities": community_blocks(scenario, self.summary),
             "Water": self._water(),
             "Costs and cash flow": self._costs(),
-            "Power and level": self._power(),
+            "Power and state of charge": self._power(),
             "Daily pattern": self._heat_maps(),
             "Losses": self._losses(),
             "Machines": self._machines(),
@@ -107,7 +107,7 @@ class Report:
                 key_labels(list(changes), summary["currency"]), changes.items(), strict=True
             )
             keys = "; ".join(f"{name}: {value_label(new)} ({key})" for name, (key, new) in named)
-            yield Card("Priced again, on the flows of the original run", keys)
+            yield Card("Recalculated with new prices, using the flows of the original run", keys)
         for site in summary["sites"] if len(stores) <= _MOST_CARDS else ():
             yield from self._cards(site, with_system=len(systems) <= _MOST_CARDS)
         if len(stores) > _MOST_CARDS:
@@ -162,7 +162,7 @@ class Report:
         if len(shown) < len(every):
             yield f"Drawings, bills and plots show {len(shown)} of the {len(every):,} sites."
         if shown:
-            yield "Energies and flows of water are those of the whole run."
+            yield "Energies and water volumes are totals over the run."
         homes = {m: name for name, spec in self.totals.communities.items() for m in spec.members}
         devices, currency = self.totals.devices, self.summary["currency"]
         for name in shown:

@@ -43,7 +43,7 @@ _LOSS_NAMES = {"startup": "start-up"}
 
 
 def time_axis(traces: Traces, start_s: float, step_s: float) -> dict[str, str | float]:
-    """Give a trace even times in the zone's standard time, without listing them."""
+    """Return a trace's evenly spaced times as start and step, in the zone's standard time."""
     return {"x0": utc_text(start_s + traces.offset_s)[:-1], "dx": 1000 * step_s}
 
 
@@ -52,7 +52,7 @@ def compact(values: Floats) -> NDArray[np.float32]:
 
 
 def power_figure(traces: Traces, site: SiteTraces) -> go.Figure:
-    """Draw the powers above the stores' levels. A long run opens on its busiest week."""
+    """Plot the powers above the states of charge. A long run opens on its busiest week."""
     timeline = site.timeline
     times = time_axis(traces, timeline.start_s, timeline.step_s)
     figure = go.Figure()
@@ -74,7 +74,14 @@ def power_figure(traces: Traces, site: SiteTraces) -> go.Figure:
         colour = _STORE_COLOURS.get(store) or next(others)
         name = f"{store_noun(store)} (+ charges)"
         draw(name, steps(store), colour, fill="tozeroy")
-        draw(f"{store_noun(store)} level", 100 * levels, colour, "%", yaxis="y2", legendgroup=name)
+        draw(
+            f"{store_noun(store)} state of charge",
+            100 * levels,
+            colour,
+            "%",
+            yaxis="y2",
+            legendgroup=name,
+        )
 
     x_axis: dict[str, object] = {"type": "date", "anchor": "y2" if site.levels else "y"}
     if traces.days > 14:
@@ -89,7 +96,7 @@ def power_figure(traces: Traces, site: SiteTraces) -> go.Figure:
         margin={"t": 32, "b": 40},
         xaxis=x_axis,
         yaxis={"title": "Power (kW)", "domain": [0.32 if site.levels else 0, 1]},
-        yaxis2={"title": "Level (%)", "domain": [0, 0.26], "range": [-4, 104]},
+        yaxis2={"title": "State of<br>charge (%)", "domain": [0, 0.26], "range": [-4, 104]},
     )
     return figure
 
@@ -124,13 +131,15 @@ def heat_map(traces: Traces, site: SiteTraces, store: str) -> go.Figure:
 
 
 def loss_figure(store: Mapping[str, Any]) -> go.Figure:
-    """Draw the way from the energy taken in to the energy given out."""
+    """Plot a waterfall chart from the energy charged to the energy discharged."""
     has_water = "pumped_m3" in store
     names = _LOSS_NAMES | ({} if has_water else {"drive": "conversion"})
     steps = {names.get(name, name): -kwh for name, kwh in store["losses_kwh"].items()}
     kept_kwh = store["stored_kwh"] - store["released_kwh"]
     kept, borrowed = (
-        ("kept or spilt", "held or flowed in") if has_water else ("kept", "held before")
+        ("stored or spilt", "initial charge or inflow")
+        if has_water
+        else ("still stored", "initial charge")
     )
     if store.get("withdrawn_m3", 0) > store.get("lower_withdrawn_m3", 0):
         kept = f"withdrawn, {kept}"
@@ -140,7 +149,7 @@ def loss_figure(store: Mapping[str, Any]) -> go.Figure:
     values = [store["in_kwh"], *steps.values(), store["out_kwh"]]
     shares = [f" ({abs(kwh) / values[0]:.1%})" if values[0] > least_kwh else "" for kwh in values]
     texts = [number(abs(kwh)) + share for kwh, share in zip(values, shares, strict=True)]
-    figure = row_chart(["taken in", *steps, "given out"], "Energy (kWh)", texts)
+    figure = row_chart(["charged", *steps, "discharged"], "Energy (kWh)", texts)
     return figure.add_bar(
         x=values,
         y=list(range(len(values))),

@@ -1,6 +1,6 @@
-"""Two small drawings of a site: what stands behind its meter, and each plant in section.
+"""Two small drawings of a site: the devices behind its meter, and each plant in section.
 
-They hold figures and our own words only, whose length is known. Users' names go in the captions.
+They contain only numbers and fixed labels, of known length. Users' names go in the captions.
 """
 
 import textwrap
@@ -105,15 +105,17 @@ def _connection(site: SiteSpec, figures: Summary, currency: str) -> Iterator[_It
     if meter.island:
         yield _Item("island", "Island, without a grid", [_kwh(figures["unserved_kwh"], "unserved")])
         return
-    exchange = f"{_kwh(figures['import_kwh'], 'drawn')}, {_kwh(figures['export_kwh'], 'fed in')}"
+    exchange = (
+        f"{_kwh(figures['import_kwh'], 'imported')}, {_kwh(figures['export_kwh'], 'exported')}"
+    )
     yield _Item("grid", "Grid", [exchange])
     rules = []
     if isinstance(meter.import_limit_kw, int | float):
-        rules.append(f"draws up to {number(meter.import_limit_kw)} kW")
+        rules.append(f"imports up to {number(meter.import_limit_kw)} kW")
     elif meter.import_limit_kw is not None:
-        rules.append("draws up to a limit that varies")
+        rules.append("imports up to a varying limit")
     if meter.export_limit_kw is not None:
-        rules.append(f"feeds in up to {number(meter.export_limit_kw)} kW")
+        rules.append(f"exports up to {number(meter.export_limit_kw)} kW")
     if meter.curtail_below_eur_per_kwh is not None:
         price = f"{meter.curtail_below_eur_per_kwh:g} {currency}/kWh"
         rules.append(f"no feed-in at prices below {price}")
@@ -125,15 +127,15 @@ def _control(spec: StoreSpec, store: Summary) -> Iterator[str]:
     yield strategy_label(spec.strategy) + foresight
     if not spec.control.grid_charging:
         owes_water = isinstance(spec, PumpStoreSpec) and has_other_uses(spec, store)
-        yield "charges only with the site's surplus" + ", but for needed water" * owes_water
+        yield "charges only with the site's surplus" + ", except for water supply" * owes_water
     if not spec.control.grid_export:
-        yield "gives no more than the site uses"
+        yield "discharges only to cover the site's load"
 
 
 def _series(devices: Devices, figures: Summary) -> Iterator[_Item]:
     kinds = {about["device"] for about in devices.values()}
     if figures["load_kwh"] or "load" in kinds:
-        yield _Item("load", "Load", [_kwh(figures["load_kwh"], "used")])
+        yield _Item("load", "Load", [_kwh(figures["load_kwh"], "consumed")])
     sources = [title for kind, title in (("pv", "PV"), ("wind", "wind")) if kind in kinds]
     if figures["generation_kwh"] or sources:
         details = [_kwh(figures["generation_kwh"], "generated")]
@@ -170,19 +172,19 @@ def _single_line(connection: Sequence[_Item], items: Sequence[_Item], caption: s
 def _section(
     caption: str, spec: PumpStoreSpec, facts: Mapping[str, Any], store: Summary
 ) -> Drawing:
-    """The upper basin is at the left, and the pipe runs down to the lower one. Not to scale."""
+    """Draw a plant in section, not to scale, with the upper reservoir on the left."""
     canvas, water = _Canvas(), f"{SKY}88"
     canvas.path("M8 50H142L132 76H18z", "none", water)
     canvas.path("M5 42 18 76H132L145 42", GREY, width=2)
-    canvas.text(5, 16, ["Upper basin", f"{number(facts['volume_m3'])} m³"])
+    canvas.text(5, 16, ["Upper reservoir", f"{number(facts['volume_m3'])} m³"])
     canvas.path("M110 76V88L196 196H262", BLUE, width=4)
     canvas.symbol("pumpstore", 218, 196)
     canvas.path("M254 186H372L364 208H262z", "none", water)
     canvas.path("M251 178 262 208H364L375 178", GREY, width=2)
-    lower = ["Lake, river or sea", "endless"]
+    lower = ["Lake, river or sea", "unlimited"]
     if spec.lower is not None:
         lower = [
-            "Lower basin",
+            "Lower reservoir",
             *[f"{number(spec.lower.volume_m3)} m³"] * bool(spec.lower.volume_m3),
         ]
     from_below_m3 = store["lower_withdrawn_m3"]
@@ -195,7 +197,7 @@ def _section(
     canvas.text(22, 140, ["Head", f"{' to '.join(heads)} m"])
     pipe = [f"{number(facts['penstock_length_m'])} m long"]
     if diameter_m := facts.get("penstock_diameter_m"):
-        pipe.append(f"{number(1000 * diameter_m)} mm wide")
+        pipe.append(f"{number(1000 * diameter_m)} mm bore")
     canvas.text(186, 120, ["Pipe", *pipe])
     title = "Pump and turbine" if spec.turbine else "Pump as turbine"
     units = f"{spec.units} units, " * (spec.units > 1)

@@ -29,14 +29,14 @@ def store_table(
         "annuity_eur": (f"Annuity ({currency})", fixed),
         "break_even_price_eur_per_kwh": (f"Break-even price ({currency}/kWh)", price),
         "payback_years": ("Simple payback", years),
-        "round_trip_efficiency": ("Round trip", percent),
-        "round_trip_efficiency_low": ("Its band from", percent),
-        "round_trip_efficiency_high": ("Its band to", percent),
-        "share_of_optimal": ("Share of the best saving", percent),
+        "round_trip_efficiency": ("Round-trip efficiency", percent),
+        "round_trip_efficiency_low": ("Low estimate", percent),
+        "round_trip_efficiency_high": ("High estimate", percent),
+        "share_of_optimal": ("Share of optimal saving", percent),
         "grid_relief_cost_eur_per_year": (f"Cost of grid relief ({currency} a year)", fixed),
     }
     columns = {key: how for key, how in columns.items() if any(key in s for *_, s in stores)}
-    flips = ["Could flip"] * any(verdict.may_flip(store) for *_, store in stores)
+    flips = ["Verdict uncertain"] * any(verdict.may_flip(store) for *_, store in stores)
     rows = [
         [site, store_noun(name), verdict.pays(store), *[verdict.may_flip(store)] * len(flips)]
         + [written(store.get(key)) for key, (_, written) in columns.items()]

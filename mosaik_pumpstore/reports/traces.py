@@ -1,4 +1,4 @@
-"""Thins the flows to what the report's plots can show, a chunk at a time."""
+"""Downsamples the flows for the report's plots, one chunk at a time."""
 
 import math
 from collections import Counter
@@ -45,7 +45,7 @@ class Bins:
 
 
 class SiteTraces:
-    """A site's powers in kW and levels over time, and where its machines ran."""
+    """A site's powers in kW and states of charge over time, and its operating points."""
 
     def __init__(self, columns: SiteColumns, timeline: Bins, hours: Bins) -> None:
         self.columns, self.timeline, self.hours = columns, timeline, hours
@@ -130,7 +130,7 @@ class Traces:
         self.feeder_start_s = self.first_day_s if self.days > 31 else start_s
         self._feeder_bins = math.ceil((end_s - self.feeder_start_s) / self.feeder_step_s)
         self.feeder: dict[tuple[str, str], Floats] = {}
-        """The worst in each interval by case and column. A tap has its "lowest tap_pos..." too."""
+        """Worst value per interval, by case and column. Taps also have "lowest tap_pos..."."""
         prefix = self._feeder.prefix if self._feeder else ""
         self._of_feeder = {
             f"{prefix}.{name}": (case, column)

@@ -16,11 +16,12 @@ _LEAST_BOUND_ERROR, _MOST_ERROR = 0.01, 0.5
 _LEAST_ONCE_SHARE = 0.01
 _FORESIGHT = "It is run with perfect foresight, which no real controller has."
 BAND_TEXT = (
-    "The range beside a plant's round trip is its band: about 8 in 10 real machines and drives "
-    "would fall within it. It is an estimate, and rests partly on assumed uncertainties."
+    "A plant's round-trip efficiency is given with its uncertainty range, which should cover about "
+    "8 in 10 real machines and drives. The range is an estimate, based partly on assumed "
+    "uncertainties."
 )
 _BASES = {
-    "2020": "dated ones of 2020 to 2022 with VAT (cost basis 2020, after Lugauer)",
+    "2020": "older prices from 2020 to 2022 with VAT (cost basis 2020, after Lugauer)",
     "2026": "offers and indexed list prices of late 2025 (cost basis 2026), for plants and "
     "batteries alike without VAT unless costs.vat adds it",
 }
@@ -50,12 +51,12 @@ def systems_of(summary: Mapping[str, Any]) -> Iterator[tuple[str, str, Mapping[s
 def count_text(judged: Sequence[tuple[str, str, Mapping[str, Any]]], plural: str) -> str:
     text = f"{sum(pays(figures) for *_, figures in judged):,} of {len(judged):,} {plural} pay"
     if unsure := sum(may_flip(figures) for *_, figures in judged):
-        text += f"; for {unsure:,} the verdict could flip with machine and drive"
+        text += f"; for {unsure:,} the verdict is uncertain, as it depends on machine and drive"
     return text
 
 
 def leading_warnings(warnings: Sequence[str], most: int) -> tuple[list[str], list[str]]:
-    """Return those to show and the rest. Of many alike but for names and numbers, one is shown."""
+    """Split warnings into those to show and the rest. Many similar ones are shown as one."""
     alike: dict[str, list[str]] = {}
     for text in warnings:
         alike.setdefault(re.sub(r"[\d.,]+", "", text.split(": ", 1)[-1]), []).append(text)
@@ -83,22 +84,22 @@ def has_band(summary: Mapping[str, Any]) -> bool:
 
 def headline(site: str, name: str, figures: Mapping[str, Any]) -> str:
     text = f"{site}: the {store_noun(name)} {'pays' if pays(figures) else 'does not pay'}"
-    return text + ", but that could flip" * may_flip(figures)
+    return text + ", but this is uncertain" * may_flip(figures)
 
 
 def flip_text(figures: Mapping[str, Any], currency: str) -> str:
-    """Say that the verdict changes within the band, if it does."""
+    """Say that the verdict changes within the uncertainty range, if it does."""
     if not may_flip(figures):
         return ""
     other = "worse, it would not pay" if pays(figures) else "better, it would pay"
     return (
-        f"If machine and drive turn out {other}: within their band, the net present value runs "
-        f"from {fixed(figures['npv_low_eur'])} to {fixed(figures['npv_high_eur'], 0, currency)}."
+        f"If machine and drive turn out {other}: the uncertainty range of the net present value is "
+        f"{fixed(figures['npv_low_eur'])} to {fixed(figures['npv_high_eur'], 0, currency)}."
     )
 
 
 def round_trip_text(store: Mapping[str, Any]) -> str:
-    """Write the round trip, with its band if it has one."""
+    """Format the round-trip efficiency, with its uncertainty range if it has one."""
     text = percent(store["round_trip_efficiency"])
     if not (high := store.get("round_trip_efficiency_high")):
         return text
@@ -110,7 +111,7 @@ def basis_text(cost_basis: str) -> str:
 
 
 def terms_text(terms: EconomicsSpec) -> str:
-    """State the cost basis and the review period."""
+    """State the cost basis and the appraisal period."""
     return (
         f"Appraised over {terms.years} years at {number(100 * terms.interest)} % interest, with "
         f"prices changing by {number(100 * terms.price_change)} % a year (VDI 2067); prices that "
@@ -119,7 +120,7 @@ def terms_text(terms: EconomicsSpec) -> str:
 
 
 def assumed_text(store: Mapping[str, Any], currency: str) -> str:
-    """Say what a store's figures take for granted."""
+    """State the assumptions behind a store's figures."""
     sentences = (
         "These figures are the owner's, without what other members gain." * ("community" in store),
         _FORESIGHT * ("perfect_foresight" in store),
@@ -144,10 +145,10 @@ def card_text(store: Mapping[str, Any], currency: str, review_years: int) -> str
 
 
 def money_text(figures: Mapping[str, Any], currency: str) -> str:
-    """Say what an investment costs, what it saves, and what is left, in the first year's money."""
+    """Say what an investment costs, what it saves, and what is left, at first-year prices."""
     saving, gain = figures["yearly_saving_eur"], figures["yearly_gain_eur"]
     return (
-        f"In the first year's money, it costs {fixed(figures['investment_eur'], 0, currency)} and "
+        f"At first-year prices, it costs {fixed(figures['investment_eur'], 0, currency)} and "
         f"{'lowers' if saving >= 0 else 'raises'} the bill by {fixed(abs(saving), 0, currency)} "
         f"a year. After interest, upkeep and replacements it "
         f"{'gains' if gain > 0 else 'loses'} {fixed(abs(gain), 0, currency)} a year."
@@ -159,12 +160,12 @@ def existing_text(store: Mapping[str, Any]) -> str:
 
 
 def taken_text(nouns: Sequence[str]) -> str:
-    """Say which parts are not charged."""
+    """Say which parts are assumed to exist at no cost."""
     if not nouns:
         return ""
     named = " and ".join(filter(None, (", ".join(nouns[:-1]), nouns[-1])))
     verb = "are" if nouns[1:] else "is"
-    return f"{capital(named)} {verb} taken to exist, at no cost."
+    return f"{capital(named)} {verb} assumed to exist, at no cost."
 
 
 def first_filling_text(store: Mapping[str, Any], currency: str) -> str:
@@ -172,8 +173,9 @@ def first_filling_text(store: Mapping[str, Any], currency: str) -> str:
     if abs(once_eur) < max(1.0, _LEAST_ONCE_SHARE * abs(store["saving_eur"])):
         return ""
     return (
-        f"The run does not end as it began; the {fixed(abs(once_eur), 0, currency)} that the "
-        f"difference {'earns' if once_eur > 0 else 'costs'} count once, not in every year."
+        "The state of charge differs between the start and end of the run; the "
+        f"{fixed(abs(once_eur), 0, currency)} that the "
+        f"difference {'earns' if once_eur > 0 else 'costs'} are counted once, not every year."
     )
 
 
@@ -198,11 +200,11 @@ def payback_text(figures: Mapping[str, Any], review_years: int) -> str:
 def break_even_text(store: Mapping[str, Any], currency: str) -> str:
     price = store["break_even_price_eur_per_kwh"]
     if price is None:
-        return "" if pays(store) else "Run this way, a higher price would not make it pay."
+        return "" if pays(store) else "With this strategy, a higher price would not make it pay."
     if price == 0:
-        return "It would pay even if the energy it gives out were worth nothing."
+        return "It would pay even if the energy it discharges were worth nothing."
     at = f"{_PRICE_NAMES[store['break_even_basis']]} {fixed(price, 3, currency)}/kWh"
-    at += f" (now {fixed(store['current_price_eur_per_kwh'], 3)})"
+    at += f" (currently {fixed(store['current_price_eur_per_kwh'], 3)})"
     return f"It pays down to {at}." if pays(store) else f"It would pay at {at}."
 
 
@@ -210,7 +212,7 @@ def comparison_text(store: Mapping[str, Any], currency: str) -> str:
     """Say how the strategy compares with the best possible one, and with self-consumption."""
     sentences = []
     error = store.get("optimal_grid_error")
-    # A plan that falls short of water by another amount is no yardstick.
+    # With a water shortfall, the plan may deliver another amount and is not a fair baseline.
     falls_short = store.get("water_shortfall_m3") or store.get("reserve_shortfall_m3")
     if store.get("share_of_optimal") is not None and not falls_short and (error or 0) < _MOST_ERROR:
         within = f", a bound known to within {percent(error, 1)}" if error else ""
@@ -222,15 +224,15 @@ def comparison_text(store: Mapping[str, Any], currency: str) -> str:
             else f"{'loses money' if worn else 'raises the bill'}, and so gets none"
         )
         sentences.append(
-            "Its strategy saves more than the plan with perfect foresight, which is therefore no "
-            "bound for this store."
+            "Its strategy saves more than the plan with perfect foresight, which is therefore not "
+            "an upper bound for this store."
             if share > 1 + max(error or 0.0, _LEAST_BOUND_ERROR)
             else f"Its strategy {reach} of the saving{worn} that perfect foresight would "
             f"bring{within}."
         )
     if (cost := store.get("grid_relief_cost_eur_per_year")) is not None:
         sentences.append(
-            f"Against plain self-consumption, relieving the grid "
+            f"Compared with plain self-consumption, relieving the grid "
             f"{'costs' if cost >= 0 else 'earns'} the owner {fixed(abs(cost), 0, currency)} a year."
         )
     return " ".join(sentences)
@@ -245,6 +247,6 @@ def key_figures(figures: Mapping[str, Any], currency: str) -> list[tuple[str, st
     if "lcoe_eur_per_kwh" in figures:
         shown += [
             ("Cost of output (LCOE)", fixed(figures["lcoe_eur_per_kwh"], 3, f"{currency}/kWh")),
-            ("Round trip", round_trip_text(figures)),
+            ("Round-trip efficiency", round_trip_text(figures)),
         ]
     return shown

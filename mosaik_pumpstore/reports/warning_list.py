@@ -39,6 +39,6 @@ class WarningCount:
 
 
 def _kind(warning: str) -> str:
-    """A number in the name before the colon tells two sites apart."""
+    """Return a warning without its numbers, except in the site's name before the colon."""
     owner, colon, text = warning.partition(": ")
     return owner + _NUMBER.sub("", text) if colon else _NUMBER.sub("", warning)

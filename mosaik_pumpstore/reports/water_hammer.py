@@ -13,8 +13,8 @@ from mosaik_pumpstore.reports.colours import BLUE, GREY, INK, LOSS, ORANGE
 from mosaik_pumpstore.reports.page import Table
 
 _CUT_SHORT = (
-    "The simulation ends where the water column parts or the air vessel runs empty, and here it "
-    "did not reach its end. The true pressures may lie far beyond these lines."
+    "The simulation stopped early, because the water column separated or the air vessel ran empty. "
+    "The true pressures may lie far beyond these lines."
 )
 _KEYS = ("pressure_rating_bar", "valve_closing_s", "air_vessel_m3")
 
@@ -29,7 +29,7 @@ def water_hammer_blocks(plant: Hydraulics) -> list[Any]:
     if keys.has_own_pipe and (safe := protections(plant, PRESSURE_CLASSES_BAR[keys.material])):
         header = ["Pressure class (bar)", "Closing time (s)", "Air vessel (m³)"]
         rows = [[one.get(key) or "none" for key in _KEYS] for one in safe]
-        blocks.append(Table(header, rows, "The least protection with which these checks pass"))
+        blocks.append(Table(header, rows, "Minimum protection that passes these checks"))
     return blocks
 
 
@@ -40,7 +40,7 @@ def _figure(setting: Setting, surges: tuple[Surge, ...]) -> go.Figure:
         ("Highest", np.max([surge.highest_bar for surge in surges], axis=0), ORANGE, "solid"),
         ("At rest", surges[0].highest_bar, GREY, "solid"),
         ("Lowest", np.min([surge.lowest_bar for surge in surges], axis=0), BLUE, "solid"),
-        ("Least allowed", np.full_like(line.distances_m, setting.least_bar), INK, "dot"),
+        ("Minimum allowed", np.full_like(line.distances_m, setting.least_bar), INK, "dot"),
     )
     traces = [
         {
@@ -54,7 +54,7 @@ def _figure(setting: Setting, surges: tuple[Surge, ...]) -> go.Figure:
         for name, pressures_bar, colour, dash in curves
     ]
     layout = {
-        "title": "Pressure along the pipe, over all trips and closings",
+        "title": "Pressure along the pipe, over all trips and valve closures",
         "height": 340,
         "xaxis": {"title": "Distance from the machine (m)"},
         "yaxis": {"title": "Pressure (bar)"},

@@ -23,7 +23,7 @@ _USES = ("withdrawn_m3", "water_shortfall_m3", "reserve_shortfall_m3", "lift_kwh
 
 
 def reserves_m3(spec: PumpStoreSpec) -> dict[str, Floats]:
-    """Return the twelve reserves of each basin that has any."""
+    """Return the twelve monthly reserves of each reservoir that has any."""
     basins = {"upper": spec.upper, "lower": spec.lower}
     return {
         name: np.broadcast_to(basin.reserve_m3, 12)
@@ -54,23 +54,25 @@ def water_blocks(spec: PumpStoreSpec, store: Summary) -> Iterator[Block]:
     reserves = reserves_m3(spec)
     missed = ["withdrawal"] * bool(store["water_shortfall_m3"])
     missed += ["reserve"] * bool(store["reserve_shortfall_m3"])
-    title = "All water is there when it is needed"
+    title = "The water demand is met in full"
     if missed:
         title = f"The {' and the '.join(missed)} {'are' if missed[1:] else 'is'} not met in full"
-    sentences = [f"The {name} basin must hold {_by_month(m3)}." for name, m3 in reserves.items()]
+    sentences = [
+        f"The {name} reservoir must hold {_by_month(m3)}." for name, m3 in reserves.items()
+    ]
     if store["lift_kwh"]:
         sentences.append(
-            "The case without storage lifts the same water when it is needed, so the plant is "
+            "The baseline without storage pumps the same water when it is needed, so the plant is "
             "credited with the pumping that it shifts or replaces."
         )
     figures = [
         ("Withdrawn", f"{number(store['withdrawn_m3'])} m³"),
         ("Not served", f"{number(store['water_shortfall_m3'])} m³"),
         *[("Reserve missed by", f"{number(store['reserve_shortfall_m3'])} m³")] * bool(reserves),
-        ("Lift without storage", f"{number(store['lift_kwh'])} kWh"),
+        ("Pumping without storage", f"{number(store['lift_kwh'])} kWh"),
     ]
     if store["lower_withdrawn_m3"]:
-        figures.insert(1, ("Of that, from below", f"{number(store['lower_withdrawn_m3'])} m³"))
+        figures.insert(1, ("From lower reservoir", f"{number(store['lower_withdrawn_m3'])} m³"))
     yield Card(title, " ".join(sentences), "bad" if missed else "good", figures)
     yield _balance(store)
 
@@ -90,7 +92,7 @@ def _balance(store: Summary) -> Table:
     changes_m3 = {
         "Pumped up": store["pumped_m3"],
         "Inflow and rain": store["inflow_m3"],
-        "Let down through the turbine": -store["released_m3"],
+        "Released through the turbine": -store["released_m3"],
         "Withdrawn": store["lower_withdrawn_m3"] - store["withdrawn_m3"],
         "Evaporated": -store["evaporation_m3"],
         "Leaked": -store["leakage_m3"],
@@ -101,19 +103,19 @@ def _balance(store: Summary) -> Table:
         *([name, f"{m3:+,.0f}"] for name, m3 in changes_m3.items() if abs(m3) >= 0.5),
         ["At the end", fixed(store["volume_end_m3"])],
     ]
-    return Table(["", "Water (m³)"], rows, "The upper basin over the run", has_total=True)
+    return Table(["", "Water (m³)"], rows, "Water balance of the upper reservoir", has_total=True)
 
 
 def volume_figure(
     traces: Traces, timeline: Bins, volumes_m3: Floats, reserve_m3: Floats | None, zone: str
 ) -> Figure:
-    """Draw the upper basin's water over the whole run, against its reserve."""
+    """Plot the upper reservoir's volume over the whole run, against its reserve."""
     stride = math.ceil(len(volumes_m3) / _MOST_POINTS)
     times = time_axis(traces, timeline.start_s, stride * timeline.step_s)
     figure = chart(260, "", "Water (m³)", hovermode="x unified", xaxis_type="date")
     line = {"color": BLUE, "width": 1.3}
     figure.add_scatter(
-        y=compact(volumes_m3[::stride]), **times, name="upper basin", mode="lines", line=line
+        y=compact(volumes_m3[::stride]), **times, name="upper reservoir", mode="lines", line=line
     )
     if reserve_m3 is not None:
         due_m3 = [

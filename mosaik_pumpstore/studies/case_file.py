@@ -1,4 +1,4 @@
-"""cases.sqlite: the outcomes of a study's cases. A received one is checked before it is used."""
+"""cases.sqlite: the outcomes of a study's cases. The file is checked before it is used."""
 
 import json
 import os
@@ -42,7 +42,7 @@ class CaseFile:
         self.path, self._db = path, db
         self.study: dict[str, Any] = {}
         self.state = "void"
-        """Also "running" or "complete"."""
+        """One of "void", "running" and "complete"."""
         self.has_cases = False
 
     @classmethod
@@ -54,7 +54,8 @@ class CaseFile:
         if not immutable:
             for file in (path, wal, shared):
                 unshare(file)
-            # Ours never has a rollback journal, and one can name any file for SQLite to delete.
+            # Our files never have a rollback journal. A crafted one can make SQLite delete any
+            # file.
             remove(journal)
         with _reading(path):
             db = sqlite3.connect(path.as_uri() + "?immutable=1" * immutable, uri=True, timeout=0)

@@ -25,7 +25,7 @@ _SCENARIOS = {"size": (files.SCENARIO,), "assess": tuple(files.OPTIONS.values())
 class StudyFolder(ExitStack):
     """A study never changes the cases of another. If the folder has any, it works in a sub-folder.
 
-    A study is its "inputs", which every case depends on, and its "request" of them.
+    A study is identified by its "inputs", on which every case depends, and by its "request".
     """
 
     def __init__(self, claim: Claim, overwrite: bool) -> None:
@@ -57,7 +57,7 @@ class StudyFolder(ExitStack):
                 self.cases = CaseFile.passing(study, earlier.rows())
                 self.callback(self.cases.close)
                 return
-            # The same finished study is overwritten for the sake of files that are not watched.
+            # Overwriting the same finished study reruns it, as unwatched files may have changed.
             is_new = self._choose_place(saved, afresh=is_repeat)
         self.cases = CaseFile.open(self._work.path, to_write=True)
         self.callback(self.cases.close)
@@ -96,7 +96,7 @@ class StudyFolder(ExitStack):
                 self._work.release()
 
     def withdraw(self, keep_cases: bool) -> None:
-        """End a study that has been refused. Any other may then take its place, and its cases."""
+        """End a rejected study. Another study may then use its folder and its cases."""
         if keep_cases and self._is_running:
             self.cases.mark_void()
             self._claim.keep_inputs()
@@ -105,7 +105,7 @@ class StudyFolder(ExitStack):
             remove(self._work.path / files.CASES)
 
     def _choose_place(self, saved: Mapping[Path, CaseFile], afresh: bool) -> bool:
-        """Take up the same unfinished study, or else start a file of cases and return True."""
+        """Resume the same unfinished study, or else start a file of cases and return True."""
         folder = self._claim.path
         begun = [
             p for p, cases in saved.items() if self._is_same(cases) and cases.state != "complete"
@@ -174,4 +174,4 @@ def _difference(earlier: Mapping[str, Any], study: Mapping[str, Any]) -> str:
                 if earlier[part].get(kind, {}).get(name, stamp) != stamp:
                     return f"{name} has changed since"
     is_same = earlier["inputs"] == study["inputs"]
-    return "it had other options" if is_same else "its scenario was another"
+    return "it had other options" if is_same else "it had another scenario"

@@ -38,9 +38,9 @@ def _why_free(spec: PumpStoreSpec, key: tuple[str, ...], basis: str) -> str | No
     if costs.only_items:
         return "costs.only_items fixes the price"
     if part in costs.existing:
-        return f'costs.existing names "{part}": keep within what exists, or take it off that list'
+        return f'costs.existing names "{part}": stay within its size, or take it off that list'
     if part == "lower" and basis == DATED:
-        return 'the cost basis "2020" does not price the lower basin'
+        return 'the cost basis "2020" does not price the lower reservoir'
     if key[-1] == "diameter_m" and (basis == DATED or costs.penstock_eur_per_m is not None):
-        return "a metre of pipe has one price for all widths here"
+        return "a metre of pipe has the same price for all diameters here"
     return None

@@ -24,7 +24,7 @@ class StoreName(NamedTuple):
         return f"{self.site}.{self.device}"
 
     def key(self, scenario: Scenario) -> tuple[str, ...]:
-        """Return where its settings stand, such as ("sites", "farm", "battery", "1")."""
+        """Return the path of its settings, such as ("sites", "farm", "battery", "1")."""
         return "sites", self.site, *scenario.sites[self.site].store_keys()[self.device]
 
     def spec(self, scenario: Scenario) -> StoreSpec:
@@ -32,7 +32,9 @@ class StoreName(NamedTuple):
 
     def figures(self, summary: Summary) -> Summary:
         if self.device not in summary["sites"].get(self.site, ()):
-            raise InputError(f"a case has no {self} to judge: compare with and without by a sweep")
+            raise InputError(
+                f"a case has no {self} to evaluate: use a sweep to compare with and without it"
+            )
         return summary["sites"][self.site][self.device]
 
 
@@ -100,7 +102,7 @@ class Objective(NamedTuple):
 
 OBJECTIVES = {
     "annuity": Objective(ANNUITY, -1, annuity_eur, ""),
-    "lcoe": Objective(LCOE, 1, _lcoe, "a store gives out no energy"),
+    "lcoe": Objective(LCOE, 1, _lcoe, "a store discharges no energy"),
     "payback": Objective(PAYBACK, 1, _payback, "the upkeep exceeds the saving"),
     "self-sufficiency": Objective(SELF_SUFFICIENCY, -1, _self_sufficiency, "a site has no load"),
 }

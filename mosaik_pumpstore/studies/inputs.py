@@ -25,7 +25,7 @@ def digest(value: object) -> str:
 
 
 def anchored(overrides: Mapping[str, object], folder: Path) -> dict[str, object]:
-    """Make file names absolute as --set does: from here if they exist, else from `folder`."""
+    """Make file names absolute as --set does: from the working folder, else from `folder`."""
 
     def absolute(name: str) -> str:
         path = user_path(name.replace("\\", "/"))
@@ -77,7 +77,7 @@ def versions(modules: Iterable[str] = ()) -> dict[str, str]:
 
 @cache
 def _own_code() -> str:
-    """A checkout changes without a new version number."""
+    """Return a digest of this package, since a checkout changes without a new version number."""
     package = Path(__file__).resolve().parents[1]
     return _source_digest(sorted(package.rglob("*.py"), key=Path.as_posix))
 

@@ -24,7 +24,7 @@ _TOKEN = re.compile(rf"{QUOTED}|.", re.DOTALL)
 
 
 def value_at(values: Any, key: str) -> Any:
-    """Return what stands at a dotted key, or raise KeyError with the part that is missing."""
+    """Return the value at a dotted key, or raise KeyError with the part that is missing."""
     for part in split_key(key):
         if isinstance(values, list) and part in map(str, range(len(values))):
             values = values[int(part)]
@@ -94,7 +94,7 @@ def _check_savable(name: str, values: Sequence[object]) -> None:
 
 
 def _own_fault(scenario: Scenario, key: str, value: object) -> str | None:
-    """Return a fault of the key itself. One between keys may vanish with the others' values."""
+    """Return an error in the key itself. Conflicts between keys may vanish in other cases."""
     try:
         with_overrides(scenario, {key: value})
     except InputError as error:
@@ -205,7 +205,7 @@ def number_range(name: str, given: object) -> tuple[float, float]:
     """Read "LOW:HIGH" or a pair."""
     pair = numbers_in(given) if isinstance(given, str) else given
     if not (isinstance(pair, list | tuple) and len(pair) == 2 and all(map(is_number, pair))):
-        raise InputError(f"{name}: {shown(given)} is no range; write LOW:HIGH, as in 20:60")
+        raise InputError(f"{name}: {shown(given)} is not a range; write LOW:HIGH, as in 20:60")
     low, high = pair
     check_sizes(name, low, high)
     if low >= high:

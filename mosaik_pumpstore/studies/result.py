@@ -20,12 +20,18 @@ if TYPE_CHECKING:
 
 @dataclass
 class StudyResult:
-    """A study's results."""
+    """The results of a study, such as ``size`` or ``sweep``.
+
+    Attributes
+    ----------
+    folder : pathlib.Path or None
+        The study's folder, or None if the study was called without ``out``.
+    complete : bool
+        False if a case failed with an error. An infeasible design does not count as failed.
+    """
 
     folder: Path | None
-    """The study's folder, or None if it kept none."""
     complete: bool
-    """False if a case failed. One that is merely infeasible does not count."""
     _findings: Findings = field(repr=False)
 
     def __post_init__(self) -> None:
@@ -33,13 +39,13 @@ class StudyResult:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """What study.json holds."""
+        """The content of study.json: the study's findings, assumptions and warnings."""
         with self._reading(files.STUDY) as path:
             return dict(json.loads(path.read_text(encoding="utf-8")))
 
     @cached_property
     def table(self) -> "pd.DataFrame":
-        """What table.csv holds."""
+        """The content of table.csv. Each study describes its rows."""
         import pandas as pd
 
         with self._reading(files.TABLE) as path:
@@ -61,5 +67,5 @@ class StudyResult:
             yield path
         except (OSError, ValueError, TypeError, RecursionError) as error:
             raise InputError(
-                f"{path} cannot be read ({error}): delete it, and the same study writes it again"
+                f"{path} cannot be read ({error}): delete it and run the same study again"
             ) from None

@@ -17,7 +17,7 @@ from mosaik_pumpstore.spec import Spec
 from mosaik_pumpstore.studies.goals import StoreName
 
 Scalable = dict[str, float]
-"""Keys with their present values, which one factor scales together. Empty if it moves nothing."""
+"""Keys with their current values, all scaled by one factor. Empty if there are none."""
 
 _MOST_PRICE_STEPS = 200_000
 
@@ -72,7 +72,7 @@ def electricity_price(scenario: Scenario, site: str) -> tuple[Scalable, float]:
 
 def hydraulics_of(spec: PumpStoreSpec) -> Hydraulics:
     with warnings.catch_warnings():
-        # The scenario's check has given them.
+        # The scenario's check has already issued these warnings.
         warnings.simplefilter("ignore", PumpstoreWarning)
         return build_hydraulics(spec)
 
@@ -98,7 +98,7 @@ def part_prices(scenario: Scenario, store: StoreName) -> dict[str, Scalable]:
 def _standard_prices(
     spec: BatterySpec | PumpStoreSpec, basis: str
 ) -> Iterator[tuple[str, str, float]]:
-    """Yield each part with the key that prices it, and the value that this key stands at."""
+    """Yield each part's name, the key of its price, and that key's current value."""
     bare: dict[str, object] = {"items": {}, "upkeep_eur_per_kw": 0.0}
     if isinstance(spec, BatterySpec):
         costs, sizes = spec.costs.model_copy(update=bare), (spec.capacity_kwh, spec.rated_kw)

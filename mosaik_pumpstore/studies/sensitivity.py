@@ -57,10 +57,36 @@ def sensitivity(
     overwrite: bool = False,
     progress: Progress = None,
 ) -> StudyResult:
-    """Move one input at a time, and find the prices at which stores break even or change places.
+    """Vary one input at a time, and find the electricity price at which each store pays.
 
-    `vary` gives keys with their low and high value. Without it, the usual inputs move by the
-    share `change` each way. `prices` is the range of the mean buying price, per kWh.
+    Parameters
+    ----------
+    vary : dict, optional
+        A range ``(low, high)`` for each key, by dotted path. By default prices, interest, costs,
+        sizes, load and generation are varied by ``change``.
+    change : float, default 0.2
+        Fraction by which each default input is raised and lowered, between 0 and 1.
+    prices : (float, float) or str, optional
+        Range of the mean buying price, as a pair or "LOW:HIGH". By default it reaches 2 to 10 times
+        the current price, depending on the break-even price. [currency/kWh]
+    objective : {"annuity", "lcoe", "payback", "self-sufficiency"}, default "annuity"
+        The figure in the tornado chart. The price curves always show the annuity.
+    scenario, out, store, set, workers, scheduler, overwrite, progress
+        See ``size``.
+
+    Returns
+    -------
+    StudyResult
+        ``summary["tornado"]`` has each store's results by input. ``summary["price"]`` has the
+        break-even prices, and the prices at which one store overtakes another. ``table`` has one
+        row per store and input.
+
+    Raises
+    ------
+    InputError
+        If an argument or the scenario is invalid, or if the scenario has no store.
+    RunError
+        If a case that the study depends on fails.
     """
     with Study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         if not (keys.is_number(change) and 0 < change < 1):

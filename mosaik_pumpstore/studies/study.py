@@ -129,7 +129,7 @@ class Study(ExitStack):
         """Check the input and open the folder.
 
         `options` are all that tells two studies of a kind apart. `tried` holds values that the
-        user asked for, by key. They may mend a faulty scenario. `tables` are further settings
+        user asked for, by key. They may fix an invalid scenario. `tables` are further settings
         that the cases use, whose files are watched too.
         """
         self._kind, self._sites = kind, list(sites or self.scenario.sites)
@@ -177,7 +177,7 @@ class Study(ExitStack):
         return path
 
     def note_network(self, notes: Iterable[str], doubts: Iterable[str]) -> None:
-        """Take what a feeder dropped or assumed into the results."""
+        """Add to the results what was dropped or assumed in the network."""
         self._notes |= dict.fromkeys(notes)
         self.warnings += map(sentence, doubts)
 
@@ -271,7 +271,7 @@ class Study(ExitStack):
         return result
 
     def _terms(self, scenario: Scenario) -> list[str]:
-        """Say on which prices the results rest, and what is taken to exist."""
+        """State the price basis of the results, and which parts are assumed to exist."""
         sites = [name for name in scenario.sites if name in self._sites]
         return [terms_text(scenario.economics), *existing_remarks(scenario, sites)]
 
@@ -279,7 +279,7 @@ class Study(ExitStack):
         if self._short_of_water:
             self.warnings.append(
                 f"In {len(self._short_of_water):,} of the cases tried, a withdrawal or a reserve "
-                "falls short. That has no price in their figures."
+                "falls short. Their figures include no cost for this shortfall."
             )
         if self._failed:
             self.warnings.append(
@@ -288,7 +288,7 @@ class Study(ExitStack):
             )
             if (home := self._folder.target(complete=False)) is not self._claim:
                 self.warnings.append(
-                    f"The earlier study is as it was; these results are in {home.named}."
+                    f"The earlier study is unchanged; these results are in {home.named}."
                 )
         return {
             "format": files.FORMAT,
@@ -323,7 +323,7 @@ class Study(ExitStack):
         return f"{Path(path).name} {self._files[path]}"
 
     def _stamped(self, value: object) -> object:
-        """Put each file's stamp for its path, so that a project that has moved resumes."""
+        """Replace each path with the file's name and digest, so that a moved project resumes."""
         if isinstance(value, Mapping):
             return {key: self._stamped(inner) for key, inner in value.items()}
         if isinstance(value, list | tuple):
@@ -347,7 +347,7 @@ class Study(ExitStack):
             self._progress(share)
 
     def _after_error(self, _kind: object, error: BaseException | None, _trace: object) -> None:
-        # A cluster can be refused after hours of work, which is then worth keeping.
+        # A cluster error can come after hours of work, which is then worth keeping.
         if isinstance(error, InputError) and not (self._scheduler and self._done):
             self._folder.withdraw(keep_cases=isinstance(error, NoDesign))
         elif error is not None and self._keeps and (kept := self._folder.kept_in):

@@ -36,9 +36,28 @@ def sweep(
     overwrite: bool = False,
     progress: Progress = None,
 ) -> StudyResult:
-    """Run every combination of the values that `vary` lists for its keys.
+    """Simulate every combination of the given values of scenario keys.
 
-    Keys joined by "+" take each value together. The last key changes fastest in the rows.
+    Parameters
+    ----------
+    vary : dict
+        A list of values for each key, by dotted path, or "LOW:HIGH:COUNT" for evenly spaced values.
+        Keys joined by "+" are set to the same value. At most 100,000 combinations.
+    scenario, out, set, workers, scheduler, overwrite, progress
+        See ``size``.
+
+    Returns
+    -------
+    StudyResult
+        ``table`` has one row per combination, with the last key changing fastest. The row of a case
+        that cannot run gives the reason.
+
+    Raises
+    ------
+    InputError
+        If an argument or the scenario is invalid, or if no case can run.
+    RunError
+        If no case has a result and the first one failed with an error.
     """
     with Study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         if not vary:
@@ -104,7 +123,7 @@ def _groups(scenario: Scenario, listed: Mapping[str, Sequence[object]]) -> Itera
 
 
 def _keeps_flows(scenario: Scenario, name: str, values: Sequence[object]) -> bool:
-    """Guess from a key's first and last value. A wrong guess costs only time."""
+    """Guess from a key's first and last value if it leaves the flows unchanged."""
     try:
         ends = (unlinked({name: value}) for value in (values[0], values[-1]))
         return len({flow_fingerprint(with_overrides(scenario, end)) for end in ends}) == 1

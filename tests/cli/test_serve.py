@@ -37,7 +37,7 @@ def listening():
     ("arguments", "message"),
     [
         (["PumpStor"], "did you mean 'PumpStore'"),
-        (["Meter", "5555"], "is no address"),
+        (["Meter", "5555"], "is not an address"),
         (["Meter", "127.0.0.1:5555", "--port", "1"], "give either"),
     ],
 )
@@ -54,7 +54,7 @@ def test_a_port_in_use_and_a_missing_mosaik_are_explained():
 
 @pytest.mark.parametrize(
     ("sent", "message"),
-    [(b"", "mosaik closed the connection"), (b"GET / HTTP/1.1\r\n\r\n", "is no mosaik")],
+    [(b"", "mosaik closed the connection"), (b"GET / HTTP/1.1\r\n\r\n", "is not mosaik")],
 )
 def test_it_listens_on_loopback_and_ends_if_no_run_follows(sent, message):
     with listening() as (process, address):

@@ -80,7 +80,7 @@ def test_assess_takes_flags_in_place_of_a_scenario(cli, tmp_path):
     options = json.loads(output)["options"]
     assert (code, options[0]["site"]["generation_kwh"]) == (0, pytest.approx(20 * 0.7 * 18))
     assert options[1]["design"]["pumpstore"]["costs"] == {"vat": 0.19, "existing": ["upper"]}
-    for said in ("No time zone", "No lower basin", "shape is a bundled one", "scaled"):
+    for said in ("No time zone", "No lower reservoir", "load is a standard profile", "scaled"):
         assert said in " ".join(errors.split())
 
 

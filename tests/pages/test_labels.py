@@ -13,7 +13,7 @@ from mosaik_pumpstore.reports.labels import (
     [
         ("sites.farm.pumpstore.head_m", "Head (m)"),
         ("sites.farm.pumpstore.penstock.diameter_m", "Penstock diameter (m)"),
-        ("sites.farm.pumpstore.upper.withdrawal_m3_per_day", "Upper basin withdrawal (m³/day)"),
+        ("sites.farm.pumpstore.upper.withdrawal_m3_per_day", "Upper reservoir withdrawal (m³/day)"),
         ("sites.farm.battery.1.capacity_kwh", "Battery 2 capacity (kWh)"),
         ("sites.farm.battery.costs.battery_eur_per_kwh", "Battery costs, battery (CHF/kWh)"),
         ("sites.farm.tariff.buy_eur_per_kwh", "Buying price (CHF/kWh)"),

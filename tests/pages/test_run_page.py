@@ -37,12 +37,16 @@ def test_the_drawings_show_what_each_site_has(page_of):
     }
     page, _ = page_of(sites)
     farm, section, isle = page.drawings()
-    assert {"Grid", "Meter", "feeds in up to 7 kW", "360 kWh used", "180 kWh generated"} < set(farm)
-    assert {"460 m³", "Lower basin", "900 m³", "35 m", "240 m long", "150 mm wide"} < set(section)
+    assert {"Grid", "Meter", "exports up to 7 kW", "360 kWh consumed", "180 kWh generated"} < set(
+        farm
+    )
+    assert {"460 m³", "Lower reservoir", "900 m³", "35 m", "240 m long", "150 mm bore"} < set(
+        section
+    )
     assert "Withdrawal" not in section
     assert isle == [
         *("Island, without a grid", "144 kWh unserved"),
-        *("Load", "360 kWh used", "Backup generator", "3 kW"),
+        *("Load", "360 kWh consumed", "Backup generator", "3 kW"),
     ]
     assert "<i>" not in page.html
     assert ">Water</h2>" not in page.html and ">Communities</h2>" not in page.html
@@ -56,16 +60,16 @@ def test_water_has_its_balance_its_reserve_and_its_shortfall(page_of):
     }
     page, summary = page_of(sites, start="2019-01-30", end="2019-02-03")
     pond, dry = (summary["sites"][site]["pumpstore"] for site in sites)
-    assert "All water is there when it is needed" in page.text
-    assert "The upper basin must hold 200 m³ from Feb to Mar." in page.text
+    assert "The water demand is met in full" in page.text
+    assert "The upper reservoir must hold 200 m³ from Feb to Mar." in page.text
     assert {"Withdrawal", "400 m³"} < set(page.drawings()[1])
-    rows = {k: amount(v["Water (m³)"]) for k, v in page.table("upper basin over the run").items()}
+    rows = {k: amount(v["Water (m³)"]) for k, v in page.table("Water balance of the upper").items()}
     assert (rows["At the start"], rows["Withdrawn"]) == (230, -400)
     assert rows.pop("At the end") == pytest.approx(sum(rows.values()), abs=2)
     volume, reserve = (values(trace["y"]) for trace in page.figure('"reserve"')["data"])
     assert volume[0] == 230 and reserve.tolist() == [0] * 48 + [200] * 48
     assert volume[48:96].min() >= 200 - 1e-3
-    assert f"Lift without storage {pond['lift_kwh']:.3g} kWh" in page.text
+    assert f"Pumping without storage {pond['lift_kwh']:.3g} kWh" in page.text
     assert "The withdrawal is not met in full" in page.text
     assert f"It fails to supply {dry['water_shortfall_m3']:,.0f} m³." in page.text
 
@@ -119,7 +123,7 @@ def test_the_drawing_shows_the_rules_of_the_meter_and_of_each_store(page_of):
     assert "no feed-in at prices below 0 CHF/kWh" in ruled
     assert ruled.endswith(
         "strategy: optimal, with day-ahead foresight charges only with the site's surplus "
-        "gives no more than the site uses"
+        "discharges only to cover the site's load"
     )
     assert free.endswith("strategy: self-consumption")
-    assert pond.endswith("surplus, but for needed water")
+    assert pond.endswith("surplus, except for water supply")

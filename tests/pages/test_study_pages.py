@@ -37,7 +37,7 @@ def test_a_page_states_what_it_rests_on_in_plain_words(farm, tmp_path, read, kin
     summary = STUDIES[kind](values, tmp_path / "out").summary
     text = read(tmp_path / "out").text
     assert "Appraised over 17 years" in text and "cost basis 2020" in text
-    assert "taken to exist" in text and "buys at 0.3 EUR/kWh" in text and "covers 3 days" in text
+    assert "assumed to exist" in text and "buys at 0.3 EUR/kWh" in text and "covers 3 days" in text
     assert "farm (pumped store): the 15 kW drive is assumed to have" in text
     assert any("drive is assumed to have" in note for note in summary["notes"])
     assert not re.search(
@@ -49,7 +49,7 @@ def test_a_sweep_says_which_terms_it_varies_and_what_only_some_cases_warn_of(far
     vary = {"economics.years": [10, 20], "sites.farm.pv.scale": [0, 1]}
     summary = sweep(farm(), vary, tmp_path / "out", workers=1).summary
     page = read(tmp_path / "out")
-    assert "The cases differ from that in: review period (years)." in page.text
+    assert "The cases differ from these terms in: appraisal period (years)." in page.text
     row = page.table(">Warnings of the cases</h2>")["2 of 4"]
     assert row["Warning"].startswith("farm (battery): ") and "PV scale factor" in row["First at"]
     assert row["Warning"].split(": ", 1)[1] not in " ".join(summary["warnings"])

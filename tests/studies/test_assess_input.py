@@ -113,7 +113,7 @@ def test_thresholds_follow_the_prices_that_are_drawn(brief):
         (farm({"lower_m3": "lake"}, pumpstore={"lower": {"area_m2": 9}}), "contradicts"),
         (farm(pumpstore={"costs": {"existing": ["machine"]}}), "needs its data"),
         (farm(pumpstore={"costs": {"existing": ["upper"]}}), "give terrain.upper_m3"),
-        (farm(battery=[{"capacity_kwh": 5}]), "give no list"),
+        (farm(battery=[{"capacity_kwh": 5}]), "not a list"),
         (farm(battery={"costs": {"only_items": True}}), "must price every size"),
     ],
 )

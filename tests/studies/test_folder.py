@@ -56,7 +56,7 @@ def test_a_changed_file_is_noticed_at_the_same_size_and_time(study, farm, write_
 
 def test_other_keys_or_versions_are_not_served_from_old_cases(study, simulated, monkeypatch):
     before = generation_kwh(study())
-    with pytest.raises(InputError, match="its scenario was another"):
+    with pytest.raises(InputError, match="it had another scenario"):
         study(set={"sites.shop.pv.scale": 1})
     assert generation_kwh(study(set={"sites.shop.pv.scale": 1}, overwrite=True)) == 2 * before
     versions = inputs.versions() | {"numpy": "0.1"}

@@ -187,7 +187,7 @@ def test_the_costs_by_hand(weak):
 def test_the_page_and_its_overrides(weak):
     _, rows, values, out = weak
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert "The cheapest remedy that keeps the limits is" in page
+    assert "The cheapest remedy that meets the limits is" in page
     assert "<b>Farm" not in page and "StromNEV" in page and "assumed stiff" in page
     assert "with reinforcement: cables like" in page
     assert list(pd.read_csv(out / "table.csv", encoding="utf-8-sig")["name"]) == NAMES

@@ -110,8 +110,8 @@ def test_inputs_are_independent_and_a_further_key_changes_no_other_draw(farm):
     ("vary", "message"),
     [
         ({"investmnt": 1}, "did you mean 'investment'"),
-        ({"investment": "gauss:1:2"}, "no distribution"),
-        ({"investment": "triangular:2:1:3"}, "must rise"),
+        ({"investment": "gauss:1:2"}, "not a distribution"),
+        ({"investment": "triangular:2:1:3"}, "ascending order"),
         ({"sites.shop.battery.capacity": (1, 2)}, "did you mean 'capacity_kwh'"),
     ],
 )

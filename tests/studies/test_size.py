@@ -104,7 +104,7 @@ def test_the_feeder_is_solved_only_for_possible_winners(summer_day, fresh, simul
     assert tight["cases"]["unchecked"] > 0
 
     simulated.clear()
-    with pytest.raises(InputError, match=r"keeps the constraints. The nearest is .*scale=0.5"):
+    with pytest.raises(InputError, match=r"meets the constraints. The nearest is .*scale=0.5"):
         size("three-farms", {key: (0.5, 2)}, constraints=[f"{figure}<=1"], **options)
     # The first batch of 16 and the scenario's own design, then four generations of 10.
     assert sum(run.grid is not None for run in simulated) <= 16 + 1 + 4 * 10
@@ -116,7 +116,7 @@ def test_the_feeder_is_solved_only_for_possible_winners(summer_day, fresh, simul
         ({f"{PLANT}.hed_m": (20, 40)}, {}, "did you mean 'head_m'"),
         ({"sites.fram.pumpstore.head_m": (20, 40)}, {}, "did you mean 'farm'"),
         ({HEAD: (40, 20)}, {}, "must be below"),
-        ({HEAD: (20, np.inf)}, {}, "no range"),
+        ({HEAD: (20, np.inf)}, {}, "not a range"),
         ({f"{PLANT}.units": (1, 2.5)}, {}, "whole numbers"),
         ({f"{PLANT}.regulation": (1, 2)}, {}, "regulation"),
         ({HEAD: [200, 300]}, {}, "none of the 2 designs tried can run.*works at"),

@@ -21,7 +21,7 @@ _WORDS = {
     "nothing": ("Nothing", "nothing", ""),
     "pumpstore": ("Pumped store", "the pumped store", BLUE),
     "battery": ("Battery", "the battery", ORANGE),
-    "both": ("Both", "the pair", PURPLE),
+    "both": ("Both", "the combination", PURPLE),
 }
 _ADVICE = {
     "nothing": "Build nothing: no store pays here",
@@ -37,7 +37,7 @@ _CLOSE_CALLS = {
 _LIKELY = 2 / 3
 _STORES = ("pumpstore", "battery")
 _RARE = 0.05
-_WIDEST = 2.5  # times the dearest option: far dearer designs would flatten the chart
+_WIDEST = 2.5  # times the highest option's investment: larger ones would flatten the chart
 
 
 class AssessPage(StudyPage):
@@ -74,7 +74,7 @@ class AssessPage(StudyPage):
         )
         return [
             Section("Recommendation", [card, self._bars(), self._table(), ANNUITY_MEANING]),
-            Section("The odds that it pays", list(self._odds())),
+            Section("Probability of paying", list(self._odds())),
             Section(turning, list(change_blocks(self.result, self.currency))),
             Section("Specification", list(self._specification())),
             Section("Costs", list(self._costs())),
@@ -120,14 +120,14 @@ class AssessPage(StudyPage):
         return " ".join(filter(None, sentences))
 
     def _overlap(self, plant: Summary) -> str:
-        """Say if machine and drive alone could turn the order of plant and battery."""
+        """Say if the uncertainty of machine and drive could reverse the ranking."""
         rival_eur = self._options["battery"]["npv_eur"]
         if rival_eur <= 0 or "npv_low_eur" not in plant:
             return ""
         others_eur = self._shown["npv_eur"] - plant["npv_eur"]
         if not plant["npv_low_eur"] <= rival_eur - others_eur <= plant["npv_high_eur"]:
             return ""
-        return "Within the uncertainty of machine and drive, plant and battery could change places."
+        return "Within the uncertainty of machine and drive, the ranking could be reversed."
 
     def _key_figures(self) -> list[tuple[str, str]]:
         if not (best := self._best)["design"]:
@@ -136,7 +136,7 @@ class AssessPage(StudyPage):
             ("Annuity", ANNUITY.text(best["annuity_eur"], self.currency)),
             ("Investment", fixed(best["investment_eur"], 0, self.currency)),
             ("Simple payback", years(best["payback_years"])),
-            ("Chance that it pays", _chance(best["odds"]["chance_of_paying"])),
+            ("Probability of paying", _chance(best["odds"]["chance_of_paying"])),
         ]
 
     def _table(self) -> Table:
@@ -175,10 +175,10 @@ class AssessPage(StudyPage):
     def _odds_lines(self) -> Iterator[str]:
         for option in self._with_odds():
             odds, name = option["odds"], _WORDS[option["kind"]][1]
-            text = f"The chance that {name} pays is {_chance(odds['chance_of_paying'])}"
+            text = f"The probability that {name} pays is {_chance(odds['chance_of_paying'])}"
             if odds["chance_of_winning"] is not None and odds["chance_of_paying"] >= _RARE:
                 winning = _chance(odds["chance_of_winning"])
-                text += f", and that it also beats the battery alone {winning}"
+                text += f", and the probability that it also beats the battery alone is {winning}"
             yield f"{text}."
 
     def _odds(self) -> Iterator[Block]:
@@ -187,27 +187,30 @@ class AssessPage(StudyPage):
             [_WORDS[option["kind"]][0], *map(fixed, option["odds"]["annuity_eur"].values())]
             for option in self._with_odds()
         ]
-        caption = f"{ANNUITY.heading(self.currency)}; one case in ten lies beyond either end"
+        caption = f"{ANNUITY.heading(self.currency)}; the bad case is P10 and the good case P90"
         yield Table(["Option", "Bad case", "Median", "Good case"], rows, caption)
         yield (
-            f"Each design is run {self._options['battery']['odds']['samples']} times with other "
-            "prices of electricity, another investment, other outages and another turbine, so a "
-            "chance is good to about 10 points. Only the turbine's spread rests on data; the rest "
-            "is assumed. pumpstore risk takes an option's scenario and your own spreads."
+            f"Each design is run {self._options['battery']['odds']['samples']} times with "
+            "randomly sampled electricity prices, investment, outages and turbine performance, "
+            "so a probability is accurate to about 10 percentage points. Only the turbine's "
+            "distribution is based on data; the others are assumed. To use your own "
+            "distributions, run pumpstore risk on an option's scenario."
         )
 
     def _specification(self) -> Iterator[Block]:
         tables = [self._battery_table(self._best)] if "battery" in self._best["design"] else []
         if self._shown["design"]:
             if self._shown is not self._best:
-                tables.append("The best pumped store is not recommended. It would be this one.")
+                tables.append(
+                    "The best pumped store is not recommended. Its specification follows."
+                )
             tables += [
                 assess_design.plant_table(self._shown, self.currency),
                 checks_table(self._shown["checks"]),
             ]
         if "battery" not in self._best["design"]:
             tables += [
-                "The best battery would be this one.",
+                "For comparison, this is the best battery.",
                 self._battery_table(self._options["battery"]),
             ]
         yield from tables
@@ -219,7 +222,7 @@ class AssessPage(StudyPage):
         for option in sorted(self._possible, key=lambda option: option is not self._best):
             is_folded = option["kind"] == "both" and option is not self._best
             for name in filter(option["design"].__contains__, _STORES):
-                within = " of the pair" * (option["kind"] == "both")
+                within = " in the combination" * (option["kind"] == "both")
                 caption = f"The {store_noun(name)}{within}"
                 yield cost_table(option["site"][name], self.currency, caption, is_folded)
 
@@ -227,8 +230,9 @@ class AssessPage(StudyPage):
         designs = self.result["designs"]
         yield (
             f"{designs['tried']:,} designs were tried, each over the whole period. "
-            f"{designs['rejected']:,} of them could not run, failed a safety check or left water "
-            "short. table.csv lists them all. The search gives no proof that none is better."
+            f"{designs['rejected']:,} of them could not run, failed a safety check or did not "
+            "meet the water demand. table.csv lists them all. The search does not prove that no "
+            "better design exists."
         )
         yield self._trade_off()
         yield Bullets(self.result["method"])
@@ -239,7 +243,7 @@ class AssessPage(StudyPage):
 
     def _trade_off(self) -> Figure:
         axes = f"Investment ({self.currency})", ANNUITY.axis_title(self.currency)
-        figure = chart(340, *axes, title="The best designs tried, by what they cost")
+        figure = chart(340, *axes, title="The best designs tried, by investment")
         most_eur = _WIDEST * max(option["investment_eur"] for option in self._possible)
         found = {
             kind: [point for point in points if point[0] <= most_eur]
@@ -252,5 +256,5 @@ class AssessPage(StudyPage):
 
 
 def _chance(share: float) -> str:
-    """So few samples cannot tell a small chance from none."""
+    """Format a probability. So few samples cannot resolve one near 0 or 1."""
     return "under 5 %" if share < _RARE else "over 95 %" if share > 1 - _RARE else percent(share)

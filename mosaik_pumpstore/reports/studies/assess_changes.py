@@ -1,4 +1,4 @@
-"""What would turn an assessment's recommendation, in words."""
+"""Describes what would change an assessment's recommendation."""
 
 from collections.abc import Iterator
 
@@ -7,9 +7,9 @@ from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.results.wording import fixed, number, percent
 
 _WHAT_IFS = {
-    "built": "Its basins and its pipe existed already",
+    "built": "Its reservoirs and pipe already existed",
     "higher": "The hill were twice as high, at the same distance",
-    "planned": "Plant and battery both had perfect foresight, at sizes not searched for that",
+    "planned": "Plant and battery both had perfect foresight, with sizes not optimised for it",
 }
 
 
@@ -30,17 +30,17 @@ def change_blocks(result: Summary, currency: str) -> Iterator[Block]:
             for case in cases
         ]
         header = ["If", "Pumped store", "Battery, or nothing", "It would win"]
-        yield Table(header, rows, f"Annuities on other terms ({currency}/year)")
+        yield Table(header, rows, f"Annuities under other assumptions ({currency}/year)")
 
 
 def change_lines(result: Summary, currency: str) -> list[str]:
-    """Each line is one change that would do by itself. The first is on the plant's costs."""
+    """Describe each change that would be enough by itself, first that of the plant's costs."""
     options = {option["kind"]: option for option in result["options"]}
     best, plant = options[result["best"]], options["pumpstore"]
     if "pumpstore" in best["design"]:
         return [_margin(best, options["battery"])]
     if plant["design"] is None or not plant["safe"]:
-        return [f"It would first have to run and be safe: {plant['reason']}."]
+        return [f"A pumped store would first have to be feasible and safe: {plant['reason']}."]
     to_win = result["to_win"]
     lines = [_cost(to_win, currency), _price(to_win, currency)]
     if (factor := to_win["battery_cost_factor"]) and factor > 1:
@@ -69,7 +69,7 @@ def _cost(to_win: Summary, currency: str) -> str:
     )
     if cut is not None and cut < 1:
         text += (
-            f" It would win if that, with its upkeep and replacements, were {percent(cut)} lower"
+            f" It would win if this cost, with upkeep and replacements, were {percent(cut)} lower"
         )
     else:
         text += " It would not win even if it cost nothing"
@@ -85,12 +85,12 @@ def _price(to_win: Summary, currency: str) -> str:
     if winning:
         return (
             f"A pumped store would win at a mean buying price of {fixed(winning, 2, currency)}/kWh "
-            f"(now {fixed(now, 2)})."
+            f"(currently {fixed(now, 2)})."
         )
-    text = "Dearer electricity would not make it win, up to five times today's price"
+    text = "It would not win at up to five times the current electricity price"
     if paying and paying > now:
         return (
             f"{text}, since the battery gains more. It would pay from "
-            f"{fixed(paying, 2, currency)}/kWh (now {fixed(now, 2)})."
+            f"{fixed(paying, 2, currency)}/kWh (currently {fixed(now, 2)})."
         )
     return f"{text}{', since the battery gains more' * bool(paying)}."

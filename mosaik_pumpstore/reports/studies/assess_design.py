@@ -7,7 +7,7 @@ from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.results.wording import fixed, number, percent
 
 _REGULATIONS = {
-    "speed": "speed control by a converter that can feed back",
+    "speed": "speed control by a regenerative frequency converter",
     "throttle": "an induction machine on the grid, with a throttle valve",
     "fixed": "an induction machine on the grid, at one operating point",
 }
@@ -50,24 +50,24 @@ def plant_table(option: Summary, currency: str) -> Table:
         ["As a turbine", f"{turbine})"],
         ["Units", f"{plant['units']}" + " in parallel" * (plant["units"] > 1)],
         ["Drive", f"{number(plant['motor_kw'])} kW, {_REGULATIONS[plant['regulation']]}"],
-        ["Power", f"pumps with {_band(plant, 'pump')}, and generates {_band(plant, 'turbine')}"],
+        ["Power", f"pumps at {_band(plant, 'pump')}, and generates {_band(plant, 'turbine')}"],
         [
             "Pipe",
             f"{number(pipe['length_m'])} m of {material}, {number(1000 * pipe['diameter_m'])} mm "
             f"inside, PN {pipe['pressure_rating_bar']:g}",
         ],
         [
-            "Against water hammer",
+            "Water hammer protection",
             f"a valve that closes in {surge['valve_closing_s']:g} s, {vessel}",
         ],
-        ["Upper basin", f"{number(plant['volume_m3'])} m³"],
-        ["Lower basin", f"{number(lower_m3)} m³" if lower_m3 else "the lake or river"],
+        ["Upper reservoir", f"{number(plant['volume_m3'])} m³"],
+        ["Lower reservoir", f"{number(lower_m3)} m³" if lower_m3 else "the lake or river"],
         ["Stored energy", f"{number(plant['capacity_kwh'])} kWh in the water"],
         ["Strategy", _strategy(keys, currency)],
-        ["Round trip", round_trip_text(figures) + _KEPT_WATER * keeps_water],
+        ["Round-trip efficiency", round_trip_text(figures) + _KEPT_WATER * keeps_water],
         ["Output", fixed(figures["out_kwh"], 0, "kWh over the run")],
     ]
-    return Table(["Part", "To ask for"], rows, "The pumped store")
+    return Table(["Part", "Specification"], rows, "The pumped store")
 
 
 def battery_table(option: Summary, currency: str) -> Table:
@@ -80,7 +80,7 @@ def battery_table(option: Summary, currency: str) -> Table:
     ]
     if first := option["design"].get("priority"):
         rows.append(["Order", f"it acts {'before' if first == 'battery' else 'after'} the plant"])
-    return Table(["Part", "To ask for"], rows, "The battery")
+    return Table(["Part", "Specification"], rows, "The battery")
 
 
 def _best_point(point: Summary) -> str:
@@ -104,5 +104,5 @@ def _strategy(keys: Summary, currency: str) -> str:
         cycles = control.get("cycles_per_day", 1)
         return f"follows each day's prices, in up to {cycles} cycle{'s' * (cycles > 1)} a day"
     if name == "peak-shaving":
-        return f"holds the import to {number(control['peak_kw'])} kW"
+        return f"limits the import to {number(control['peak_kw'])} kW"
     return "the user's own" if ":" in name else name

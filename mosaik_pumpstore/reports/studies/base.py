@@ -20,8 +20,8 @@ from mosaik_pumpstore.scenario.schema import Scenario
 
 MOST_STORES = 12
 ANNUITY_MEANING = (
-    "The annuity is what a store gains a year after all its costs, spread evenly over the review "
-    "period. Below 0, it is a loss."
+    "The annuity is a store's annual gain after all its costs, spread evenly over the appraisal "
+    "period. A negative annuity is a loss."
 )
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ class Findings(NamedTuple):
 
 
 class Background(NamedTuple):
-    """What a study's figures rest on."""
+    """The scenario, warnings and assumptions behind a study's figures."""
 
     scenario: Scenario
     sites: Sequence[str]
@@ -57,7 +57,7 @@ class Quantity(NamedTuple):
         return -change if self.less_is_better else change
 
     def heading(self, currency: str) -> str:
-        """Shares and years carry their unit in each cell."""
+        """Return a column heading. Shares and years carry their unit in each cell instead."""
         is_bare = self.unit in ("share", "years")
         return self.title if is_bare else self.axis_title(currency)
 
@@ -65,7 +65,7 @@ class Quantity(NamedTuple):
         return f"{self.title} ({self.unit.format(currency)})"
 
     def text(self, value: float | None, currency: str | None = None) -> str:
-        """Without a currency, it is a cell under the heading."""
+        """Format a value. Without `currency`, leave out the unit that the heading shows."""
         if self.unit == "years":
             return years(value)
         if self.unit == "share":
@@ -108,12 +108,14 @@ class StudyPage(ABC):
         return warning
 
     def basis(self, background: Background) -> Iterator[Block]:
-        """State the cost basis, the review period and the prices that equal the defaults."""
+        """State the cost basis, the appraisal period and the prices that equal the defaults."""
         scenario, sites = background.scenario, list(background.sites)
         terms, *defaults = price_remarks(scenario, sites)
         keys = (key for name in self.varied_keys() for key in linked_keys(name))
         if varied := [key for key in keys if key.startswith("economics")]:
-            terms += f" The cases differ from that in: {', '.join(key_labels(varied)).lower()}."
+            terms += (
+                f" The cases differ from these terms in: {', '.join(key_labels(varied)).lower()}."
+            )
         yield terms
         yield from defaults
         yield from existing_remarks(scenario, sites)[:MOST_STORES]
@@ -134,7 +136,7 @@ class StudyPage(ABC):
         network = [Bullets(background.network_notes)] * bool(background.network_notes)
         rest += [
             Section("Assumptions", list(self._assumptions(background, notes))),
-            Section("What was assumed of the network", network),
+            Section("Network assumptions", network),
         ]
         time = scenario.time
         span = period_text(time.start_s, time.end_s, time.timezone)
@@ -145,7 +147,7 @@ class StudyPage(ABC):
         sites = ((name, background.scenario.sites[name]) for name in background.sites)
         tariffs = [(n, tariff_text(s.tariff, s.meter.island, self.currency)) for n, s in sites]
         lines = [*map(": ".join, grouped(tariffs)), *notes]
-        yield "These hold for the scenario, as far as the study does not vary them."
+        yield "These assumptions apply unless the study varies them."
         yield Table([""], [[line] for line in lines], also_in=STUDY)
 
 
@@ -154,6 +156,6 @@ def first_stores(stores: Mapping[str, T]) -> list[tuple[str, T]]:
 
 
 def left_out(count: int, most: int = MOST_STORES) -> list[str]:
-    """Return the sentence that says so, if only the first of `count` stores are shown."""
+    """Return a note if only the first `most` of `count` stores are shown."""
     text = f"Only the first {most} of {count:,} stores are shown here; study.json holds them all."
     return [text] * (count > most)

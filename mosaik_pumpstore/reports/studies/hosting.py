@@ -64,7 +64,7 @@ class HostingPage(StudyPage):
         if self.result["candidates"]:
             note = (
                 f"The storage of {self._site} keeps serving that site, and is connected at "
-                "each bus in turn. Its gain is counted against the feeder without it."
+                "each bus in turn. The gain is relative to the feeder without this storage."
             )
             placing = [note, self._map()]
         return [
@@ -77,17 +77,17 @@ class HostingPage(StudyPage):
         sites = result["pv_sites"]
         return (
             f"The PV of {listed(sites)}, with peaks of "
-            f"{fixed(result['pv_peak_kw'], 1, 'kW')} in all, grows in proportion. "
-            f"{result['limits_text']} Every step must keep them."
+            f"{fixed(result['pv_peak_kw'], 1, 'kW')} in total, is scaled up proportionally. "
+            f"{result['limits_text']} The limits must hold in every step."
         )
 
     def _verdicts(self) -> list[str]:
         without, actual = (verdict(each) for _, each in self.variants[:2])
-        lines = [f"With storage the feeder {actual}; without, it {without}."]
+        lines = [f"With storage the feeder {actual}; without storage it {without}."]
         if self.result["candidates"] and self.result["best_bus"] is None:
             lines.append(
-                f"The storage of {self._site} helps at none of these buses: run this way, "
-                "it takes nothing off the feeder in the step that sets the limit."
+                f"The storage of {self._site} helps at none of these buses: with its strategy, it "
+                "does not relieve the feeder in the critical step."
             )
         elif len(self.result["candidates"]) > 1:
             best, *others = self.result["candidates"]
@@ -96,7 +96,7 @@ class HostingPage(StudyPage):
             least = (1 - 2 * self.result["tolerance"]) * (best["factor"] or 0)
             if level := sum(bool(least) and (each["factor"] or 0) >= least for each in others):
                 lines.append(
-                    f"{level} more of the buses are level with it, within the search's error."
+                    f"{level} more of the buses are equally good, within the search tolerance."
                 )
         return lines
 
@@ -178,6 +178,6 @@ def verdict(each: Summary) -> str:
     if each["status"] == "unlimited":
         return "reaches no limit"
     if each["status"] == "none":
-        return "breaks a limit already, and any of this PV adds to that"
+        return "already violates a limit, and any of this PV makes that worse"
     amount = fixed(abs(each["added_kw"]), 1, "kW")
-    return f"takes {amount} more PV" if each["added_kw"] >= 0 else f"has {amount} too much PV"
+    return f"can host {amount} more PV" if each["added_kw"] >= 0 else f"has {amount} too much PV"

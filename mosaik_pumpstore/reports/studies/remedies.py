@@ -23,7 +23,7 @@ _WORDS = {
 
 
 def limit_text(breach: Summary | None) -> str | None:
-    """Say what a little more PV would break, and where."""
+    """Name the limit that more PV would violate first, and where."""
     if not breach:
         return None
     if breach["limit"] not in LIMITS:
@@ -78,14 +78,14 @@ class RemediesPage(StudyPage):
         result, storage = self.result, self._rows["storage"]
         cheapest = self._rows.get(result["cheapest"])
         if not result["remedy_needed"]:
-            lines = ["No remedy is needed: the feeder keeps its limits without one."]
+            lines = ["No remedy is needed: the feeder stays within its limits."]
         elif cheapest is None:
-            lines = ["None of these remedies keeps the limits on its own."]
+            lines = ["None of these remedies alone keeps the feeder within its limits."]
         else:
             cost_eur = cheapest["cost_eur_per_year"]
             amount = f"{'at' if cost_eur >= 0 else 'and saves'} {self._yearly(abs(cost_eur))}"
             name = self._title(cheapest, True)
-            lines = [f"The cheapest remedy that keeps the limits is {name}, {amount}."]
+            lines = [f"The cheapest remedy that meets the limits is {name}, {amount}."]
         if storage["limits_hold"] is not None and not (
             result["remedy_needed"] and storage is cheapest
         ):
@@ -93,16 +93,16 @@ class RemediesPage(StudyPage):
             money = f"{'costs' if cost_eur >= 0 else 'earns'} {self._yearly(abs(cost_eur))}"
             hours = fixed(storage["violation_hours"], 2, "hours")
             limits = (
-                "keeps the limits" if storage["limits_hold"] else f"leaves {hours} out of limits"
+                "meets the limits" if storage["limits_hold"] else f"leaves {hours} out of limits"
             )
             lines.append(f"Storage {limits}, and {money} after what it saves its owners.")
         lines += self._on_room()
         if failed := [self._title(r, True) for r in self._rows.values() if r["status"] == "failed"]:
-            lines.append(f"That leaves out {' and '.join(failed)}, which failed.")
+            lines.append(f"The comparison leaves out {' and '.join(failed)}, which failed.")
         return lines
 
     def _on_room(self) -> list[str]:
-        """A remedy that leaves a limit broken is named only if no other has a price for a kW."""
+        """Name the cheapest hosting capacity per kW, preferring remedies that meet the limits."""
         lines = []
         unlimited = [row for row in self._solved if row["capacity_status"] == "unlimited"]
         if unlimited:
@@ -111,33 +111,35 @@ class RemediesPage(StudyPage):
             names = " or ".join(self._title(row, True) for row in unlimited)
             lines.append(
                 f"With {names}, more PV reaches no limit: the sites' export limits curtail it, or "
-                "it gives no power in this run."
+                "it generates nothing in this run."
             )
         if gaining := [row for row in self._solved if row["cost_eur_per_kw_year"] is not None]:
             best = min(gaining, key=lambda r: (not r["limits_hold"], r["cost_eur_per_kw_year"]))
             among = (
                 "Of the others"
                 if unlimited
-                else "Of those that keep the limits"
+                else "Of the remedies that meet the limits"
                 if best["limits_hold"]
                 else "Of all"
             )
             lines.append(
-                f"{among}, {self._title(best, True)} makes room most cheaply: "
+                f"{among}, {self._title(best, True)} adds hosting capacity most cheaply: "
                 f"{fixed(best['gain_kw'], 1, 'kW')} at "
                 f"{fixed(best['cost_eur_per_kw_year'], 2, self.currency)} a year for each kW"
-                + ("." if best["limits_hold"] else ", but it does not keep the limits.")
+                + ("." if best["limits_hold"] else ", but it does not meet the limits.")
             )
         return lines
 
     def _basis(self) -> str:
         result = self.result
         return (
-            f"More PV is the hosting capacity: the PV of {listed(result['pv_sites'])}, with peaks "
-            f"of {fixed(result['pv_peak_kw'], 1, 'kW')} in all, grows in proportion until a step "
-            "breaks a limit. It is negative if there is too much already. Hours, curtailment and "
-            "costs are those with today's PV; with more, a cap curtails more. The cost for each "
-            f"kW is for the gain over doing nothing. {result['limits_text']}"
+            "'More PV' is the remaining hosting capacity: the PV of "
+            f"{listed(result['pv_sites'])}, with peaks "
+            f"of {fixed(result['pv_peak_kw'], 1, 'kW')} in total, is scaled up until a limit is "
+            "violated in some step. It is negative if there is too much PV already. Hours, "
+            "curtailment and "
+            "costs refer to the present PV; with more PV, a cap curtails more. The cost per kW "
+            f"refers to the capacity gained over doing nothing. {result['limits_text']}"
         )
 
     def _table(self) -> Table:
@@ -167,7 +169,7 @@ class RemediesPage(StudyPage):
         return Table(header, rows)
 
     def _bars(self) -> Row:
-        """Those that keep the limits come first, and the cheapest of them on top."""
+        """Plot costs and capacities, with the cheapest remedy that meets the limits on top."""
         rows = sorted(self._solved, key=lambda r: (not r["limits_hold"], r["cost_eur_per_year"]))
         costs_eur = [row["cost_eur_per_year"] for row in rows]
         rooms_kw = [_room_kw(row, rows) for row in rows]
@@ -179,16 +181,16 @@ class RemediesPage(StudyPage):
             look = {"color": colours, "pattern": pattern, "line": {"color": colours, "width": 1}}
             places = list(range(len(rows)))
             figure.add_bar(x=values, y=places, orientation="h", marker=look, hoverinfo="skip")
-            explain(figure, "keeps the limits")
-            explain(figure, "breaks a limit", shape="hatched")
+            explain(figure, "meets the limits")
+            explain(figure, "violates a limit", shape="hatched")
             return figure
 
         money = f"{self.currency} a year", costs_eur, list(map(fixed, costs_eur))
         room = "kW of peak power", rooms_kw, list(map(_added, rows))
         return Row(
             [
-                bars("Cost over doing nothing", *money, -1),
-                bars("Room for more PV than today", *room, 1),
+                bars("Cost relative to doing nothing", *money, -1),
+                bars("Remaining PV hosting capacity", *room, 1),
             ]
         )
 
@@ -231,12 +233,12 @@ class RemediesPage(StudyPage):
                 about = f"In place of {number(price['default'], 6)}: {about}"
             (name,) = key_labels([price["key"]], self.currency)
             rows.append([name, number(price["value"], 6), price["origin"], about, price["key"]])
-        level = f"Those of 2012 are indexed to {LAST_YEAR}"
+        level = f"Prices from 2012 are indexed to {LAST_YEAR}"
         if self.result["economics"]["cost_basis"] == DATED:
             level = "They have not been raised for inflation, which favours reinforcement"
         text = (
             "Replace any of these under [remedies] in the scenario, or with --set. The sourced "
-            f"prices are German, and taken to be without VAT. {level}. The stores' prices are "
+            f"prices are German, and taken to be without VAT. {level}. The stores are priced from "
             "their own costs tables."
         )
         return [text, Table(["Input", "Value", "Origin", "What it is", "Key"], rows)]

@@ -29,8 +29,8 @@ _READING = (
     "payback."
 )
 _DOUBT = (
-    "The figures are no better than the distributions behind them: replace the assumed ones with "
-    "what you know (--vary)."
+    "The figures are only as reliable as the input distributions. Replace the assumed "
+    "distributions with your own (--vary)."
 )
 _INPUTS = {
     "investment": "Investment (factor)",
@@ -46,7 +46,7 @@ _DISTRIBUTIONS = {
     "fixed": "fixed at {}",
     "uniform": "uniform from {} to {}",
     "triangular": "triangular from {0} to {2}, most likely {1}",
-    "normal": "normal, mean {}, deviation {}",
+    "normal": "normal, mean {}, standard deviation {}",
     "lognormal": "lognormal, median {}, sigma {}",
 }
 
@@ -100,7 +100,7 @@ class RiskPage(StudyPage):
             ]
             for name, shown in FIGURES.items()
         ]
-        return Table(["", "As given", *_CASES], rows, caption)
+        return Table(["", "Base case", *_CASES], rows, caption)
 
     def _histogram(self, store: str, own: Summary) -> Figure:
         known = self._annuities_eur[store][np.isfinite(self._annuities_eur[store])]
@@ -132,7 +132,7 @@ class RiskPage(StudyPage):
             for each in ranked
         ]
         header = ["Input", "Distribution", "Basis", "Rank correlation with the annuity"]
-        return Table([*header, "Name for --vary"], rows, "What is uncertain, by its weight")
+        return Table([*header, "Name for --vary"], rows, "Uncertain inputs, most influential first")
 
 
 def _cases(own: Summary, name: str) -> dict[str, float]:
@@ -159,10 +159,10 @@ def _input_label(title: str) -> str:
 
 def _remarks(own: Summary) -> str:
     low, high = (percent(share, 1) for share in own["chance_interval"])
-    text = f"With that many samples, the chance lies from {low} to {high} (95 % interval)."
+    text = f"The 95 % confidence interval of this probability is {low} to {high}."
     if own["standing_still"]:
         text += (
-            f" In {own['standing_still']:,} of them the turbine does not work at this head: the "
-            "plant is paid for and stands still."
+            f" In {own['standing_still']:,} samples the turbine cannot run at this head, so the "
+            "plant is paid for but stays idle."
         )
     return text

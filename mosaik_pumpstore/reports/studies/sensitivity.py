@@ -21,7 +21,11 @@ from mosaik_pumpstore.reports.studies.base import Findings, Quantity, StudyPage
 from mosaik_pumpstore.results.summary import Summary
 from mosaik_pumpstore.results.wording import fixed, number
 
-_OUTCOMES = {GAIN: "better than now", BLUE: "better, but still a loss", LOSS: "worse than now"}
+_OUTCOMES = {
+    GAIN: "better than base case",
+    BLUE: "better, but still a loss",
+    LOSS: "worse than base case",
+}
 _MISSING = ("", " (one end has no value)", " (neither end has a value)")
 
 
@@ -64,7 +68,7 @@ class SensitivityPage(StudyPage):
         unit, lines = f"{self.currency}/kWh", []
         for name, curve in self._curves:
             store = device_label(name)
-            now = f"now {fixed(curve['current_price_eur_per_kwh'], 3)}"
+            now = f"currently {fixed(curve['current_price_eur_per_kwh'], 3)}"
             if found := [fixed(price, 3) for price in curve["break_even_eur_per_kwh"]]:
                 known = [value for value in curve["annuity_eur"] if value is not None]
                 above = "above" if known[-1] > 0 else "only below"
@@ -95,7 +99,8 @@ class SensitivityPage(StudyPage):
             values = ("no result" if error else self._text(value) for value, error in ends)
             rows.append([self._input(bar), _range(bar), *values])
         caption = (
-            f"{self._objective.title} of {device_label(store)}, now {self._text(tornado['base'])}"
+            f"{self._objective.title} of {device_label(store)}, base case "
+            f"{self._text(tornado['base'])}"
         )
         header = ["Input", "Range", "At the low end", "At the high end"]
         return Table(header, rows, caption, most_rows is None and tornado["base"] is not None)
@@ -134,7 +139,7 @@ class SensitivityPage(StudyPage):
                 explain(figure, meaning, colour)
         explain(figure, "input at its low end", shape="hatched")
         explain(figure, "at its high end")
-        upright_lines(figure, f"now, {self._text(now)}", [now], "solid")
+        upright_lines(figure, f"base case, {self._text(now)}", [now], "solid")
         return figure.update_xaxes(tickformat="~%" * (objective.unit == "share"))
 
     def _colour(self, now: float, value: float | None) -> str:
@@ -161,7 +166,7 @@ class SensitivityPage(StudyPage):
             color=INK,
         )
         present = {round(curve["current_price_eur_per_kwh"], 4) for _, curve in self._curves}
-        upright_lines(figure, "the price now", sorted(present))
+        upright_lines(figure, "current price", sorted(present))
         shade_losses(figure, (y for _, curve in self._curves for y in curve["annuity_eur"]))
         return figure
 

@@ -32,16 +32,16 @@ from mosaik_pumpstore.scenario.key_text import assignments, unlinked
 
 _STATUSES = {
     "ok": "feasible",
-    "unchecked": "not solved on the feeder, as they could not win",
-    "violates": "beyond a constraint",
+    "unchecked": "not checked on the feeder, as they could not win",
+    "violates": "in violation of a constraint",
     "undefined": "without a value",
-    "infeasible": "not able to run",
+    "infeasible": "unable to run",
     "failed": "failed",
 }
 _MARKS = (
     (("infeasible", "failed"), "cannot run", "x-thin", GREY),
     (("undefined",), "no value", "circle-open", GREY),
-    (("violates",), "beyond a constraint", "x-thin", INK),
+    (("violates",), "violates a constraint", "x-thin", INK),
 )
 
 
@@ -93,7 +93,7 @@ class SizePage(StudyPage):
             for site, name, store in verdict.stores_of(result["summary"])
             if f"{site}.{name}" in result["stores"]
         ]
-        use = "scenario.toml in this folder is the winning scenario. It has these values:"
+        use = "scenario.toml in this folder is the best design. It has these values:"
         best = [*cards, *[ANNUITY_MEANING] * is_money, *self._tables(), *self._rejections]
         others = "The other inputs are at their best values. " * (len(self._names) > 2)
         profiles = list(map(self._profile, result["profiles"]))
@@ -151,12 +151,12 @@ class SizePage(StudyPage):
         ]
         values = [value for row in surface["objective"] for value in row if value is not None]
         ranked = sorted([*values, self.result["objective"]], reverse=self._sign < 0)
-        # LCOE and payback grow without bound, which would leave one colour for all that matters.
+        # LCOE and payback are unbounded, so clip the scale or all good designs get one colour.
         low, high = sorted([ranked[0], ranked[len(ranked) * 4 // 5]])
         x_axis, y_axis = map(self._axis, surface["keys"])
         title = self._objective.axis_title(self.currency)
         figure = chart(480, xaxis=x_axis, yaxis=y_axis, meta=CROWDED)
-        # Only an annuity tells gains from losses. Other figures are the darker, the better.
+        # Only the annuity has gains and losses. For other objectives, darker is better.
         is_money = self._objective == ANNUITY
         if is_money and ranked[-1] < 0 < high:
             low = min(low, -0.25 * high)

@@ -34,7 +34,7 @@ _OF_STORE = {
     "annuity_eur": ANNUITY,
     "lcoe_eur_per_kwh": base.LCOE,
     "self_sufficiency": base.SELF_SUFFICIENCY,
-    "round_trip_efficiency": Quantity("Round trip", "share"),
+    "round_trip_efficiency": Quantity("Round-trip efficiency", "share"),
 }
 _OF_SITE = {"bill_eur": Quantity("Bill", "{}"), "self_sufficiency": base.SELF_SUFFICIENCY}
 
@@ -42,7 +42,7 @@ _OF_SITE = {"bill_eur": Quantity("Bill", "{}"), "self_sufficiency": base.SELF_SU
 class _Row(NamedTuple):
     values: Sequence[Any]
     figures: dict[tuple[str, Quantity], float]
-    """By whose they are, and what."""
+    """Keyed by owner (a store, a site or the feeder) and quantity."""
     error: str
 
 
@@ -121,8 +121,8 @@ class SweepPage(StudyPage):
         ]
         if rows:
             yield (
-                "Warnings that differ only in their numbers are given once, as the first case "
-                "words them. table.csv has those of each case."
+                "Warnings that differ only in their numbers are listed once, with the numbers of "
+                "the first case. table.csv lists the warnings of every case."
             )
             yield Table(["Cases", "First at", "Warning"], rows, also_in="table.csv")
 
@@ -177,7 +177,7 @@ class SweepPage(StudyPage):
         for row in sorted(self._rows, key=lambda row: row.values[along] if numeric[along] else 0):
             lines.setdefault(self._at(row, along) if as_lines else "", []).append(row)
         heading = quantity.heading(self.currency)
-        # Values that are no numbers get a row each, where long names have room.
+        # Non-numeric values get a row each, which leaves space for long names.
         names = list(dict.fromkeys(map(value_label, axes[along]))) * (not numeric[along])
         if in_rows := 0 < len(names) <= _MOST_NAMED_VALUES:
             figure = row_chart(

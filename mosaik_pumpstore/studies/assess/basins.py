@@ -1,4 +1,4 @@
-"""The basins of a design: what exists, what is built, and the water at the start."""
+"""The reservoirs of a design: what exists, what is built, and the initial volume."""
 
 import math
 from functools import cached_property
@@ -39,7 +39,7 @@ class Basins:
         reserves_m3 = np.zeros(12) + upper.reserve_m3
         self.reserve_m3 = float(reserves_m3.max())
         self.first_m3 = float(reserves_m3[month] + first_m3)
-        """Little more than the first reserve, so that no pump gets by on the first filling."""
+        """The initial volume: little above the reserve, so that no design lives off it."""
         self.lift_m3s = float(daily_m3.max() + self.reserve_m3 / _DAYS_TO_FILL) / DAY_S
 
     @cached_property
@@ -63,7 +63,7 @@ class Basins:
         return min(int(np.searchsorted(self.volumes_m3, volume_m3)), len(self.volumes_m3) - 1)
 
     def keys(self, volume_m3: float) -> Table:
-        """Return the user's keys with basins of at least this volume, and the price of more."""
+        """Return the user's keys with reservoirs of at least this volume, and any extra cost."""
         brief, costs = self._brief, self._brief.plant.costs
         had_m3 = {name: m3 for name, m3 in self.existing_m3.items() if math.isfinite(m3)}
         upper_m3 = max(volume_m3, had_m3["upper"])

@@ -24,7 +24,7 @@ _STAND_INS: dict[str, Table] = {
     PLANT: {"machine": ANY_MACHINE, "head_m": 1.0, "volume_m3": 1.0},
     BATTERY: {"capacity_kwh": 1.0},
 }
-# The keys that hold for one size only, by the part that keeps them if it exists.
+# Keys that apply to one size only, grouped by the part. They are kept if that part exists.
 _CHOSEN = {
     "": "head_m volume_m3 water_m3 lower.volume_m3 penstock.valve_closing_s penstock.air_vessel_m3 "
     "costs.air_vessel_eur capacity_kwh power_kw converter_kva",
@@ -88,7 +88,7 @@ class Request:
         self._has_period, self._step = True, None
 
     def complete(self, values: Table) -> Table:
-        """Fill in stand-ins. What is malformed is left for the validation to name."""
+        """Fill in placeholders. Malformed values are left for the validation to report."""
         sites = values.get("sites")
         if not isinstance(sites, Mapping) or not all(isinstance(s, dict) for s in sites.values()):
             return values
@@ -109,8 +109,8 @@ class Request:
             if time.get("timezone") is None:
                 self._warnings.append(
                     "No time zone is given (time.timezone or --timezone), so clock times count as "
-                    "UTC. If the site lies elsewhere, a load without a zone of its own is shifted "
-                    "against the sun."
+                    "UTC. If the site lies elsewhere, a load without its own time zone is shifted "
+                    "relative to the PV."
                 )
         return values
 
@@ -128,7 +128,9 @@ class Request:
                 f"{HEADS_M[1]:g} m, not for {terrain.head_m:g}"
             )
         if scenario.time.events:
-            raise InputError("time.events: assess tries too many designs for that; set it to false")
+            raise InputError(
+                "time.events: assess tries too many designs for event-based steps; set it to false"
+            )
         tables = {kind: self._kept(kind, getattr(site, kind), where) for kind in STORES}
         _add_water(terrain, tables[PLANT], where)
         plant = parse(PumpStoreSpec, _STAND_INS[PLANT] | tables[PLANT], f"{where}.{PLANT}")
@@ -145,7 +147,9 @@ class Request:
     def _kept(self, kind: str, spec: Any, where: str) -> Table:
         """Return the keys of a store's table that hold for any size, and name the others."""
         if isinstance(spec, list):
-            raise InputError(f"{where}.{kind}: assess designs one of a kind, so give no list")
+            raise InputError(
+                f"{where}.{kind}: assess designs one store of each kind; give a table, not a list"
+            )
         if spec is None:
             return {}
         table = spec.model_dump(mode="json", exclude_unset=True, exclude_none=True)
@@ -153,15 +157,16 @@ class Request:
             del table[key]
         if spec.costs.only_items:
             raise InputError(
-                f"{where}.{kind}.costs.only_items: assess must price every size; give prices for "
-                "each unit, such as reservoir_eur_per_m3 or battery_eur_per_kwh"
+                f"{where}.{kind}.costs.only_items: assess must price every size; give unit "
+                "prices, such as reservoir_eur_per_m3 or battery_eur_per_kwh"
             )
         existing = getattr(spec.costs, "existing", ())
         _check_existing(existing, table, f"{where}.{kind}")
         chosen = (keys.split() for part, keys in _CHOSEN.items() if part not in existing)
         if replaced := [key for keys in chosen for key in keys if _removed(table, key)]:
             self._warnings.append(
-                f"These keys of {where}.{kind} hold for one design only, and are chosen anew: "
+                f"These keys of {where}.{kind} apply to one design only, and are replaced by the "
+                "search: "
                 f"{', '.join(replaced)}. Its other keys apply to every design."
             )
         return table
@@ -169,7 +174,7 @@ class Request:
     def _with_basins(
         self, terrain: TerrainSpec, plant: PumpStoreSpec | None, where: str
     ) -> TerrainSpec:
-        """Take a basin that the plant's table says exists, unless the terrain gives it."""
+        """Add the plant's existing reservoirs to the terrain, unless the terrain gives them."""
         update: dict[str, object] = {}
         for name in BASINS:
             if (

@@ -25,7 +25,7 @@ _MOST_CUT = 0.8
 
 
 class Changes:
-    """All plants tried are held against the best battery, or against nothing if none pays."""
+    """Compares all plants tried with the best battery, or with no storage if none pays."""
 
     def __init__(self, study: Study, plants: Search, batteries: Search) -> None:
         self._study, self._plants, self._batteries = study, plants, batteries
@@ -37,10 +37,10 @@ class Changes:
     def summary(self, best: Choice) -> dict[str, Any]:
         """`best` is the best plant, which need not be the nearest to winning."""
         to_win, to_pay = (partial(self._cut, rival_eur) for rival_eur in (self._rival_eur, 0.0))
-        # Where plants save less than the battery gains, the dearest would seem the nearest.
+        # If plants save less than the battery gains, the most expensive would seem the nearest.
         rank = to_win if min(map(to_win, self._plants.plants_alone()))[0] < _MOST_CUT else to_pay
         nearest = min(self._plants.plants_alone(), key=rank)
-        # So it would where none saves anything.
+        # The same happens if no plant saves anything, so use the best plant then.
         nearest = climb(nearest, rank, [4, 2]) if rank(nearest)[0] < 1 else best
         trial, gain_eur = self._plants.trial(nearest), self._gain_eur(self._plants.trial(best))
         assert trial.site is not None
@@ -49,7 +49,7 @@ class Changes:
             for battery in self._batteries.tried.values()
             if battery.is_ok and battery.own_cost_eur > 0
         ]
-        # A plant that gives out nothing has no mean price.
+        # A plant that never discharges has no mean price.
         trials = (trial, *(self._plants.tried[choice] for choice in self._plants.plants_alone()))
         prices = (each.site[PLANT]["current_price_eur_per_kwh"] for each in trials if each.site)
         now = next(filter(None, prices), None)
@@ -73,7 +73,7 @@ class Changes:
         return self._nothing_eur - trial.rank[1] if trial.is_ok else -math.inf
 
     def _cut(self, rival_eur: float, choice: Choice) -> Rank:
-        """Rank by the share of its costs that a plant must shed to draw level."""
+        """Rank by the share of its costs that a plant must save to equal the rival."""
         if not (trial := self._plants.trial(choice)).is_ok or trial.own_cost_eur <= 0:
             return (math.inf,)
         return ((rival_eur - self._gain_eur(trial)) / trial.own_cost_eur,)
@@ -86,7 +86,7 @@ class Changes:
         return paying[0] if len(paying) else None, self._winning_factor(plant_eur)
 
     def _winning_factor(self, plant_eur: Floats) -> float | None:
-        """Dearer electricity calls for a larger battery, so the rival is sized again."""
+        """Return the price factor at which the plant wins, resizing the battery for that price."""
         batteries, rival_eur = self._batteries, 0 * _PRICE_FACTORS
         while (ahead := np.flatnonzero(plant_eur > rival_eur)).size:
             rank = partial(self._battery_rank, ahead[0])
@@ -121,7 +121,7 @@ class Changes:
                 }
 
     def _if_built(self, tables: Table) -> Trial:
-        """Run the design as if its basins and its pipe were there."""
+        """Run the design as if its reservoirs and its pipe already existed."""
         existing = dict.fromkeys([*tables[PLANT]["costs"]["existing"], *BASINS, "penstock"])
         built = merged(tables, {PLANT: {"costs": {"existing": list(existing)}}})
         for basin in BASINS:

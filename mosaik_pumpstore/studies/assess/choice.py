@@ -1,7 +1,7 @@
 """A design as a point on a lattice, and the search that walks on it.
 
-A year takes up to a tenth of a second, so the few hundred that a search may run rule out SciPy's
-evolution. Sizes come in steps anyway, and their figures are jagged.
+Simulating a year takes up to 0.1 s, so a search can afford a few hundred runs: too few for SciPy's
+differential evolution. Sizes come in discrete steps anyway, and their figures are not smooth.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -13,27 +13,29 @@ class Choice(NamedTuple):
     """Numbers count steps, which `Designs` turns into sizes. None leaves a part out."""
 
     size: int | None = None
-    """The place of all motors together among the standard ratings."""
+    """The index of the total motor power among the standard ratings."""
     load: float | None = None
-    """The pump's power at its best point, against its motor's."""
+    """The pump's power at its best efficiency point, relative to the motor's rating."""
     head: float | None = None
-    """The pump's best head, against the site's."""
+    """The pump's head at its best efficiency point, relative to the site's head."""
     bore: int | None = None
-    """The pipe's diameter, against a usual one for the flow."""
+    """The pipe's diameter, relative to a typical diameter for the flow."""
     volume: int | None = None
     more_units: int = 0
     regulation: str = "speed"
     material: str = "pe"
     pumpstore_low: int | None = None
-    """The place of the lower threshold among the tariff's prices."""
+    """The index of the charging threshold among the tariff's prices."""
     pumpstore_gap: int | None = None
-    """How many places higher the upper one is. Without a lower one, each day's prices set both,
-    and this is the number of cycles a day."""
+    """The number of price levels from the charging to the discharging threshold.
+
+    Without `pumpstore_low`, each day's prices set both, and this is the number of cycles a day.
+    """
     pumpstore_peak: int | None = None
     """How far below the site's peak the import is held."""
     capacity: int | None = None
     rate: int | None = None
-    """The battery's power, against its capacity."""
+    """The battery's power, relative to its capacity."""
     battery_low: int | None = None
     battery_gap: int | None = None
     battery_peak: int | None = None
@@ -72,13 +74,13 @@ _AXES = (
 )
 _PUMP_AXES = ("load", "head")
 _FINE_AXES = ("volume", "capacity")  # their steps are small, so a stride takes two
-# The upper threshold alone, and the lower one alone. These need no new hardware and cost little, so
-# they go first: a plant on poor thresholds would be given up, or built to suit them.
+# Move the upper threshold alone, or the lower one alone. These cheap moves need no new hardware and
+# go first: otherwise a plant with poor thresholds would be dropped, or sized to suit them.
 _THRESHOLDS: tuple[Move, ...] = (
     {"pumpstore_gap": 2},
     *({"pumpstore_low": n, "pumpstore_gap": -n} for n in (2, 1)),
 )
-# Moves along ridges, on which neither axis gains alone.
+# Combined moves, for ridges on which no single axis improves the rank.
 _RIDGES: tuple[Move, ...] = (
     *({"head": 1, "load": 1}, {"head": 1, "load": -1}),
     *({"head": 1, "load": 4, "bore": -1}, {"head": 1, "load": 2}),
@@ -93,7 +95,7 @@ _FOR_A_MOTOR: tuple[Move, ...] = (
 
 
 def climb(start: Choice, rank: RankOf, strides: Sequence[int]) -> Choice:
-    """Move along each axis for as long as that gains, in ever shorter strides."""
+    """Move along each axis while the rank improves, in ever shorter strides."""
     best = start
     for stride in strides:
         moves = [*_THRESHOLDS, *({axis: _steps(axis, stride)} for axis in _AXES)]
@@ -107,26 +109,26 @@ def tuned(start: Choice, rank: RankOf) -> Choice:
 
 
 def polish(start: Choice, rank: RankOf, slack: float) -> Choice:
-    """Climb until neither a step, nor a ridge, nor the next motor with its own best pump gains.
+    """Climb until no step, ridge move or neighbouring motor size improves the rank.
 
-    A motor is given up if its first pumps trail by more than `slack` in the rank's last figure.
+    A motor size is dropped if its first pumps trail by more than `slack` in the rank's last figure.
     """
     best, centre = start, None
     while best != centre:
         centre = best = _settle(best, rank, [*({axis: 1} for axis in _AXES), *_RIDGES])
         for step in (1, -1) if best.size is not None else ():
-            # The same pump, one that fills the motor alike, or one between.
+            # Try the same pump, one that loads the new motor equally, and one in between.
             pumps = [
                 best.moved(size=step, load=-step * load, head=step * head)
                 for load, head in product((0, 3, 6), (0, 2))
             ]
             if best.pumpstore_low is not None:
-                # More water lasts for more hours, from a lower price on.
+                # A larger pump stores more water, so discharging can start at a lower price.
                 pumps += [pump.moved(pumpstore_gap=-step) for pump in pumps]
             other, (*first, last) = min(pumps, key=rank), rank(best)
             if rank(other) < (*first, last + slack):
                 best = min(best, _settle(other, rank, _FOR_A_MOTOR), key=rank)
-    # The best pump often stands just before a cliff, such as the next air vessel.
+    # The best pump often lies just before a jump in cost, such as the next air vessel.
     for share in (0.5, 0.25):
         best = _settle(best, rank, [{axis: share} for axis in _PUMP_AXES])
     return best
@@ -137,7 +139,7 @@ def _steps(axis: str, stride: int) -> int:
 
 
 def _settle(start: Choice, rank: RankOf, moves: Sequence[Move]) -> Choice:
-    """Repeat each move either way while it gains, until none does. Absent axes are passed over."""
+    """Repeat each move in both directions until none improves the rank. Skip absent axes."""
     moves = [move for move in moves if all(getattr(start, axis) is not None for axis in move)]
     best, centre = start, None
     while best != centre:

@@ -110,7 +110,7 @@ class Designs:
             raise OffLattice
         rule, volume_m3 = self.rules.keys(PLANT, choice), volumes_m3[choice.volume]
         parts = Choice(**{part: getattr(choice, part) for part in _HARDWARE})
-        # Only in a basin with a shape does the volume move the head.
+        # The volume affects the head only in a reservoir with a shape.
         built = self._hardware(parts, volume_m3 if self.basins.has_shape else volumes_m3[-1])
         if isinstance(built, str):
             raise InputError(built)

@@ -29,13 +29,13 @@ SIZES_KW = (*(kw for kw in MOTOR_SIZES_KW if kw >= 1.1), 630, 800, 1000, 1260, 1
 MOST_UNITS = 8
 _PUMP_STEP, _BORE_STEP = 1.04, 10**0.025  # the bores are the preferred numbers R40
 _LEAST_BORE_M = 0.025
-# Where the steps count from.
+# The values at step 0.
 _USUAL_LOAD, _USUAL_VELOCITY_M_S = 0.9, 1.2
 USUAL_EFFICIENCY = 0.72
 
 
 def hardware_keys(brief: Brief, basins: Table, choice: Choice) -> Table:
-    """Return keys with which a plant on these basins passes the design checks, or say why not."""
+    """Return keys with which the plant passes the design checks, or raise InputError."""
     keys: Table = {"regulation": choice.regulation, "penstock": _pipe(brief, choice)}
     spec = parse(PumpStoreSpec, {"machine": ANY_MACHINE} | merged(basins, keys), brief.key(PLANT))
     if choice.size is None:
@@ -116,7 +116,7 @@ def _protection(brief: Brief, plant: Hydraulics) -> dict[str, float]:
         rated = facts | {"pipes": pipes, "air_vessel_m3": vessel_m3}
         parts = pumpstore_parts(brief.plant.costs, rated, terms.cost_basis)
         owned = Investment([p for p in parts if p.name in ("penstock", AIR_VESSEL)], Effect())
-        # A pipe at one price for all classes is no reason to take a higher one.
+        # If all pressure classes cost the same, prefer the lowest.
         cost_eur = -present_value(owned.costs(terms.years, terms.price_change), terms.interest)
         return cost_eur + 1e-3 * rating_bar
 

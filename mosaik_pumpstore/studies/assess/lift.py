@@ -1,7 +1,8 @@
-"""Puts all options on one footing where water must be lifted with or without storage.
+"""Makes the options comparable where water must be pumped up with or without storage.
 
-A plant's saving counts from lifting that water with its own pump as late as possible. So the best
-plant's lift becomes a load of the other options, and a pair with another pump pays the difference.
+A plant's baseline pumps that water with the plant's own pump, as late as possible. The best plant's
+baseline pumping therefore becomes a load in the other options, and a pair with a different pump is
+charged the difference.
 """
 
 import warnings
@@ -19,9 +20,9 @@ from mosaik_pumpstore.studies.study import Study
 from mosaik_pumpstore.time.calendar import years_covered
 
 NOTE = (
-    "The site needs its water lifted with or without storage. Every option is therefore compared "
-    "with lifting it as late as possible, by the best plant's pump and pipe at no cost of their "
-    "own. An option with a plant pays for its pump and pipe in full: if the site has them or needs "
+    "The site must pump its water up with or without storage. The baseline of every option "
+    "therefore pumps it as late as possible, using the best plant's pump and pipe free of charge. "
+    "An option with a plant pays for its pump and pipe in full: if the site has them or needs "
     "them anyway, name them in costs.existing, or give their price as a negative item."
 )
 _OTHER_PUMP = "lift against the pump of the other options"
@@ -47,7 +48,7 @@ def lift_as_load(study: Study, brief: Brief, plant: Trial) -> Table:
 
 
 def on_same_footing(brief: Brief, pair: Trial, plant: Trial) -> Table:
-    """Return the pair's keys, with what its case without storage costs more as a yearly item."""
+    """Return the pair's keys, with the extra cost of its baseline as a yearly cost item."""
     assert pair.site is not None and plant.site is not None
     time = brief.scenario.time
     more_eur = pair.site["bill_without_storage_eur"] - plant.site["bill_without_storage_eur"]

@@ -1,4 +1,4 @@
-"""The four options, each run in full and checked, and the odds that it pays."""
+"""The four options, each run in full and checked, and the probability that it pays."""
 
 from dataclasses import dataclass
 from functools import partial

@@ -19,22 +19,24 @@ _FINEST_S = 900.0
 
 
 def with_period(scenario: Scenario, site: str) -> tuple[Scenario, list[str]]:
-    """Take the last whole year of the first series that has dates, and lay the others onto it.
+    """Use the last whole year of the first dated time series, and map the others onto it.
 
-    Loads come first. Return the scenario, and what was done to it.
+    Loads come first. Return the scenario, and notes on what was changed.
     """
     zone, sources = scenario.time.timezone, _sources(scenario, site)
     dated = {key: source for key, source in sources.items() if math.isfinite(source.end_s)}
     step_s = HOUR_S if all(s.step_s % HOUR_S == 0 for s in sources.values()) else _FINEST_S
     start_s, end_s = scenario.time.start_s, scenario.time.end_s
-    said = "No series has dates of its own, so the run takes the year 2025."
+    said = "No time series has dates of its own, so the run uses the year 2025."
     if dated:
         key, leader = next(iter(dated.items()))
         start_s, end_s = _last_year(leader.start_s, leader.end_s, zone)
         end_s -= (end_s - start_s) % step_s
         said = f"The run takes its period from {key}, as the scenario gives none."
         if end_s - start_s < DAY_S:
-            raise InputError(f"{key}: the series lasts less than a day; give a year if you can")
+            raise InputError(
+                f"{key}: the time series covers less than a day; give a year if you can"
+            )
     overrides: dict[str, object] = {
         "time.start": local_time(start_s, zone).isoformat(),
         "time.end": local_time(end_s, zone).isoformat(),
@@ -45,7 +47,7 @@ def with_period(scenario: Scenario, site: str) -> tuple[Scenario, list[str]]:
         covers = source.start_s <= start_s and source.end_s >= end_s
         if not covers and source.end_s - source.start_s >= SHORTEST_S:
             overrides[f"{key}.map_year"] = True
-            notes.append(f"{key} does not cover that period, so its own year is laid onto it.")
+            notes.append(f"{key} does not cover that period, so its own year is mapped onto it.")
     return with_overrides(scenario, overrides), [" ".join(notes)]
 
 

@@ -17,7 +17,7 @@ _NOTABLE = 1.25  # times the best option's annuity
 def planned(plants: Search, batteries: Search) -> dict[str, dict[str, Any]]:
     """Return the annuity and the design of a plant and of a battery that plan ahead.
 
-    What trading earns grows with the size, so a battery's best is near the rules' or the largest.
+    Trading profit grows with size, so two batteries are tried: the best so far and the largest.
     """
     designs = plants.designs
     terms, step = designs.brief.scenario.economics, _quick_step(designs.brief)
@@ -42,7 +42,7 @@ def planned(plants: Search, batteries: Search) -> dict[str, dict[str, Any]]:
 
 
 def planning_warnings(found: Mapping[str, Any], best: Option, currency: str) -> Iterator[str]:
-    """Say so if a store that plans would be another choice, or a far better one."""
+    """Warn if perfect foresight would change the recommendation, or earn much more."""
     if not found:
         return
     store = max(found, key=lambda each: found[each]["annuity_eur"])

@@ -29,7 +29,7 @@ def site_warnings(designs: Designs, options: Mapping[str, Option], best: Option)
     site = brief.scenario.sites[brief.site]
     if "lower_m3" not in brief.terrain.model_fields_set and not brief.plant.lower:
         yield (
-            "No lower basin is named, so one is built and priced. For a lake or a river, set "
+            "No lower reservoir is given, so one is built and priced. For a lake or a river, set "
             'terrain.lower_m3 = "lake" (--lower-m3 lake).'
         )
     if not site.meter.island and site.tariff.buy_eur_per_kwh == TariffSpec().buy_eur_per_kwh:
@@ -39,29 +39,29 @@ def site_warnings(designs: Designs, options: Mapping[str, Option], best: Option)
         )
     if any(Path(load.file or "").parent == BUNDLED / "profiles" for load in each_of(site.load)):
         yield (
-            "The load's shape is a bundled one, and not this site's. A store's worth depends on "
-            "when the power is used, so give the meter's file if you can."
+            "The load is a standard profile, not this site's. A store's value depends on when "
+            "power is consumed, so use measured load data if you can."
         )
     if brief.lifts_water:
         yield (
             lift.NOTE
             if options[PLANT].scenario
-            else ("No plant can lift the site's water, so that lift is in none of the figures.")
+            else ("No plant can pump the site's water, so the figures leave out that pumping.")
         )
     for kind, spec, source in site_series(brief.scenario, brief.site).sources:
         is_unsized = kind == "pv" and not (spec.kwp or spec.annual_kwh)
         if is_unsized and (peak_kw := source.describe()["max"]) < _ONE_KWP_KW:
             yield (
-                f"The PV gives at most {number(peak_kw)} kW, like a file for 1 kWp. If "
+                f"The PV generates at most {number(peak_kw)} kW, like a file for 1 kWp. If "
                 "the array is larger, give its size as pv.kwp (--kwp)."
             )
     if brief.has_inflow:
         yield (
             "A plant's saving includes the power of the natural inflow, which a turbine alone "
-            "would give too, without any storage."
+            "would also generate, without any storage."
         )
     elif not (site.pv or site.wind or designs.rules.could_plan):
-        yield "The site has no generation and one price, so a store has nothing to earn."
+        yield "The site has no generation and a flat price, so a store has nothing to earn."
     if brief.scenario.grid is not None and not site.meter.island:
         yield "The feeder's limits are not checked: run an option's scenario to see them."
     if bounds := dict.fromkeys(b for each in options.values() for b in _bounds(designs, each)):
@@ -97,7 +97,7 @@ def _bounds(designs: Designs, option: Option) -> Iterator[str]:
 
 
 def series_read(brief: Brief) -> list[dict[str, Any]]:
-    """Return what was understood of the site's loads, generators and prices."""
+    """Describe how the site's load, generation and price files were read."""
     series = site_series(brief.scenario, brief.site)
     sources = [(kind, source) for kind, _, source in series.sources]
     sources += [("price", series.spot)] if series.spot else []
@@ -116,25 +116,25 @@ def method_notes(designs: Designs, shown: Option) -> Iterator[str]:
     if not designs.basins.has_shape:
         yield (
             f"The head stays at {number(terrain.head_m)} m whatever the water levels, and no water "
-            "evaporates or leaks. Give the basins' shapes under pumpstore.upper and .lower."
+            "evaporates or leaks. Give the reservoirs' shapes under pumpstore.upper and .lower."
         )
     items = (shown.entry["design"] or {}).get(PLANT, {}).get("costs", {}).get("items", {})
     for basin in BASINS:
         if enlargement(basin) in items:
-            yield f"The {basin} basin is enlarged: what exists is free, and the rest is priced."
+            yield (f"The {basin} reservoir is enlarged, and only the added volume is priced.")
     for store in STORES:
         if "strategy" in brief.tables[store]:
             yield f"The {store}'s strategy is the scenario's, {brief.tables[store]['strategy']}."
     if designs.rules.could_plan:
         yield (
             "Unless the scenario names a strategy, each store runs on self-consumption, on price "
-            "thresholds or on peak shaving, whichever earns most. Their settings are chosen "
-            "knowing this year. A controller that plans ahead can earn more."
+            "thresholds or on peak shaving, whichever earns most. Their settings are tuned with "
+            "hindsight for this year. A controller that plans ahead can earn more."
         )
     if designs.basins.first_m3 and "initial_soc" not in brief.tables[PLANT]:
         yield (
-            f"The upper basin starts with {fixed(designs.basins.first_m3, 0, 'm³')}: the first "
-            "reserve and two days' withdrawal. pumpstore.initial_soc sets another filling."
+            f"The upper reservoir starts with {fixed(designs.basins.first_m3, 0, 'm³')}: the first "
+            "reserve and two days' withdrawal. pumpstore.initial_soc sets another initial charge."
         )
     if shown.scenario and not brief.exists("machine"):
         plant = hydraulics_of(shown.scenario.sites[brief.site].store(PLANT))  # type: ignore[arg-type]

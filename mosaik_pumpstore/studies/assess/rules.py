@@ -1,4 +1,4 @@
-"""The strategies that a design may run on: those that run a year quickly."""
+"""The strategies that a design may use, limited to those that simulate a year quickly."""
 
 from collections.abc import Iterator, Mapping
 from itertools import product
@@ -22,7 +22,7 @@ _NEAR_EUR_PER_KWH = 1e-4
 
 
 class Rules:
-    """A store whose table names a strategy keeps it."""
+    """Proposes strategies and their settings. A store whose table names a strategy keeps it."""
 
     def __init__(self, brief: Brief) -> None:
         self._brief, time = brief, brief.scenario.time
@@ -65,7 +65,7 @@ class Rules:
             yield choice.with_rule(store, peak=peak)
 
     def _follows_days_quickly(self, store: str) -> bool:
-        """Beside a load with fees, that rule has a memory, and takes thirty times as long."""
+        """Whether daily thresholds are fast. With a load and fees, they take 30 times as long."""
         brief = self._brief
         control = ControlSpec(**brief.tables[store].get("control", {}))
         return not own_use_counts(brief.scenario.sites[brief.site], control)

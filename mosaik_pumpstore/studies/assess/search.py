@@ -47,7 +47,7 @@ class Trial(NamedTuple):
 
     @property
     def rank(self) -> Rank:
-        """With a withdrawal, a worse pump would save more. So the whole cost is what counts."""
+        """Rank by the site's total cost: with a withdrawal, a worse pump shows a larger saving."""
         return (self.shortfall_m3, self.site["present_cost_eur"]) if self.site else _CANNOT_RUN
 
     @property
@@ -101,7 +101,7 @@ class Search:
         return [c for c, trial in self.tried.items() if trial.is_ok and c.capacity is None]
 
     def best_plant(self) -> Choice:
-        """Each regulation starts at its best size, and goes on for as long as it may win."""
+        """Search each regulation from its best size, for as long as it could still win."""
         starts = list(filter(None, (list(self.designs.first_plants(r)) for r in _REGULATIONS)))
         rule = self._first_rule(PLANT, starts[0])
         leaders = [one for sizes in starts for one in self._best_sizes(PLANT, sizes, rule)]
@@ -115,7 +115,7 @@ class Search:
         return self.finished(self.improved(start, [4, 2]))
 
     def best_pair(self, plant: Choice, battery: Choice) -> Choice:
-        """Beside a battery, another regulation may be best, or hardly any plant or battery."""
+        """Search for the best pair, whose regulation and sizes may differ from single stores'."""
         alone = self.plants_alone()
         plants = {c.regulation: c for c in sorted(alone, key=self.rank, reverse=True)}
         plants[plant.regulation] = plant

@@ -1,4 +1,4 @@
-"""An assessment: a pumped store for a site, beside a battery, both, and doing nothing."""
+"""An assessment: a pumped store for a site, compared with a battery, both, and no storage."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -38,11 +38,31 @@ def assess(
     overwrite: bool = False,
     progress: Progress = None,
 ) -> StudyResult:
-    """Design a pumped store for a site's `terrain`, beside a battery, both, and doing nothing.
+    """Design a pumped store for a site, and compare it with a battery, both, and no storage.
 
-    The result's `summary` names the `best` kind, and lists the `options` with their `annuity_eur`
-    and `design`. Each option is saved in `out` as a scenario. `site` is needed only if several
-    sites have a terrain. Without `time.start` and `time.end`, the site's files set the period.
+    Parameters
+    ----------
+    scenario : str, path or dict
+        A scenario, as for ``run``, whose site has a ``terrain`` table. Without ``time.start`` and
+        ``time.end``, the site's input files set the period.
+    site : str, optional
+        The site to assess. Needed only if several sites have a terrain.
+    out, set, overwrite, progress
+        See ``size``.
+
+    Returns
+    -------
+    StudyResult
+        ``summary["best"]`` names the recommended option, and ``summary["options"]`` lists all four
+        with their ``annuity_eur`` and ``design``. ``table`` has one row per design tried. Each
+        feasible option is also saved in ``out`` as a scenario.
+
+    Raises
+    ------
+    InputError
+        If an argument or the scenario is invalid, or if the site has no terrain.
+    RunError
+        If a case that the study depends on fails.
     """
     request = Request(site)
     with Study(scenario, out, set, 1, None, overwrite, progress, request.complete) as study:
@@ -92,7 +112,7 @@ def _options(study: Study, plants: Search) -> tuple[dict[str, Option], Search, C
     plant, loads = plants.trial(choice), {}
     built = [trial for trial in plants.tried.values() if trial.tables]
     if built and not any(trial.site for trial in built):
-        # Sound hardware that never runs is a fault of the keys, and no verdict on the site.
+        # If valid hardware never runs, the user's keys are at fault and not the site.
         raise InputError(f"no plant can run: {built[0].reason}")
     if plant.is_ok and brief.lifts_water:
         loads = lift.lift_as_load(study, brief, plant)
@@ -125,7 +145,7 @@ def _why_no_plant(plants: Search) -> str:
         by_kind.setdefault(tuple(trial.reason.split()[:2]), []).append(trial.reason)
     commonest = sorted(by_kind.values(), key=len, reverse=True)[:2]
     reasons = ". For another, ".join(alike[0] for alike in commonest)
-    return f"none of the {len(trials):,} designs tried will do. For one of them, {reasons}"
+    return f"none of the {len(trials):,} designs tried is suitable. For one of them, {reasons}"
 
 
 def _add_odds(study: Study, designs: Designs, options: list[Option]) -> None:

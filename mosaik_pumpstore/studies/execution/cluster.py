@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 CONNECT_S = 10.0
 WITHOUT_WORKERS_S = 120.0
-# The cases hold the interpreter's lock anyway, and neither solver nor warnings suit threads.
+# Cases hold the GIL anyway, and neither the solver nor the warnings are thread-safe.
 _one_at_a_time = threading.Lock()
 _unpacked: dict[str, "_Unpacked"] = {}
 _MOST_JOBS = 2
@@ -80,7 +80,7 @@ class Cluster:
             # As text, because Dask would search nested values for tasks.
             future = self._client.submit(_evaluate, self._job, json.dumps(cases), pure=False)
         except Exception as error:
-            raise self._lost(f"takes no more work ({error})") from None
+            raise self._lost(f"accepts no more work ({error})") from None
         self._running[future] = cases
         future.add_done_callback(self._finished.put)
 

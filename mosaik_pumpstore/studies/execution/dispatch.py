@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from mosaik_pumpstore.studies.execution.evaluator import Case, Job
 from mosaik_pumpstore.studies.execution.pools import OwnProcess, Pool, local_pool
 
-# A batch is long enough to hide the cost of sending it, and short enough to be lost.
+# A batch is long enough to hide the cost of sending it, and short enough to repeat if lost.
 _BATCH_S = 0.25
 _MOST_IN_A_BATCH = 200
 # A process's first case also reads the files and loads the compiled kernel.

@@ -38,11 +38,11 @@ class Case(TypedDict, total=False):
 
     set: Required[Mapping[str, object]]
     sites: list[str]
-    """Whose figures are wanted; everyone's if absent."""
+    """The sites whose figures are wanted; all if absent."""
     feeder: bool
     """Whether the feeder's figures are wanted."""
     detail: bool
-    """Adds what only a run with all its columns can tell."""
+    """Whether to add the figures that need a run with all its columns."""
     arguments: Mapping[str, object]
     """For the job's task."""
 
@@ -227,7 +227,7 @@ def needed_part(scenario: Scenario, sites: Collection[str] | None, feeder: bool)
 
 @contextmanager
 def mosaik_flows(scenario: Scenario) -> Iterator[tuple[Devices, Iterator[Chunk]]]:
-    """Run a scenario through mosaik, and yield the devices and the rows of a passing log."""
+    """Run a scenario through mosaik, and yield the devices and the rows of a temporary log."""
     from mosaik_pumpstore.results.flows import read_chunks
     from mosaik_pumpstore.runner import simulate
 

@@ -17,7 +17,7 @@ _job = b""
 def start(parent: int, job: bytes) -> None:
     global _job
     _job = job
-    # The study ends its workers on Ctrl-C, and its output may be JSON that no strategy must spoil.
+    # The study stops its workers on Ctrl-C. A strategy's prints must not corrupt its JSON output.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
@@ -35,7 +35,7 @@ def _evaluator() -> "Evaluator":
 
 
 def _end_with(parent: int) -> None:
-    """loky's workers would outlive a study that is killed."""
+    """Exit when the parent does: loky's workers would outlive a study that is killed."""
     import psutil
 
     try:

@@ -123,7 +123,7 @@ class LocalWorkers:
 
 @contextmanager
 def _ctrl_c_held() -> Iterator[None]:
-    """Workers inherit this. Without it, each prints a traceback if Ctrl-C comes as it starts."""
+    """Block Ctrl-C while workers start. They inherit the block, and so print no tracebacks."""
     with ExitStack() as held:
         if sys.platform != "win32":
             resource_tracker.ensure_running()  # Its start would let the signal through again.

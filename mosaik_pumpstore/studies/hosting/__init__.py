@@ -1,1 +1,1 @@
-"""Hosting capacity: how much more PV the feeder takes."""
+"""Hosting capacity: how much more PV the feeder can host."""

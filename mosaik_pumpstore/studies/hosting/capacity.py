@@ -81,7 +81,7 @@ def curtailment_doubts(scenario: Scenario, growing: list[str]) -> Iterator[str]:
     sites = scenario.sites
     if limited := [name for name in growing if sites[name].meter.export_limit_kw is not None]:
         yield (
-            f"{listed(limited)}: the export limit stays while the PV grows, so PV that it curtails "
+            f"{listed(limited)}: the export limit stays while the PV grows, so curtailed PV "
             "counts as hosted. To compare the network alone, set meter.export_limit_kw=none."
         )
     if drooping := [name for name in growing if sites[name].has_volt_watt_generators]:

@@ -17,8 +17,8 @@ from mosaik_pumpstore.studies.hosting.draws import Move, StorelessSites, draws
 from mosaik_pumpstore.time.clock import utc_text
 
 _SUSPECTS = 200
-# The PV touches a violation once it adds this share of the limit to it: where it has influence
-# that is anything beyond the solvers' error, and elsewhere more than a trace.
+# The PV worsens a violation if it adds this share of the limit. Where the PV has influence, the
+# share is just above the solvers' error; elsewhere it is larger.
 _TOUCH_NEAR, _TOUCH_FAR = 1e-5, 1e-3
 
 
@@ -54,7 +54,7 @@ class Check:
         self._suspects_s = np.empty(0)
         self._spared: dict[tuple[str, str | None], Breach] = {}
         self.untouched: list[Breach] = []
-        """The violations that the last whole scan without a breach passed over."""
+        """The violations that the PV does not worsen, from the last full scan that passed."""
 
     def _scaled(self, factor: float) -> Scenario:
         return with_overrides(self._scenario, scale_factors.scaled(self._pv, factor))

@@ -1,4 +1,4 @@
-"""What the sites draw from the feeder, with one site's storage connected at another bus."""
+"""The sites' power at the feeder, optionally with one site's storage at another bus."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -51,7 +51,7 @@ def draws(
     if refusal(scenario):
         if move and scenario.sites[move.site].listens_to_grid():
             raise InputError(
-                "a store that listens to the grid can be tried at other buses only with fixed "
+                "a store that reacts to the grid can be tried at other buses only with fixed "
                 "steps: set time.events=false"
             )
         return _through_mosaik(scenario, feeder, positions, store_positions)
@@ -68,7 +68,7 @@ class StorelessSites:
     def draw(
         self, site: SiteRun, edges_s: Floats, store_mva: Mva = 0j, lift_mw: Power = 0.0
     ) -> SiteDraw:
-        """Return a site's draw, if its stores drew so much. A row lies within a step's values."""
+        """Return a site's power for given store powers. Each row lies within one time step."""
         start_s, step_s = self._time.clock_s
         steps = ((edges_s[:-1] - start_s + 1e-3) // step_s).astype(int)
         site.begin(start_s + step_s * np.arange(steps[0], steps[-1] + 2))

@@ -34,8 +34,8 @@ def hosting_limit(
 ) -> dict[str, object]:
     """Return the "factor" on the keys in `pv`, and the "breach" that a little more would cause.
 
-    The factor is None if any of this PV adds to a broken limit, or if none is at MOST_FACTOR.
-    "untouched" lists the broken limits to which it adds nothing. With `by_rule`, the voltage rise
+    The factor is None if any amount of this PV worsens a violation, or if MOST_FACTOR causes none.
+    "untouched" lists the violations that the PV does not worsen. With `by_rule`, the voltage rise
     is a limit even where the scenario sets none.
     """
     feeder.limits = feeder.model.limits.with_rise_rule() if by_rule else feeder.model.limits
@@ -62,7 +62,7 @@ def hosting_limit(
 
 
 def _by_steps(check: Check) -> Bracket:
-    """The few steps that are likely to bind settle the factor, and all steps then confirm it."""
+    """Find the factor on the few steps likely to be critical, then confirm it on all steps."""
     found = Bracket()
     while True:
         found = largest(check.scan_suspects, *found[1:])
@@ -94,7 +94,7 @@ def largest(scan: Scan, too_much: float | None = None, breach: Breach | None = N
 
 
 def _next_factor(low: float | None, highs: list[tuple[float, Breach]], may_guess: bool) -> float:
-    """A scan without a breach is the dearest, so aim from above at just below the limit."""
+    """Approach the limit from above, since a scan without a violation takes longest."""
     high, breach = highs[-1]
     halfway = (high + (low or 0.0)) / 2 if low is not None or high > _SMALL else 0.0
     if not may_guess or not 0 < breach.excess < math.inf:

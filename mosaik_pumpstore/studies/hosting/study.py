@@ -1,4 +1,4 @@
-"""Hosting capacity: how much more PV the feeder takes, and where a store helps most."""
+"""Hosting capacity: how much more PV the feeder can host, and where a store helps most."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -50,10 +50,35 @@ def hosting(
     overwrite: bool = False,
     progress: Progress = None,
 ) -> StudyResult:
-    """Find how far the PV of `pv_sites` (default: all) can grow within the feeder's limits.
+    """Find the feeder's PV hosting capacity, with and without storage.
 
-    The storage of the site `store` is also tried at each of `buses`: names, indices, or "all" for
-    those of its voltage level.
+    The PV is scaled up by one common factor until a limit is violated in some step.
+
+    Parameters
+    ----------
+    pv_sites : sequence of str, optional
+        The sites whose PV is scaled. By default all sites on the feeder that have PV.
+    buses : sequence of str or int, or "all", optional
+        Names or indices of further buses at which to test one site's storage. "all" means every bus
+        at that site's voltage level.
+    store : str, optional
+        The site whose storage is tested at ``buses``. By default the only site with a pumped store,
+        or else the only site with a battery.
+    scenario, out, set, workers, scheduler, overwrite, progress
+        See ``size``.
+
+    Returns
+    -------
+    StudyResult
+        In ``summary``, ``without_storage`` and ``with_storage`` each give the additional peak power
+        ``added_kw``, and ``candidates`` ranks the buses. ``table`` has one row per case.
+
+    Raises
+    ------
+    InputError
+        If an argument or the scenario is invalid, or if there is no feeder or no PV on it.
+    RunError
+        If a case that the study depends on fails.
     """
     with Study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         from mosaik_pumpstore.grid.feeder import Feeder
@@ -125,7 +150,7 @@ def _cases_by_rule(
 ) -> dict[str, list[str]]:
     """Name the cases to search again with the rise as a limit, and the stores that each lacks.
 
-    Stores that listen to the grid would act on that limit, which is another scenario.
+    Stores that react to the grid would act on that limit, which is another scenario.
     """
     limits = feeder.limits
     if (limits.with_rise_rule().rise_binds == limits.rise_binds).all():
@@ -194,14 +219,14 @@ def _doubts(scenario: Scenario, result: Summary, has_storage: bool) -> list[str]
     if "unlimited" in (result[case]["status"] for case in ("with_storage", "without_storage")):
         doubts.append(
             f"No limit is reached at {MOST_FACTOR:g} times the PV: it is curtailed, "
-            "or it gives no power in this run."
+            "or it generates nothing in this run."
         )
     for case, ruled in list((result["within_voltage_rise_rule"] or {}).items())[-1:]:
         if (ruled["breach"] or {}).get("limit") == "voltage_rise_percent":
             which = f"{case.replace('_', ' ')} " * has_storage
             doubts.append(
-                "The voltage-rise rule (3 % at low voltage in VDE-AR-N 4105, 2 % at medium in "
-                f"4110) allows less: {which}the feeder {verdict(ruled)}. Set "
+                "The voltage-rise rule (3 % at low voltage in VDE-AR-N 4105, 2 % at medium "
+                f"voltage in 4110) allows less: {which}the feeder {verdict(ruled)}. Set "
                 "grid.voltage_rise_percent, or that key for each of grid.levels, to make it a "
                 "limit of every case."
             )
@@ -220,7 +245,7 @@ def _doubts(scenario: Scenario, result: Summary, has_storage: bool) -> list[str]
     untouched = [each for case in CASES for each in result[case]["untouched"]]
     if named := list(dict.fromkeys(map(breach_text, untouched))):
         doubts.append(
-            "Some limits are broken without this PV too, and it adds nothing to that, so they do "
-            f"not bound it: {some(named)}."
+            "Some limits are violated even without this PV. The PV does not worsen them, so they "
+            f"do not restrict the hosting capacity: {some(named)}."
         )
     return doubts

@@ -48,7 +48,7 @@ def q_u(scenario: Scenario, sites: list[str]) -> Remedy:
 
 
 def caps_kw(scenario: Scenario, sites: list[str]) -> dict[str, float]:
-    """Return each site's cap. One with wind gets none, as its meter would cap that too."""
+    """Return each site's export cap. Sites with wind get none, as it would curtail wind too."""
     share = settings(scenario).cap_share
     return {
         site: share * sum(size_kw for *_, size_kw in _arrays(scenario, site))
@@ -86,8 +86,8 @@ def doubts(scenario: Scenario, sites: list[str], growing: list[str]) -> Iterator
         if any(not (array.nominal_kw or array.kwp) for _, array, _ in _arrays(scenario, site))
     ]:
         yield (
-            f"{listed(unrated)}: the PV's nominal power is taken as its series' highest value. The "
-            "modules' rating is usually higher, so the cap cuts deeper than it would, and Q(U) is "
-            "weaker: set pv.nominal_kw, which its scale multiplies."
+            f"{listed(unrated)}: the PV's nominal power is taken as the maximum of its time "
+            "series. The modules' rating is usually higher, so the cap curtails too much and "
+            "Q(U) is too weak. Set pv.nominal_kw; it is multiplied by pv.scale."
         )
     yield from curtailment_doubts(scenario, growing)

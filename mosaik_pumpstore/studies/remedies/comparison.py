@@ -28,7 +28,7 @@ from mosaik_pumpstore.studies.remedies.costs import OPERATOR, OWNERS, Pricing
 from mosaik_pumpstore.studies.remedies.remedy import Remedy
 from mosaik_pumpstore.studies.study import Study
 
-# Where the limits hold, reinforcement makes room for at least this much of the PV that fits.
+# If the limits already hold, reinforcement aims at this multiple of the hosting capacity or more.
 _LEAST_GROWTH = 1.1
 _FIGURES = (
     "limits_hold factor added_kw gain_kw capacity_status breach limited_by violation_hours "
@@ -106,8 +106,8 @@ class Comparison:
             self._accepted = {"grid.element_limits": found["element_limits"]}
             self._bare = self._accepted | self._bare
             self._study.warnings.append(
-                "Some limits are broken without the sites' PV too, where no site has influence. "
-                "They are let stand as they are, and count in no remedy's hours or costs: "
+                "Some limits are violated even without the sites' PV, where no site has "
+                "influence. These violations are excluded from every remedy's hours and costs: "
                 f"{listed([str(limit_text(each)) for each in found['breaches']])}."
             )
 
@@ -151,7 +151,7 @@ class Comparison:
             with_stores = self._capacity(storage)["factor"] if storage.cases else None
             factor = max(_LEAST_GROWTH * fitting, with_stores or 0.0)
             more = fixed((factor - 1) * self.peak_kw, 1, "kW")
-            aim = f" The limits hold today, so it is placed for {more} more PV."
+            aim = f" The limits hold today, so it is sized for {more} more PV."
         grown = scale_factors.scaled(self._pv, factor) if aim else {}
         (outcome,) = self._study.outcomes([_case(self._bare | grown, "reinforce")])
         (trial,) = self._designed(outcome)
@@ -194,7 +194,7 @@ class Comparison:
             costs = pricing.of_equipment(remedy.parts, OWNERS if name == "q-u" else OPERATOR, run)
         cost_eur = sum((cost["eur_per_year"] for cost in costs), 0.0)
         gain_kw = gain_kw_of(capacity, base)
-        # A gain within the searches' error would give any price.
+        # A gain within the search tolerance would give an arbitrary cost per kW.
         error_kw = 2 * TOLERANCE * max(capacity["factor"] or 0, 0.1) * self.peak_kw
         grid = run["grid"]["with_storage"]
         return row | {
@@ -229,12 +229,13 @@ class Comparison:
         self._study.note_network(
             notes if name == "nothing" else [f"with {name}: {note}" for note in notes], ()
         )
-        # The study has its own words on a short run and nominal powers, and a column for the rise.
+        # The study has its own warnings on short runs and nominal powers, and a column for the
+        # rise.
         told = ("less than a year", *[RISE_RULE, "set nominal_kw"] * (name != "nothing"))
         found = [text for text in run["warnings"] if not any(words in text for words in told)]
         if row["capacity_status"] != "none" and (untouched := self._capacity(trial)["untouched"]):
             found.append(
-                "The hosting capacity passes over broken limits to which the PV adds nothing: "
+                "The hosting capacity ignores violations that the PV does not worsen: "
                 f"{listed([str(limit_text(each)) for each in untouched])}."
             )
         new = [text for text in found if text not in warnings]
@@ -242,7 +243,7 @@ class Comparison:
 
 
 def _unless_self_inflicted(capacity: Summary, base: Summary) -> Summary:
-    """A setpoint hosts nothing if it breaks a limit by itself that doing nothing keeps."""
+    """Give no capacity to a setpoint that itself violates a limit that otherwise holds."""
     before = {(each["limit"], each["element"]) for each in base["untouched"]}
     caused = [
         each for each in capacity["untouched"] if (each["limit"], each["element"]) not in before
@@ -253,7 +254,7 @@ def _unless_self_inflicted(capacity: Summary, base: Summary) -> Summary:
 
 
 def _best_setpoint(tried: list[Summary], others: list[Summary]) -> Summary:
-    """Return the first that hosts the most, of those that are the cheapest remedy if any is."""
+    """Return the first setpoint that hosts the most, preferring any that is the cheapest remedy."""
     rival_eur = min((r["cost_eur_per_year"] for r in others if r["limits_hold"]), default=math.inf)
     holding = [row for row in tried if row["limits_hold"]]
     is_needed = not others[0]["limits_hold"]
@@ -272,4 +273,4 @@ def _unusable(outcome: Outcome) -> Remedy:
     text = outcome["error"]
     if outcome["status"] == "failed":
         return Remedy(text, status="failed")
-    return Remedy(text, status="does not apply", doubts=[f"A remedy was refused: {text}"])
+    return Remedy(text, status="does not apply", doubts=[f"A remedy was rejected: {text}"])

@@ -16,7 +16,7 @@ _LEAST_KWH = 1e-6
 
 
 class Pricing:
-    """All amounts are annuities on the scenario's terms, as a store's own is."""
+    """Prices remedies as annuities on the scenario's economic terms, as for a store."""
 
     def __init__(self, scenario: Scenario, sites: list[str], nothing: Summary) -> None:
         """`sites` are those on the feeder, and `nothing` is the summary without any remedy."""
@@ -27,7 +27,7 @@ class Pricing:
         """The annuity of 1 a year at the first year's prices."""
 
     def per_year(self, summary: Summary, key: str) -> float:
-        """Return a sum of the feeder's for a year. Curtailment leaves the islands out."""
+        """Return one of the feeder's totals per year. Curtailment excludes island sites."""
         total = summary["grid"]["with_storage"][key]
         if key == "curtailed_kwh":
             sites = summary["sites"]

@@ -17,9 +17,10 @@ _ROOM = 0.005
 
 
 def accepted_limits(scenario: Scenario, feeder: "Feeder") -> Summary:
-    """Take the scenario without PV and stores. Return `grid.element_limits` that let these stand.
+    """Return `grid.element_limits` that tolerate the violations no site can influence.
 
-    Otherwise no remedy at the sites could ever keep the limits.
+    `scenario` has no PV and no stores. Without these wider limits, no remedy at the sites could
+    ever meet the limits.
     """
     limits = feeder.limits
     worst = np.zeros(len(limits.checks))

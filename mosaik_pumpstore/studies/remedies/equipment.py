@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mosaik_pumpstore.grid.network.topology import Branch
 
 MOST_CABLES = 6
-"""Beside one line."""
+"""The maximum number of cables added in parallel to one line."""
 # Usual ratings, and the one that the price is for, by the level of the low side.
 _SIZES_KVA = {
     "lv": (50, 100, 160, 250, 400, 630, 800, 1000, 1250, 1600, 2000, 2500),
@@ -50,7 +50,7 @@ class Equipment:
             bus = above
 
     def free_path(self, bus: int) -> list[tuple[int, int, "Branch | None"]]:
-        """Return the path up to a regulated transformer, which makes up for all before it."""
+        """Return the path up to a regulated transformer, which compensates for all upstream."""
         path = self.path(bus)
         return list(
             takewhile(lambda link: not link[2] or label(link[2]) not in self.regulated, path)
@@ -74,7 +74,7 @@ class Equipment:
         return size + self._units(branch) if branch.table == "line" else size
 
     def charging_mvar(self, branch: "Branch") -> float:
-        """Return the reactive power that one of a line's cables gives at nominal voltage."""
+        """Return the reactive power that one of a line's cables supplies at nominal voltage."""
         line, vn_kv = self._net.line.loc[branch.number], self._net.bus.vn_kv.at[branch.to_bus]
         return float(2e-9 * math.pi * self._net.f_hz * line.c_nf_per_km * line.length_km * vn_kv**2)
 

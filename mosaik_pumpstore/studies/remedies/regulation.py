@@ -105,7 +105,7 @@ def _busbar_ranges_pu(
     stations: dict[int, Station],
     chosen: list[Station],
 ) -> dict[Station, tuple[float, float]]:
-    """Return the lowest and highest busbar voltage at which the buses behind keep their band."""
+    """Return the lowest and highest busbar voltage at which the buses behind meet their limits."""
     checks = feeder.limits.checks
     holding = {
         bus: station
@@ -131,7 +131,7 @@ def _busbar_ranges_pu(
 
 
 def _setpoints_pu(lowest_pu: float, highest_pu: float, band_pu: float) -> list[float]:
-    """Return the middle, the lowest and the highest setpoint whose band lies within a range."""
+    """Return the middle, the lowest and the highest setpoint whose dead band fits in a range."""
     low = math.ceil((lowest_pu + band_pu) / _SETPOINT_STEP_PU)
     high = max(math.floor((highest_pu - band_pu) / _SETPOINT_STEP_PU), low)
     middle = round((lowest_pu + highest_pu) / 2 / _SETPOINT_STEP_PU)

@@ -26,10 +26,10 @@ Probe = tuple[Floats, SiteDraws, list[int]]
 """A block's edges, the sites' draws in it, and the one step to solve."""
 
 _MOST_TRIMS = 12
-"""Each try builds the feeder anew."""
+"""Limits the attempts to trim a plan, as each one rebuilds the feeder."""
 _MOST_NAMED = 4
 _LEAST_SHARE = 0.001
-"""Of a bus's excess: a set of works must take off this much more to be worth a higher price."""
+"""A more expensive plan must remove at least this much more of a bus's excess, as a share."""
 
 
 class _Fault(NamedTuple):
@@ -42,16 +42,16 @@ class _Fault(NamedTuple):
 
 
 class _Effect(NamedTuple):
-    """What a branch has to do with a bus's value, positive towards the limit."""
+    """A branch's contribution to a bus's value, positive towards the limit."""
 
     across: float
-    """This part arises in the branch, and falls as that grows stronger."""
+    """The part that arises across the branch, and falls as the branch is reinforced."""
     by_cable: float = 0.0
     """Each further cable adds this by its capacitance."""
 
 
 class _Offer(NamedTuple):
-    """A new size for a branch, and the share of a bus's excess that it takes off."""
+    """A new size for a branch, and the share of a bus's excess that it removes."""
 
     label: str
     size: float
@@ -83,8 +83,9 @@ def reinforcement(scenario: Scenario, feeder: "Feeder") -> Remedy:
         worst = checks[left[0].check]
         doubts.append(
             f"No reinforcement makes the limits hold: {worst.element} "
-            f"stays beyond {worst.limit}, even with the largest transformer and {MOST_CABLES} "
-            "more cables on each line that leads to it. Only what can be mended is built."
+            f"still violates {worst.limit}, even with the largest transformer and {MOST_CABLES} "
+            "more cables on each line that leads to it. The plan covers only the violations that "
+            "can be fixed."
         )
     return Remedy(measure, planner.overrides(plan), parts, doubts=doubts)
 
@@ -99,7 +100,7 @@ class _Planner:
         """Each step that has been a check's worst, by its time."""
 
     def place(self) -> tuple[Plan, list[_Fault]]:
-        """Return the plan and the faults that it leaves. A few steps settle it, and all confirm."""
+        """Return the plan and the remaining faults. Plan on the worst steps, then check all."""
         plan: Plan = {}
         feeder = self._first
         while (grown := self._grown(plan, feeder, left := self._faults(feeder))) != plan:
@@ -166,7 +167,7 @@ class _Planner:
         return [size for size in self.equipment.sizes(branch) if size > self._size(plan, branch)]
 
     def _grown(self, plan: Plan, feeder: "Feeder", faults: list[_Fault]) -> Plan:
-        """Mend the overloads, or if there are none to mend, voltages on separate paths."""
+        """Extend the plan to fix overloads or, if none can be fixed, voltages on separate paths."""
         equipment = self.equipment
         added: Plan = {}
         at_buses = [fault for fault in faults if self._checks[fault.check].table == "bus"]
@@ -217,7 +218,7 @@ class _Planner:
         return 0.0
 
     def _for_voltage(self, plan: Plan, fault: _Fault, effects: Mapping["Branch", _Effect]) -> Plan:
-        """Return the cheapest sizes that take enough off; nothing if all is too little."""
+        """Return the cheapest sizes that remove the excess, or nothing if none are enough."""
         equipment, offers = self.equipment, []
         lacking = abs(fault.values[fault.check] - self._checks[fault.check].bound)
         for branch, (across, by_cable) in effects.items():
@@ -230,7 +231,7 @@ class _Planner:
         return _cheapest([offer for offer in offers if offer.share > 0])
 
     def _trimmed(self, plan: Plan, hopeless: set[int]) -> Plan:
-        """Take back, dearest first, what later additions have made needless."""
+        """Undo reinforcements that later ones made unnecessary, the most expensive first."""
         equipment, branches = self.equipment, self.equipment.branches
         waiting = sorted(plan, key=lambda key: equipment.part(branches[key], plan[key]).price_eur)
         for _ in range(_MOST_TRIMS):
@@ -249,7 +250,7 @@ class _Planner:
 
 def _cheapest(offers: list[_Offer]) -> Plan:
     """Choose at most one offer for each branch, so that the shares add up to 1."""
-    # Only sets that take off more than every cheaper one go on. A tie goes to the smaller size.
+    # Keep only sets that remove more than every cheaper set. A tie goes to the smaller size.
     sets: list[tuple[float, float, Plan]] = [(0.0, 0.0, {})]
     for key, own in groupby(offers, lambda offer: offer.label):
         grown = [

@@ -15,7 +15,7 @@ class Remedy(NamedTuple):
     measure: str
     """What is done, or why nothing is."""
     overrides: Mapping[str, Any] = MappingProxyType({})
-    """On the scenario without stores."""
+    """Overrides of the scenario without stores."""
     parts: Sequence[Part] = ()
     status: Literal["applied", "in place", "does not apply", "failed"] = "applied"
     doubts: Sequence[str] = ()

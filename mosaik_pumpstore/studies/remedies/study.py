@@ -34,9 +34,31 @@ def remedies(
     overwrite: bool = False,
     progress: Progress = None,
 ) -> StudyResult:
-    """Compare the scenario's stores with Q(U), a cap on PV, a tap changer and reinforcement.
+    """Compare storage with other ways of keeping a feeder within its limits.
 
-    Each gets its yearly cost, and the hosting capacity for the PV of `pv_sites` (default: all).
+    The alternatives are Q(U), a cap on PV export, a regulated transformer and reinforcement. The
+    study finds the annual cost and the PV hosting capacity of each.
+
+    Parameters
+    ----------
+    pv_sites : sequence of str, optional
+        The sites whose PV is scaled to find the hosting capacity. By default all sites on the
+        feeder that have PV.
+    scenario, out, set, workers, scheduler, overwrite, progress
+        See ``size``.
+
+    Returns
+    -------
+    StudyResult
+        ``summary["cheapest"]`` names the cheapest remedy that meets the limits, or is None.
+        ``table`` has one row per remedy, starting with doing nothing.
+
+    Raises
+    ------
+    InputError
+        If an argument or the scenario is invalid, or if there is no feeder or no PV on it.
+    RunError
+        If a case that the study depends on fails.
     """
     with Study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         from mosaik_pumpstore.grid.feeder import Feeder
@@ -79,7 +101,7 @@ def _doubts(scenario: Scenario, years: float) -> list[str]:
         doubts.append(
             f"The run covers {span(scenario.time.end_s - scenario.time.start_s)}: the year's worst "
             "hours may lie outside it. Energies and savings are scaled up to a year by a factor of "
-            f"{number(1 / years)} and ignore the seasons; hours out of limits are the run's."
+            f"{number(1 / years)} and ignore the seasons; the hours out of limits are not scaled."
         )
     defaults = [
         price

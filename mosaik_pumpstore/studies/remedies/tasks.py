@@ -40,10 +40,11 @@ def _capacity(scenario: Scenario, feeder: "Feeder", pv: dict[str, float]) -> Sum
 def _capped_capacity(
     scenario: Scenario, feeder: "Feeder", pv: dict[str, float], caps_kw: Mapping[str, float]
 ) -> Summary:
-    """Let each cap grow with the PV until it meets the site's own limit.
+    """Find the hosting capacity when each cap grows with the PV, up to the site's export limit.
 
-    A search can only scale a limit or leave it. Either lets through at least what the tighter of
-    the two does, so it errs low, and is right once the factor found agrees with the choice made.
+    One search can either scale a site's limit or keep it fixed. Both choices export at least as
+    much as the tighter of cap and limit, so the result errs low. Repeat the search until the choice
+    agrees with the factor found; the result is then exact.
     """
 
     def tighter_at(factor: float) -> set[str]:

@@ -37,11 +37,13 @@ class Distribution(NamedTuple):
         numbers = tuple(numbers_in(rest) or ())
         if kind not in _FORMS or len(numbers) != _FORMS[kind].count(":") + 1:
             forms = ", ".join(f"{kind}:{form}" for kind, form in _FORMS.items())
-            raise InputError(f"{name}: {given!r} is no distribution; write one of {forms}")
+            raise InputError(f"{name}: {given!r} is not a distribution; write one of {forms}")
         check_sizes(name, *numbers)
         if kind in ("uniform", "triangular"):
             if list(numbers) != sorted(numbers) or numbers[0] == numbers[-1]:
-                raise InputError(f"{name}: the numbers of {kind}:{_FORMS[kind]} must rise")
+                raise InputError(
+                    f"{name}: the numbers of {kind}:{_FORMS[kind]} must be in ascending order"
+                )
         elif kind != "fixed" and numbers[1] < 0:
             raise InputError(f"{name}: the spread in {text} must not be negative")
         elif kind == "lognormal" and (numbers[0] <= 0 or numbers[1] > 5):
@@ -69,5 +71,5 @@ def sobol_shares(names: Sequence[str], seed: int, count: int) -> dict[str, Float
     # The scrambling depends on the number of dimensions: spare ones let a name be added.
     sobol = stats.qmc.Sobol(max(len(names), _LEAST_DIMENSIONS), rng=seed)
     points = sobol.random_base2((count - 1).bit_length())[:count, : len(names)]
-    # The middle of each cell, as a share of 0 has no normal quantile.
+    # Use the middle of each cell, as the normal quantile of 0 is infinite.
     return dict(zip(names, points.T + 0.5 / 2**sobol.bits, strict=True))

@@ -62,7 +62,7 @@ class Samples:
                 raise study.refuse(f"no sample of {self._site} can run. The first", first)
             study.warnings.append(
                 f"{len(lost):,} of the {count:,} samples of {self._site} have no result and are "
-                f"left out, which may flatter the figures. The first: {first['error']}"
+                f"left out, which may make the figures too optimistic. The first: {first['error']}"
             )
 
     def _case(self, sample: int, idle: Sequence[StoreName] = ()) -> Case:
@@ -83,7 +83,7 @@ class Samples:
         return "summary" in outcome
 
     def _count_useless_turbines(self, lost: dict[int, Outcome]) -> None:
-        """A turbine that turns out not to work at this site has been paid for all the same."""
+        """Count samples whose turbine cannot run at this site as plants paid for but idle."""
         refused = [sample for sample, outcome in lost.items() if outcome["status"] == "infeasible"]
         idle: dict[int, list[StoreName]] = {sample: [] for sample in refused}
         for plant in self._plants:
@@ -98,7 +98,7 @@ class Samples:
                 del lost[sample]
 
     def _status(self, store: StoreName, sample: int) -> str:
-        """A store that is no plant shares the status of its site's plants."""
+        """Return a sample's status. A battery shares the status of its site's plants."""
         idle = self._idle.get(sample)
         is_concerned = idle and (store in idle or store not in self._plants)
         return "stands still" if is_concerned else self.statuses[sample]

@@ -26,11 +26,38 @@ def risk(
     overwrite: bool = False,
     progress: Progress = None,
 ) -> StudyResult:
-    """Draw uncertain inputs, and give each store's P10, P50, P90 and its chance of paying.
+    """Estimate P10, P50, P90 and the probability that each store pays, by Monte Carlo.
 
-    `vary` replaces the distribution of a named input, such as "investment", or adds one for any
-    scenario key: "normal:MEAN:SD", "lognormal:MEDIAN:SIGMA", "triangular:LOW:MODE:HIGH", a pair
-    for a uniform one, or a fixed number.
+    Parameters
+    ----------
+    vary : dict, optional
+        Distributions that replace the default of an uncertain input, or make any scenario key
+        uncertain. Write "normal:MEAN:SD", "lognormal:MEDIAN:SIGMA", "triangular:LOW:MODE:HIGH", a
+        pair for a uniform distribution, or a fixed number. The uncertain inputs are
+        "trips-per-year" and the factors "investment", "buying-price", "selling-price",
+        "spot-price", "turbine-flow", "turbine-head" and "turbine-efficiency".
+    samples : int, default 500
+        Number of samples per site, at least 10.
+    seed : int, default 0
+        Seed of the random number generator.
+    store : str, optional
+        The store to evaluate, as "SITE.DEVICE", or "SITE" for all stores of a site. By default all
+        stores.
+    scenario, out, set, workers, scheduler, overwrite, progress
+        See ``size``.
+
+    Returns
+    -------
+    StudyResult
+        ``summary["stores"]`` has each store's ``chance_of_paying`` and percentiles. ``table`` has
+        one row per store and sample.
+
+    Raises
+    ------
+    InputError
+        If an argument or the scenario is invalid, or if no sample of a site can run.
+    RunError
+        If a case that the study depends on fails.
     """
     with Study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         keys.check_whole("samples", samples, 10, keys.MOST_CASES)

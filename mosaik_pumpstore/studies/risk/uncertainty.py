@@ -38,15 +38,15 @@ class Uncertain(NamedTuple):
     basis: str
     """Where the distribution comes from."""
     scalable: Scalable
-    """What a draw scales. A scenario key, and the trips, are set to it instead."""
+    """The keys that a draw scales. A plain scenario key and the trips are set to the draw."""
     most: float = math.inf
     is_whole: bool = False
     plant: str = "pumpstore"
-    """Whose turbine or trips it is about, if anyone's."""
+    """The plant that a turbine or trip input belongs to."""
 
     @property
     def title(self) -> str:
-        """The name, told apart from that of the same input of the site's first plant."""
+        """The name, followed by the plant's unless it is the site's first plant."""
         return self.name if self.plant == "pumpstore" else f"{self.name} of {self.plant}"
 
     def overrides(self, draw: float) -> Mapping[str, object]:

@@ -1,8 +1,8 @@
 """The search for the best point in some ranges, by SciPy's differential evolution.
 
-A plant's figures are jagged in head and volume, have holes where the machine cannot run, and a
-constraint on the feeder costs a hundred times more than the objective. So the search proposes
-points in batches and only ranks them, and a point that cannot win need not be judged in full.
+A plant's figures are not smooth in head and volume, and have gaps where the machine cannot run.
+A constraint on the feeder takes a hundred times longer to evaluate than the objective. So the
+search proposes points in batches and only ranks them, and skips the feeder for hopeless points.
 """
 
 import math
@@ -25,10 +25,10 @@ CANNOT_RUN: Rank = (math.inf,)
 LINE_POINTS = 25
 _LOG_FROM_RATIO = 30
 _FURTHER_SAMPLES = 4
-# Each for one axis. The scattered sample has this many for each of the grid's `points`.
+# All per axis. The random sample has _SCATTERED points for each of the grid's `points`.
 _MEMBERS, _MOST_GENERATIONS, _SCATTERED = 5, 15, 3
 _SETTLED_SHARE = 0.003
-# Points beyond a range count as its end, which could otherwise only be approached.
+# Points beyond a range are clipped to its end, so that the search can reach the end exactly.
 _SHARES = (-0.02, 1.02)
 
 
@@ -94,7 +94,8 @@ def search(axes: list[Axis], points: int, seed: int, start: Point | None, rank: 
             break
     members, centre = samples, None
     while best and best != centre:
-        # Of the grid only the best joins: its neighbours would crowd out the other peaks.
+        # Only the best grid point joins the population: its neighbours would crowd out other
+        # optima.
         members = list(dict.fromkeys([best, *members, *samples]))
         for _ in range(_MOST_GENERATIONS * dimensions):
             members = sorted(members, key=rank)[: _MEMBERS * max(dimensions, 2)]
@@ -106,7 +107,7 @@ def search(axes: list[Axis], points: int, seed: int, start: Point | None, rank: 
             members = [min(pair, key=rank) for pair in zip(children, members, strict=True)]
         centre = best
         best = yield _cross(axes, centre) + plane(axes, centre, points)
-        # A machine can run in separate bands of head, and a population settles in only one.
+        # A machine can run in separate ranges of head, and a population settles in only one.
         holes = np.array([p for p in _cross(axes, centre) if rank(p) == CANNOT_RUN], ndmin=2)
         beyond = [p for p in samples if holes.size and ((holes - p) * (holes - centre) < 0).any()]
         if beyond and rank(other := min(beyond, key=rank)) < CANNOT_RUN:
@@ -120,7 +121,7 @@ def _cross(axes: Sequence[Axis], centre: Point) -> list[Point]:
 def _proposed(axes: Sequence[Axis], random: np.random.Generator, **options: object) -> list[Point]:
     """Return the last points that SciPy asks for: a Latin hypercube, or each member's child.
 
-    It gets one generation at a time, best first, as ranks are no numbers and choices share batches.
+    SciPy runs one generation at a time, best first, as ranks are tuples and choices share batches.
     """
     from scipy.optimize import differential_evolution
 

@@ -46,11 +46,55 @@ def size(
     overwrite: bool = False,
     progress: Progress = None,
 ) -> StudyResult:
-    """Find the best values of the keys in `vary`: a tuple is a range, a list holds choices.
+    """Optimise scenario keys such as head, volume and machine.
 
-    `objective` is "annuity", "lcoe", "payback" or "self-sufficiency", of all stores on the sites
-    that `vary` names, or of `store`. A constraint reads like "grid.with_storage.vm_max_pu<=1.05".
-    `points` is the number of values on each axis of the first grid.
+    Parameters
+    ----------
+    scenario : str, path or dict
+        A scenario file, the name of a bundled example, or a dict, as for ``run``.
+    vary : dict
+        The keys to optimise, by dotted path. A tuple ``(low, high)`` is a range in the key's unit,
+        and a list gives choices. At most 12 keys can have a range.
+    out : str or path, optional
+        Folder for study.json, table.csv and report.html. An interrupted study resumes from it. By
+        default no files are kept.
+    objective : {"annuity", "lcoe", "payback", "self-sufficiency"}, default "annuity"
+        The figure to optimise, for the evaluated stores together.
+    store : str, optional
+        The store to evaluate, as "SITE.DEVICE", or "SITE" for all stores of a site. By default the
+        stores of the sites that ``vary`` names, or else all stores.
+    constraints : sequence of str, optional
+        Limits on figures of the summary, with ``<=`` or ``>=``, such as
+        "grid.with_storage.vm_max_pu<=1.05". Water withdrawals and reserves must be met in full
+        unless a constraint allows a shortfall.
+    points : int, default 13
+        Number of values per key in the initial search grid, from 3 to 200.
+    seed : int, default 0
+        Seed of the random number generator.
+    set : dict, optional
+        Overrides of scenario keys by dotted path, applied to every case.
+    workers : int, optional
+        Number of local worker processes. By default all cores, unless the study is short.
+    scheduler : str, optional
+        Address of a Dask scheduler, such as "tcp://HOST:8786". Cannot be combined with ``workers``.
+    overwrite : bool, default False
+        Replace the results of an earlier study in ``out``.
+    progress : callable, optional
+        Called with the fraction of the study that is done, from 0 to 1.
+
+    Returns
+    -------
+    StudyResult
+        ``summary["best"]`` has the best values, and ``table`` has one row per design tried. The
+        best design is also saved in ``out`` as scenario.toml.
+
+    Raises
+    ------
+    InputError
+        If an argument or the scenario is invalid, if no design can run and meet the constraints, or
+        if ``out`` contains another study and ``overwrite`` is False.
+    RunError
+        If a case that the study depends on fails.
     """
     with Study(scenario, out, set, workers, scheduler, overwrite, progress) as study:
         keys.check_whole("points", points, 3, 200)
@@ -132,7 +176,7 @@ def _optimise(study: Study, trials: Trials, points: int, seed: int) -> Design:
     trial = trials.tried[nearest]
     at = assignments(trials.values(nearest))
     causes = {
-        "violates": "keeps the constraints. The nearest is",
+        "violates": "meets the constraints. The nearest is",
         "undefined": f"has a {trials.objective.quantity.title} to compare. The nearest is",
     }
     kind = RunError if trial.status == "failed" else NoDesign
@@ -164,11 +208,13 @@ def _result(
     labels = dict(zip(names, key_labels(names, study.currency), strict=True))
     study.warnings += [
         f'The best "{labels[name]}" lies on the {end} end of its range: a wider range of {name} '
-        "may hold a better one."
+        "may contain a better value."
         for name, end in on_bound.items()
     ]
     if any(split_key(k)[2:3] in (["pv"], ["wind"]) for k in unlinked(values)):
-        study.warnings.append("The objective is the stores' own: it has no cost of generation.")
+        study.warnings.append(
+            "The objective covers only the stores, and excludes the cost of generation."
+        )
     study.warnings += summary["warnings"]
     lines = [[(choice, point) for point in line(axes, centre, at)] for at in range(len(axes))]
     grid = [(choice, point) for point in plane(axes, centre, points)] if len(axes) > 1 else []
@@ -197,7 +243,7 @@ def _on_bound(trials: Trials, winner: Design) -> dict[str, str]:
     for name, chosen in trials.choices[winner[0]].items():
         values = [v for choice in trials.choices if keys.is_number(v := choice[name])]
         if len(values) == len(trials.choices) and min(values) < max(values):
-            # There is no plant with fewer units than one.
+            # One unit is the minimum, so a wider range could not help.
             is_least = chosen == min(values) and not (chosen == 1 and name.endswith("units"))
             if is_least or chosen == max(values):
                 ends[name] = "low" if is_least else "high"

@@ -27,7 +27,7 @@ class Trial(NamedTuple):
 
 
 class Trials:
-    """`choices` are the combinations of the keys that are no ranges, such as the machine."""
+    """`choices` are the combinations of the keys that are not ranges, such as the machine."""
 
     def __init__(
         self,
@@ -133,7 +133,7 @@ class Trials:
 
 
 def _has_stalled(excesses: Sequence[float]) -> bool:
-    """Whether a limit stays out of reach. Until it is kept, every design needs the feeder."""
+    """Whether a constraint stays out of reach. Until it is met, every design needs the feeder."""
     return len(excesses) > _PATIENCE and excesses[-1] > 0.9 * excesses[-1 - _PATIENCE]
 
 
