@@ -1,4 +1,4 @@
-"""The settings of an inverter's support for the grid, be it a store's or a generator's."""
+"""The grid-support settings of a store's or a generator's inverter."""
 
 from typing import Annotated, Literal
 
@@ -25,37 +25,37 @@ class ReactiveSpec(Spec):
     """Reactive power from the converter, always within its apparent power."""
 
     mode: Literal["cos-phi", "cos-phi-p", "q-u"]
-    """A fixed power factor; one that falls from 1 at half power to `cos_phi` at full power;
-    or reactive power by the bus voltage."""
+    """A fixed power factor; cos φ(P), falling from 1 at half power to `cos_phi` at full power; or
+    Q(U), by the bus voltage."""
     cos_phi: float = Field(0.9, gt=0, le=1)
-    """The power factor, or for "q-u" the one that the most reactive power gives at full load."""
+    """The power factor. For "q-u", the one at full load and maximum reactive power."""
     direction: Literal["support", "inductive", "capacitive"] = "support"
-    """For the two power-factor modes. "support" draws reactive power while it feeds in and gives
-    it while it charges, which offsets the store's own effect on the voltage."""
+    """For the power-factor modes. "support" draws reactive power while feeding in and supplies it
+    while charging, which offsets the store's effect on the voltage."""
     voltages_pu: Voltages = (0.93, 0.97, 1.03, 1.07)
-    """For "q-u": it gives the most below the first, none between the middle two, and draws the
-    most above the last. Assumed: ask the grid operator."""
+    """For "q-u": maximum supply below the first, none between the middle two, maximum draw above
+    the last. Assumed: ask the grid operator."""
 
 
 class VoltWattSpec(Spec):
-    """P(U): the voltage overrules a store's strategy, or turns a generator down."""
+    """P(U): the voltage overrides a store's strategy, or curtails a generator."""
 
     voltages_pu: Voltages = (0.9, 0.93, 1.07, 1.1)
     """A store discharges fully below the first, follows its strategy between the middle two, and
     charges fully above the last. A generator's power falls to 0 from the third to the last.
     Assumed."""
     hysteresis_pu: float = Field(0.02, ge=0, le=0.2)
-    """With time-shifted feedback, a machine that the voltage started runs until the voltage is
-    this far back inside. Make it larger than the step in voltage that the machine causes."""
+    """With time-shifted feedback, a machine started by P(U) runs until the voltage is this far back
+    inside the dead band. Choose more than the voltage step that the machine causes."""
 
 
 class InverterSpec(Spec):
-    """What a generator's inverter does for the grid."""
+    """The grid support of a generator's inverter."""
 
     reactive: ReactiveSpec | None = None
     """Reactive power from the inverter; none if absent."""
     volt_watt: VoltWattSpec | None = None
-    """Less active power at a high bus voltage, P(U); none if absent."""
+    """Curtailment at high bus voltage, P(U); none if absent."""
 
     @property
     def has_law(self) -> bool:

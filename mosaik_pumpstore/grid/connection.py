@@ -1,4 +1,4 @@
-"""A site's connection point: what the grid takes, and what becomes of the rest.
+"""A site's connection point: import, export, curtailment and unserved demand.
 
 A fleet's compiled loop calls the same functions on single numbers.
 """
@@ -31,21 +31,21 @@ class MeterSpec(Spec):
     """The site's connection to the grid."""
 
     export_limit_kw: float | None = Field(None, ge=0)
-    """Most power fed in; generation beyond it is curtailed. 0 forbids feed-in."""
+    """Maximum export; generation beyond it is curtailed. 0 forbids feed-in."""
     import_limit_kw: _Limit | None = None
-    """Most power drawn: a number, or a series such as an operator's dimming order. Stores keep it
-    and discharge to hold it. No load is shed: what stays beyond it is imported and reported."""
+    """Maximum import: a number, or a time series such as an operator's dimming order. Stores
+    respect it and discharge to meet it. No load is shed: any excess is imported and reported."""
     curtail_below_eur_per_kwh: float | None = Field(None, ge=-1e6, le=1e6)
-    """While the feed-in price is below this, the site feeds nothing in: its surplus is curtailed,
-    and its stores give no more than it uses."""
+    """Below this feed-in price the site exports nothing: its surplus is curtailed, and its stores
+    discharge only to cover its load."""
     island: bool = False
-    """The site has no grid: a surplus is curtailed, a deficit goes to the backup or unserved."""
+    """The site has no grid. A surplus is curtailed; a deficit is met by the backup or unserved."""
     backup_kw: float = Field(0.0, ge=0)
     """Rating of an island's backup generator."""
 
     @property
     def most_export_kw(self) -> float:
-        """The most that the site may feed in: infinite without a limit, 0 on an island."""
+        """The maximum export: infinite without a limit, 0 on an island."""
         if self.island:
             return 0.0
         return math.inf if self.export_limit_kw is None else self.export_limit_kw
@@ -120,7 +120,8 @@ def meter_row(
     sell_eur_per_mwh: Power,
 ) -> tuple[Power, ...]:
     """Return a meter's logged columns, the P and Q that storage adds to the import, and the
-    curtailment without it. `lift_mw` is what the site would draw for water without storage."""
+    curtailment without it. `lift_mw` is what the site would consume to lift water without
+    storage."""
     stopped = stops_feed_in(spec, sell_eur_per_mwh)
     flows = settle(spec, demand_mw - generation_mw + store_mw, generation_mw, stopped)
     added_mw, curtailed_without_mw = store_mw - lift_mw, flows.curtailed

@@ -1,4 +1,4 @@
-"""What the sites draw from a feeder over a block of steps."""
+"""The power that the sites consume from a feeder over a block of steps."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -16,16 +16,16 @@ _NOTHING: ByBus = {}
 
 
 class SiteDraws(NamedTuple):
-    """The inverters' reactive power and P(U) are not in it: the feeder adds those."""
+    """Excludes the inverters' reactive power and P(U), which the feeder adds."""
 
     load_mva: ByBus
-    """With everything."""
+    """The net power of all devices."""
     store_mva: ByBus = _NOTHING
     """The part of that which storage causes."""
     demand_mva: ByBus = _NOTHING
     """Without generation and stores."""
     units_mva: Sequence[Sequence[ArrayLike]] = ()
-    """For each of the connected units, its part of the draw with storage, without, and bare."""
+    """Each connected unit's power: with storage, without it, and without generation too."""
 
     def tables(self, steps: Ints, buses: int) -> tuple[Complexes, Complexes]:
         """Return the draws by bus and by unit: with storage, without, and without generation."""
@@ -73,7 +73,7 @@ def site_draws(
 
 
 def after_curtailment(available: ArrayLike, curtailed_mw: ArrayLike, site_mw: ArrayLike) -> Floats:
-    """Return what is left of a generator's power when all at its site share a curtailment."""
+    """Return a generator's power after its pro-rata share of the site's curtailment."""
     return np.multiply(available, 1 - np.divide(curtailed_mw, np.maximum(site_mw, 1e-30)))
 
 

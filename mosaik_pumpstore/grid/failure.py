@@ -25,8 +25,8 @@ def not_converged(
         if size[bus] > 0
     )
     return RunError(
-        f"The power flow {case.replace('_', ' ')} did not converge at "
-        f"{utc_text(time_s)} ({local_time(time_s, timezone):%Y-%m-%d %H:%M} in {timezone}). "
-        f"Largest injections: {largest}. The feeder takes MW and Mvar: check for kW or W sent "
-        "as MW, and the unit of each series. If they are right, the network cannot carry this."
+        f"The power flow {case.replace('_', ' ')} did not converge at {utc_text(time_s)} "
+        f"({local_time(time_s, timezone):%Y-%m-%d %H:%M} in {timezone}). Largest injections: "
+        f"{largest}. The feeder expects MW and Mvar: check for kW or W sent as MW, and the unit of "
+        "each series. If they are right, the network cannot carry these powers."
     )

@@ -28,8 +28,9 @@ from mosaik_pumpstore.requirements import require
 class Feeder:
     """A network with devices at its buses.
 
-    A step's rows of draws are the one with storage, the one without if it differs, and the bare
-    one, without generation too. `Units` has their layout, and `rows` makes them.
+    A step has up to three rows of consumed power ("draws"): with storage, without storage if that
+    differs, and "bare", without generation too. `Units` describes their layout, and `rows` builds
+    them.
     """
 
     def __init__(
@@ -73,8 +74,8 @@ class Feeder:
         self.is_plain = phases == 1 and not units
         """Whether a site's draw is just added to its bus's column."""
         self.is_fixed = not (self.units.each or positions or phases > 1)
-        """Whether nothing in the network answers to the flows."""
-        # It takes a single-phase unit's power off the other phases.
+        """Whether nothing in the network reacts to the flows."""
+        # This matrix moves a single-phase unit's power from the other phases to its own.
         even = [unit._replace(phase_shares=EVEN) for unit in units]
         own, evenly = (Units.spread_of(each, self.buses, phases) for each in (units, even))
         self._to_own_phase = (own - evenly).T.tocsr()
@@ -94,7 +95,7 @@ class Feeder:
         self._trial_state = self._tried_state = self._regulator.start
         self._last_s = self._trial_s = math.nan
         self.solution: Solution | None = None
-        """The step last solved, if anything but a fixed matrix had a part in it."""
+        """The last solved step. None for a feeder that `is_fixed`."""
         self._tried: tuple[bytes, Flows] | None = None
         if self.model.fast:
             self.model.fast.forget_methods()
@@ -155,7 +156,7 @@ class Feeder:
         return trial
 
     def keeps_limits(self, rows: Complexes) -> Bools:
-        """For a feeder that `is_fixed`, say which of many such trials are clear of every limit."""
+        """For a feeder that `is_fixed`, return which of many trials keep every limit."""
         solver, limits = self.model.solver, self.limits
         bare_pu = solver.vm_pu(rows[-1]) if limits.has_rise_limit else None
         return limits.excess(limits.values(solver.solve(rows[0]), bare_pu)).max(axis=1) < -1e-9

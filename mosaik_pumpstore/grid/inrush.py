@@ -8,9 +8,9 @@ def voltage_dip_pu(
 ) -> float:
     """Return the fall of the bus voltage during a start, as a share of the voltage before it.
 
-    The machine at rest is an impedance that takes `start_kva` at nominal voltage, and forms a
-    voltage divider with the grid's impedance. For small dips this is the planner's rule
-    `S_start / S_k * cos(psi - phi)`, which overstates large ones.
+    The machine at rest is an impedance that draws `start_kva` at nominal voltage, and forms a
+    voltage divider with the grid's impedance. For small dips this is the planner's rule `S_start /
+    S_k * cos(psi - phi)`, which overstates large ones.
     """
     grid_angle = math.atan2(1.0, r_over_x)
     between = grid_angle - math.acos(start_cos_phi)

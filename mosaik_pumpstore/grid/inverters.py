@@ -1,4 +1,4 @@
-"""What inverters feed in by their laws, for generators and stores alike."""
+"""The power that inverters feed in under their control laws, for generators and stores alike."""
 
 import math
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ class Inverters:
         self._ratings = np.array(ratings, float).reshape(-1, 4)
 
     def drawn_mvar(self, fed_in_mw: Floats, vm_pu: Floats | float = 1.0) -> Floats:
-        """Return the reactive power drawn at an active power that is settled already."""
+        """Return the reactive power drawn at an active power that is already fixed."""
         fed_in_mva = self.fed_in_mva(fed_in_mw + 0j, vm_pu + np.zeros(fed_in_mw.shape))
         return np.subtract(0.0, fed_in_mva.imag, dtype=np.float64)
 

@@ -1,4 +1,4 @@
-"""What a network's controllers are set to, as plain values."""
+"""The settings of a network's controllers, as plain values."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +10,7 @@ Curve = tuple[tuple[float, float], ...]
 
 
 class Law(NamedTuple):
-    """How an inverter answers its voltage and its own power. Powers are positive when fed in.
+    """How an inverter reacts to its voltage and its own power. Powers are positive when fed in.
 
     The three kinds of reactive power add up. A curve of cos φ holds 1 - cos φ, negative where
     reactive power is drawn, so that it is continuous through cos φ = 1.
@@ -29,9 +29,9 @@ class Law(NamedTuple):
     most_q_by_voltage: Curve = ()
     most_mva: float = math.inf
     q_first: bool = False
-    """Whether active power gives way at `most_mva`, and not reactive power."""
+    """Whether reactive power has priority over active power at `most_mva`."""
     damping: float = 0.0
-    """For pandapower's controllers, which go 1 / damping of the way in each round of the taps."""
+    """For pandapower's controllers, which move 1 / damping of the way in each control round."""
 
     @property
     def reads_voltage(self) -> bool:
@@ -39,12 +39,12 @@ class Law(NamedTuple):
 
     @property
     def sets_q(self) -> bool:
-        """If not, it keeps the reactive power of its profile."""
+        """Whether the law sets reactive power. If not, the profile's reactive power is kept."""
         return bool(self.q_by_voltage or self.cos_phi_by_voltage or self.cos_phi_by_power)
 
 
 class TapChanger(NamedTuple):
-    """An on-load tap changer that keeps a bus within a band."""
+    """An on-load tap changer that keeps a bus within a voltage band."""
 
     table: str
     number: int
@@ -58,7 +58,7 @@ class TapChanger(NamedTuple):
     step_pu: float
     """About how far one position up raises the bus's voltage; negative if it lowers it."""
     continuous_to_pu: float | None = None
-    """If it moves without steps, the voltage that it aims at once the band is left."""
+    """For a continuous tap changer, its target voltage once the bus leaves the voltage band."""
 
     @property
     def label(self) -> str:

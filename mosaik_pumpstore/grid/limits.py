@@ -54,7 +54,9 @@ class Limits:
         self._origins: dict[str, set[str]] = {key: set() for key in _SAVED}
         self._levels = levels = [voltage_level(kv) for kv in net.bus.vn_kv[topology.buses]]
         if absent := sorted(set(spec.levels) - set(levels)):
-            notes.warn(f"grid.levels.{absent[0]} does nothing: the network has no such bus")
+            notes.warn(
+                f"grid.levels.{absent[0]} has no effect: the network has no bus at that level"
+            )
 
         _check_elements(spec, topology)
         is_set = np.zeros(len(levels), bool)
@@ -98,10 +100,10 @@ class Limits:
         self.loading_percent = np.concatenate(loadings)
         self._check_bands(is_set, notes)
         if any("saved" in origins for origins in self._origins.values()):
-            notes.note("limits saved with the network count where the scenario sets none")
+            notes.note("limits saved with the network apply where the scenario sets none")
 
     def _check_bands(self, is_set: Bools, notes: Notes) -> None:
-        """A band of no width is how an optimal power flow pins a voltage, and no limit."""
+        """A voltage band of zero width is not a limit: an optimal power flow pins a voltage so."""
         topology, pinned = self._topology, []
         for position in np.flatnonzero(self.vm_min_pu >= self.vm_max_pu):
             name = topology.names[topology.buses[position]]
@@ -115,10 +117,13 @@ class Limits:
             self.vm_max_pu[position] = max(ASSUMED_LIMITS["vm_max_pu"], low)
             pinned.append(name)
         if pinned:
-            notes.note(f"a saved voltage band of no width gives way to the assumed: {some(pinned)}")
+            notes.note(
+                "a saved voltage band of zero width is replaced by the assumed band: "
+                f"{some(pinned)}"
+            )
 
     def widest(self) -> dict[str, float]:
-        """Return the scenario's four plain limits: of several, the one that allows the most."""
+        """Return the scenario's four overall limits. Where elements differ, the widest applies."""
         trafos, lines = np.split(self.loading_percent, [self._topology.transformers])
         given = self._spec.plain_limits()
         return {
@@ -197,7 +202,7 @@ class Limits:
         ]
 
     def within(self, influence: Influence) -> Bools:
-        """Say which of the checks power at any of those buses moves."""
+        """Return which of the checks are affected by power at any of the influence's buses."""
         buses, branches = (np.any(table, axis=0) for table in influence)
         position, rated = self._topology.position, self._topology.rated
         return np.array(

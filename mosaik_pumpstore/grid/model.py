@@ -1,4 +1,4 @@
-"""A network made ready to solve: loaded, checked, and given the fastest solver that is right."""
+"""A network ready to solve: loaded, checked, and given the fastest suitable solver."""
 
 import copy
 import math
@@ -56,8 +56,8 @@ class GridModel:
         self._upstream = upstream_strengths(net, self.topology, spec)
         if any(math.isinf(strength.short_circuit_mva) for strength in self._upstream.values()):
             self.notes.note(
-                "the grid behind the slack is assumed stiff, which understates the voltage dip "
-                "of a start: set grid.short_circuit_mva"
+                "the grid upstream of the slack is assumed stiff, which understates the voltage "
+                "dip at a machine's start: set grid.short_circuit_mva"
             )
         self._short_circuit: ShortCircuit | None = None
         self._matrix: matrix.Matrix | None = None
@@ -81,7 +81,7 @@ class GridModel:
             )
 
     def influence(self, positions: Sequence[int]) -> Influence:
-        """Say what power drawn at these buses moves. Without a matrix, that is everything."""
+        """Return what power at these buses affects. Without a matrix, assume everything."""
         topology, rows = self.topology, np.ones((len(positions), 1))
         if self._matrix is None or not positions:
             return Influence(rows * np.ones(len(topology.buses)) > 0, rows * topology.outward)
@@ -171,11 +171,11 @@ class GridModel:
         elements, slacks = self.background.elements.values(), slack_generators(self.net).index
         if held := [e.name for e in elements if e.table == "gen" and e.number not in slacks]:
             say(
-                "generators that hold a voltage still do so in the step without generation, which "
-                f"hides the voltage rise near them: {some(held)}"
+                "voltage-controlled generators still hold their voltage in the case without "
+                f"generation, which hides the voltage rise near them: {some(held)}"
             )
         if feeding := [e.name for e in elements if e.table.endswith("load") and e.may_be_negative]:
             say(
-                "loads that feed in are not taken for generation, so the voltage rise leaves them "
+                "loads that feed in do not count as generation, so the voltage rise leaves them "
                 f"out: {some(feeding)}"
             )

@@ -1,4 +1,4 @@
-"""What was dropped or assumed while a network was made ready."""
+"""What was dropped or assumed while a network was prepared."""
 
 import copy
 import warnings
@@ -11,7 +11,7 @@ _MOST_NAMES = 5
 
 
 class Notes:
-    """All of `said` reaches the summary and the pages; `warnings` are shown as such there."""
+    """All of `said` appears in the summary and the report; `warnings` are marked as such there."""
 
     def __init__(self) -> None:
         self.said: list[str] = []
@@ -29,7 +29,7 @@ class Notes:
             self.said.append(text)
 
     def warn(self, text: str) -> None:
-        """Note what makes the answer doubtful, and tell the terminal too."""
+        """Note something that makes the result doubtful, and raise it as a warning too."""
         if text not in self.warnings:
             self.note(text)
             self.warnings.append(text)

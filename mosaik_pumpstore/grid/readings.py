@@ -13,7 +13,7 @@ _PHASES = ("vm_a_pu", "vm_b_pu", "vm_c_pu")
 
 
 class Readings:
-    """Whatever the matrix does not tell outright is read from a run of `runpp`."""
+    """Results that the admittance matrix does not give directly are read from a run of `runpp`."""
 
     def __init__(self, feeder: Feeder) -> None:
         self._feeder, self._model = feeder, (model := feeder.model)
@@ -45,7 +45,7 @@ class Readings:
         return 0j if unit is None or solution is None else complex(solution.deviation_mva[0, unit])
 
     def unit_mva(self, unit: int) -> complex:
-        """Return all that it draws."""
+        """Return the power that a unit consumes, including its deviation."""
         return complex(self._row[self._feeder.units.terminals + unit]) + self.deviation_mva(unit)
 
     @property

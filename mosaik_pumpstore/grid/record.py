@@ -32,7 +32,7 @@ class Record:
     def __init__(self, model: "GridModel", units: Sequence[Unit], watched: Sequence[int]) -> None:
         self._model, topology, limits = model, model.topology, model.limits
         self._phases = phases = limits.phases
-        # Where the scenario limits the rise, the rule's figures for other levels stay out of it.
+        # If the scenario limits the rise, the rule's default figures for other levels are ignored.
         judged = limits.rise_binds | (not limits.has_rise_limit)
         by_bus = limits.vm_min_pu, limits.vm_max_pu, np.where(judged, limits.rise_percent, np.nan)
         self._bounds = np.concatenate([*by_bus, limits.loading_percent]).repeat(phases)
@@ -60,9 +60,10 @@ class Record:
         """A table to fill again for each step."""
 
     def fill(self, table: Floats, worst: Floats, flows: Flows, bare_pu: Floats, rows: int) -> bool:
-        """Fill the plain columns of a table from so many rows, and say whether `worst` rose.
+        """Fill the plain columns of a table from `rows` rows, and say whether `worst` rose.
 
-        The last of those rows, and the last of `worst` and of `bare_pu`, stand for any further.
+        The last of those rows, and the last of `worst` and of `bare_pu`, are reused for any further
+        rows.
         """
         figures, vm_pu, loading, _ = flows
         settings = self._bounds, self._watched, self._phases, self._transformers

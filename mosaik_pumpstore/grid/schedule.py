@@ -1,4 +1,4 @@
-"""What the network's own elements draw over time, beyond what its admittance matrix came with."""
+"""The power of the network's own elements over time, beyond what the base power flow includes."""
 
 import numpy as np
 from scipy import sparse

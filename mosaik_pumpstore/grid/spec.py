@@ -47,11 +47,11 @@ class LevelSpec(Spec):
     """The limits of one voltage level."""
 
     vm_min_pu: float | None = Field(None, ge=0.5, le=1.5)
-    """Lower end of its voltage band."""
+    """Lower end of the voltage band."""
     vm_max_pu: float | None = Field(None, ge=0.5, le=1.5)
-    """Upper end of its voltage band."""
+    """Upper end of the voltage band."""
     voltage_rise_percent: float | None = Field(None, ge=0.1, le=100)
-    """Most that its voltages may rise over the same step without generation and stores."""
+    """Maximum voltage rise over the same step without generation and stores."""
 
     @model_validator(mode="after")
     def _band_is_open(self) -> Self:
@@ -63,34 +63,34 @@ class ElementLimitsSpec(LevelSpec):
     """The limits of one bus or branch."""
 
     loading_max_percent: float | None = Field(None, gt=1)
-    """For a line or a transformer, the share of its rated current above which it is overloaded."""
+    """Maximum loading of a line or transformer, relative to its rated current."""
 
 
 class TapChangerSpec(Spec):
-    """An on-load tap changer that holds the voltage of a transformer's low side."""
+    """An on-load tap changer that regulates a transformer's low-voltage side."""
 
     transformers: tuple[str, ...] = ()
     """Names, or table and index as in "trafo:0". If absent, all with two windings."""
     vm_set_pu: float = Field(1.0, ge=0.5, le=1.5)
-    """The middle of its band. Assumed."""
+    """Voltage setpoint. Assumed."""
     band_pu: float | None = Field(None, gt=0, le=0.5)
-    """It moves when the voltage is further than this from `vm_set_pu`. Assumed if absent: 0.8 of
-    a step."""
+    """The tap moves when the voltage is further than this from `vm_set_pu`. Assumed if absent: 0.8
+    tap steps."""
     step_percent: float | None = Field(None, ge=0.1, le=20)
-    """New taps of this size, on the high side. If absent, the transformer's own, else 2.5."""
+    """Size of new taps on the high-voltage side. If absent, the transformer's own, else 2.5."""
     steps: int | None = Field(None, ge=1, le=50)
-    """New taps, so many to either side of neutral. If absent, the transformer's own, else 4."""
+    """Number of new taps on each side of neutral. If absent, the transformer's own, else 4."""
 
 
 class NetworkInverterSpec(InverterSpec):
-    """The inverters of the network's own static generators. Their saved power is the nominal."""
+    """The inverters of the network's own static generators. The saved power counts as nominal."""
 
     elements: tuple[str, ...] = ()
     """Names, or table and index as in "sgen:3". If absent, all static generators."""
 
 
 class GridSpec(Spec):
-    """The network, what else is connected to it, and the limits that it should keep."""
+    """The network, what else is connected to it, and its limits."""
 
     network: Annotated[str, BeforeValidator(_network_as_text), AfterValidator(_resolve_network)]
     """A pandapower JSON or Excel file, "pandapower:<builder>" or "simbench:<code>"."""
@@ -99,13 +99,13 @@ class GridSpec(Spec):
     is its power; one named after an element's `profile` is its power per kW of rating. The same
     name followed by " Q" gives the reactive power."""
     element_profiles: dict[str, SeriesSpec] = Field(default_factory=dict)
-    """A file of active power for single elements, by name. It takes precedence over `profiles`."""
+    """Active power files for single elements, by name. They override `profiles`."""
     map_year: bool = False
-    """Lay a SimBench network's own profiles of 2016 onto every year of the run. Files have their
+    """Map a SimBench network's own profiles of 2016 onto every year of the run. Files have their
     own `map_year`."""
     remove: tuple[str, ...] = ()
-    """Loads and generators to take out because a site stands in for them: names, or table and
-    index as in "load:3"."""
+    """Loads and generators to remove because a site replaces them: names, or table and index as in
+    "load:3"."""
     vm_min_pu: float | None = Field(None, ge=0.5, le=1.5)
     """Lower end of the voltage band, for all buses. If absent, each bus's saved `min_vm_pu`, else
     an assumed 0.9."""
@@ -113,43 +113,43 @@ class GridSpec(Spec):
     """Upper end of the voltage band, for all buses. If absent, each bus's saved `max_vm_pu`, else
     an assumed 1.1."""
     voltage_rise_percent: float | None = Field(None, ge=0.1, le=100)
-    """Most that a bus's voltage may rise over the same step without generation and stores. If
-    absent, the rise is reported against 3 at low and 2 at medium voltage, but is no limit."""
+    """Maximum voltage rise at a bus over the same step without generation and stores. If absent, it
+    is only reported, against 3 at low and 2 at medium voltage."""
     levels: dict[Literal["lv", "mv", "hv"], LevelSpec] = Field(default_factory=dict)
-    """Limits for `lv` (up to 1 kV), `mv` (below 60 kV) or `hv`, before those for all buses."""
+    """Limits for `lv` (up to 1 kV), `mv` (below 60 kV) or `hv`, overriding those for all buses."""
     element_limits: dict[str, ElementLimitsSpec] = Field(default_factory=dict)
-    """Limits for single elements, before all others, by table and index: "bus:5", "line:3"."""
+    """Limits for single elements, overriding all others, by table and index: "bus:5", "line:3"."""
     trafo_loading_max_percent: float | None = Field(None, gt=1)
-    """A transformer is overloaded above this share of its rated current. If absent, its saved
+    """Maximum transformer loading, relative to rated current. If absent, its saved
     `max_loading_percent`, else 100."""
     line_loading_max_percent: float | None = Field(None, gt=1)
-    """A line is overloaded above this share of its rated current. If absent, its saved
-    `max_loading_percent`, else 100."""
+    """Maximum line loading, relative to rated current. If absent, its saved `max_loading_percent`,
+    else 100."""
     phases: Annotated[Literal[1, 3], BeforeValidator(_no_truth)] = 1
     """1 solves the network as balanced. 3 solves each phase, and needs the extra `three-phase`."""
     unbalance_max_percent: float = Field(2.0, gt=0)
-    """With three phases, the most negative- over positive-sequence voltage (EN 50160)."""
+    """With three phases, the maximum negative-to-positive sequence voltage ratio (EN 50160)."""
     controllers: bool = True
     """Run the controllers that are saved with the network."""
     controller_step: Duration | None = None
-    """How long a numbered row of a saved controller's series lasts, from the start of the run.
-    If absent, one step of the run."""
+    """Duration of each numbered row of a saved controller's time series, from the run's start. If
+    absent, one step of the run."""
     tap_changers: OneOrMany[TapChangerSpec] | None = None
-    """An on-load tap changer, or a list of them. It replaces a saved one of its transformer."""
+    """An on-load tap changer, or a list. It replaces its transformer's saved controller."""
     inverters: OneOrMany[NetworkInverterSpec] | None = None
-    """Control for the network's own static generators, or a list. It replaces their saved ones."""
+    """Control for the network's own static generators, or a list. It replaces saved controllers."""
     parallel_lines: dict[str, Annotated[int, Field(ge=1, le=100)]] = Field(default_factory=dict)
     """Reinforcement: how many cables to add beside a line, by its name or as in "line:3"."""
     transformer_kva: dict[str, Annotated[float, Field(ge=5)]] = Field(default_factory=dict)
-    """Reinforcement: a transformer's new rating, by its name or as in "trafo:0". Its impedance and
-    losses keep their shares of the rating."""
+    """Reinforcement: a transformer's new rating, by its name or as in "trafo:0". Its per-unit
+    impedance and losses stay the same."""
     short_circuit_mva: float | None = Field(None, gt=0)
-    """Short-circuit power of the grid behind the slack bus, for the voltage dip of a start. If
-    absent, the network's own; if it has none, assumed infinite."""
+    """Short-circuit power upstream of the slack bus, for the voltage dip at a start. If absent, the
+    network's own, else assumed infinite."""
     r_over_x: float | None = Field(None, ge=0)
-    """R/X of the grid behind the slack bus. If absent, the network's own, else an assumed 0.1."""
+    """R/X upstream of the slack bus. If absent, the network's own, else an assumed 0.1."""
     feedback: Literal["same-time", "time-shifted"] = "same-time"
-    """Whether voltage and relief settle inside a step, or reach the stores one step later."""
+    """Whether the voltage and relief signals settle within a step, or arrive one step later."""
 
     @model_validator(mode="after")
     def _band_is_open(self) -> Self:

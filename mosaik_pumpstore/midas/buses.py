@@ -1,7 +1,7 @@
-"""What stands at a bus of MIDAS's grid, and which element of it can carry the stores' power.
+"""The elements at a bus of MIDAS's grid, and the one that carries the stores' power.
 
-MIDAS's buses take no inputs. Its loads, static generators and storages do: the sum of all that is
-sent to one replaces the value in the grid's table, and pandapower multiplies it by `scaling`.
+MIDAS's buses accept no inputs, but its loads, static generators and storage units do. The sum of an
+element's inputs replaces its value in the grid's table, and pandapower multiplies it by `scaling`.
 """
 
 import math
@@ -11,7 +11,7 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.hints import nearest
 
 POWERS = ("p_mw", "q_mvar")
-# The sign of the power drawn. The first with a mosaik entity carries the stores.
+# The sign of consumed power, by table. The first element with an entity carries the stores.
 _TABLES = {"storage": 1.0, "load": 1.0, "sgen": -1.0, "gen": -1.0}
 
 
@@ -22,9 +22,9 @@ class Element(NamedTuple):
     key: str | None
     """Its model's key in the scenario, if it has one."""
     factor: float
-    """The power drawn from the bus, over the element's value."""
+    """The factor from the element's value to the power consumed at the bus."""
     values: dict[str, float]
-    """Its powers until something is sent."""
+    """Its initial powers, valid until an input arrives."""
 
 
 class Feed(NamedTuple):
@@ -94,8 +94,8 @@ class Grid:
         elements = self._elements(index)
         if not elements or elements[0].key is None:
             raise InputError(
-                f"MIDAS takes power only through a storage, load or sgen, and bus {index} has none "
-                f"in service: add one to the grid; {self._usable_buses()}"
+                f"MIDAS accepts power only through a storage, load or sgen, and bus {index} has "
+                f"none in service: add one to the grid; {self._usable_buses()}"
             )
         loads = self._table("load").query(f"bus == {index} and in_service")
         if loads.filter(regex="^const_[zi]_").to_numpy().any():

@@ -52,7 +52,7 @@ def _box(uid: str, low: float, high: float) -> dict[str, str]:
 
 
 class _Connections(list[dict[str, Any]]):
-    """A scenario's connections. It refuses later power at buses whose stores would not see it."""
+    """A scenario's connections. Rejects power that is connected to a bus after its stores."""
 
     def __init__(self, earlier: list[dict[str, Any]], elements: list[Element]) -> None:
         super().__init__(earlier)
@@ -108,9 +108,9 @@ class PumpStoreModule(UpgradeModule):
         if self._scope.step_size % self._grid.step_s:
             raise InputError(
                 f"{where}.step_size: the grid steps every {self._grid.step_s} s, and would miss "
-                f"energy in steps of {self._scope.step_size} s: take a multiple of the grid's"
+                f"energy in steps of {self._scope.step_size} s: use a multiple of the grid's"
             )
-        # MIDAS foresees the simulator's id from this name alone.
+        # MIDAS derives the simulator's id from this name alone.
         self.default_sim_config_name = own["sim_name"]
         # MIDAS copies the scope's keys for the simulator, to which YAML's dates cannot be sent.
         self._written = {key: own.pop(key) for key in ("mapping", "start_date") if key in own}
@@ -130,7 +130,7 @@ class PumpStoreModule(UpgradeModule):
             if store.strategy in _SERVE_THE_BUS and not (has_others or store.reads_voltage):
                 raise InputError(
                     f"{name}: the strategy {store.strategy!r} serves the loads and generators at "
-                    "its bus, and neither the grid nor an earlier module puts any there: take "
+                    "its bus, and neither the grid nor an earlier module puts any there: choose "
                     "another bus or strategy, or list pumpstore last in custom_modules"
                 )
             if store.strategy == "optimal" and store.control.foresight == "perfect" and has_others:
@@ -150,7 +150,7 @@ class PumpStoreModule(UpgradeModule):
                 open_price(spec.tariff.spot, scope.zone).require(scope.start_s, end_s)
         outlook = {"end": utc_text(end_s), "tariff": spec.tariff.plain()}
         if any(e.name.startswith("load") and bus.is_active(e) for e in bus.elements):
-            # Its presence makes a discharged kWh worth the buying price.
+            # With a load in the outlook, a discharged kWh is valued at the buying price.
             outlook["load"] = {"constant_kw": 0}
         for name, (kind, *place) in spec.store_keys().items():
             outages = getattr(spec.store(name), "outages", None)
@@ -234,7 +234,7 @@ class PumpStoreModule(UpgradeModule):
         self._check_width(database)
 
     def _check_width(self, database: str) -> None:
-        """midas-store drops all results without a word if one table is too wide for HDF5."""
+        """Warn of a table too wide for HDF5, for which midas-store silently drops all results."""
         models, names = self.scenario.find_models(""), dict[str, list[str]]()
         if not str(models[database]["params"].get("filename")).endswith(".hdf5"):
             return
@@ -246,7 +246,7 @@ class PumpStoreModule(UpgradeModule):
             if len(pickle.dumps(own, 0)) > _MOST_HDF5_NAME_BYTES:
                 warnings.warn(
                     f"{sid} sends the database {len(own)} columns, probably more than its HDF5 "
-                    "file holds. MIDAS then saves nothing, for any module: take a filename that "
+                    "file can hold. MIDAS then saves nothing, for any module: use a filename that "
                     "ends in .csv, or set no_db for that module",
                     PumpstoreWarning,
                     stacklevel=1,

@@ -31,7 +31,7 @@ class BusSpec(SiteSpec):
     """The stores at a bus: a scenario file's site, without what other modules bring."""
 
     setpoints: dict[str, str] = Field(default_factory=dict)
-    """By a store's name, the output that it follows, named as in MIDAS's database."""
+    """Each store's setpoint source, by store name: an output, named as in MIDAS's database."""
 
     @model_validator(mode="before")
     @classmethod
@@ -85,9 +85,9 @@ class ScopeSpec(Spec):
     """In seconds."""
     start_date: Moment
     timezone: Zone | None = None
-    """Zone of clock times, and of files that state none. If absent, the offset of `start_date`."""
+    """Time zone of clock times, and of files that state none. If absent, `start_date`'s offset."""
     data_path: str
-    """The folder from which files are found."""
+    """The base folder for relative file names."""
 
     @property
     def zone(self) -> str:
@@ -99,7 +99,7 @@ class ScopeSpec(Spec):
                 "start_date has no offset of whole hours, as in 2016-05-02 00:00:00+0200: give "
                 "a timezone, such as Asia/Kolkata"
             )
-        # These zones' signs are turned.
+        # The Etc/GMT zones have reversed signs.
         return f"Etc/GMT{-round(offset.total_seconds() / HOUR_S):+d}"
 
     @property

@@ -28,7 +28,7 @@ _PRICES = ("buy[EUR_per_MWh]", "sell[EUR_per_MWh]")
 
 
 class _AtAnyBus(StoreSimulator):
-    """MIDAS's powers are in MW, so a large one beside a small store is no sign of a wrong unit."""
+    """MIDAS's powers are always in MW, so a large power at a small store is not a unit error."""
 
     def _receiver(self, eid: str, attribute: str, source: str) -> Receiver:
         receiver = super()._receiver(eid, attribute, source)
@@ -148,8 +148,8 @@ class Site:
             self._has_warned = True
             warnings.warn(
                 f"{self._sid}.{self.eid}: the grid switched off {' and '.join(off)} before time "
-                f"{time}. The stores, which feed in through {self._elements[0].name}, run on as "
-                "if it had not, so their energies and the grid's no longer agree",
+                f"{time}. The stores, which feed in through {self._elements[0].name}, keep "
+                "running, so their energies no longer agree with the grid's",
                 PumpstoreWarning,
                 stacklevel=1,
             )

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mosaik_pumpstore.grid.feeder import Feeder
 
 SiteStores = dict[str, list[Store]]
-"""Each site's stores in order of priority. A run uses them up."""
+"""Each site's stores in order of priority. They can be used for one run only."""
 
 
 def site_series(scenario: Scenario, name: str) -> SiteSeries:
@@ -93,7 +93,7 @@ def check(scenario: Scenario, where: str) -> Built:
     with faults.at("time"):
         scenario.time.check_steps()
     if not scenario.sites:
-        faults.append("sites: there is none; add a table such as [sites.farm.load]")
+        faults.append("sites: the scenario has no site; add a table such as [sites.farm.load]")
     stores = {name: _check_site(scenario, name, faults) for name in scenario.sites}
     feeder = _check_grid(scenario, faults)
     if faults:
@@ -111,7 +111,7 @@ def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
     for key, opener, spec in series:
         with faults.at(f"{join_key('sites', name)}.{key}"):
             (source := opener(spec, time.timezone)).require(time.start_s, time.end_s)
-            # Said before the run too, which a nominal power that is far too large can stop.
+            # Warn before the run too, since a far too large nominal power can abort the run.
             if getattr(spec, "nominal_kw", None) and (doubt := nominal_doubt(spec, source)):
                 warnings.warn(f"{name}: {doubt}", PumpstoreWarning, stacklevel=1)
     for kind, spec in site.devices():
@@ -145,7 +145,7 @@ def _check_site(scenario: Scenario, name: str, faults: _Faults) -> list[Store]:
                 "the site, and fixed steps"
             )
         if store.listens_to_grid and (scenario.grid is None or site.meter.island):
-            faults.append(f"{key}: relief and control by the voltage need a [grid] and a bus")
+            faults.append(f"{key}: the relief signal and voltage control need a [grid] and a bus")
     return stores
 
 

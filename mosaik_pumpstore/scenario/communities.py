@@ -31,20 +31,21 @@ def serves_community(store: Store) -> bool:
 
 
 class View(NamedTuple):
-    """A site whose stores serve their community acts after all sites of a lower turn."""
+    """What a site sees of its community. It acts after all sites with a lower `turn`."""
 
     turn: int
     """From 1 on. All other sites have the turn 0."""
     metered: list[str]
-    """The members that have acted before it: it sees their meters."""
+    """The members that act before this site. It sees their meters."""
     unmetered: list[str]
-    """The others: it sees their loads and generators alone."""
+    """The other members. It sees only their loads and generators."""
 
 
 def views(scenario: Scenario, stores: Mapping[str, Sequence[Store]]) -> dict[str, View]:
     """Sites take turns in the order of `members`.
 
-    A site that listens to the grid is settled with the feeder, and so after all that do not.
+    A site that reacts to the feeder's signals is solved with the feeder, and so acts after the
+    others.
     """
     found = {}
     for spec in (scenario.communities or {}).values():
@@ -59,7 +60,7 @@ def views(scenario: Scenario, stores: Mapping[str, Sequence[Store]]) -> dict[str
 
 
 def note_unseen(scenario: Scenario, stores: Mapping[str, Sequence[Store]]) -> None:
-    """Have each store say what it cannot see of its community."""
+    """Add a warning to each store that cannot see part of its community."""
     for name, view in views(scenario, stores).items():
         hidden = [
             member
@@ -76,13 +77,13 @@ def note_unseen(scenario: Scenario, stores: Mapping[str, Sequence[Store]]) -> No
 def _unseen(store: Store, hidden: Sequence[str], storing: Sequence[str]) -> Iterator[str]:
     if hidden:
         yield (
-            f"it acts before {', '.join(hidden)}, and so serves the community as if no store and "
-            "no curtailment acted there."
+            f"it acts before {', '.join(hidden)}, and so serves the community as if there were no "
+            "storage and no curtailment there."
         )
     if storing and store.spec.strategy == "optimal":
         yield (
-            "the strategy 'optimal' does not plan the other members' stores, and only answers in "
-            "each step what they have done. A joint plan could save more."
+            "the strategy 'optimal' does not plan the other members' stores, and only reacts to "
+            "them in each step. A joint plan could save more."
         )
 
 
@@ -105,14 +106,14 @@ class OtherMembers:
         return self._balance(edges_s)[1:]
 
     def _balance(self, edges_s: Floats) -> tuple[Floats, Floats, Floats]:
-        """A shared kWh goes to each member in proportion, and so has their mean price."""
+        """Shared energy is split pro rata, so its price is the members' weighted mean."""
         net_kw, buy, sell = np.empty((3, len(self._series), len(edges_s) - 1))
         for place, series in enumerate(self._series):
             generation_kw, load_kw = series.powers_kw(edges_s)
             buy[place], sell[place] = np.divide(series.prices(edges_s)[:2], 1000)
             most_kw = series.export_limits_kw(sell[place])
             net_kw[place] = np.maximum(load_kw - generation_kw, -most_kw)
-        # The trace gives the plain mean where nobody draws, or nobody feeds in.
+        # The tiny weight gives the plain mean where no member imports, or none exports.
         mean_buy = np.average(buy, axis=0, weights=np.maximum(net_kw, 1e-12))
         mean_sell = np.average(sell, axis=0, weights=np.maximum(-net_kw, 1e-12))
         fee = self._spec.fee_eur_per_kwh

@@ -41,7 +41,7 @@ def copy_example(name: str, folder: Path) -> Path:
         own_folder(target.parent)
         with replacing(target) as draft:
             shutil.copyfile(source, draft)
-    # Last, so that the same command finishes a copy that was cut short.
+    # Written last, so that repeating the command completes an interrupted copy.
     with replacing(scenario) as draft:
         draft.write_text(text, encoding="utf-8")
     return scenario

@@ -1,4 +1,4 @@
-"""The names of files among a scenario's values, and how a folder of results spells them."""
+"""The file names among a scenario's values, and how a results folder records them."""
 
 import os
 from collections.abc import Callable, Collection, Mapping
@@ -20,7 +20,8 @@ def map_files(
     """Copy a scenario's values or its overrides, passing each file's name through `rename`.
 
     `module` is applied to the module of a strategy that is imported by name. `parameters` says
-    whether to look into those of a user's strategy, whose names no scenario resolves.
+    whether to include the parameters of a user's strategy, whose file names a scenario does not
+    resolve.
     """
 
     def mapped(key: str, value: Any, parent: str = "") -> Any:
@@ -52,9 +53,9 @@ def files_in(values: Mapping[str, Any]) -> list[str]:
 def as_saved_in(
     folder: Path, staying: Collection[str], values: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Copy values, with the names of their files counted from a folder's real place.
+    """Copy values, making their file names relative to the folder's real path.
 
-    Those in `staying` are left absolute.
+    The names in `staying` remain absolute.
     """
     home = Path(os.path.realpath(folder))
     rename = cache(lambda name: name if name in staying else _saved_name(Path(name), home))
@@ -65,7 +66,7 @@ def _saved_name(path: Path, home: Path) -> str:
     """A file that would not move along with the folder keeps its absolute name."""
     if not path.is_absolute() or _is_installed(path, home):
         return str(path)
-    # A link on the way may lead to the project, or lie inside it: the shortest climb tells.
+    # A symlink may lead to the project or be inside it, so take the path with the fewest "..".
     spellings = [Path(os.path.realpath(up), path.relative_to(up)) for up in reversed(path.parents)]
     near = [each for each in spellings if each.parts[:2] == home.parts[:2] or not home.name]
     if not near:

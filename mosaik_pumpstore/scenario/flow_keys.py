@@ -37,9 +37,9 @@ def prices_seen(scenario: Scenario, site: str) -> list[str]:
 
 
 def may_run_twice(scenario: Scenario, name: str) -> bool:
-    """Whether a second run of a site may be needed to value its first filling at its tariff.
+    """Whether a site may need a second run to value its initial charge at its tariff.
 
-    It must be one that the direct engine runs alone as it ran, without the user's own code.
+    This requires that the direct engine can repeat the site's run alone, without the user's code.
     """
     site = scenario.sites[name]
     stores, followers = dict(site.stores()), price_followers(site)

@@ -7,7 +7,7 @@ from mosaik_pumpstore.economics.costs import DATED
 
 FORMAT = 2
 
-# Format 1 saved these defaults as if they had been given. Now they follow the cost basis.
+# Format 1 saved these defaults as if they had been given. In format 2 they follow the cost basis.
 _FILLED_COSTS = {"reservoir_eur_per_m3": 40.0, "penstock_eur_per_m": 50.0, "other_eur": 5000.0}
 _FILLED_BATTERY = {"life_years": 15.0}
 _MARKS_OF_SAVING = {"upkeep_eur_per_kw", "degradation", "items", "only_items"}
@@ -47,7 +47,7 @@ def _stores(store: Any) -> Any:
     costs = store.get("costs") if isinstance(store, Mapping) else None
     if not (isinstance(costs, Mapping) and costs.keys() >= _MARKS_OF_SAVING):
         return store
-    # Without one of the marks, a price that is set afterwards is not taken for a filled one.
+    # Remove one of the marks too, so that a price set later is not mistaken for a saved default.
     costs = _without(costs, _FILLED_COSTS | {"only_items": False})
     return _without(store, _FILLED_BATTERY) | {"costs": costs}
 

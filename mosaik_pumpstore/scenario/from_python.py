@@ -57,7 +57,7 @@ def staying_files(scenario: ScenarioLike, overrides: Mapping[str, Any], out: Pat
 
 
 def real_if_saved(name: str | os.PathLike[str]) -> str | os.PathLike[str]:
-    """A saved scenario's paths count from its folder's real place, whichever link leads there."""
+    """Resolve symlinks to a saved scenario, whose paths are relative to its real folder."""
     path = scenario_path(name)
     is_saved = any(os.path.lexists(path.with_name(mark)) for mark in ("run.json", "study.json"))
     real = os.path.realpath(path.parent)
@@ -66,7 +66,7 @@ def real_if_saved(name: str | os.PathLike[str]) -> str | os.PathLike[str]:
 
 
 def _with_files(value: Any, save: SaveInput, key: str = "") -> Any:
-    """Return a copy in which a file stands for each pandas object, as mosaik needs plain values."""
+    """Return a copy with each pandas object replaced by a file, as mosaik needs plain values."""
     if isinstance(value, Mapping):
         return {name: _with_files(inner, save, str(name)) for name, inner in value.items()}
     if isinstance(value, list):

@@ -25,7 +25,7 @@ def unlinked(values: Mapping[str, T]) -> dict[str, T]:
 
 
 def sites_named(names: Iterable[str]) -> list[str]:
-    """Return the sites under which these keys stand."""
+    """Return the sites that these keys belong to."""
     paths = [split_key(key) for name in names for key in linked_keys(name)]
     return list(dict.fromkeys(path[1] for path in paths if path[0] == "sites" and path[1:]))
 

@@ -21,7 +21,7 @@ from mosaik_pumpstore.scenario.toml_text import loads, read_toml
 from mosaik_pumpstore.spec import FILE_KEYS, parse
 
 Completion: TypeAlias = Callable[[dict[str, Any]], dict[str, Any]]
-"""Adds to a scenario's values, before they are validated, what a study lets its user leave out."""
+"""Fills in, before validation, the scenario's values that a study lets its user omit."""
 
 
 def scenario_path(name: str | os.PathLike[str]) -> Path:
@@ -43,7 +43,7 @@ def load_scenario(
     overrides: Mapping[str, Any] | None = None,
     complete: Completion = dict,
 ) -> Scenario:
-    """Read and validate a scenario. Paths in `overrides` count from the working folder."""
+    """Read and validate a scenario. Paths in `overrides` are relative to the working folder."""
     path = scenario_path(name)
     values = overridden(without_filled_prices(read_toml(path)), overrides or {})
     return parse(Scenario, complete(values), str(name), path.absolute().parent)
@@ -62,7 +62,7 @@ def scenario_toml(scenario: Scenario, respell: Callable[[Any], dict[str, Any]] =
 
 
 def parse_value(text: str) -> Any:
-    """Read a value as TOML does; what is no TOML value is text, and `none` removes a key."""
+    """Read a value as TOML, or else as plain text. `none` removes a key."""
     if text.strip() == "none":
         return None
     try:
@@ -108,17 +108,16 @@ def _place(table: Any, part: str, dotted: str) -> Any:
     if isinstance(table, dict):
         return part
     if not isinstance(table, list):
-        raise InputError(f"{dotted}: what stands before {part!r} is a value, not a table")
+        raise InputError(f"{dotted}: the key before {part!r} is a value, not a table")
     if not (part.isdecimal() and len(part) < 10 and int(part) < len(table)):
         raise InputError(
-            f"{dotted}: what stands before {part!r} is a list; "
-            f"give a place in it, from 0 to {len(table) - 1}"
+            f"{dotted}: the key before {part!r} is a list; give an index from 0 to {len(table) - 1}"
         )
     return int(part)
 
 
 def _from_working_folder(key: str, value: Any) -> Any:
-    """Anchor a path that exists from here; any other stays relative to the scenario file."""
+    """Make a path absolute if it exists in the working folder, else leave it as given."""
     if isinstance(value, Mapping):
         return {name: _from_working_folder(name, inner) for name, inner in value.items()}
     if isinstance(value, list):

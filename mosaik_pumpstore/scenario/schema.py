@@ -34,16 +34,16 @@ MOST_SITES = 10_000
 
 
 class TimeSpec(Spec):
-    """The span and the step of the run."""
+    """The period and the step of the run."""
 
     start: Moment
-    """First moment, such as "2016-01-01" or "2016-01-01 06:00"."""
+    """Start of the run, such as "2016-01-01" or "2016-01-01 06:00"."""
     end: Moment
-    """The moment at which the run ends; it is not included."""
+    """End of the run, exclusive."""
     step: Duration = "15min"
-    """Length of a step, in whole seconds up to a day, such as "60s", "15min" or "1h"."""
+    """Step length, in whole seconds up to a day, such as "60s", "15min" or "1h"."""
     timezone: Zone = "UTC"
-    """Zone of `start`, `end`, tariffs' clock times, and files that do not state one."""
+    """Time zone of `start`, `end`, tariff periods, and files that state none."""
     events: bool = False
     """Step the stores only when an input changes and at their own events, to the second."""
 
@@ -77,18 +77,18 @@ class TimeSpec(Spec):
         return self
 
     def check_steps(self) -> None:
-        """Refuse what cannot be stepped. The log of a hand-built world need not pass this."""
+        """Reject a step that does not fit the run. A hand-built world's log is exempt."""
         if self.step_s % 1 or self.step_s > DAY_S:
             raise InputError(f"time.step: {self.step} should be whole seconds, from 1s to 1d")
         if self.steps > MOST_STEPS:
             raise InputError(
-                f"time: {self.steps:,} steps are more than the limit of {MOST_STEPS:,}; "
-                "take a longer step or a shorter run"
+                f"time: {self.steps:,} steps are more than the limit of {MOST_STEPS:,}; use a "
+                "longer step or a shorter run"
             )
         if rest_s := (self.end_s - self.start_s) % self.step_s:
             raise InputError(
-                f"time: the run is no whole number of steps of {self.step} ({rest_s:g} s are left "
-                "over; a clock change counts); move the end or take another step"
+                f"time: the run is not a whole number of steps of {self.step} ({rest_s:g} s are "
+                "left over, counting any clock change); move the end or use another step"
             )
 
 
@@ -102,7 +102,7 @@ class _SiteWithBus(BaseSiteSpec):
     bus: Annotated[int | str, BeforeValidator(_bus)] | None = None
     """Name or index of the site's bus. Required with a grid, unless the site is an island."""
     terrain: TerrainSpec | None = None
-    """The hill and its water, for `pumpstore assess`."""
+    """Terrain and water, for `pumpstore assess`."""
 
 
 def _store_key(kind: StoreKind) -> tuple[object, object]:
@@ -119,16 +119,16 @@ else:
 
 
 def buffer_rank(rank: int, count: int) -> int:
-    """Return which of a site's stores is another's buffer: the next, or else the one before."""
+    """Return the rank of a store's buffer: the next store, or else the previous one."""
     return rank + 1 if rank + 1 < count else rank - 1
 
 
 class SiteSpec(_SiteWithStores):
-    """All that stands behind one meter."""
+    """All devices behind one meter."""
 
     priority: str | list[str] = "pumpstore"
-    """The store that acts first, or a list of stores in their order. Each sees what those before
-    it leave. Stores that are not named follow, plants before batteries."""
+    """The store that acts first, or a list of stores in order. Each sees the residual load after
+    the earlier ones. Unlisted stores follow, plants before batteries."""
 
     @model_validator(mode="after")
     def _priority_names_stores(self) -> Self:
@@ -206,7 +206,7 @@ def _known_format(number: int) -> int:
 
 
 class Scenario(Spec):
-    """A study: its time, its sites, their feeder and the terms of the appraisal."""
+    """A study: its period, its sites, their feeder and the terms of the appraisal."""
 
     format: Annotated[int, AfterValidator(_known_format)] = FORMAT
     """Version of the file's format. With 1, `economics.cost_basis` is "2020" unless it is given."""
@@ -215,7 +215,7 @@ class Scenario(Spec):
     description: str | None = None
     """A line on what the scenario shows."""
     time: TimeSpec
-    """The span and the step."""
+    """The period and the step."""
     grid: GridSpec | None = None
     """The feeder; without one, sites are only metered."""
     sites: dict[Annotated[str, Field(min_length=1)], SiteSpec] = Field(max_length=MOST_SITES)
@@ -227,11 +227,13 @@ class Scenario(Spec):
     remedies: RemediesSpec | None = None
     """Prices and settings for `pumpstore remedies`."""
     yardsticks: bool | None = None
-    """Compare each store's saving with perfect foresight, and grid relief with self-consumption.
-    If absent, perfect foresight is left out where stores times steps exceed 150,000."""
+    """Compare each store's saving with the perfect-foresight baseline, and grid relief with
+    self-consumption. If absent, perfect foresight is skipped where stores times steps exceed
+    150,000."""
     log: Literal["full", "lean"] | None = None
-    """A lean log keeps the steps only of the sites' and stores' powers, levels and starts, of
-    prices that vary and of the feeder. The summary is the same. If absent, the log is full."""
+    """A lean log keeps time series only of the sites' and stores' powers, states of charge and
+    starts, of varying prices and of the feeder. The summary is the same. If absent, the log is
+    full."""
 
     @model_validator(mode="before")
     @classmethod

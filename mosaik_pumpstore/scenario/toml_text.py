@@ -1,4 +1,4 @@
-"""Reading TOML as people write it, and saying how to mend what is not TOML."""
+"""Reading TOML as people write it, and saying how to fix invalid TOML."""
 
 import codecs
 import re
@@ -67,7 +67,7 @@ def _toml_hint(text: str, error: Exception) -> str:
 
 
 def loads(text: str) -> dict[str, Any]:
-    """Read TOML. A number too long for Python is cut, so that validation refuses it by its key."""
+    """Read TOML. A number too long for Python is cut, so that validation names its key."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:

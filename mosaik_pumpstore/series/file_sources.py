@@ -45,7 +45,7 @@ def open_file(kind: Kind, spec: AnySpec, path: str, zone: str | None) -> Source:
 
 
 def _table(spec: AnySpec, path: str, digest: str) -> Table:
-    """Return the table unfolded, unless `column` names one of the columns across its page."""
+    """Return the table, unfolded from a wide layout unless `column` names one of its columns."""
     load = partial(cache.load_table, path, digest, spec.sheet, spec.encoding)
     if spec.start or not spec.column:
         return load(unfold=not spec.start)
@@ -59,7 +59,7 @@ def _table(spec: AnySpec, path: str, digest: str) -> Table:
 def _read(
     kind: Kind, spec: AnySpec, table: Table, zone: str | None
 ) -> tuple[Reading, float | None]:
-    """Return the reading, and the peak power in kWp that it stands for if that is known."""
+    """Return the reading, and the peak power in kWp that it refers to, if known."""
     sized = isinstance(spec, PowerOptions) and spec.annual_kwh is not None
     if spec.select:
         table = stacks.selected(table, spec.select)
@@ -70,7 +70,9 @@ def _read(
             return solar.pv_per_kwp(table, index, spec, zone), 1.0
         return solar.read_weather(table, index, spec, zone), None
     if kind == "wind" and not (spec.column or spec.unit) and solar.is_only_weather(table):
-        raise InputError(f"{table.path}: holds wind in m/s, not power; add power_curve or rated_kw")
+        raise InputError(
+            f"{table.path}: contains wind speed in m/s, not power; add power_curve or rated_kw"
+        )
     quantities = {"price": ("price",), "flow": WATER, "any": (*POWER, "price", "speed")}
     if kind == "any" and (spec.column or spec.unit or _holds_only_water(table)):
         quantities["any"] += WATER
@@ -79,8 +81,8 @@ def _read(
         keys = ("tilt_deg", "azimuth_deg", "losses", "latitude_deg", "longitude_deg")
         if idle := [key for key in keys if getattr(spec, key) is not None]:
             raise InputError(
-                f"{table.path}: holds power, so {', '.join(idle)} cannot change it; "
-                "leave that out, or give a file of weather"
+                f"{table.path}: contains power, so {', '.join(idle)} cannot change it; leave that "
+                "out, or give a weather file"
             )
     return reading, 1.0 if reading.unit and reading.unit.per_kwp else solar.stated_kwp(table)
 
@@ -93,7 +95,7 @@ def _holds_only_water(table: Table) -> bool:
 def _build(
     kind: Kind, spec: AnySpec, path: str, digest: str, zone: str | None
 ) -> tuple[Source, list[str]]:
-    """Size a shape, with no work for each value: thousands of sites may share a few files."""
+    """Scale a cached shape without copying its values: thousands of sites may share a few files."""
     annual_kwh = spec.annual_kwh if isinstance(spec, PowerOptions) else None
     sign = np.sign(spec.scale)
     shape = _shapes.get(

@@ -10,7 +10,7 @@ from mosaik_pumpstore.series.limits import MAX_ROWS
 
 
 def save_frame(data: pd.Series | pd.DataFrame, path: str | PathLike[str]) -> None:
-    """Write a Series or DataFrame so that it reads back with its stamps, zone and names.
+    """Write a Series or DataFrame so that it reads back with its timestamps, zone and names.
 
     A unit is taken from a name such as "load [kW]". An index that only counts rows is left out.
     """
@@ -37,7 +37,7 @@ def save_frame(data: pd.Series | pd.DataFrame, path: str | PathLike[str]) -> Non
                 name += " (index)"
             frame.insert(0, name, index.get_level_values(level))
     for name in frame.columns:
-        # Stamps with several offsets have no common type; as text each keeps its own.
+        # Timestamps with several offsets have no common type; as text each keeps its own.
         if pd.api.types.infer_dtype(frame[name]) == "datetime":
             frame[name] = frame[name].astype(str)
     frame.attrs = {}

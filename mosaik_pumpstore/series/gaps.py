@@ -1,4 +1,4 @@
-"""Values that a file lacks: between uneven stamps, by night, and in gaps."""
+"""Missing values: between uneven timestamps, at night, and in gaps."""
 
 import numpy as np
 
@@ -14,14 +14,14 @@ _NIGHTS_COMPARED = 7
 
 
 def held_for_an_hour(steps: Steps) -> Steps:
-    """Make a gap of the rest where a value other than zero lasts longer: the logger was off."""
+    """Hold a non-zero value for at most an hour, and leave a gap after it: the logger was off."""
     long = np.flatnonzero((np.diff(steps.edges_s) > HOUR_S) & (steps.values != 0))
     edges_s = np.insert(steps.edges_s, long + 1, steps.edges_s[long] + HOUR_S)
     return Steps(edges_s, np.insert(steps.values, long + 1, np.nan))
 
 
 def in_even_steps(path: str, steps: Steps, is_counter: bool, remarks: Remarks) -> Steps:
-    """Return the means of uneven intervals over whole minutes or more. They keep the energy."""
+    """Resample uneven intervals to even steps of a minute or more, conserving the energy."""
     step_s = next((s for s in (HOUR_S, 900.0) if not (steps.edges_s[1:-1] % s).any()), 60.0)
     first, last = np.ceil(steps.edges_s[0] / step_s), np.floor(steps.edges_s[-1] / step_s)
     limits.check_shape(path, int(last - first))
@@ -30,15 +30,15 @@ def in_even_steps(path: str, steps: Steps, is_counter: bool, remarks: Remarks) -
     longest_h = np.diff(steps.edges_s).max(where=np.isfinite(steps.values), initial=0) / HOUR_S
     how = "a counter rises evenly" if is_counter else "each value holds"
     (remarks.doubt if longest_h > 24 else remarks.note)(
-        f"the stamps are uneven: {how} until the next one, for {longest_h:.3g} h at most, and the "
-        f"means over {step_text(step_s)} are used"
+        f"the timestamps are uneven: {how} until the next one, for {longest_h:.3g} h at most, and "
+        f"the means over {step_text(step_s)} are used"
     )
     edges_s = np.arange(first, last + 1) * step_s
     return Steps(edges_s, steps.means(edges_s))
 
 
 def dark_until_midnight(steps: Steps, zone: str, remarks: Remarks) -> Steps:
-    """Extend PV to whole days of `zone`, if the hours that it lacks are dark all that week."""
+    """Pad PV with zeros to whole days of `zone`, if the missing hours are dark all that week."""
     start_s, end_s = steps.edges_s[[0, -1]]
     if end_s - start_s < (_NIGHTS_COMPARED + 1) * DAY_S:
         return steps
@@ -58,7 +58,7 @@ def dark_until_midnight(steps: Steps, zone: str, remarks: Remarks) -> Steps:
                 edges_s, values = np.r_[edges_s, high_s], np.r_[values, 0.0]
             remarks.note(
                 f"the file lacks the night from {utc_text(low_s)} to {utc_text(high_s)}, which "
-                "yields nothing"
+                "counts as zero"
             )
     return Steps(edges_s, values)
 
@@ -71,7 +71,7 @@ def at_rest_by_night(
     asleep = np.isnan(steps.values) & has_row & ((hours < 11) | (hours >= 14))
     if not asleep.any():
         return steps
-    remarks.note(f"{asleep.sum()} rows have no value while the inverter is off; they yield nothing")
+    remarks.note(f"{asleep.sum()} rows have no value while the inverter is off; they count as zero")
     resting = steps.filled("hold" if counter else "zero").values
     return Steps(steps.edges_s, np.where(asleep, resting, steps.values))
 

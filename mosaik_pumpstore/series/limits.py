@@ -18,7 +18,7 @@ def blocks(rows: int) -> list[slice]:
 
 
 def check_bytes(path: str, size: int, limit: int | None = None) -> None:
-    """Refuse a file that is too large, packed or unpacked."""
+    """Reject a file that is too large, packed or unpacked."""
     limit = limit or MAX_BYTES
     if size > limit:
         raise InputError(
@@ -28,7 +28,7 @@ def check_bytes(path: str, size: int, limit: int | None = None) -> None:
 
 
 def check_shape(path: str, rows: int, columns: int = 1) -> None:
-    """Refuse a table that is too long or too wide."""
+    """Reject a table that is too long or too wide."""
     for count, limit, what in (
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),

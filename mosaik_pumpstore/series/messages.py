@@ -1,4 +1,4 @@
-"""Pieces of messages, and what a reading has to tell its user."""
+"""Pieces of messages, and the notes that reading a file produces for the user."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ _MOST_LISTED = 40
 
 @dataclass
 class Remarks:
-    """What was decided on the way. Doubts are notes that are also raised as warnings."""
+    """Decisions made while reading a file. Doubts are notes that are also raised as warnings."""
 
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -51,7 +51,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 def simple(name: str) -> str:
-    """Return a name as it is compared: without case, extra blanks or a second way to spell ä."""
+    """Normalise a name for comparison: letter case, extra blanks and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 

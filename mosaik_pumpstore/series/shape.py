@@ -1,4 +1,4 @@
-"""A reading made ready for a run, once for all the sizes that it is scaled to."""
+"""A reading prepared for a run once, and shared by all sizes that it is scaled to."""
 
 from functools import cached_property, partial
 from typing import Literal
@@ -26,7 +26,8 @@ _UNITS |= {"flow": "m3/h", "volume": "m3/h"}
 class Shape:
     """`steps` have the sign of the spec's scale, and for a load or generator no negative value.
 
-    `file_kwp` is the peak power that they stand for. Of their figures, `sizes` grow with the scale.
+    `file_kwp` is the peak power that they refer to. `sizes` holds the figures that grow with the
+    scale.
     """
 
     def __init__(
@@ -81,8 +82,8 @@ class Shape:
             return Source(*steps, described)
         if (lasted_s := steps.edges_s[-1] - steps.edges_s[0]) < years.SHORTEST_S:
             raise InputError(
-                f"{self._path}: covers {lasted_s / DAY_S:.3g} days, but laying it onto other years "
-                "(map_year, or a typical year) needs a whole year"
+                f"{self._path}: covers {lasted_s / DAY_S:.3g} days, but mapping it onto other "
+                "years (map_year, or a typical year) needs a whole year"
             )
         if missing := [gap for gap in self._gaps if not years.is_leap_day(gap)]:
             raise gap_error(self._path, missing[0], len(missing))
@@ -97,7 +98,7 @@ class Shape:
         return years.years_lasted(self.steps.edges_s[0], self.steps.edges_s[-1], self._zone)
 
     def check_negatives(self, factor: float, spec: PowerOptions, remarks: Remarks) -> None:
-        """Say what became of negative values, which count `factor` times, or refuse them."""
+        """Note that negative values were set to zero, or reject them. `factor` scales their sum."""
         if not len(self._negative):
             return
         found = f"{len(self._negative)} negative values ({factor * self._dropped_kwh:.4g} kWh)"
@@ -106,7 +107,7 @@ class Shape:
             raise InputError(
                 f"{self._path}: {found}, the first at {first}, but loads and generators are never "
                 'negative; set negative = "zero" to keep only the positive part, or scale = -1 if '
-                "the file counts the other way round"
+                "the file has the opposite sign"
             )
         remarks.note(f"{found} are set to zero")
 

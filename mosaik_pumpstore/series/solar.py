@@ -121,8 +121,8 @@ def pv_per_kwp(table: Table, index: int, spec: PVSpec, zone: str | None) -> Read
     edges_s, given = light.steps
     if not 50 < np.nanmax(given) <= _BRIGHTEST_W_M2 and np.ptp(edges_s) > 72 * HOUR_S:
         raise InputError(
-            f"{table.path}: the irradiance peaks at {np.nanmax(given):g} W/m2, which no sky "
-            f"gives; check {option('unit')} and numbers that mark a missing value"
+            f"{table.path}: the irradiance peaks at {np.nanmax(given):g} W/m2, which is "
+            f"implausible; check {option('unit')} and numbers that mark a missing value"
         )
     if np.diff(edges_s).max() > HOUR_S:
         raise InputError(f"{table.path}: PV from weather needs steps of an hour or less")
@@ -136,7 +136,7 @@ def pv_per_kwp(table: Table, index: int, spec: PVSpec, zone: str | None) -> Read
         other = reading.steps
         if not np.array_equal(other.edges_s, edges_s):
             raise InputError(
-                f"{table.path}: the column {table.label(found[kind])} covers another span than "
+                f"{table.path}: the column {table.label(found[kind])} covers another period than "
                 f"{table.label(index)}; fill or remove it"
             )
         return other.values
@@ -147,7 +147,7 @@ def pv_per_kwp(table: Table, index: int, spec: PVSpec, zone: str | None) -> Read
                 f"{table.path}: the irradiance is already that on a tilted plane; leave out "
                 "tilt_deg and azimuth_deg, or use horizontal irradiance such as a typical year"
             )
-        remarks.note("reflection at the glass, a few per cent, is not taken off")
+        remarks.note("reflection at the glass, a few per cent, is not deducted")
         parts = ("plane_sky", "plane_ground") if index == found.get("plane_beam") else ()
         plane = given + sum(also(kind, _LIGHT) for kind in parts if kind in found)
     else:
@@ -205,7 +205,9 @@ def _on_plane(
     if not split:
         parts = pvlib.irradiance.erbs(ghi, zenith, times.dayofyear.to_numpy())
         split = [parts["dni"], parts["dhi"]]
-        remarks.note("direct and diffuse light are estimated from the global irradiance (Erbs)")
+        remarks.note(
+            "direct and diffuse irradiance are estimated from the global irradiance (Erbs)"
+        )
     dni, dhi = (np.maximum(part, 0) for part in split)
     plane = pvlib.irradiance.get_total_irradiance(
         tilt, azimuth, zenith, bearing, np.where(zenith < 88, dni, 0 * dni), ghi, dhi,
@@ -219,7 +221,7 @@ def _on_plane(
 
 
 def _check_solar_time(table: Table, light: Reading, ghi: Floats, solar_time_h: Floats) -> None:
-    """Refuse weather whose daylight is not centred on solar noon: its zone or place is wrong."""
+    """Reject weather whose daylight is not centred on solar noon: its zone or place is wrong."""
     if np.ptp(light.steps.edges_s) < 28 * 24 * HOUR_S:
         return  # Too short for clouds to average out.
     angles = solar_time_h * np.pi / 12
@@ -227,7 +229,7 @@ def _check_solar_time(table: Table, light: Reading, ghi: Floats, solar_time_h: F
     if abs(late_h) > 0.75:
         raise InputError(
             f"{table.path}: read in {light.facts['timezone']}, the daylight comes "
-            f"{abs(late_h):.1f} h {'after' if late_h > 0 else 'before'} the sun; check "
+            f"{abs(late_h):.1f} h {'after' if late_h > 0 else 'before'} solar time; check "
             f"{option('timezone')}, {option('stamp')} and {option('longitude_deg')}"
         )
 

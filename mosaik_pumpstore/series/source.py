@@ -1,4 +1,4 @@
-"""A series as a run uses it: means over any intervals, and what was understood."""
+"""A time series as a run uses it: means over any intervals, and how it was read."""
 
 import copy
 from collections.abc import Callable
@@ -77,7 +77,7 @@ class Source:
             )
             remedy = "use a longer file"
             if self.end_s - self.start_s >= SHORTEST_S:
-                remedy = "set map_year = true to lay its year onto the run"
+                remedy = "set map_year = true to map its year onto the run"
             raise InputError(
                 f"{name}: the series {fault}; keep the run between {utc_text(self.start_s)} and "
                 f"{utc_text(self.end_s)}, or {remedy}"
@@ -92,7 +92,7 @@ class Source:
         return float(self._gaps[self._gaps[:, 1] > time_s, 0].min(initial=self.end_s))
 
     def changes(self, start_s: float, end_s: float) -> Steps:
-        """Return exactly a span, with an edge only where the value changes, and 0 for none."""
+        """Return a span, with an edge only where the value changes, and 0 for missing values."""
         edges_s, values = np.array([start_s, end_s]), np.zeros(1)
         if start_s < self.end_s and end_s > self.start_s:
             own_s, known = self._steps_for(start_s, end_s).cut(start_s, end_s)
@@ -103,7 +103,7 @@ class Source:
         return Steps(np.append(edges_s[starts], end_s), values[starts])
 
     def describe(self) -> dict[str, Any]:
-        """Return what was understood, as JSON values."""
+        """Return how the series was read, as JSON values."""
         return copy.deepcopy(self._description)
 
     def _steps_for(self, start_s: float, end_s: float) -> Steps:
@@ -130,7 +130,9 @@ class YearlySource(Source):
 
     def require(self, start_s: float, end_s: float) -> None:
         if start_s < self._bounds_s[0] or end_s > self._bounds_s[1]:
-            raise InputError(f"series are laid only onto the years {FIRST_YEAR} to {LAST_YEAR}")
+            raise InputError(
+                f"time series can be mapped only onto the years {FIRST_YEAR} to {LAST_YEAR}"
+            )
 
     def covered_until_s(self, time_s: float) -> float:
         return self._bounds_s[1]

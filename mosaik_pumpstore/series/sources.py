@@ -59,9 +59,9 @@ def open_flow(spec: SeriesSpec, timezone: str) -> Source:
     edges_s, flows_m3h = source.steps
     if len(negative := np.flatnonzero(flows_m3h < 0)):
         raise InputError(
-            f"{spec.file}: a flow is never negative, but this one is at "
-            f"{utc_text(edges_s[negative[0]])}; correct it, or set scale = -1 if the file counts "
-            "the other way round"
+            f"{spec.file}: a flow is never negative, but this one is negative at "
+            f"{utc_text(edges_s[negative[0]])}; correct it, or set scale = -1 if the file has the "
+            "opposite sign"
         )
     return source
 

@@ -15,7 +15,7 @@ _ZONE = TypeAdapter(Zone)
 
 
 def no_bare_file(expected: str) -> BeforeValidator:
-    """For a key that takes a number or a series: answer a file's name with what is expected."""
+    """For a key that takes a number or a table: reject a bare file name with a hint."""
 
     def check(value: object) -> object:
         if isinstance(value, str) and value.rpartition(".")[2].isalpha():
@@ -52,54 +52,54 @@ Profile = Literal[
 
 
 class FileOptions(Spec):
-    """How a file is read. Each is needed only where the file does not settle it."""
+    """How a file is read. Each key is needed only where the file is ambiguous."""
 
     column: Label | None = None
-    """The column of values: its name, a unique part of its name, or its number counted from 1.
-    "L1 + L2" adds columns up."""
+    """The value column: its name, a unique part of the name, or its number from 1. "L1 + L2" sums
+    columns."""
     unit: Annotated[str, AfterValidator(checked_unit)] | None = None
     """Unit of the values: W, kW, MW; Wh, kWh, MWh per interval; one of these per kWp, as in
     kW/kWp; EUR/MWh, EUR/kWh, ct/kWh; m3/s, m3/h, m3/d, l/s, l/min; m3 or litres per interval;
     m/s, km/h. It overrides the file's."""
     timezone: Annotated[str, AfterValidator(_zone_or_offset)] | None = None
-    """Zone of the file's clock, such as "Europe/Berlin", "UTC", or "UTC+1" for a clock that never
-    changes. Default: what the file or its source says, else the zone of the run."""
+    """Time zone of the file, such as "Europe/Berlin", "UTC", or "UTC+1" for a fixed offset.
+    Default: that of the file or its source, else that of the run."""
     stamp: Literal["start", "end"] | None = None
-    """Whether a stamp marks the start or the end of its interval. Default: what the file shows,
-    else the start."""
+    """Whether a timestamp marks the start or end of its interval. Default: detected, else the
+    start."""
     gaps: Literal["error", "interpolate", "hold", "zero"] = "error"
-    """What fills missing values: nothing, a straight line, the last value, or zero. With "hold",
-    the stamps may be uneven: each value holds until the next."""
+    """How to fill missing values: not at all, linearly, with the last value, or with zero. "hold"
+    allows uneven timestamps: each value holds until the next."""
     missing_value: Label | None = None
     """A word or a number that marks a missing value, besides the usual ones such as n/a."""
     map_year: bool = False
-    """Lay one year of the file onto every year of the run: loads and prices keep weekdays and
-    clock time, PV, wind and water keep dates and solar time. A typical year is always mapped."""
+    """Map one year of the file onto every year of the run. Loads and prices keep weekdays and clock
+    time; PV, wind and water keep dates and solar time. A typical year is always mapped."""
     scale: float = 1.0
-    """Factor on every value; -1 turns the sign."""
+    """Factor on every value; -1 flips the sign."""
     cumulative: bool | None = None
-    """The values are readings of an energy or water meter. Default: what the file shows."""
+    """The values are cumulative energy or water meter readings. Default: detected."""
     start: Moment | None = None
-    """Start of the first interval of a file without stamps."""
+    """Start of the first interval of a file without timestamps."""
     step: Duration | None = None
-    """Length of an interval of a file without stamps, such as "15min"."""
+    """Interval length of a file without timestamps, such as "15min"."""
     time_column: Label | None = None
-    """The column of stamps, where the file has several that disagree."""
+    """The timestamp column, if the file has several that disagree."""
     select: Label | None = None
     """The label of the rows to keep, or a part of it, where a file stacks several series."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """Order of day, month and year, where the whole file leaves it open."""
+    """Order of day, month and year, if the file is ambiguous."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, where the whole file leaves it open, as in 2,177."""
+    """The decimal mark, if the file is ambiguous, as in 2,177."""
     sheet: Label | None = None
-    """The sheet of a workbook in which several hold data."""
+    """The workbook's sheet, if several contain data."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     """Encoding of a text file that is neither Unicode nor Windows-1252."""
 
     @model_validator(mode="after")
     def _start_and_step(self) -> Self:
         if (self.start is None) != (self.step is None):
-            raise ValueError("start and step go together: a file without stamps needs both")
+            raise ValueError("start and step go together: a file without timestamps needs both")
         return self
 
 
@@ -114,10 +114,10 @@ class PowerOptions(FileOptions):
     """What loads and generators share."""
 
     annual_kwh: float | None = Field(None, gt=0)
-    """Scale the series so that a year of it has this energy."""
+    """Scale the time series to this annual energy."""
     negative: Literal["zero"] | None = None
-    """With "zero", all negative readings become zero. Without it only traces do (up to 1 % of the
-    energy, such as an inverter's draw at night), and more is an error."""
+    """"zero" sets all negative readings to zero. If absent, this is done for up to 1 % of the
+    energy, such as an inverter's standby draw, and more is an error."""
 
 
 class LoadSpec(PowerOptions):
@@ -129,11 +129,11 @@ class LoadSpec(PowerOptions):
     """A BDEW standard load profile, with annual_kwh: h0 households, g0 to g6 trade, l0 farms,
     l1 dairy farms, l2 other farms, or h25, g25, l25 from the 2025 revision."""
     constant_kw: float | None = Field(None, ge=0)
-    """A power that never changes."""
+    """A constant power."""
     cos_phi: float = Field(1.0, gt=0, le=1)
     """Power factor, inductive. The default, no reactive power, is assumed."""
     phase: Phase | None = None
-    """The one phase that it is connected to, for `grid.phases = 3`. If absent, all three."""
+    """Phase of a single-phase device, for `grid.phases = 3`. If absent, all three."""
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -160,19 +160,19 @@ class GeneratorSpec(InverterSpec, PowerOptions):
     """What PV arrays and wind turbines share."""
 
     nominal_kw: float | None = Field(None, gt=0)
-    """The power to which Q(U) and cos φ(P) refer, before `scale`. If absent, `kwp` or the
-    turbine's rating; else assumed: the series' highest value."""
+    """Nominal power for Q(U) and cos φ(P), before `scale`. If absent, `kwp` or the turbine's
+    rating; else the series' maximum is assumed."""
     phase: Phase | None = None
-    """The one phase that it is connected to, for `grid.phases = 3`. If absent, all three."""
+    """Phase of a single-phase device, for `grid.phases = 3`. If absent, all three."""
 
 
 class PVSpec(GeneratorSpec):
-    """A PV array: its power from a file, or computed from a file of weather."""
+    """A PV array: its power from a file, or computed from a weather file."""
 
     file: FileName
     """A file of power, or of weather with irradiance (PVGIS, EPW, or a table with GHI)."""
     kwp: float | None = Field(None, gt=0)
-    """Peak power, for weather, a series per kWp, or a file that states its own peak power."""
+    """Peak power, for a weather file, a series per kWp, or a file that states its peak power."""
     tilt_deg: float | None = Field(None, ge=0, le=90)
     """Tilt from the horizontal, for weather. Assumed if absent: 30."""
     azimuth_deg: float | None = Field(None, ge=0, le=360)
@@ -221,7 +221,7 @@ class WindSpec(GeneratorSpec):
             if len(curve) < 2 or any(b[0] <= a[0] for a, b in pairwise(curve)):
                 raise ValueError("power_curve needs two or more [m/s, kW] pairs, speeds rising")
             if min(min(pair) for pair in curve) < 0:
-                raise ValueError("power_curve must not hold negative numbers")
+                raise ValueError("power_curve must not contain negative numbers")
         if self.measured_height_m and not self.hub_height_m:
             raise ValueError("measured_height_m needs hub_height_m")
         return self

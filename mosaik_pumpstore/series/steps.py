@@ -1,4 +1,4 @@
-"""A value that is constant over each of a row of intervals: means, slices and gaps."""
+"""A step function over time: means, slices and gaps."""
 
 from typing import NamedTuple
 

@@ -45,7 +45,7 @@ def _plain(text: str) -> str:
 
 
 def multiple_in(text: str, is_name: bool = True) -> str | None:
-    """Return the words that make a multiple of a unit. Bare numbers count only in a name."""
+    """Return the words that state a multiple of a unit. Bare numbers count only in a name."""
     found = re.search(_FACTOR_IN_NAME if is_name else _FACTOR, _plain(text))
     return found[0].strip() if found else None
 
@@ -56,7 +56,7 @@ def is_specific(name: str) -> bool:
 
 
 def stated_span(name: str) -> tuple[str, float] | None:
-    """Return the words by which a name gives the time that an amount is for, and its seconds."""
+    """Return the words in a name that state an amount's interval, and its length in seconds."""
     text = _plain(name)
     for words, span_s in _SPANS_S.items():
         lead = rf"{_PER}|(?:(?<=m3)|(?<=wh)|(?<=[\])])) ?[\[(]?1?/ ?"

@@ -150,7 +150,7 @@ def unit_in(name: str) -> Unit | None:
 
 
 def multiplied(unit: Unit, times: str) -> Unit:
-    """Return a multiple of a unit, which is asked about rather than converted."""
+    """Return a multiple of a unit. It is not converted: the user is asked to set the unit."""
     return Unit(f"{unit.name} with a multiple ({times})", "other", 1.0)
 
 

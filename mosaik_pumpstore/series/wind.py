@@ -25,8 +25,8 @@ def wind_power(speed: Reading, spec: WindSpec) -> Reading:
     if np.nanmin(speed_ms) < 0 or np.nanmax(speed_ms) > _FASTEST_MS:
         raise InputError(
             f"{spec.file}: wind speeds from {np.nanmin(speed_ms):g} to {np.nanmax(speed_ms):g} "
-            f"m/s, outside 0 to {_FASTEST_MS:g}; check column and unit, and empty the cells "
-            "that mark a missing value with a number"
+            f"m/s, outside 0 to {_FASTEST_MS:g}; check column and unit, and clear the cells that "
+            "mark a missing value with a number"
         )
     remarks = []
     named = re.search(r"(\d+) ?m(?![a-z/])", speed.facts["column"].lower())
@@ -38,8 +38,8 @@ def wind_power(speed: Reading, spec: WindSpec) -> Reading:
             )
         speed_ms = speed_ms * (spec.hub_height_m / height_m) ** spec.shear_exponent
         remarks.append(
-            f"wind speed is taken from {height_m:g} m to {spec.hub_height_m:g} m "
-            f"with the exponent {spec.shear_exponent:.3g}"
+            f"wind speed is extrapolated from {height_m:g} m to {spec.hub_height_m:g} m with the "
+            f"exponent {spec.shear_exponent:.3g}"
         )
     else:
         remarks.append("hub_height_m is not given, so the file's speed is the speed at the hub")
@@ -52,5 +52,7 @@ def wind_power(speed: Reading, spec: WindSpec) -> Reading:
     power = speed.with_values(power_kw)
     power.remarks.notes += remarks
     if spec.power_curve and (beyond := int((speed_ms > speeds_ms[-1]).sum())):
-        power.remarks.note(f"{beyond} speeds lie above the end of the power curve and give nothing")
+        power.remarks.note(
+            f"{beyond} wind speeds are above the end of the power curve and give no power"
+        )
     return power

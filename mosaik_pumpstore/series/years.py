@@ -1,4 +1,4 @@
-"""Laying a series onto other years, and how many years a series lasts."""
+"""Mapping a time series onto other years, and how many years it lasts."""
 
 import calendar
 from datetime import UTC, datetime
@@ -48,7 +48,7 @@ def _days_back(days: np.ndarray, years: int) -> np.ndarray:
 
 def mapping_note(keep_weekdays: bool) -> str:
     kept = "weekdays and clock time" if keep_weekdays else "dates and solar time"
-    return f"the series is laid onto the years of the run, keeping {kept}"
+    return f"the series is mapped onto the years of the run, keeping {kept}"
 
 
 def mapped_year(steps: Steps, year: int, zone: str, keep_weekdays: bool) -> Steps:
@@ -91,7 +91,7 @@ def _covers_half(steps: Steps, year: int) -> bool:
 
 
 def _shifted(steps: Steps, cells_s: Floats, shifts_s: Floats) -> Steps:
-    """Fill each quarter hour from `cells_s` with what `steps` holds its shift earlier."""
+    """Fill each quarter hour of `cells_s` with the values of `steps` from `shifts_s` earlier."""
     firsts = np.flatnonzero(np.diff(shifts_s, prepend=np.inf))
     bounds_s = np.append(cells_s[firsts], cells_s[-1] + _CELL_S)
     parts = []

@@ -28,7 +28,7 @@ _MOST_NOTES = 20
 def build_meta(
     models: Sequence[Model], hybrid: bool, non_trigger: Collection[str] = (), events: bool = True
 ) -> dict[str, Any]:
-    """Return META. In a hybrid simulator every input but `non_trigger` starts a step."""
+    """Return META. In a hybrid simulator, every input except `non_trigger` triggers a step."""
     described: dict[str, Any] = {}
     for model in models:
         event_names = model.names("event") if hybrid and events else []
@@ -47,7 +47,7 @@ def build_meta(
 
 
 def unwrapped(record: Any) -> Any:
-    """Return a `record` without the list that shields it from an old mosaik."""
+    """Return a `record` without the list that wraps it for mosaik 3.2."""
     return record[0] if isinstance(record, list) and len(record) == 1 else record
 
 
@@ -69,23 +69,23 @@ class Timing(Spec):
     """The parameters of `world.start`."""
 
     step_size: Annotated[int | str | None, BeforeValidator(_step_size)] = "15min"
-    """Ticks of mosaik's `time_resolution` between steps, or a duration such as "15min".
-    With None the simulator steps only when something changes."""
+    """Step length in mosaik ticks, or a duration such as "15min". With None, it steps only when
+    something changes."""
     start: Moment | None = None
-    """The date and time of tick 0, such as "2016-01-01". Needed wherever the calendar matters."""
+    """Date and time of tick 0, such as "2016-01-01". Required wherever the calendar matters."""
     timezone: Zone = "UTC"
-    """Zone of `start`, of tariffs' clock times, and of files that do not state one."""
+    """Time zone of `start`, of tariff periods, and of files that state none."""
 
 
 class Following(Timing):
     """The parameters of a simulator that steps whenever an input arrives."""
 
     step_size: Annotated[int | str | None, BeforeValidator(_step_size)] = None
-    """It steps whenever an input arrives; with a step size, in ticks or as a duration such as
-    "15min", at least that often."""
+    """Maximum time between steps, in ticks or as a duration such as "15min". Every arriving input
+    also triggers a step."""
     follow_inputs: bool = True
-    """With False it steps only every `step_size`. That is faster, and gives the same results if
-    no input changes in between."""
+    """If False, it steps only every `step_size`. This is faster, and the results are equal if no
+    input changes in between."""
 
     @model_validator(mode="after")
     def _steps_at_all(self) -> Self:
@@ -100,9 +100,9 @@ class Simulator(mosaik_api_v3.Simulator):
     MODELS: ClassVar[Sequence[Model]]
     SETTINGS: ClassVar[type[Timing]] = Timing
     HAS_OTHER_READERS: ClassVar[bool] = True
-    """False in a scenario's own run, where nobody asks for the energy counters or for `soc_end`."""
+    """False in a scenario's own run, where nothing reads the energy counters or `soc_end`."""
     mosaik: Any = None
-    """A world sets it. A program may also call a simulator's methods without one."""
+    """Set by the mosaik world. None if a program calls the simulator's methods directly."""
 
     def __init__(self) -> None:
         super().__init__(build_meta(self.MODELS, hybrid=True))
@@ -112,16 +112,16 @@ class Simulator(mosaik_api_v3.Simulator):
         self._expected_tick: int | None = None
         self._expects_inputs = True
         self.notes: list[str] = []
-        """The warnings so far, which a `record` takes into the results."""
+        """The warnings so far. The `record` output carries them into the results."""
         self.doubts: list[str] = []
-        """Warnings that hold unless a later input settles them. They travel likewise."""
+        """Warnings that a later input may still withdraw. `record` carries them too."""
 
     def init(self, sid: str, time_resolution: float = 1.0, **params: Any) -> Any:
         self.sid = sid
         if not SMALLEST_POSITIVE <= time_resolution <= LARGEST:
             raise InputError(
-                f"starting {sid}: the world's time_resolution should be the seconds of a tick, "
-                f"from {SMALLEST_POSITIVE:g} to {LARGEST:g}, not {shown(time_resolution)}"
+                f"starting {sid}: the world's time_resolution should be the tick length in "
+                f"seconds, from {SMALLEST_POSITIVE:g} to {LARGEST:g}, not {shown(time_resolution)}"
             )
         self.tick_s = float(time_resolution)
         self.settings: Any = parse(self.SETTINGS, params, f"starting {sid}")
@@ -134,10 +134,10 @@ class Simulator(mosaik_api_v3.Simulator):
         if self.meta["type"] != "time-based" and version and version < (3, 1):
             follows = isinstance(self.settings, Following)
             raise InputError(
-                f"starting {sid}: to step on events it needs mosaik 3.2, and this is "
+                f"starting {sid}: event-based stepping needs mosaik 3.2, but this is "
                 f"{'.'.join(map(str, version))}: give it a step_size and "
-                f"{'follow_inputs' if follows else 'same_time_feedback'}=False, or run "
-                'pip install "mosaik>=3.2"'
+                f"{'follow_inputs' if follows else 'same_time_feedback'}=False, or run pip install "
+                '"mosaik>=3.2"'
             )
         return self.meta
 
@@ -151,13 +151,13 @@ class Simulator(mosaik_api_v3.Simulator):
         ticks = duration_s(step_size) / self.tick_s
         if given and not math.isclose(ticks, round(ticks)):
             raise InputError(
-                f"starting {self.sid}: step_size {step_size} is no whole number of ticks "
-                f"of {self.tick_s:g} s"
+                f"starting {self.sid}: step_size {step_size} is not a whole number of ticks of "
+                f"{self.tick_s:g} s"
             )
         return max(1, round(ticks))
 
     def _question_step_size(self) -> None:
-        """Warn of ticks that make a usual step as seconds, and an odd one as what they are."""
+        """Warn if `step_size` was probably meant as seconds, but counts ticks of another length."""
         ticks = self.settings.step_size
         if not isinstance(ticks, int) or self.tick_s == 1 or ticks % 60 or DAY_S % ticks:
             return
@@ -183,11 +183,11 @@ class Simulator(mosaik_api_v3.Simulator):
         return self._answers.answer(outputs)
 
     def find(self, eid: str) -> tuple[Hashable, int]:
-        """Return the group of entities whose outputs are read with this one's, and its place."""
+        """Return the entity's group, whose outputs are read together, and its index in it."""
         raise NotImplementedError
 
     def reader(self, group: Any, name: str, picks: Picks) -> Reader:
-        """Return what gives an output at some places of a group."""
+        """Return a function that reads output `name` for the picked entities of a group."""
         raise NotImplementedError
 
     def new_eid(self, model: str) -> str:
@@ -208,12 +208,12 @@ class Simulator(mosaik_api_v3.Simulator):
         return self.step_ticks and (tick // self.step_ticks + 1) * self.step_ticks
 
     def next_tick(self, inputs: MosaikInputs, max_advance: int, *due: int | None) -> int | None:
-        """Return the first of the ticks `due`, or the tick at which a source steps next.
+        """Return the earliest of the `due` ticks and the tick at which a source steps next.
 
-        Left to be woken by inputs alone, a simulator gets slower with every step under mosaik
-        3.6, and can be moved past the time of a source in another process. It also could not
-        take back a later step that the input makes pointless. Once a source has stepped without
-        sending anything, it is no longer waited for, so that a rare sender lets it sleep.
+        Planning that step matters. A simulator that is woken only by inputs slows down with every
+        step under mosaik 3.6, and can be moved past the time of a source in another process. It
+        also cannot cancel a later step that an input makes pointless. A source that has stepped
+        without sending is not waited for, so that a rare sender does not keep this simulator awake.
         """
         if inputs or self.tick == self._expected_tick:
             self._expects_inputs = bool(inputs)
@@ -223,10 +223,10 @@ class Simulator(mosaik_api_v3.Simulator):
         return min(filter(None, due), default=None)
 
     def source_tick(self, max_advance: int) -> int | None:
-        """Return the tick at which a source steps next, if mosaik tells.
+        """Return the tick at which a source steps next, or None if it is unknown.
 
-        In a closed loop, it names the very next tick for the loop's own sake. To plan a step there
-        would start the loop again, and so on at every tick.
+        In a closed loop, `max_advance` points to the very next tick because of the loop itself. A
+        step planned there would restart the loop at every tick.
         """
         if max_advance == self.tick and self.schedule.may_echo:
             return self.schedule.tick_of_sources(self.tick)
@@ -240,7 +240,7 @@ class Simulator(mosaik_api_v3.Simulator):
         return site
 
     def need_start(self, purpose: str) -> None:
-        """Refuse to guess the date of tick 0."""
+        """Raise InputError if `start`, the date of tick 0, was not given."""
         if self.settings.start is None:
             raise InputError(
                 f"{self.sid} needs the date of time 0 for {purpose}: pass it to world.start, "
@@ -248,7 +248,7 @@ class Simulator(mosaik_api_v3.Simulator):
             )
 
     def records(self, values: Reader, abouts: Reader) -> Reader:
-        """Return a reader of devices' `record`. They describe themselves only at time 0."""
+        """Return a reader of the devices' `record`. Descriptions are sent only at time 0."""
 
         def read() -> list[dict[str, object]]:
             records: list[dict[str, object]] = [{"values": row} for row in values()]
@@ -261,6 +261,6 @@ class Simulator(mosaik_api_v3.Simulator):
             return records
 
         # mosaik 3.2 merges a value that is a dict with the one before it, and fails on other keys.
-        # One in another process does not tell its version.
+        # The version of a mosaik in another process is unknown.
         is_safe = self.mosaik is None or (local_version(self.mosaik) or ()) >= (3, 3)
         return read if is_safe else lambda: [[record] for record in read()]

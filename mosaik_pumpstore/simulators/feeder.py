@@ -28,7 +28,7 @@ _SPECS = {model.name: model.spec for model in feeder_models.MODELS if model.spec
 
 
 class FeederSimulator(StoreAwareSimulator):
-    """Solves a network whenever an input arrives or its own profiles change."""
+    """Solves the power flow whenever an input arrives or the network's profiles change."""
 
     MODELS = feeder_models.MODELS
     SETTINGS = Following
@@ -49,7 +49,9 @@ class FeederSimulator(StoreAwareSimulator):
     def create(self, num: int, model: str, **params: Any) -> Any:
         if model == "Grid":
             if num != 1 or self._spec is not None:
-                raise InputError(f"{self.sid} holds one Grid: start another Feeder for a second")
+                raise InputError(
+                    f"{self.sid} can have only one Grid: start another Feeder for a second"
+                )
             return [self._create_grid(params.pop("sites", None) or {}, params)]
         if self._spec is None:
             raise InputError(f"{self.sid}: create the Grid before a {model}")
@@ -102,7 +104,7 @@ class FeederSimulator(StoreAwareSimulator):
         return self._extra_info
 
     def disable_elements(self, elements: list[str]) -> None:
-        """Take out Load, StaticGen and Gen entities by eid, before the run."""
+        """Take Load, StaticGen and Gen entities out of service by eid, before the run."""
         labels = []
         for eid in elements:
             kind, _, index = eid.partition("-")
@@ -133,7 +135,7 @@ class FeederSimulator(StoreAwareSimulator):
         self._feeder.connect(list(self._units.values()))
         self._is_used, self._request, self._relief = True, None, 0.0
         self._next_relief: dict[int | None, float] = {}
-        """By bus position. Other buses show the strongest."""
+        """By bus position. Other buses output the strongest relief signal."""
         self._settling: Feedback | None = None
         self._shifting: Feedback | None = None
         self._read_record = self.records(
@@ -142,7 +144,7 @@ class FeederSimulator(StoreAwareSimulator):
         self._readings = Readings(self._feeder)
         self._inputs = FeederInputs(self, self._feeder, self._generators, self._units)
 
-        # The network's own elements are held at their mean over cells of this length.
+        # The network's own elements are averaged over intervals ("cells") of this length.
         self._origin_s, self._cell_s = self.start_s, (self.step_ticks or 1) * self.tick_s
         sources = self._feeder.model.background.sources
         finest = min(sources, key=lambda source: source.step_s, default=None)
@@ -157,7 +159,7 @@ class FeederSimulator(StoreAwareSimulator):
         for position in () if self._wired else sorted(self._inputs.fed_buses):
             self._feeder.watch(position)
 
-        # The nudge keeps rounding in sub-second ticks from picking the cell before.
+        # The small offset keeps rounding of sub-second ticks from selecting the previous cell.
         cell = (self.time_s(time) - self._origin_s + 1e-3 * self.tick_s) // self._cell_s
         start_s = self._origin_s + cell * self._cell_s
         rows = self._inputs.rows(self._feeder.model.schedule.draw_mva(start_s, self._cell_s))
@@ -174,7 +176,7 @@ class FeederSimulator(StoreAwareSimulator):
             self._prepare()
             self.step(0, {}, -1)
         elif not self._is_fed_back:
-            # The first request after a step is mosaik's own. Others must not move the feedback.
+            # Only the first request after a step, which is mosaik's own, advances the feedback.
             if not self._wired:
                 self._wire(outputs)
             self._feed_back()
@@ -203,7 +205,7 @@ class FeederSimulator(StoreAwareSimulator):
         self._plan(request)
 
     def _asking(self, request: Request, name: str) -> dict[str, int]:
-        """Return the positions of the buses of which that is asked, in their order."""
+        """Return the position of each bus whose output `name` is requested, sorted by position."""
         found = {eid: self._feeder.bus(int(eid[4:])) for eid, of in request.items() if name in of}
         return dict(sorted(found.items(), key=itemgetter(1)))
 
@@ -211,7 +213,7 @@ class FeederSimulator(StoreAwareSimulator):
         self._request = request
         if self._wired and not self._shifting:
             asking = set(self._asking(request, "relief").values()) - set(self._settled_buses)
-            # Beside a same-time loop, a bus with nothing on it only watches.
+            # With a same-time loop, a bus without devices only reports the signal.
             self._shifted_buses = sorted(
                 asking & self._inputs.fed_buses if self._settled_buses else asking
             )
@@ -247,7 +249,7 @@ class FeederSimulator(StoreAwareSimulator):
             if first_round:
                 settling.begin(self.time_s(self.tick))
             if lingering and not (self.step_ticks and self.tick % self.step_ticks == 0):
-                # Stores that sleep through this time still give the last step's relief.
+                # Stores that do not step at this time still act on the last step's relief signal.
                 self._trial = settling.signals
             else:
                 self._trial = settling.settle(self._solved)
@@ -268,7 +270,7 @@ class FeederSimulator(StoreAwareSimulator):
         self._next_relief.update(zip(buses, signals.relief.tolist(), strict=True))
 
     def reports_findings(self) -> bool:
-        """Any step may be the last, so each tells the log what it has changed."""
+        """Any step may be the last, so every step sends its changed findings to the log."""
         return True
 
     def _record(self) -> object:

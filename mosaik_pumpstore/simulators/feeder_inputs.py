@@ -1,4 +1,4 @@
-"""From what arrives at a Feeder's entities to its rows of draws."""
+"""Turns the inputs of a Feeder's entities into the rows of power that it solves."""
 
 from collections.abc import Mapping
 
@@ -23,7 +23,7 @@ _MOST_MW_PER_KV = 5.0
 _DRAWS = {"P_load[MW]": 1, "P_gen[MW]": -1, "Q_load[MVar]": 1j, "Q_gen[MVar]": -1j, "P[MW]": -1}
 _DECLARED = {"P_store[MW]": 1, "Q_store[MVar]": 1j}
 _INPUTS = [*_DRAWS, *_DECLARED, "P_demand[MW]", *CURTAILMENT]
-# The parts of the totals. The last is for what is no demand: a generator's, or a Meter's net power.
+# The parts of the totals. The last is power other than demand: generation, or a Meter's net power.
 _OTHERS, _STORES, _NO_DEMAND = range(3)
 _BARE = {"P_load[MW]": 1, "Q_load[MVar]": 1j, "Q_store[MVar]": -1j, "P_demand[MW]": 1}
 _WEIGHTS = np.array(
@@ -33,7 +33,7 @@ _WEIGHTS = np.array(
     ],
     complex,
 ).reshape(3, -1)
-"""From the totals to the whole draw, the part due to storage, and the demand."""
+"""Weights that turn the totals into the net power, the part due to storage, and the demand."""
 _LOAD, _STORE = _INPUTS.index("P_load[MW]"), _INPUTS.index("P_store[MW]")
 
 
@@ -41,7 +41,7 @@ _LOAD, _STORE = _INPUTS.index("P_load[MW]"), _INPUTS.index("P_store[MW]")
 def _sum_draws(
     own_mva: Complexes, totals: Floats, weights: Complexes, columns: Ints, buses: Ints
 ) -> Complexes:
-    """Return the draws with storage, without if that makes a difference, and the bare ones."""
+    """Return the power with storage, without it (if different), and without generation too."""
     rows, differs = np.empty((3, own_mva.shape[1]), np.complex128), False
     for bus in range(own_mva.shape[1]):
         rows[0, bus], rows[1, bus], rows[2, bus] = own_mva[0, bus], 0j, own_mva[1, bus]
@@ -53,7 +53,7 @@ def _sum_draws(
                 load_mva += weights[0, row] * total
                 store_mva += weights[1, row] * total
                 bare_mva += weights[2, row] * total
-        # What another model's store declares that it charges came as load.
+        # Charging that another package's store declares also arrived as load, so subtract it.
         bare_mva -= max(min(totals[_STORE, column], totals[_LOAD, column]), 0.0)
         rows[0, buses[column]] += load_mva
         rows[1, buses[column]] += store_mva
@@ -67,7 +67,7 @@ def _sum_draws(
 
 
 class FeederInputs:
-    """Its totals have a column for each bus, each further generator and each unit."""
+    """Sums the inputs, with a column for each bus, each added generator and each unit."""
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class FeederInputs:
         generators: Mapping[str, int],
         units: Mapping[str, Unit],
     ) -> None:
-        """`generators` gives the index of each one's bus."""
+        """`generators` maps each added generator's eid to the index of its bus."""
         self._simulator, self._feeder, self._units = simulator, feeder, units
         self._columns = {eid: k for k, eid in enumerate([*generators, *units], feeder.buses)}
         more = [*map(feeder.bus, generators.values()), *(unit.position for unit in units.values())]
@@ -137,7 +137,7 @@ class FeederInputs:
             for target in targets_of(name)
         }
         sent = {name for name, sources in self._arrived[eid].items() if source in sources}
-        # A store that states its share like any other device must not count a second time.
+        # A store that also declares its share, as other devices do, must not count twice.
         is_declared = any(name[0] == attribute[0] for name in sent & _DECLARED.keys())
         is_store = self._simulator.is_store(source)
         if is_store and unit:
@@ -154,14 +154,14 @@ class FeederInputs:
             is_demand = not (unit.generates if unit else is_generator)
             if kind == "Bus" and _model_of(source) == METER.model_name:
                 feeder.model.notes.warn(
-                    "the voltage rise misses generation that is used behind a Meter: connect the "
-                    "Meter's P_demand[MW] to its Bus too"
+                    "the voltage rise omits generation that is consumed behind a Meter: connect "
+                    "the Meter's P_demand[MW] to its Bus too"
                 )
         part = _OTHERS if is_demand else _NO_DEMAND
         return Receiver(column, ranges, from_store=is_store and not is_declared, part=part)
 
     def _check_meter(self, eid: str, unit: Unit) -> None:
-        """A unit's power must reach its bus once: through its site's Meter, or by itself."""
+        """A unit's power must reach its bus exactly once: through its site's Meter, or directly."""
         name, bus = (
             f"{self._simulator.sid}.{eid}",
             f"Bus-{self._feeder.topology.buses[unit.position]}",
@@ -170,18 +170,18 @@ class FeederInputs:
         has_meter = METER.model_name in map(_model_of, sources)
         if unit.site is not None and not has_meter:
             raise InputError(
-                f"{name} has a site, so it leaves its power to that site's Meter, but no Meter is "
+                f"{name} has a site, so that site's Meter must deliver its power, but no Meter is "
                 f"connected to {bus}: connect it there, or leave out `site`"
             )
         if unit.site is not None and unit.law and not self._arrived[eid].keys() >= {*CURTAILMENT}:
             self._feeder.model.notes.warn(
-                f"{eid} does not learn of an export limit, if its Meter has one: connect the "
-                f"Meter's {', '.join(CURTAILMENT)} to it"
+                f"{eid} ignores any export limit of its Meter: connect the Meter's "
+                f"{', '.join(CURTAILMENT)} to it"
             )
         if unit.site is None and has_meter:
             self._feeder.model.notes.warn(
-                f"{eid} adds its power to {bus} beside a Meter; if its device is on that Meter "
-                "too, it counts twice: give it the Meter's `site`"
+                f"{eid} adds its power to {bus}, which also has a Meter; if its device is on that "
+                "Meter too, it counts twice: give it the Meter's `site`"
             )
 
 

@@ -26,9 +26,9 @@ class PhaseLoadSpec(Spec):
     bus: int | str
     """Index or name of its bus."""
     phase: Phase
-    """The phase that it is connected to."""
+    """The phase it is connected to."""
     site: str | None = None
-    """The site whose Meter brings its power to the Bus. If absent, it adds its power itself."""
+    """The site whose Meter sends this power to the Bus. If absent, the entity adds it directly."""
 
 
 class FeederInverterSpec(InverterSpec):
@@ -37,12 +37,12 @@ class FeederInverterSpec(InverterSpec):
     bus: int | str
     """Index or name of its bus."""
     nominal_kw: float | None = Field(None, ge=0)
-    """The power to which Q(U) and cos φ(P) refer, and which they need."""
+    """Nominal power, required for Q(U) and cos φ(P)."""
     phase: Phase | None = None
-    """The one phase that it is connected to. If absent, all three."""
+    """Phase of a single-phase connection. If absent, all three."""
     site: str | None = None
-    """The site whose Meter brings the available power to the Bus. The log then books what the
-    inverter changes at that Meter. If absent, it adds its power itself."""
+    """The site whose Meter sends the available power to the Bus; the log books the inverter's
+    changes at that Meter. If absent, the inverter adds its power directly."""
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:
@@ -65,54 +65,58 @@ _VOLTAGE = [
     Attribute("Vm[pu]", "out", "Voltage magnitude."),
     Attribute("Va[deg]", "out", "Voltage angle."),
 ]
-_LOADING = Attribute("loading[%]", "out", "Highest current as a share of the rated current.")
-_TAP = Attribute("tap_pos", "out", "Position of its tap.")
+_LOADING = Attribute("loading[%]", "out", "Highest current relative to the rated current.")
+_TAP = Attribute("tap_pos", "out", "Tap position.")
 
 MODELS = (
     Model(
         "Grid",
-        "A pandapower network, one for each simulator. Its elements are its children.",
+        "A pandapower network, one per simulator. Its elements are its children.",
         [RECORD],
         GridSpec,
-        {"sites": "The name or index of each site's bus, by the site's name, for the report."},
+        {"sites": "Maps each site's name to the name or index of its bus, for the report."},
     ),
     Model(
         "Bus",
-        "A bus. The power of this package's stores counts as storage by itself.",
+        "A bus. This package's stores are recognised as storage automatically.",
         [
             *NET_INPUTS,
-            Attribute("P_load[MW]", "in", "Power drawn; sources are summed."),
+            Attribute("P_load[MW]", "in", "Power consumed; sources are summed."),
             Attribute("P_gen[MW]", "in", "Power fed in; sources are summed."),
             Attribute("Q_load[MVar]", "in", "Reactive power drawn; sources are summed."),
             Attribute("Q_gen[MVar]", "in", "Reactive power fed in; sources are summed."),
-            Attribute("P_store[MW]", "in", "The part of the net draw that is due to storage."),
+            Attribute("P_store[MW]", "in", "The part of the net power that is due to storage."),
             Attribute("Q_store[MVar]", "in", "The same for reactive power."),
-            Attribute("P_demand[MW]", "in", "A Meter's loads, from which the voltage rise counts."),
-            *_powers("drawn by everything at the bus"),
+            Attribute("P_demand[MW]", "in", "A Meter's loads, the baseline for the voltage rise."),
+            *_powers("consumed in total at the bus"),
             *_VOLTAGE,
             *(Attribute(f"Vm_{k}[pu]", "out", f"Voltage of phase {k}.") for k in "abc"),
-            Attribute("unbalance[%]", "out", "Negative- over positive-sequence voltage."),
-            Attribute("relief", "out", "Relief for the next step, for a time-shifted connection."),
-            Attribute("Vm_trial[pu]", "event", "Voltage to try while a step is unsettled."),
-            Attribute("relief_trial", "event", "Relief to try while a step is unsettled."),
+            Attribute("unbalance[%]", "out", "Negative-to-positive sequence voltage ratio."),
+            Attribute(
+                "relief",
+                "out",
+                "Congestion-management signal for the next step; connect it time-shifted.",
+            ),
+            Attribute("Vm_trial[pu]", "event", "Trial voltage of the same-time loop."),
+            Attribute("relief_trial", "event", "Trial `relief` of the same-time loop."),
         ],
     ),
-    Model("Load", "One of the network's own loads.", _powers("drawn")),
+    Model("Load", "One of the network's own loads.", _powers("consumed")),
     Model("StaticGen", "One of the network's own static generators.", _powers("fed in")),
-    Model("Gen", "A generator that holds its bus's voltage.", [*_powers("fed in"), *_VOLTAGE]),
-    Model("ExternalGrid", "The grid behind a slack bus.", _powers("that it supplies")),
+    Model("Gen", "A voltage-controlled generator.", [*_powers("fed in"), *_VOLTAGE]),
+    Model("ExternalGrid", "The grid upstream of a slack bus.", _powers("that it supplies")),
     Model(
         "ControlledGen",
-        "A further generator that holds its bus at 1 pu.",
+        "An added generator that holds its bus at 1 pu.",
         [Attribute("P[MW]", "in", "Power fed in; sources are summed.")],
         ControlledGenSpec,
     ),
     Model(
         "Inverter",
-        "Stands between any generator and a bus, and follows the voltage within the step.",
+        "Connects any generator to a bus, and reacts to the voltage within the step.",
         [
             *NET_INPUTS,
-            Attribute("P_gen[MW]", "in", "The power that is available; sources are summed."),
+            Attribute("P_gen[MW]", "in", "Available power; sources are summed."),
             *(
                 Attribute(n, "in", "From its site's Meter, for an export limit.")
                 for n in CURTAILMENT
@@ -123,10 +127,10 @@ MODELS = (
     ),
     Model(
         "PhaseLoad",
-        "Stands between any consumer and one phase of a bus.",
+        "Connects any consumer to one phase of a bus.",
         [
             *NET_INPUTS,
-            Attribute("P_load[MW]", "in", "Power drawn; sources are summed."),
+            Attribute("P_load[MW]", "in", "Power consumed; sources are summed."),
             Attribute("Q_load[MVar]", "in", "Reactive power drawn; sources are summed."),
         ],
         PhaseLoadSpec,

@@ -1,4 +1,4 @@
-"""The FlowLog simulator: writes what it is sent into a results folder."""
+"""The FlowLog simulator: writes its inputs to a results folder."""
 
 import math
 import struct
@@ -40,15 +40,15 @@ class FlowLogSpec(Spec):
     folder: FileName
     """The results folder."""
     until: int = Field(gt=0)
-    """The `until` of `world.run`. mosaik tells no simulator where a run ends, and the log is
-    marked complete only if it gets there."""
+    """The `until` of `world.run`, which mosaik does not tell simulators. The log is marked complete
+    only if it reaches this tick."""
     overwrite: bool = False
     """Replace earlier results in the folder, once the log is complete."""
     scenario: dict[str, Any] | None = None
-    """The scenario that the world stands for, as a table. If absent, it is put together from the
+    """The scenario that this world represents, as a table. If absent, it is built from the
     devices."""
     log: Literal["full", "lean"] = "full"
-    """How much is kept, as with the scenario's key `log`."""
+    """Level of detail, as for the scenario key `log`."""
     communities: dict[str, CommunitySpec] | None = None
     """Groups of the logged sites that share energy, as in a scenario file."""
 
@@ -62,14 +62,14 @@ class FlowLogSpec(Spec):
 FLOW_LOG = Model(
     "FlowLog",
     "A results folder. It starts a row whenever an input arrives, so it is exact with uneven "
-    "steps. Any other attribute with numbers is logged too, as `<source>.other.<attribute>`, "
-    "with NaN before its first value.",
+    "steps. Other numeric attributes are logged as `<source>.other.<attribute>`, with NaN before "
+    "its first value.",
     [Attribute("record", "in", "A device's `record`; connect any number of them.")],
     FlowLogSpec,
     any_inputs=True,
 )
 
-# New facts make the writer save all devices' descriptions again, which is slow with many.
+# Each update of facts rewrites all devices' descriptions, which is slow with many devices.
 _FACTS_EVERY_S = 30.0
 
 
@@ -97,7 +97,7 @@ class _Log:
         """The devices' values."""
         self._other_values: list[float] = []
         self._notes: dict[str, list[str]] = {}
-        """The latest, by source."""
+        """The latest warnings, by source."""
         self._row_tick = -1
         self._facts: dict[str, dict[str, Any]] = {}
         self._facts_due_s = monotonic() + _FACTS_EVERY_S
@@ -162,7 +162,7 @@ class _Log:
                 self._take_notes(source, record.get("notes", []))
 
     def _take_notes(self, source: str, notes: list[str]) -> None:
-        """A scenario's run has checked its own wiring, and says the same on either engine."""
+        """Only hand-built worlds log these warnings: a scenario has checked its own wiring."""
         if self.hand_built and self.writer.devices and notes != self._notes.get(source, []):
             self._notes[source] = notes
             every = sorted({note for notes in self._notes.values() for note in notes})
@@ -181,7 +181,7 @@ class _Log:
                 if not (value is None or isinstance(value, Real)):
                     raise InputError(
                         f"{self._name} got {attribute} = {value!r:.40} from {source} at "
-                        f"{self._simulator.when()}: the log takes numbers"
+                        f"{self._simulator.when()}: the log accepts only numbers"
                     )
                 number = math.nan if value is None else float(value)
                 self._other_values[self._others[source, attribute]] = number
@@ -190,8 +190,8 @@ class _Log:
         for source, record in records.items():
             if not (isinstance(record, dict) and "about" in record):
                 raise InputError(
-                    f"{self._name} got record = {record!r:.40} from {source}: only the `record` "
-                    "of a mosaik-pumpstore device goes there, and not time-shifted"
+                    f"{self._name} got record = {record!r:.40} from {source}: connect only the "
+                    "`record` of a mosaik-pumpstore device, and not time-shifted"
                 )
         # A scenario's own simulators send one record for a list of devices.
         abouts = {source: record["about"] for source, record in records.items()}
@@ -208,7 +208,7 @@ class _Log:
             prefix = prefixes[source] = self.writer.describe(about)
             if self.hand_built:
                 self._compare_clocks(source, prefix, records[source])
-            # Several stores may share a site, but not the one that a forgotten name puts them at.
+            # Stores may share a site, except the default site, which suggests a forgotten name.
             is_named_store = about["device"] in STORE_KINDS and about["site"] != DEFAULT_SITE
             may_share = about["device"] in SERIES_KINDS or is_named_store
             if prefix != f"{about['site']}.{about['device']}" and not may_share:
@@ -270,13 +270,13 @@ class _Log:
             self.writer.update_facts(prefix, {"has_unlogged_stores": bool(unlogged)})
             if unlogged:
                 self._simulator.warn(
-                    f"{meter} measures {listed(unlogged)}, but the log has no record of that at "
-                    f"the site {site!r}, so it counts as part of the site without storage"
+                    f"{meter} measures {listed(unlogged)}, but the log has no such record at the "
+                    f"site {site!r}, so that power counts towards the baseline without storage"
                 )
             for source in (source for source in stores if source not in metered):
                 self.writer.update_facts(stores[source], {"is_off_the_meter": True})
                 self._simulator.warn(
-                    f"{source} is not connected to {meter} itself, so it is credited with no "
+                    f"{source} is not connected directly to {meter}, so it is credited with no "
                     "saving: connect its P_net[MW] to the Meter"
                 )
 
@@ -300,8 +300,10 @@ class FlowLogSimulator(Simulator):
     def create(self, num: int, model: str, **params: Any) -> Any:
         spec = parse(FlowLogSpec, params, f"{self.sid}.{model}")
         if num != 1 or self._logs:
-            raise InputError(f"{self.sid} keeps one log: start another FlowLog for a second")
-        self.need_start("the stamps of the log")
+            raise InputError(
+                f"{self.sid} can have only one log: start another FlowLog for a second"
+            )
+        self.need_start("the timestamps of the log")
         check_loggable(self.time_s(spec.until), f"{self.sid}.{model}: until = {spec.until}")
         eid = self.new_eid(model)
         name = f"{self.sid}.{eid}"
@@ -342,7 +344,7 @@ class FlowLogSimulator(Simulator):
 
 
 class ScenarioLogSimulator(FlowLogSimulator):
-    """Logs through the writer of a caller who holds the folder, and adds to the results."""
+    """Logs through the writer of a caller that owns the folder and adds to the results."""
 
     def __init__(self, writer: LogWriter) -> None:
         super().__init__()

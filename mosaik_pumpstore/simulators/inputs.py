@@ -1,7 +1,7 @@
 """The inputs of a simulator's entities: checked, summed, and held until they change.
 
-mosaik sends them as nested dicts that are nearly always laid out as in the step before. So each
-layout gets a plan, by which its values are gathered into an array.
+mosaik sends them as nested dicts whose layout rarely changes between steps. Each layout therefore
+gets a cached plan for gathering its values into an array.
 """
 
 import math
@@ -34,18 +34,18 @@ class Plausible(NamedTuple):
 
 
 def power_mw(most_mw: float, signed: bool = False) -> Plausible:
-    """Return the range of a power. Traces below zero, as from an inverter at night, pass."""
+    """Return the plausible range of a power. Tiny negative values, as from an inverter, pass."""
     hint = "powers are in MW; is this one in kW or W?"
     if not signed:
         hint = (
-            "it is in MW, and never negative; is this one in kW or W, or is its sign turned? "
-            "The inputs with `net` in their name take both signs, in MW, kW or W"
+            "it is in MW, and never negative; is this one in kW or W, or is its sign reversed? The "
+            "inputs with `net` in their name accept both signs, in MW, kW or W"
         )
     return Plausible(-most_mw if signed else -1e-4, most_mw, hint, summed=True)
 
 
 class Alias(NamedTuple):
-    """An input that is added to others: to one as it is, or to two by its sign."""
+    """An input that is added to one other input, or split between two by its sign."""
 
     targets: tuple[str, ...]
     per_mw: float = 1.0
@@ -89,7 +89,7 @@ class Receiver(NamedTuple):
     site: str = DEFAULT_SITE
     from_store: bool = False
     part: int = 0
-    """Where in `totals` it goes, unless it is from a store."""
+    """The part of `totals` that the input is added to, unless it comes from a store."""
 
 
 class _Connection(NamedTuple):
@@ -117,7 +117,7 @@ class _Plan(NamedTuple):
 class Inputs:
     """`totals[part, attribute, column]` holds the sums over the sources.
 
-    With several parts, the second is from stores.
+    With several parts, the second holds the inputs from stores.
     """
 
     def __init__(
@@ -127,7 +127,7 @@ class Inputs:
         totals: Floats,
         receiver: Callable[[str, str, str], Receiver],
     ) -> None:
-        """`receiver` is asked once for each eid, attribute and source, and may refuse them."""
+        """`receiver` is called once for each eid, attribute and source, and may reject them."""
         self.totals = totals
         self._simulator, self._attributes, self._receiver = simulator, list(attributes), receiver
         self._numbers: dict[_Connection, int] = {}
@@ -160,7 +160,7 @@ class Inputs:
         self._take(plan)
 
     def forget(self, attribute: str) -> None:
-        """Drop an input that does not hold beyond its step."""
+        """Reset an input that is valid only for one step."""
         row = self._attributes.index(attribute)
         terms = self._terms[self._terms["slot"] // self.totals.shape[2] == row]
         self._held[terms["connection"], 0] = self.totals[0, row] = 0.0
@@ -191,15 +191,15 @@ class Inputs:
         alias = _alias_of(attribute)
         if (plausible := receiver.ranges.get(alias.targets[0])) is None:
             raise InputError(
-                f"{self._name(eid, receiver)} puts out {attribute} and does not take it; "
-                f"its inputs are: {self._inputs_of(receiver)}"
+                f"{self._name(eid, receiver)} has {attribute} as an output, not an input; its "
+                f"inputs are: {self._inputs_of(receiver)}"
             )
         for target in alias.targets:
             first = self.first_sources.setdefault((eid, target), source)
         if first != source and not plausible.summed:
             raise InputError(
                 f"{self._name(eid, receiver)} got {attribute} from both {first} and {source} at "
-                f"{self._simulator.when()}: it takes one source"
+                f"{self._simulator.when()}: connect only one source"
             )
         plausible = alias.plausible(plausible) if attribute in ALIASES else plausible
         if receiver.from_store and attribute.startswith("P_"):
@@ -217,7 +217,7 @@ class Inputs:
         return (0.0, max(plausible.low, -LARGEST), min(plausible.high, LARGEST)), terms
 
     def _check_store(self, eid: str, source: str) -> None:
-        """A store's power must arrive whole and once, or it would seem to make energy."""
+        """Both directions of a store's power must arrive once, or energy is not conserved."""
         fed = self.stores.get(eid, {}).get(source, [])
         loads, gens = fed.count("P_load[MW]"), fed.count("P_gen[MW]")
         fact = f"{self._simulator.sid}.{eid} gets"
@@ -244,7 +244,7 @@ class Inputs:
             f"from {source} at {self._simulator.when()}"
         )
         if not is_number:
-            raise InputError(f"{fact}: it needs a finite number, of at most {LARGEST:g}")
+            raise InputError(f"{fact}: it needs a finite number of at most {LARGEST:g}")
         if plausible.refuse or (plausible.never_negative and value < 0):
             raise InputError(f"{fact}: {plausible.hint}")
         self._simulator.warn(f"{fact}: {plausible.hint}")
@@ -269,7 +269,7 @@ def _gather(plan: _Plan, arrived: MosaikInputs) -> list[float] | None:
 
 @inlined
 def _take(values: Floats, places: Ints, held: Floats, terms: Records, totals: Floats) -> bool:
-    """Hold the values and sum them up, unless one is out of its range."""
+    """Store the values and sum them. Return False if one is out of its range."""
     for index in range(len(values)):
         if not held[places[index], 1] <= values[index] <= held[places[index], 2]:
             return False
@@ -279,7 +279,7 @@ def _take(values: Floats, places: Ints, held: Floats, terms: Records, totals: Fl
         term = terms[index]
         if term.slot != slot:
             slot, total, lost = term.slot, 0.0, 0.0
-        # Keeping what rounding loses makes the sum independent of the order of the sources.
+        # Compensated summation makes the sum independent of the order of the sources.
         value, before = max(held[term.connection, 0] / term.divisor, term.floor), total
         total += value
         added = total - before

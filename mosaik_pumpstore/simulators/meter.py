@@ -38,15 +38,15 @@ class MeterSimulator(StoreAwareSimulator):
         self._places: dict[str, int] = {}
         self._limits: list[ImportLimit] = []
         self._held_limits: HeldLimits | None = None
-        """Only if a limit is a series, which is then logged."""
+        """None unless an import limit is a time series, which is then logged."""
         self._curtailing: list[str] = []
-        """The meters that follow the price, and log when it stops their feed-in."""
+        """The meters with a price threshold for curtailment. They log when it stops feed-in."""
 
     def create(self, num: int, model: str, site: str = DEFAULT_SITE, **params: Any) -> Entities:
         spec = parse(MeterSpec, params, f"{self.sid}.{model}")
         limit = ImportLimit(spec.import_limit_kw, self.timezone)
         if limit.source:
-            self.need_start("an import limit that is a series")
+            self.need_start("an import limit that is a time series")
         self._limits += [limit] * num
         if limit.source or self._held_limits:
             self._held_limits = HeldLimits(self._limits)
@@ -85,7 +85,7 @@ class MeterSimulator(StoreAwareSimulator):
         return self.next_tick(inputs, max_advance, due)
 
     def _follow_limits(self, limits: HeldLimits, regular_tick: int | None) -> int:
-        """Take the limits of this step, and return the tick at which they are due again."""
+        """Update the import limits for this step, and return the tick of the next update."""
         end = regular_tick or self.tick + 1
         limits.move_to(self.time_s(end - (self.step_ticks or 1)), self.time_s(end))
         change = math.floor((limits.first_change_s - self.start_s) / self.tick_s + 1e-6)

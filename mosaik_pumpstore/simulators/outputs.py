@@ -10,12 +10,12 @@ from mosaik_pumpstore.time.clock import HOUR_S
 
 Request: TypeAlias = dict[str, list[str]]
 Reader: TypeAlias = Callable[[], Sequence[object]]
-"""Gives one output of some entities; None for an event that has not happened."""
+"""Returns one output of some entities; None for an event that has not happened."""
 Picks: TypeAlias = Ints | slice
 
 
 class Outputs:
-    """`find` gives an eid's group and its place in it. `reader` reads an output at such places."""
+    """`find` returns an eid's group and its index in it. `reader` reads outputs at such indices."""
 
     def __init__(
         self,
@@ -56,7 +56,7 @@ def reading(values: Floats, picks: Picks) -> Reader:
 
 
 class EnergyCounters:
-    """Sums of powers over time, from which a neighbour with any step size reads exact energy."""
+    """Cumulative energy, so that a simulator with any step size can read exact energies."""
 
     def __init__(self, powers_mw: Floats, start_s: float) -> None:
         self.mwh, self._powers_mw, self._since_s = np.zeros(powers_mw.shape), powers_mw, start_s

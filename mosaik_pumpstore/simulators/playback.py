@@ -1,4 +1,4 @@
-"""Plays series back step by step, reading them in blocks."""
+"""Plays time series back step by step, reading them in blocks."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -41,15 +41,15 @@ class PlaybackTiming(Timing):
     """The parameters of a simulator that plays series back."""
 
     skip_unchanged: bool = False
-    """Leave out steps at which no value changes, but step once a day. None as the step size
-    implies it, at the series' own resolution."""
+    """Skip steps in which no value changes, but step once a day. Implied by `step_size=None`, at
+    the series' own resolution."""
 
 
 class Device(NamedTuple):
     """What an entity plays back."""
 
     play: Callable[[Floats], Sequence[Floats]]
-    """Gives the columns of its record for the edges of steps."""
+    """Returns the columns of its record, given the edges of the steps."""
     width: int
     outputs: Mapping[str, tuple[int, float]]
     """Each output's column, and its factor."""
@@ -58,7 +58,7 @@ class Device(NamedTuple):
     clock_grains_s: Sequence[float] = ()
     """Seconds into the day at which values change by the clock."""
     unlogged: int = 0
-    """How many more columns it plays."""
+    """The number of further columns that are played but not logged."""
 
 
 def _power_device(kind: DeviceKind, spec: Spec, site: str, timezone: str) -> Device:
@@ -121,16 +121,16 @@ class PlaybackSimulator(Simulator):
             device = _power_device(kind, spec, site, self.timezone)
             if self.HAS_OTHER_READERS and getattr(spec, "reads_voltage", False):
                 self.warn(
-                    f"{self.sid}.{model} cannot know its voltage, so its outputs are without Q(U) "
-                    "and P(U): give those settings to a Feeder's Inverter, and connect it to that"
+                    f"{self.sid}.{model} cannot know its voltage, so it ignores Q(U) and P(U): set "
+                    "them on a Feeder's Inverter, and connect the device to that"
                 )
             if self.HAS_OTHER_READERS and getattr(spec, "phase", None):
                 self.warn(
-                    f"{self.sid}.{model} sends no phase to a Bus: give `phase` to a Feeder's "
-                    "Inverter or PhaseLoad, and connect it to that"
+                    f"{self.sid}.{model} sends no phase to a Bus: set `phase` on a Feeder's "
+                    "Inverter or PhaseLoad, and connect the device to that"
                 )
         if (source := device.source) is not None and math.isfinite(source.step_s):
-            self.need_start("a series")
+            self.need_start("a time series")
             offset_s = source.start_s - self.start_s if math.isfinite(source.start_s) else 0.0
             self._grains_s += source.step_s, offset_s or self.start_s
             self._end_s = min(self._end_s, source.end_s)

@@ -1,7 +1,8 @@
 """The simulators of a scenario's own run, which share one process.
 
-mosaik's time grows with the square of the simulators, and with each connection. So models of a
-kind share a simulator, and each simulator sends the log one record for all of its devices.
+mosaik's run time grows with the square of the number of simulators, and with each connection. So
+models of a kind share a simulator, and each simulator sends the log one record for all of its
+devices.
 """
 
 from abc import abstractmethod
@@ -80,7 +81,7 @@ class AllMeters(_WithOneRecord, MeterSimulator):
 
 
 class AllStores(_WithOneRecord, StoreSimulator):
-    """It is given stores that the scenario's check has built."""
+    """Receives stores that the scenario's check has already built."""
 
     MODELS = (
         *(
@@ -103,7 +104,7 @@ class AllStores(_WithOneRecord, StoreSimulator):
 
 
 class ScenarioFeeder(FeederSimulator):
-    """It knows the run's end, and so need not list a large network's worst values in each step."""
+    """Knows when the run ends, so it need not send a large network's worst values in every step."""
 
     def create(self, num: int, model: str, **params: Any) -> Any:
         if model == "Grid":

@@ -1,7 +1,7 @@
-"""What a simulator on events must know of mosaik's schedule, and is not told by its API.
+"""What an event-based simulator needs to know of mosaik's schedule, beyond mosaik's API.
 
-It is read from the private runner of mosaik 3.2 to 3.7. In another process, or with another
-mosaik, it stays unknown, and the simulators then take the slow way or say what they missed.
+This is read from the private runner of mosaik 3.2 to 3.7. In another process, or with another
+version, the schedule is unknown. The simulators then step more often, or warn of what they missed.
 """
 
 import sys
@@ -11,7 +11,7 @@ from mosaik_pumpstore.requirements import release
 
 
 def local_version(proxy: Any) -> tuple[int, ...] | None:
-    """Return the version of mosaik, if it is in this process and may be the one that calls."""
+    """Return the version of the calling mosaik, or None if it is not in this process."""
     if proxy is not None and not type(proxy).__module__.startswith("mosaik."):
         return None
     text = getattr(sys.modules.get("mosaik"), "__version__", "")
@@ -19,7 +19,7 @@ def local_version(proxy: Any) -> tuple[int, ...] | None:
 
 
 class Schedule:
-    """Make it once the world runs, from a simulator's `mosaik`."""
+    """Create it from a simulator's `mosaik` proxy, once the world is running."""
 
     def __init__(self, proxy: Any) -> None:
         remote = getattr(proxy, "_remote", proxy)
@@ -30,10 +30,10 @@ class Schedule:
         self._sources: list[Any] = []
         self.setters_sources: list[Any] = []
         self.may_echo = False
-        """Whether the simulator may wake itself, and should go by `tick_of_sources`.
+        """Whether the simulator may trigger itself, and should use `tick_of_sources`.
 
-        With a source in another process it must not. The schedule is blank while that one steps,
-        and mosaik 3.3 to 3.6 then move a simulator without a planned step past the source's time.
+        False with a source in another process. The schedule is empty while that source steps, and
+        mosaik 3.3 to 3.6 then move a simulator without a planned step past the source's time.
         """
         if hasattr(runner, "successors_to_wait_for"):
             self.setters = list(runner.successors_to_wait_for)
@@ -56,7 +56,7 @@ class Schedule:
         return min((due for due in _next_ticks(self._sources) if due > tick), default=None)
 
     def tick_for_setters(self, tick: int) -> int | None:
-        """Return when a setter may step next, or the tick after if it is still to step now."""
+        """Return the next tick at which a setter may step, at the earliest `tick + 1`."""
         woken = [due for due in _next_ticks(self.setters_sources) if due > tick]
         return min(
             [*woken, *(max(due, tick + 1) for due in _next_ticks(self.setters))], default=None

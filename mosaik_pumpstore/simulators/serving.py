@@ -1,7 +1,7 @@
 """Runs one simulator in this process for a mosaik in another, over mosaik's low-level API.
 
-mosaik_api_v3's own server drops the errors of `init`, shows no others, and cannot prevent the
-hang that `_LAST_WORD` is about. These simulators hardly call mosaik, so a plain loop will do.
+mosaik_api_v3's own server drops the errors of `init`, shows no others, and cannot prevent the hang
+described at `_LAST_WORD`. These simulators hardly call mosaik, so a plain loop will do.
 """
 
 import json
@@ -21,7 +21,7 @@ from mosaik_pumpstore.errors import InputError, RunError
 
 _METHODS = ("init", "create", "setup_done", "step", "get_data")
 _MOST_MESSAGE_BYTES = 500_000_000
-_NO_MOSAIK = "the other end of the connection is no mosaik: check its address and port"
+_NO_MOSAIK = "the other end of the connection is not mosaik: check its address and port"
 
 # mosaik notices a closed connection only while it waits for an answer; if it closed earlier, the
 # next request waits for ever. So a small second process holds the socket too. When this one dies,
@@ -83,7 +83,7 @@ def answer(connection: socket.socket, simulator: Any, failed: Callable[[Exceptio
 
 
 class _Mosaik:
-    """Asks mosaik in the middle of one of its requests, and waits for the answer."""
+    """Sends mosaik a request while one of mosaik's own is open, and waits for the answer."""
 
     def __init__(self, connection: socket.socket) -> None:
         self._connection = connection
@@ -98,7 +98,7 @@ class _Mosaik:
 
 
 def _finished(result: Any) -> Any:
-    """Run a method that yields its questions to mosaik, which `_Mosaik` has already answered."""
+    """Run a generator method to its end. `_Mosaik` has already answered the requests it yields."""
     answered = None
     try:
         while isinstance(result, Generator):
@@ -118,7 +118,7 @@ def _peek_request(connection: socket.socket) -> tuple[int, str, list[Any], dict[
 
 
 def _peek(connection: socket.socket) -> tuple[int, int, Any]:
-    """Read a message but for its last byte, which shows the guard that an answer is due."""
+    """Read a message, but leave its last byte unread. It shows the guard that an answer is due."""
     length = int.from_bytes(_receive(connection, 4), "big")
     if 0 < length <= _MOST_MESSAGE_BYTES:
         text = _receive(connection, length - 1) + _receive(connection, 1, socket.MSG_PEEK)

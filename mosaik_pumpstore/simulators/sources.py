@@ -5,7 +5,7 @@ from mosaik_pumpstore.simulators.playback import PlaybackSimulator
 
 
 class PVSimulator(PlaybackSimulator):
-    """PV from a file of power or of weather."""
+    """PV power from a file of power or weather data."""
 
     MODELS = (PV.model,)
 

@@ -1,4 +1,4 @@
-"""When a simulator of stores on events steps next."""
+"""Decides when an event-based simulator of stores steps next."""
 
 from collections.abc import Collection
 
@@ -6,8 +6,8 @@ from mosaik_pumpstore.simulators.base import MosaikInputs, Simulator
 from mosaik_pumpstore.simulators.store_outputs import StoreOutputs
 from mosaik_pumpstore.time.clock import DAY_S
 
-_BLIND = "A store on events in another process, or on mosaik 3.1,"
-SLEEPS = f"{_BLIND} sleeps through set_data: use a connection or a step_size"
+_BLIND = "An event-based store in another process, or on mosaik 3.1,"
+SLEEPS = f"{_BLIND} is not woken by set_data: use a connection or a step_size"
 _RUNS_AHEAD = (
     f"{_BLIND} cannot tell in a same-time loop when its sources step next, so its soc_end may be "
     "up to a quarter hour ahead: give it a step_size"
@@ -15,7 +15,7 @@ _RUNS_AHEAD = (
 
 
 class EventStepper:
-    """While others may read or set the stores unannounced, it steps every `watch_ticks` too."""
+    """Also steps every `watch_ticks` while others may read or set the stores without notice."""
 
     def __init__(self, simulator: Simulator, watch_ticks: int) -> None:
         self._simulator, self._watch_ticks = simulator, watch_ticks
@@ -23,7 +23,7 @@ class EventStepper:
         self._gets_set_data = bool(simulator.schedule.setters)
         self._planned_tick = self._look_tick = -1
         self._is_quiet = False
-        """Whether, by mosaik's word, no connection will bring anything at the planned step."""
+        """Whether `max_advance` promised that no connection delivers input at the planned step."""
         self._last_inputs = b""
 
     def step(self, fleets: Collection[StoreOutputs], inputs: MosaikInputs, max_advance: int) -> int:
@@ -31,12 +31,13 @@ class EventStepper:
         simulator, tick = self._simulator, self._simulator.tick
         time_s, tick_s = simulator.time_s(tick), simulator.tick_s
         events = [tick + fleet.controller.step_to_event(time_s, tick_s) for fleet in fleets]
-        # mosaik takes no step back, so a wake-up a day after each event would echo for ever.
+        # mosaik cannot cancel a planned step, so wake at midnight, not a day after each event.
         midnight = (tick // self._day_ticks + 1) * self._day_ticks
         due = [midnight, min(events, default=None), simulator.schedule.tick_for_setters(tick)]
 
         if simulator.schedule.setters_sources:
-            # This very step may wake a setter. Look once more, until that brings nothing new.
+            # This step may wake a setter. Check again at the next tick, until the inputs stay
+            # equal.
             held = b"".join(
                 f.controller.inputs.tobytes() + f.water_inputs.tobytes() for f in fleets
             )
@@ -69,7 +70,7 @@ class EventStepper:
             self._simulator.warn(message)
 
     def notice(self, eid: str, attribute: str, source: str) -> None:
-        """Take note of the first value of an input that should have woken the store."""
+        """Warn if an input's first value may have come by `set_data`, which wakes no store."""
         simulator = self._simulator
         is_seen_coming = simulator.schedule.is_known or self._gets_set_data
         is_suspect = self._is_quiet or attribute.startswith("P_set")
@@ -77,6 +78,6 @@ class EventStepper:
             self._gets_set_data = True
             simulator.warn(
                 f"{simulator.sid}.{eid} got its first {attribute} from {source} at "
-                f"{simulator.when()}, perhaps by set_data. {SLEEPS}. From now on it looks every "
-                f"{self._watch_ticks * simulator.tick_s:g} s"
+                f"{simulator.when()}, perhaps by set_data. {SLEEPS}. From now on it checks its "
+                f"inputs every {self._watch_ticks * simulator.tick_s:g} s"
             )

@@ -52,7 +52,7 @@ class StoreOutputs:
         self.water_inputs = water_inputs
         self.controller, self._fleet, self._step_s = controller, controller.fleet, step_s
         self.end_s = start_s
-        """When the step ends. On events, that is the first time at which an input could arrive."""
+        """The end of the step. In event-based mode, the earliest time at which input can arrive."""
         self.is_watched = False
         """Whether any of `PROSPECTS` has been asked for."""
         self.counters = EnergyCounters(controller.rows[:, :2], start_s)

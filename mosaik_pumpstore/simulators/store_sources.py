@@ -1,7 +1,7 @@
 """Tells this package's stores from the other sources of a Meter or a Feeder.
 
-Names cannot: other simulators have a "Battery-0" too. So mosaik is asked, in whichever process it
-runs, for the relation that each of our stores has to its own Controller.
+Names are not enough, since other simulators have a "Battery-0" too. So mosaik, in whichever process
+it runs, is asked for each source's relations: our stores are related to their own Controller.
 """
 
 from collections.abc import Generator, Iterable
@@ -24,11 +24,11 @@ class StoreAwareSimulator(Simulator):
     _proxy: Any = None
 
     def receivers(self) -> Iterable[str]:
-        """Return the eids that take powers."""
+        """Return the eids that accept power inputs."""
         raise NotImplementedError
 
     def is_store(self, source: str) -> bool:
-        """Called without a world, there is nothing to go by but the name."""
+        """Whether a source is one of our stores. Without a world, only its name can tell."""
         return _is_named_like_a_store(source) if self._stores is None else source in self._stores
 
     @property
@@ -52,5 +52,5 @@ class StoreAwareSimulator(Simulator):
             for name, related in alike.items()
             if related.get(f"{name}-{CONTROLLER.name}", {}).get("type") == CONTROLLER.name
         }
-        # A subclass's own may be a generator too.
+        # A subclass's `setup_done` may be a generator too.
         yield from type(self).setup_done(self) or ()

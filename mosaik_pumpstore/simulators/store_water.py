@@ -1,4 +1,4 @@
-"""The checks on a plant's inputs of water."""
+"""The checks on a plant's water inputs."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from mosaik_pumpstore.time.clock import HOUR_S
 
 
 def water_ranges(store: Store) -> dict[str, Plausible]:
-    """A flow that would move the whole basin within an hour is probably in another unit."""
+    """A flow that would move the whole reservoir within an hour is probably in another unit."""
     if not set(WATER_INPUTS) <= {attribute.name for attribute in store.kind.attributes}:
         return {}
     hint = "flows are in m3/s, and never negative; is this one in m3/h or l/s?"
@@ -19,18 +19,18 @@ def water_ranges(store: Store) -> dict[str, Plausible]:
 
 
 def water_doubt(plant: Any, attribute: str, name: str) -> str | None:
-    """Refuse an input that a plant has no basin for, and return what else there is to say."""
+    """Reject an input for a reservoir that the plant lacks. Return a warning, if one is due."""
     if plant.spec.lower is None:
         if attribute.startswith("lower"):
             raise InputError(
-                f"{name} got {attribute}, but its lower basin is an endless lake: give it "
+                f"{name} got {attribute}, but its lower reservoir is an unlimited lake: give it "
                 "lower={'volume_m3': ...}, or leave the input out"
             )
         return None
     if plant.has_steady_bands or plant.flows.any:
         return None
     return (
-        f"{name} got water by an input, but its operating points were solved for the heads of a "
-        "fixed amount of water, and beyond those the nearest is used: give it any inflow, leakage "
-        "or withdrawal as a parameter too, so that they are solved for all levels"
+        f"{name} got a water input, but its operating points cover only the heads of a fixed total "
+        "volume, and the nearest point is used beyond them: give it any inflow, leakage or "
+        "withdrawal as a parameter too, so that they are solved for all levels"
     )

@@ -42,7 +42,7 @@ _DRIVING_INPUTS = {
 }
 # A report draws the machines of its first few sites, and each chart takes milliseconds.
 _MOST_CHARTS = 50
-# What stands for a step on events, where one is needed.
+# The step length assumed in event-based mode, where one is needed.
 _USUAL_STEP_S = 900.0
 
 
@@ -56,8 +56,8 @@ def _ranges(rated_kw: float) -> dict[str, Plausible]:
         "buy[EUR_per_MWh]": _PRICE,
         "sell[EUR_per_MWh]": _PRICE,
         "Vm[pu]": Plausible(0.3, 1.7, "a voltage is in per unit, near 1", refuse=True),
-        "relief": Plausible(-1.0, 1.0, "relief runs from -1 to 1", refuse=True),
-        "buffer_soc": Plausible(0.0, 1.0, "a state of charge runs from 0 to 1", refuse=True),
+        "relief": Plausible(-1.0, 1.0, "the relief signal ranges from -1 to 1", refuse=True),
+        "buffer_soc": Plausible(0.0, 1.0, "a state of charge ranges from 0 to 1", refuse=True),
     }
 
 
@@ -69,7 +69,7 @@ class StoreTiming(Timing):
     """The parameters of a simulator of stores."""
 
     same_time_feedback: bool = False
-    """`Vm[pu]` and `relief` start a new trial of the same step, for mosaik's same-time loop."""
+    """`Vm[pu]` and `relief` trigger a new trial of the same step, for mosaik's same-time loop."""
 
 
 class StoreSimulator(Simulator):
@@ -114,7 +114,7 @@ class StoreSimulator(Simulator):
             known = parse(OutlookSpec, outlook, f"{where}, outlook")
             series = SiteSeries(known, self.timezone, moment_s(known.end, self.timezone))
             if series.import_limit.source:
-                self.need_start("an import limit that is a series")
+                self.need_start("an import limit that is a time series")
                 series.import_limit.require(self.start_s, series.end_s)
         created = []
         for _ in range(num):
@@ -134,9 +134,11 @@ class StoreSimulator(Simulator):
         if "calendar" in store.strategy.needs:
             self.need_start(f"the strategy {store.spec.strategy!r}")
         if self.step_ticks is None and not store.FLEET.FINDS_EVENTS:
-            raise InputError(f"a {store.kind.noun} cannot run on events: take fixed steps")
+            raise InputError(f"a {store.kind.noun} cannot run on events: use fixed steps")
         if store.needs_calendar:
-            self.need_start("maintenance, monthly flows and reserves, and series of water")
+            self.need_start(
+                "maintenance, monthly flows and reserves, and time series of water flows"
+            )
         eid = self.new_eid(store.kind.model_name)
         self._stores[eid] = store
         children = [
@@ -172,7 +174,7 @@ class StoreSimulator(Simulator):
         for fleet in fleets.values() if self.HAS_OTHER_READERS else ():
             fleet.counters.move_to(time_s)
         if step_ticks and time % step_ticks:
-            # A faster feeder calls in the middle of a step whose mean is already given out.
+            # A feeder with shorter steps calls in mid-step, when the step's mean is already sent.
             return self.next_regular_tick(time)
         if self._stepped_tick < 0:
             self._check_wiring(held)
@@ -209,7 +211,7 @@ class StoreSimulator(Simulator):
         return Receiver(column, _ranges(store.rated_kw) | water_ranges(store), store.site)
 
     def _check_wiring(self, held: Inputs) -> None:
-        """Refuse, at the first step, a wiring with which a strategy would do the wrong thing."""
+        """At the first step, reject wiring with which a strategy would act wrongly."""
         for eid, store in self._stores.items():
             for need in store.strategy.needs:
                 names = _NEEDED_INPUTS.get(need, ())
@@ -223,7 +225,7 @@ class StoreSimulator(Simulator):
             if plans and series and not series.spec.load and 1000 * load_mw > 0.01 * store.rated_kw:
                 self.warn(
                     f"{self.sid}.{eid} is connected to a load, but its outlook has none, so it "
-                    "plans to sell all that it gives: add the site's load to the outlook"
+                    "plans to sell all that it discharges: add the site's load to the outlook"
                 )
 
     def _never_got(self, held: Inputs) -> Iterator[str]:
@@ -243,7 +245,7 @@ class StoreSimulator(Simulator):
             if has_rules and (series is None or series.spec.devices()):
                 wanted["its rules on grid_charging and grid_export"] = _SITE_INPUTS
             if spec.reads_voltage:
-                wanted["its control by the voltage"] = ("Vm[pu]",)
+                wanted["its voltage control"] = ("Vm[pu]",)
             for reader, names in wanted.items():
                 if names and not any((eid, name) in held.first_sources for name in names):
                     yield (
@@ -252,7 +254,7 @@ class StoreSimulator(Simulator):
                     )
 
     def finalize(self) -> None:
-        """Say what never arrived; before the end, an event could still have brought it."""
+        """Warn of inputs that never arrived. Until the end, an event could still have sent them."""
         for doubt in self.doubts if self.tick > 0 or self.step_ticks is None else ():
             warnings.warn(doubt, PumpstoreWarning, stacklevel=1)
 

@@ -38,7 +38,7 @@ def until_ticks(scenario: Scenario) -> int:
 
 
 class Wiring:
-    """`world` knows the simulators of `SCENARIO_CONFIG`."""
+    """Builds the world. `world` must know the simulators of `SCENARIO_CONFIG`."""
 
     def __init__(self, world: AsyncWorld, scenario: Scenario, stores: SiteStores) -> None:
         self._world, self._scenario, self._stores = world, scenario, stores
@@ -81,7 +81,7 @@ class Wiring:
 
     async def _start_simulators(self) -> None:
         time = self._scenario.time
-        # A time-shifted signal wakes no store on events, so the series must.
+        # A time-shifted signal does not wake an event-based store, so the time series must.
         skip = time.events and (self._same_time or not self._listeners)
         await self._start("Series", "Series", step_size=self._step_ticks, skip_unchanged=skip)
         # The stores of each rank have simulators of their own, or two sites with opposite
@@ -214,7 +214,7 @@ class Wiring:
                 self._world.connect(other, entity, pair, time_shifted=True, initial_data=first)
 
     def _connect_feedback(self, bus: Entity, stores: list[tuple[Entity, Store]]) -> None:
-        # Every store of the site gets the signals: one that follows another must be tried again.
+        # All stores of the site get the signals, since a later store depends on the earlier ones.
         signals = (
             ("Vm[pu]", "Vm_trial[pu]", 1.0, any(s.spec.reads_voltage for _, s in stores)),
             ("relief", "relief_trial", 0.0, any("relief" in s.strategy.needs for _, s in stores)),

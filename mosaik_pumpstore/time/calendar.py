@@ -18,7 +18,7 @@ def month_start_s(month: int, timezone: str) -> float:
 
 
 def years_covered(duration_s: float) -> float:
-    """Return a duration in years: whole for whole years, whatever leap days they hold."""
+    """Return a duration in years. Whole calendar years give a whole number, despite leap days."""
     whole = round(duration_s / MEAN_YEAR_S)
     leap_days_s = duration_s - whole * COMMON_YEAR_S
     if whole and -HOUR_S <= leap_days_s <= (whole + 3) // 4 * DAY_S + HOUR_S:

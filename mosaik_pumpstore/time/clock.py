@@ -30,7 +30,7 @@ def duration_s(text: str) -> float:
     """Read a duration such as "15min", "1h" or "30s"."""
     match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(s|min|h|d)", text.strip().lower())
     if not match or float(match[1]) == 0:
-        raise InputError(f'{text!r} is no duration: write it like "30s", "15min", "1h" or "1d"')
+        raise InputError(f'{text!r} is not a duration: write it like "30s", "15min", "1h" or "1d"')
     seconds = float(match[1]) * _SECONDS_PER_UNIT[match[2]]
     if not _SHORTEST_S <= seconds <= _LONGEST_S:
         raise InputError(f"{text!r:.40} should last from a microsecond to a million days")
@@ -38,7 +38,7 @@ def duration_s(text: str) -> float:
 
 
 def check_loggable(time_s: float, what: str) -> None:
-    """Refuse a time that the log would write as another one."""
+    """Reject a time outside the range that the log can store."""
     first, last = (datetime(year, 1, 1, tzinfo=UTC) for year in (FIRST_YEAR, LAST_YEAR + 1))
     if not first.timestamp() <= time_s <= last.timestamp():
         raise InputError(
@@ -78,7 +78,7 @@ def _iso_text(value: object) -> object:
             datetime.fromisoformat(value)
         except ValueError:
             raise ValueError(
-                f'{value!r} is no date: write it like "2016-01-31" or "2016-01-31 06:00"'
+                f'{value!r} is not a date: write it like "2016-01-31" or "2016-01-31 06:00"'
             ) from None
     return value
 
@@ -113,6 +113,6 @@ def _known_zone(name: str) -> str:
 
 Moment = Annotated[str, BeforeValidator(_iso_text), AfterValidator(_loggable)]
 Appointment = Annotated[str, BeforeValidator(_iso_text), AfterValidator(_loggable_or_later)]
-"""A moment that may lie beyond any run."""
+"""A date and time that may be later than any run can reach."""
 Duration = Annotated[str, BeforeValidator(_duration_text)]
 Zone = Annotated[str, AfterValidator(_known_zone)]

@@ -54,7 +54,7 @@ def standard_offset_s(year: int, zone: str) -> float:
 
 
 def fixed_zone(offset_s: float) -> str:
-    """Name a clock that never changes."""
+    """Name a time zone with a fixed offset, such as "UTC+1"."""
     hours, minutes = divmod(round(abs(offset_s) / 60), 60)
     name = f"UTC{'-' if offset_s < 0 else '+'}{hours}{f':{minutes:02}' if minutes else ''}"
     return name.removesuffix("+0")

@@ -31,12 +31,14 @@ def test_the_scenario_goes_before_the_network_and_a_level_before_both(feeder_of,
 def test_odd_bands_are_named(feeder_of, village):
     with pytest.raises(InputError, match=r"'mains', vm_min_pu \(1.2\) must be below"):
         feeder_of(village, vm_min_pu=1.2)
-    with pytest.warns(PumpstoreWarning, match="levels.hv does nothing"):
+    with pytest.warns(PumpstoreWarning, match="levels.hv has no effect"):
         feeder_of(village, levels={"hv": {"vm_min_pu": 0.95}})
     village.bus["min_vm_pu"], village.bus["max_vm_pu"] = [1, 0.9, 0.9, 0.9], [1, 1.1, 1.1, 1.1]
     feeder = feeder_of(village, levels={"lv": {"vm_max_pu": 1.05}})
     assert feeder.limits.vm_max_pu.tolist() == [1.1, 1.05, 1.05, 1.05]
-    assert "no width gives way to the assumed: mains" in " ".join(feeder.findings()["notes"])
+    assert "zero width is replaced by the assumed band: mains" in " ".join(
+        feeder.findings()["notes"]
+    )
 
 
 def test_the_rise_is_over_the_same_step_without_any_generation(feeder_of, village):

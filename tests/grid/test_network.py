@@ -93,8 +93,8 @@ def test_json_saved_on_windows(village_json, tmp_path, encoding):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("net.p", b"(dp0\n.", "pickles are refused"),
-        ("net.json", pickle.dumps({"bus": 1}), "pickles are refused"),
+        ("net.p", b"(dp0\n.", "pickles are rejected"),
+        ("net.json", pickle.dumps({"bus": 1}), "pickles are rejected"),
         ("net.json", b"", "line 1: neither valid JSON"),
         ("net.json", b'{"bus":\n', "line 2: neither valid JSON"),
         ("net.json", b"[1, 2]", "no pandapower network"),

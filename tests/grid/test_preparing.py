@@ -51,9 +51,9 @@ def test_a_scenarios_tap_changer_has_taps_that_work(prepared, village, row, keys
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"tap_changers": {"band_pu": 0.012}}, r"jump over the band.*above 0\.0125"),
+        ({"tap_changers": {"band_pu": 0.012}}, r"jump over the voltage band.*above 0\.0125"),
         ({"tap_changers": {"steps": 30}}, "fewer or smaller"),
-        ({"tap_changers": [{}, {}]}, "2 entries are for every transformer"),
+        ({"tap_changers": [{}, {}]}, "2 entries apply to every transformer"),
         ({"tap_changers": {"transformers": ["trafo:1"]}}, "did you mean 'trafo:0'"),
         ({"inverters": {"elements": ["Roof", "sgen:0"]}}, "sgen:0 is named twice"),
         ({"inverters": {"elements": ["Mill"]}}, "no static generator 'Mill'"),

@@ -110,9 +110,9 @@ def test_single_steps_equal_a_run_and_trials_leave_no_mark(feeder_of, village):
 
 def test_a_tap_that_hunts_is_stopped_and_named(feeder_of, village):
     DiscreteTapControl(village, 0, 1.004, 1.006)
-    with pytest.warns(PumpstoreWarning, match="back and forth"):
+    with pytest.warns(PumpstoreWarning, match="kept hunting"):
         run(feeder := feeder_of(village), 1, np.zeros(2))
-    assert "back and forth" in " ".join(feeder.findings()["warnings"])
+    assert "kept hunting" in " ".join(feeder.findings()["warnings"])
 
 
 def test_voltage_dependent_loads_stay_on_the_fast_path(feeder_of, village):

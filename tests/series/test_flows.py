@@ -171,7 +171,7 @@ def test_monthly_totals_fill_their_months(read, header, form, stamp):
 
 
 def test_weeks_are_no_months(read):
-    with pytest.raises(InputError, match="no stamps"):
+    with pytest.raises(InputError, match="no timestamps"):
         read(months("week,use [m3]", "2023-0{n}"))
 
 

@@ -80,7 +80,7 @@ def test_a_short_day_that_skips_another_hour(read):
     text = rows[["stamp", "kW"]].to_csv(index=False)
     source = read(text, timezone="America/Los_Angeles")
     check(source, rows)
-    assert "taken in order" in source.describe()["notes"][0]
+    assert "read in file order" in source.describe()["notes"][0]
     check(read(text, "America/Los_Angeles"), rows)
     with pytest.raises(InputError, match=r"--timezone.*America/New_York"):
         read(text, "UTC")
@@ -109,7 +109,7 @@ def test_words_for_o_clock(read, form, between):
 
 def test_hours_that_are_not_understood_are_not_offered_as_series(read):
     lines = [f"2024-01-{d},tunnilla {h} ~,{h + d}" for d in (15, 16) for h in range(24)]
-    with pytest.raises(InputError, match="if the column 'aika' holds it") as refusal:
+    with pytest.raises(InputError, match="if the column 'aika' contains it") as refusal:
         read("\n".join(["day,aika,EUR/MWh", *lines]))
     assert "select" not in str(refusal.value)
 
@@ -177,7 +177,7 @@ def test_hold_is_advised_for_uneven_power_but_not_for_energy(read):
     with pytest.raises(InputError, match=r'--gaps\) to "hold"'):
         read("\n".join(["time,kW", *rows]))
     assert read("\n".join(["time,kW", *rows]), gaps="hold").steps.total() == pytest.approx(142 / 60)
-    with pytest.raises(InputError, match=r"correct the stamp$"):
+    with pytest.raises(InputError, match=r"correct the timestamp$"):
         read("\n".join(["time,kWh", *rows]), gaps="hold")
 
 

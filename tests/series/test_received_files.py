@@ -40,7 +40,7 @@ def test_xml_entities_are_refused(read, part, encoding):
 @pytest.mark.parametrize("change", [lambda xml: xml[:-40], lambda xml: b"<a/>"])
 @pytest.mark.parametrize("part", [SHEET, "xl/workbook.xml"])
 def test_a_malformed_part_gets_a_message(read, part, change):
-    with pytest.raises(InputError, match=r"no readable workbook|empty"):
+    with pytest.raises(InputError, match=r"not a readable workbook|empty"):
         read(workbook(part, change))
 
 

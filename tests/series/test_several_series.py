@@ -69,7 +69,7 @@ def test_tabs_that_line_numbers_up_under_long_names(read):
     head = "2024-01-15\tOutput (kW)\n\tHour\t\tSMALL HYDRO\tSOLAR HEAT\tWIND TOTAL\tGAS"
     assert values(read("\n".join([head, *rows]), column="WIND")) == DRAWN[:24]
     rows = (f"{stamp(h)}\t1\t\t7\t\t\t{DRAWN[h]}" for h in range(24))
-    with pytest.raises(InputError, match="do not stand over"):
+    with pytest.raises(InputError, match="do not line up with"):
         read("\n".join(["time\ta\tb\t\tc\t\td [kW]", *rows]), column="d")
 
 
@@ -231,7 +231,7 @@ def registers(names, cell=lambda hour, own: DRAWN[hour] * own):
 
 @pytest.mark.parametrize("names", ["Import Day;Import Economy", "Import Peak;Import avg"])
 def test_a_shared_name_never_picks_one_column_of_two(read, names):
-    with pytest.raises(InputError, match=r"fits several.*A \+ B"):
+    with pytest.raises(InputError, match=r"matches several.*A \+ B"):
         read(registers(names), column="Import", unit="kWh")
 
 
@@ -239,7 +239,7 @@ def test_a_third_register_that_is_not_known_stops_the_sum(read):
     text = (
         registers("Import HT;Import NT;Import Feiertag").replace("\n", ";0\n").replace(";0", "", 1)
     )
-    with pytest.raises(InputError, match="fits several") as refusal:
+    with pytest.raises(InputError, match="matches several") as refusal:
         read(text + ";1", column="Import", unit="kWh")
     assert "the sum of" not in str(refusal.value)
 
@@ -278,7 +278,7 @@ def test_a_row_of_error_messages_is_no_header(read):
 
 def test_a_label_that_only_holds_the_word_is_pointed_out(read):
     text = table("time;way;kW", ((stamp(h), "Teruglevering", FED[h]) for h in range(48)))
-    assert "no whole word" in read(text, select="levering").describe()["notes"][0]
+    assert "not a whole word" in read(text, select="levering").describe()["notes"][0]
 
 
 def test_blocks_that_nothing_tells_apart_are_numbered(read):

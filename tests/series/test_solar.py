@@ -51,7 +51,7 @@ def test_standard_conditions_give_the_peak_power(write):
 def test_weather_in_the_wrong_zone_or_without_a_place_is_refused(write, clear_sky):
     file = write(clear_sky[["ghi"]].tz_localize(None).to_csv())
     assert pv(file, kwp=1, **PLACE).describe()["energy_kwh"] > 1000
-    with pytest.raises(InputError, match=r"1\.0 h before the sun.*--timezone"):
+    with pytest.raises(InputError, match=r"1\.0 h before solar time.*--timezone"):
         pv(file, kwp=1, timezone="UTC+1", **PLACE)
     with pytest.raises(InputError, match="--latitude-deg"):
         pv(file, kwp=1)

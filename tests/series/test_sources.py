@@ -234,7 +234,7 @@ def test_weather_without_a_turbine_asks_for_one(write):
 
 def test_times_without_a_zone_warn_in_a_run_in_utc(write):
     spec = LoadSpec(file=write("time,kW\n2024-07-01 10:00,1\n2024-07-01 11:00,2"))
-    with pytest.warns(PumpstoreWarning, match="that of the run, UTC"):
+    with pytest.warns(PumpstoreWarning, match="the run's time zone, UTC"):
         open_load(spec, "UTC")
 
 

@@ -127,7 +127,7 @@ def test_zones_in_titles(read, title, hour):
     ],
 )
 def test_a_hedged_zone_is_asked_about(read, title):
-    with pytest.raises(InputError, match="may tell the zone"):
+    with pytest.raises(InputError, match="may state the time zone"):
         read(quarters(f"{title}\ntime,kW"), "Asia/Tokyo")
 
 

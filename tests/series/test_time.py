@@ -22,7 +22,7 @@ def span(source):
 def test_repeated_hour_without_a_mark(read):
     source = read(rows(AUTUMN, "01:00 02:00 02:00 03:00"), BERLIN)
     assert span(source) == ("2024-10-26T23:00:00Z", "2024-10-27T03:00:00Z", [1, 2, 3, 4])
-    assert "that of the run, Europe/Berlin" in source.describe()["notes"][-1]
+    assert "the run's time zone, Europe/Berlin" in source.describe()["notes"][-1]
 
 
 def test_repeated_hour_sorted_by_the_clock(read):
@@ -205,7 +205,7 @@ def test_faulty_stamps_are_named(read, times, message):
 )
 def test_words_about_another_clock_are_asked_about(read, head):
     text = rows("2024-07-01", "10:00 11:00", head=head)
-    with pytest.raises(InputError, match=r"may tell the zone.*--timezone"):
+    with pytest.raises(InputError, match=r"may state the time zone.*--timezone"):
         read(text, BERLIN)
     assert span(read(text, BERLIN, timezone="UTC+1"))[0] == "2024-07-01T09:00:00Z"
 

@@ -144,7 +144,7 @@ def test_a_store_that_cannot_see_set_data_coming_says_so(bench, monkeypatch, unt
 
     monkeypatch.setattr(Simulator, "schedule", Schedule(None))
     with (
-        pytest.warns(PumpstoreWarning, match="sleeps through set_data"),
+        pytest.warns(PumpstoreWarning, match="is not woken by set_data"),
         bench({"Controller": Controller}) as world,
     ):
         battery = store_of(world, None, None)

@@ -178,7 +178,7 @@ def test_events_are_refused_by_name_on_a_mosaik_that_crashes(monkeypatch, name, 
     monkeypatch.setattr("mosaik.__version__", "3.0.2")
     simulator = getattr(mosaik_pumpstore, f"{name}Simulator")
     with pytest.raises(
-        mosaik_pumpstore.InputError, match=r"needs mosaik 3\.2, and this is 3\.0\.2"
+        mosaik_pumpstore.InputError, match=r"needs mosaik 3\.2, but this is 3\.0\.2"
     ):
         simulator().init("Sim-0", **refused)
     assert simulator().init("Sim-0", **allowed)["type"] == "time-based"

@@ -251,7 +251,7 @@ def test_bad_inputs_are_named(network):
     with pytest.raises(InputError, match=r"sites\.a\.bus: .*did you mean 'farm'"):
         simulator.create(1, "Grid", network=network, sites={"a": "fram"})
     simulator.create(1, "Grid", network=network)
-    with pytest.raises(InputError, match="holds one Grid"):
+    with pytest.raises(InputError, match="can have only one Grid"):
         simulator.create(1, "Grid", network=network)
     simulator.setup_done()
 

@@ -83,7 +83,7 @@ def test_earlier_results_are_not_overwritten_unasked(bench, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "value", "message"),
-    [("mode", "pump", "takes numbers"), ("record", 1.0, "only the `record` of")],
+    [("mode", "pump", "accepts only numbers"), ("record", 1.0, "only the `record` of")],
 )
 def test_what_cannot_be_logged_is_refused(world, tmp_path, name, value, message):
     world.feed(logged_plant(world, tmp_path, 900), name, value)

@@ -64,11 +64,14 @@ def test_other_number_types_come_out_as_floats(world):
     ("inputs", "message"),
     [
         ([("Vm[pu]", 230.0)], "per unit"),
-        ([("P_site_gen[MW]", 1e308)], "needs a finite number, of at most 1e.15"),
+        ([("P_site_gen[MW]", 1e308)], "needs a finite number of at most 1e.15"),
         ([("P_site_gen[MW]", 10**5000)], "needs a finite number"),
         ([("Vm[pu]", 1.0), ("Vm[pu]", 1.0)], "from both Source-0.Source and Source-1.Source"),
         ([("P_set[MW]", 0.01)], 'set strategy="external"'),
-        ([("P_load[MW]", 0.01)], "puts out P_load.* its inputs are: P_site_gen"),
+        (
+            [("P_load[MW]", 0.01)],
+            "has P_load.* as an output, not an input; its inputs are: P_site_gen",
+        ),
     ],
 )
 def test_wrong_wiring_is_refused(world, inputs, message):

@@ -134,10 +134,10 @@ def test_a_follower_plans_to_step_when_its_source_does():
         ("PumpStore", {"step_size": 0}, "whole number of ticks"),
         ("PumpStore", {"step_size": 1.5}, "whole number of ticks"),
         ("PumpStore", {"step_size": math.inf}, "whole number of ticks"),
-        ("PumpStore", {"step_size": "90s"}, "no whole number of ticks of 60 s"),
+        ("PumpStore", {"step_size": "90s"}, "not a whole number of ticks of 60 s"),
         ("PumpStore", {"stepsize": 15}, "did you mean 'step_size'"),
         ("Meter", {"follow_inputs": False}, "needs a step_size"),
-        ("Load", {"start": "1.1.2016"}, "is no date"),
+        ("Load", {"start": "1.1.2016"}, "is not a date"),
         ("Load", {"start": "2016-03-27 02:30", "timezone": "Europe/Berlin"}, "clock change"),
     ],
 )

@@ -77,11 +77,13 @@ def test_a_store_that_is_not_logged_is_not_credited_to_one_that_is(world, tmp_pa
     battery = world.start("Battery").Battery(capacity_kwh=50, strategy="external")
     world.feed(battery, "P_set[MW]", by_day(0.009, -0.004))
     world.connect(battery, meter, "P_net[kW]")
-    with pytest.warns(PumpstoreWarning, match="Battery-0.Battery-0, but the log has no record"):
+    with pytest.warns(
+        PumpstoreWarning, match="Battery-0.Battery-0, but the log has no such record"
+    ):
         world.run(2 * DAY)
     expected, summary = saving_by_hand_eur(tmp_path)
     assert summary["sites"]["site"]["pumpstore"]["saving_eur"] == pytest.approx(expected)
-    assert any("the log has no record" in text for text in summary["warnings"])
+    assert any("the log has no such record" in text for text in summary["warnings"])
 
 
 def test_a_store_that_is_off_the_meter_takes_nothing_from_one_that_is_on_it(world, tmp_path):

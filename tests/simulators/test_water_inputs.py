@@ -73,7 +73,7 @@ def test_inputs_add_to_the_settings_and_reach_only_their_plant(world):
 
 @pytest.mark.parametrize(
     ("name", "value", "message"),
-    [(WITHDRAWAL, -0.001, "never negative"), (f"lower_{INFLOW}", 0.001, "endless lake")],
+    [(WITHDRAWAL, -0.001, "never negative"), (f"lower_{INFLOW}", 0.001, "unlimited lake")],
 )
 def test_water_that_cannot_be_is_refused(world, name, value, message):
     world.feed(world.plant(), name, value)

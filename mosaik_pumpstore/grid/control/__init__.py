@@ -1,1 +1,1 @@
-"""What the feeder tells the stores: voltages and relief."""
+"""The feeder's signals to the stores: voltages and the relief signal."""

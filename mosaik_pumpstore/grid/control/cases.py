@@ -12,7 +12,9 @@ from mosaik_pumpstore.grid.control.regulation import (
 )
 from mosaik_pumpstore.grid.notes import Notes
 
-NO_RISE = "in some steps the network cannot be solved without generation, so no rise is known"
+NO_RISE = (
+    "in some steps the network cannot be solved without generation, so the voltage rise is unknown"
+)
 Solved = tuple[Solution, Floats]
 """A case's steps, and their voltages without generation."""
 
@@ -62,7 +64,7 @@ class Cases:
         return (actual, bare_pu), (other, other_bare_pu)
 
     def run_one(self, case: int, draws_mva: Complexes) -> Solution:
-        """Take a single case on from where it was last tried."""
+        """Continue a single case from its last tried state."""
         solution, self.tried[case] = self._regulator.run(draws_mva, self.tried[case])
         self._note_doubts()
         return solution
@@ -83,10 +85,10 @@ class Cases:
     def _note_doubts(self) -> None:
         if self._regulator.hunting_rows:
             self._notes.warn(
-                "in some steps a tap changer went back and forth without end, and was left where "
-                "it stood: its band is narrower than a step, or it works against another"
+                "in some steps a tap changer kept hunting and was stopped: its voltage band is "
+                "narrower than a tap step, or it works against another tap changer"
             )
         if self._regulator.units.unsettled_rows:
             self._notes.warn(
-                "in some steps the inverters did not settle on their curves; flatter ones help"
+                "in some steps the inverters did not converge on their curves; use flatter curves"
             )

@@ -15,18 +15,18 @@ from mosaik_pumpstore.grid.solvers.flows import Flows, Influence
 from mosaik_pumpstore.time.clock import utc_text
 
 MAX_ROUNDS = 60
-# An excess of 1 is 100 points of loading or this much voltage.
+# An excess of 1 equals 100 percentage points of loading, or this much voltage.
 _VOLTAGE_SCALE_PU = 0.1
 # Relief aims this far inside the limit, or the secant would creep up to it from outside.
 _MARGIN = 0.002
-# Relief may rise once the voltages are this near, or have had this many rounds.
+# The relief signal may rise once the voltages are this close, or after this many rounds.
 _ROUGHLY_PU = 3e-4
 _PATIENCE = 4
 _NO_EXCESS = -10.0
 
 
 class Signals(NamedTuple):
-    """What the stores are told."""
+    """The signals sent to the stores."""
 
     vm_pu: Floats
     """In the order of the voltage buses."""
@@ -39,7 +39,7 @@ class Signals(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """A solved step, of which the first row counts."""
+    """A solved step. Only the first row is used."""
 
     flows: Flows
     bare_pu: Floats | None
@@ -51,13 +51,13 @@ class Feedback:
 
     `voltage_buses` are the positions of the buses with stores that react to their voltage, and
     `influence` has a row for each bus with stores that give relief. The stores act on `signals`,
-    whose voltages start at 1 pu. In the same time::
+    whose voltages start at 1 pu. With same-time feedback::
 
         signals = feedback.begin(time_s)
         while signals is not None:
             signals = feedback.settle(feeder.trial(time_s, rows_with_the_stores(signals)))
 
-    Shifted in time, call `shift` with each step instead.
+    With time-shifted feedback, call `shift` with each step instead.
     """
 
     def __init__(self, limits: Limits, influence: Influence, voltage_buses: Sequence[int]) -> None:
@@ -75,7 +75,7 @@ class Feedback:
         self.begin(0.0)
 
     def begin(self, time_s: float) -> Signals:
-        """Start a step with no relief and the voltages last told."""
+        """Start a step with no relief and the voltages last sent."""
         self._time_s = time_s
         self._rounds = self._rounds_at_level = 0
         self._before: dict[int, tuple[float, tuple[float, float]]] = {}
@@ -84,7 +84,7 @@ class Feedback:
         return self.signals
 
     def settle(self, trial: Trial) -> Signals | None:
-        """Take the flows that `signals` led to. Return the next to try, or None if it is final."""
+        """Take the flows that `signals` caused. Return the next signals, or None once settled."""
         told, relief = self.signals
         self._rounds += 1
         self._rounds_at_level += 1
@@ -95,7 +95,7 @@ class Feedback:
             if gap_pu > TOLERANCE_PU:
                 next_pu = self._relaxation.next(told, residual)
 
-        # Relief cannot be taken back, so the voltage controls get the first go at a violation.
+        # Relief can only rise within a step, so voltage control acts on a violation first.
         ready = next_pu is None or gap_pu < _ROUGHLY_PU or self._rounds_at_level > _PATIENCE
         next_relief = relief
         if ready and len(relief) and self._find_excess(trial, always=False):
@@ -116,7 +116,7 @@ class Feedback:
         """Take a step's flows and return the signals for the next step."""
         levels = self.signals.relief.tolist()
         self._find_excess(trial, always=True)
-        # An integrator: an excess raises the level, and room below the limit lowers it again.
+        # An integrator: an excess raises the level, and a margin below the limit lowers it again.
         for bus, (feed_in, load) in enumerate(self._excess.tolist()):
             relief = levels[bus]
             if relief > 0 or (relief == 0 and feed_in > max(load, 0)):
@@ -163,9 +163,10 @@ class Feedback:
         if self.unsettled_steps == 1:
             warnings.warn(
                 f"The feeder's feedback did not settle at {utc_text(self._time_s)}: after "
-                f"{self._rounds} rounds a store acted on a voltage {gap_pu:.1e} pu from the solved "
-                "one. The flows are those of what the stores did. The usual cause is a machine at "
-                "the edge of its dead band; a flatter P(U) or Q(U) curve helps. This is said once.",
+                f"{self._rounds} rounds a store acted on a voltage {gap_pu:.1e} pu from the "
+                "solved one. The flows match what the stores did. The usual cause is a machine at "
+                "the edge of its dead band; a flatter P(U) or Q(U) curve helps. This warning is "
+                "shown once.",
                 PumpstoreWarning,
                 stacklevel=3,
             )
@@ -185,7 +186,7 @@ def _find_excess(
 ) -> bool:
     """Fill in for each relief bus how far feed-in and load exceed the limits that it can move.
 
-    Both are negative if there is room. Return False at once if all limits hold, unless `always`.
+    Both are negative within the limits. Return False at once if all limits hold, unless `always`.
     """
     for relieved in range(-1 + always, len(excess)):
         feed_in = load = _NO_EXCESS

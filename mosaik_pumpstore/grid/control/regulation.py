@@ -16,13 +16,13 @@ _SETTLED_MVA = 1e-6  # As a DERController's.
 
 
 class State(NamedTuple):
-    """What a step leaves to the next."""
+    """The state that a step passes to the next."""
 
     taps: Floats
     operations: Floats
     """The positions that each tap changer has moved."""
     mvar: Floats | None = None
-    """What each unit drew; None before the first step."""
+    """Each unit's reactive power drawn; None before the first step."""
 
 
 class Solution(NamedTuple):
@@ -84,7 +84,7 @@ class Regulator:
         return joined(parts), state
 
     def vm_without_generation(self, draws_mva: Complexes, taps: Floats) -> Floats:
-        """Solve each row from its own taps. They may move, and that leaves no trace."""
+        """Solve each row from its own tap positions. The taps may move, but that is not kept."""
         vm_pu = np.empty((len(draws_mva), self.units.terminals))
         rows, taps = np.arange(len(draws_mva)), taps.copy()
         for _ in range(_MOST_ROUNDS):
@@ -117,7 +117,7 @@ class Regulator:
         return state._replace(mvar=(draw_mva[self.units.terminals :] + deviation_mva).imag)
 
     def _held(self, draws_mva: Complexes, state: State, solved: Solution | None) -> Complexes:
-        """Return the deviations by which each row starts with the last one's reactive power."""
+        """Return the deviations that start each row at the previous row's reactive power."""
         scheduled = draws_mva[:, self.units.terminals :].imag
         later = (scheduled + solved.deviation_mva.imag)[:-1] if solved else scheduled[:0]
         first = scheduled[0] if state.mvar is None else state.mvar
@@ -140,7 +140,7 @@ class Regulator:
             taps, travel = taps + moves, travel + abs(moves)
         else:
             self.hunting_rows += bool((travel > abs(taps - state.taps) + 2).any())
-        # The first step only finds the taps' place: the saved one belongs to another moment.
+        # The first step's moves do not count: the saved position belongs to another moment.
         counted = 0.0 if state.mvar is None else abs(taps - state.taps)
         return state._replace(taps=taps, operations=state.operations + counted)
 

@@ -1,4 +1,4 @@
-"""Finding the voltages at which what the stores are told and what they cause agree."""
+"""Finds the voltages at which those sent to the stores agree with those that they cause."""
 
 import math
 
@@ -23,16 +23,16 @@ class Relaxation:
         self.restart()
 
     def restart(self) -> None:
-        """Forget the earlier rounds, because the stores now answer differently."""
+        """Forget the earlier rounds, because the stores now respond differently."""
         self._told: list[Floats] = []
         self._residuals: list[Floats] = []
         self._reach_pu = self._least_gap_pu = math.inf
         self._idle_rounds = 0
 
     def next(self, told: Floats, residual: Floats) -> Floats | None:
-        """Return the voltages to tell next, or None if nothing more is to be gained.
+        """Return the voltages to send next, or None if no further gain is possible.
 
-        `residual` is the solved voltage less the one told, and is not zero.
+        `residual` is the solved voltage minus the one sent, and is not zero.
         """
         gap_pu = math.hypot(*residual)
         self._idle_rounds += 1

@@ -1,4 +1,4 @@
-"""Loads and generators that the feeder knows singly, and the powers at which they settle."""
+"""Loads and generators that the feeder models individually, and the powers at which they settle."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -22,7 +22,7 @@ _LEAST_SHARE = 1e-3
 
 
 class Unit(NamedTuple):
-    """A load or a generator that answers its voltage, or that is on one phase."""
+    """A load or generator that reacts to its voltage, or that is on one phase."""
 
     position: int
     generates: bool
@@ -37,9 +37,9 @@ def phase_shares(phase: Phase | None) -> tuple[float, float, float]:
 
 
 class Units:
-    """A row of draws holds the terminals' draws, then what each unit is scheduled to add to them.
+    """A row holds the power consumed at each terminal, then each unit's scheduled part of it.
 
-    A unit's deviation is what it draws beyond that.
+    A unit's deviation is what it consumes beyond its schedule.
     """
 
     def __init__(self, units: Sequence[Unit], buses: int, phases: int) -> None:
@@ -128,7 +128,7 @@ class Units:
         return deviation
 
     def _voltages(self, solver: Solver, draws_mva: Complexes, deviation_mva: Complexes) -> Floats:
-        """A guess may be more than the network carries. Less of it then tells which way to go."""
+        """Solve the voltages. If that fails, reduce generation to find a search direction."""
         vm_pu = solver.vm_pu(self.at_terminals(draws_mva, deviation_mva))
         share = 1.0
         while share > _LEAST_SHARE and (failed := np.isnan(vm_pu[:, 0])).any():

@@ -1,4 +1,4 @@
-"""The network's own loads and generators: which are taken out, and what the others draw."""
+"""The network's own loads and generators: which are removed, and the power of the others."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -31,7 +31,7 @@ class Element(NamedTuple):
     profile: str
     saved_mva: complex
     scaling: float
-    """The highest, if a saved series sets it."""
+    """The maximum, if a saved time series sets the scaling."""
     terms: tuple[Term, ...] = ()
     phase_shares: tuple[float, float, float] = _EVEN
     """How a profile's power is spread over the phases."""
@@ -67,7 +67,7 @@ class Element(NamedTuple):
 
 
 class Background:
-    """Takes removed and profile-driven elements out of `net`, and gives the latter's draw."""
+    """Takes removed and profile-driven elements out of `net`, and supplies the profiles' power."""
 
     def __init__(
         self,
@@ -174,7 +174,7 @@ class Background:
         if len({id(source) for source, _ in terms.values()}) > 1:
             self._notes.note(
                 "where saved series set an element's phases one by one, their sum is spread over "
-                "the phases in fixed shares, those of their mean active powers"
+                "the phases in proportion to their mean active powers"
             )
         phases = (terms.get(column) for column in POWER_COLUMNS[element.table][0])
         means = [np.nanmean(t[0].steps.values) * t[1].real if t else 0.0 for t in phases]

@@ -1,4 +1,4 @@
-"""How the network's own elements answer the voltage: inverters, and voltage-dependent loads."""
+"""How the network's own elements react to the voltage: inverters and voltage-dependent loads."""
 
 from collections import defaultdict
 
@@ -50,8 +50,8 @@ def add_laws(
         notes.note(f"grid.inverters skips generators that feed nothing in: {some(idle)}")
     if outgrown:
         notes.warn(
-            "profiles peak over a tenth above the saved power, which grid.inverters takes as "
-            f"the nominal one: {some(outgrown)}"
+            "profiles peak more than a tenth above the saved power, which grid.inverters uses as "
+            f"the nominal power: {some(outgrown)}"
         )
 
 

@@ -80,7 +80,8 @@ class Controllers:
             and changer.upper_pu - changer.lower_pu < abs(changer.step_pu)
         ]:
             self._notes.warn(
-                f"a saved band is narrower than a step, so the tap may hunt: {some(narrow)}"
+                "a saved voltage band is narrower than a tap step, so the tap may hunt: "
+                f"{some(narrow)}"
             )
         return changers
 
@@ -112,7 +113,7 @@ class Controllers:
                 self._replaced[f"{claim.controller.title} on {label_of(key)}"] = None
 
     def tell(self) -> None:
-        """Say what became of them, once every element has asked."""
+        """Note which controllers are run, replaced or dropped, once all elements are read."""
         if self._run:
             self._notes.note(f"saved controllers are run: {some([*self._run])}")
         if self._replaced:
@@ -154,7 +155,7 @@ class Controllers:
                 for column in columns:
                     if earlier := self._claims[key].get(column):
                         title = f"{earlier.controller.title} on {label_of(key)}"
-                        self._dropped["a later controller sets the same"][title] = None
+                        self._dropped["a later controller sets the same value"][title] = None
                     self._claims[key][column] = _Claim(controller, place)
 
     def _sets(self, controller: SavedController) -> tuple[str, list[str]]:

@@ -1,7 +1,7 @@
 """Lets only data through to pandapower's decoder, which imports any module that a file names.
 
-pandapower and pandas get what was parsed here, written anew, and never the file's own text.
-So they cannot read into it anything that was not checked.
+pandapower and pandas never receive the file's own text, only the parsed and checked data,
+serialised again. So they cannot interpret anything that was not checked.
 """
 
 import functools
@@ -51,7 +51,7 @@ _DTYPE = re.compile(
 
 
 class NotData(InputError):
-    """What a file holds that is not plain data. The loader adds the file's name and the remedy."""
+    """Content of a file that is not plain data. The loader adds the file's name and the remedy."""
 
 
 def parsed(text: str) -> Any:
@@ -77,7 +77,7 @@ def inner_json(text: Any, place: str) -> Any:
     try:
         return parsed(text)
     except (json.JSONDecodeError, TypeError):
-        raise NotData(f"has {text!r:.60} in {place!r:.60}, where valid JSON should stand") from None
+        raise NotData(f"has {text!r:.60} in {place!r:.60}, where valid JSON is expected") from None
 
 
 def data_only(value: Any, place: str = "") -> Any:
@@ -92,7 +92,7 @@ def data_only(value: Any, place: str = "") -> Any:
 
 
 def check_dtype(dtype: object, place: str) -> None:
-    """Refuse a type for which pandas would open a file, or take any amount of memory."""
+    """Reject a type for which pandas would open a file, or take any amount of memory."""
     for name in dtype.values() if isinstance(dtype, dict) else [dtype]:
         if not (isinstance(name, str) and _DTYPE.fullmatch(name)):
             raise NotData(f"gives {place!r:.60} the unknown column type {name!r:.60}")

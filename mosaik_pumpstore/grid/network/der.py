@@ -70,7 +70,7 @@ def _curve(xs: Any, ys: Any) -> Curve:
     points: list[tuple[float, float]] = []
     for x, y in zip(map(float, xs), map(float, ys), strict=True):
         if not math.isfinite(x + y) or (points and x < points[-1][0] - 2 * _JUMP):
-            raise NotRun("the points of its curve do not rise")
+            raise NotRun("the points of its curve are not in ascending order")
         points.append((x + _JUMP if points and x <= points[-1][0] else x, y))
     return tuple(points)
 

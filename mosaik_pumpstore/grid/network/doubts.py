@@ -1,4 +1,4 @@
-"""What a network says that a run leaves as it is, and what looks like a mistake."""
+"""Notes on network data that a run does not apply, or that looks like a mistake."""
 
 from collections.abc import Container
 
@@ -33,8 +33,8 @@ def tell_doubts(net: pandapowerNet, background: Background, spec: GridSpec, note
 
     if stores := [e.name for e in elements if e.table == "storage" and (e.terms or e.saved_mva)]:
         notes.note(
-            "the network's own storage units follow their power whatever their state of charge, "
-            f"with and without the sites' storage: {some(stores)}"
+            "the network's own storage units follow their given power regardless of their state of "
+            f"charge, with and without the sites' storage: {some(stores)}"
         )
     shunts = in_service(net, "shunt")
     if stepped := titles(net, "shunt", shunts.index[numbers(shunts, "max_step") > 1]):
@@ -47,8 +47,8 @@ def tell_doubts(net: pandapowerNet, background: Background, spec: GridSpec, note
     if limited.any() and not options.get("enforce_q_lims"):
         names = titles(net, "gen", limited.index[limited])
         notes.note(
-            "generators hold their voltage whatever their reactive limits, unless the network is "
-            f"saved with the option enforce_q_lims: {some(names)}"
+            "generators hold their voltage regardless of their reactive limits, unless the network "
+            f"is saved with the option enforce_q_lims: {some(names)}"
         )
     lines = in_service(net, "line")
     warm = (numbers(lines, "temperature_degree_celsius") - 20).abs() > 0
@@ -60,7 +60,7 @@ def tell_doubts(net: pandapowerNet, background: Background, spec: GridSpec, note
 
 
 def tell_fixed_taps(net: pandapowerNet, regulated: Container[Key], notes: Notes) -> None:
-    """SimBench and pandapower can mark a transformer as regulated without giving it a band."""
+    """Warn of transformers that are marked as regulated, but have no tap controller."""
     names, setpoints = [], set()
     for table in ("trafo", "trafo3w"):
         rows = in_service(net, table)
@@ -109,7 +109,8 @@ def _tell_cancelled(elements: list[Element], notes: Notes) -> None:
         e.name for e in elements if e.scaling and e.terms and not any(f for _, f in e.terms)
     ]:
         notes.note(
-            f"a saved power of 0 cancels the profile of {some(unrated)}, which is a share of it"
+            f"a saved power of 0 cancels the profile of {some(unrated)}, which is relative to that "
+            "power"
         )
     if off := [e.name for e in elements if not e.terms and e.saved_mva and not e.scaling]:
         notes.note(f"a saved scaling of 0 leaves elements without power: {some(off)}")
@@ -135,6 +136,6 @@ def _tell_phases(net: pandapowerNet, elements: list[Element], spec: GridSpec, no
         )
     if unknown:
         notes.note(
-            "a profile is spread evenly over the phases where no saved power says which it is on: "
-            f"{some(unknown)}"
+            "a profile is spread evenly over the phases where no saved power shows which phase it "
+            f"is on: {some(unknown)}"
         )

@@ -79,7 +79,7 @@ class Labels:
         return found[0]
 
     def each_once(self, pairs: Iterable[tuple[str, _Entry]], setting: str) -> dict[Key, _Entry]:
-        """Find each label, and refuse two for one row."""
+        """Find each label, and reject two for one row."""
         found: dict[Key, _Entry] = {}
         for label, entry in pairs:
             key = self.find(label, setting)
@@ -95,13 +95,13 @@ class Labels:
         everything: Iterable[Key],
         setting: str,
     ) -> dict[Key, SpecT]:
-        """Give each row its entry. One that names no rows is for those that no other names."""
+        """Assign each row its entry. An entry that names no rows applies to all the rest."""
         listed = each_of(entries)
         general = [entry for entry in listed if not labels(entry)]
         if len(general) > 1:
             raise InputError(
-                f"{setting}: {len(general)} entries are for every {self._what}; "
-                "say in all but one of them which they are for"
+                f"{setting}: {len(general)} entries apply to every {self._what}; name the elements "
+                "in all but one of them"
             )
         named = self.each_once(((name, e) for e in listed for name in labels(e)), setting)
         return {key: entry for entry in general for key in everything} | named

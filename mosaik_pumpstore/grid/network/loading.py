@@ -49,7 +49,7 @@ class Network(NamedTuple):
     sha256: str | None
     controllers: tuple[SavedController, ...]
     seeded: bool = False
-    """Whether its builder drew at random."""
+    """Whether its builder used random numbers."""
 
 
 def load_network(name: str) -> Network:
@@ -146,13 +146,13 @@ def _from_file(path: Path, content: bytes) -> Network:
             f"({type(error).__name__}: {error!s:.300}); {_SAVE_AS_JSON}"
         ) from error
     if not has_buses:
-        raise InputError(f"{path}: holds no pandapower network with buses; {_SAVE_AS_JSON}")
+        raise InputError(f"{path}: contains no pandapower network with buses; {_SAVE_AS_JSON}")
     _check_tables(path, net)
     return Network(net, hashlib.sha256(content).hexdigest(), controllers)
 
 
 def _check_tables(path: Path, net: pandapowerNet) -> None:
-    """Name the column or the cell that an edit has lost; the solver would not."""
+    """Name a column or cell that an edit has removed, which the solver's error would not."""
     for kind, numbers in _NEEDED_NUMBERS.items():
         table = net[kind]
         if table.empty:
@@ -184,8 +184,8 @@ def _read(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if path.suffix.lower() in _PICKLE_SUFFIXES or content.startswith(b"\x80"):
         raise InputError(
-            f"{path}: pickles are refused, because loading one can run any code; "
-            f"if you trust it, load it yourself and {_SAVE_AS_JSON}"
+            f"{path}: pickles are rejected, because loading one can run any code; if you trust it, "
+            f"load it yourself and {_SAVE_AS_JSON}"
         )
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is in the old .xls format; save it as .xlsx")
@@ -199,7 +199,7 @@ def _read(path: Path) -> bytes:
 def _check_size(path: Path, size: int) -> None:
     if size > MAX_FILE_MB * 1e6:
         raise InputError(
-            f"{path}: holds {size / 1e6:.0f} MB, and the limit for a network is {MAX_FILE_MB} MB; "
+            f"{path}: is {size / 1e6:.0f} MB, and the limit for a network is {MAX_FILE_MB} MB; "
             "save it without results and profiles"
         )
 
@@ -220,7 +220,7 @@ def _from_json(path: Path, content: bytes) -> tuple[pandapowerNet, tuple[SavedCo
     if isinstance(tables, str):  # Early versions wrapped the tables once more.
         document = tables = data_only.inner_json(tables, "_object")
     if not isinstance(tables, dict) or "bus" not in tables:
-        raise InputError(f"{path}: holds no pandapower network with buses; {_SAVE_AS_JSON}")
+        raise InputError(f"{path}: contains no pandapower network with buses; {_SAVE_AS_JSON}")
     idle = {name: tables.pop(name, None) for name in data_only.IDLE_TABLES}
     net = pandapower.from_json_string(json.dumps(data_only.data_only(document)))
     return converted(net, path), saved_controllers.of_json(idle["controller"])

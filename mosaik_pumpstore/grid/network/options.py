@@ -13,7 +13,7 @@ _OF_THE_METHOD = (
 
 
 def keep_what_matters(net: pandapowerNet, notes: Notes) -> None:
-    """Drop the options that leave the answer as it is, since some would rule out a fast solver."""
+    """Drop the options that do not change the result, since some would rule out a fast solver."""
     saved = net.get("user_pf_options") or {}
     if not saved:
         return
@@ -36,4 +36,4 @@ def keep_what_matters(net: pandapowerNet, notes: Notes) -> None:
     net.user_pf_options = {name: value for name, value in saved.items() if name not in dropped}
     kept = [f"{name}={value!s:.20}" for name, value in net.user_pf_options.items()]
     if kept and kept != ["calculate_voltage_angles=True"]:  # the default, since pandapower 3
-        notes.note(f"the power flow takes the network's saved options: {', '.join(kept):.300}")
+        notes.note(f"the power flow uses the network's saved options: {', '.join(kept):.300}")

@@ -43,7 +43,8 @@ def prepare(
     net, sha256, saved, seeded = load_network(spec.network)
     if seeded:
         notes.note(
-            "its builder draws at random and is seeded, so this is one of many such networks"
+            "its builder uses random numbers with a fixed seed, so this is one of many such "
+            "networks"
         )
     if saved and not spec.controllers:
         notes.warn(

@@ -46,7 +46,7 @@ def open_profile(spec: SeriesSpec, timezone: str, kind: str, reactive: bool = Fa
 
 
 def describe_profile(source: Source) -> dict[str, Any]:
-    """Describe an input. The reader was told to take a column in kvar as kW: put that right."""
+    """Describe an input. A kvar column was read as kW, so restore its unit."""
     described = source.describe()
     notes = [note for note in described["notes"] if not re.search("(?i)file says [km]?var,", note)]
     if notes != described["notes"]:

@@ -17,7 +17,7 @@ def reinforce(net: pandapowerNet, spec: GridSpec, notes: Notes) -> None:
         net.line.at[number, "parallel"] += count
         added.append(f"{count} beside {titles(net, table, [number])[0]}")
     if added:
-        notes.note(f"cables like the line's own are added: {some(added)}")
+        notes.note(f"parallel cables of the same type are added: {some(added)}")
 
     transformers = Labels(net, _RATINGS, "transformer")
     ratings = transformers.each_once(spec.transformer_kva.items(), "grid.transformer_kva")
@@ -30,8 +30,8 @@ def reinforce(net: pandapowerNet, spec: GridSpec, notes: Notes) -> None:
         rated.append(f"{titles(net, table, [number])[0]} from {saved_kva:g} to {kva:g} kVA")
     if rated:
         notes.note(
-            "transformers get a new rating, of which their impedance and losses are assumed to "
-            f"keep their shares: {some(rated)}"
+            "transformers get a new rating; their per-unit impedance and losses are assumed "
+            f"unchanged: {some(rated)}"
         )
     changed = [*cables, *ratings]
     if idle := [titles(net, t, [n])[0] for t, n in changed if not net[t].in_service.at[n]]:

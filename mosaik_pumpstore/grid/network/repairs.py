@@ -1,4 +1,4 @@
-"""Mending what pandapower would overlook in a network, or fail on without saying where."""
+"""Fixes what pandapower would overlook in a network, or fail on without saying where."""
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,8 @@ from mosaik_pumpstore.grid.network.labels import in_service, numbers, titles
 from mosaik_pumpstore.grid.network.topology import name_of
 from mosaik_pumpstore.grid.notes import Notes, some
 
-# In ohm per kV². Rounding leaves a mismatch of about 2e-16 MVA over this, and the solvers stop
-# at 1e-8 MVA: so a line below the first is given the second.
+# In ohm per kV². Rounding leaves a mismatch of about 2e-16 MVA divided by this impedance, and the
+# solvers stop at 1e-8 MVA. So a line below the first value is given the second.
 _TOO_LITTLE = 1e-7
 _ENOUGH = 1e-6
 _SHORTEST_KM = 1e-6
@@ -43,7 +43,7 @@ def mend_taps(net: pandapowerNet, notes: Notes) -> None:
             lost += titles(net, table, rows.index[moved & ~complete & ~by_table])
     if counted:
         notes.note(
-            "saved tap positions count although tap_changer_type is empty, where "
+            "saved tap positions are applied although tap_changer_type is empty, where "
             f"pandapower.runpp would skip them: {some([*dict.fromkeys(counted)])}"
         )
     if lost:
@@ -54,7 +54,7 @@ def mend_taps(net: pandapowerNet, notes: Notes) -> None:
 
 
 def mend_lines(net: pandapowerNet, notes: Notes) -> None:
-    """Give lines without impedance the least that can be solved. They keep their rating."""
+    """Give lines without impedance the minimum that can be solved. They keep their rating."""
     lines = in_service(net, "line")
     if lines.empty:
         return
@@ -76,8 +76,8 @@ def mend_lines(net: pandapowerNet, notes: Notes) -> None:
             write(column, ohm_per_km[short & lines[column].notna()] / np.sqrt(2))
         names = titles(net, "line", lines.index[short])
         notes.note(
-            f"lines with next to no length or impedance are given {_ENOUGH:g} ohm "
-            f"per kV², so that they can be solved: {some(names)}"
+            f"lines with almost no length or impedance are given {_ENOUGH:g} ohm per kV², so that "
+            f"they can be solved: {some(names)}"
         )
     if resistive.any():
         write("x_ohm_per_km", _ENOUGH * numbers(lines, "r_ohm_per_km")[resistive])

@@ -1,4 +1,4 @@
-"""The time series that saved controllers carry, laid onto the run's clock."""
+"""The time series that saved controllers carry, mapped onto the run's time axis."""
 
 import re
 from typing import Any
@@ -16,13 +16,13 @@ from mosaik_pumpstore.time import zones
 from mosaik_pumpstore.time.clock import duration_s, utc_text
 
 Term = tuple[Source, complex]
-# pandas saves stamps as milliseconds since 1970. No row is numbered as high as 1973 is.
+# pandas saves timestamps as milliseconds since 1970. No row number reaches this (1973).
 _LEAST_STAMP_MS = 1e11
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class SavedSource(Source):
-    """A column of a controller's data source. The options of a file cannot mend it."""
+    """A column of a controller's data source. The file options do not apply to it."""
 
     def __init__(self, edges_s: Floats, values: Floats, file: str, name: str, remedy: str) -> None:
         facts = {"file": file, "source": "saved controller", "column": name, "notes": []}
@@ -60,7 +60,7 @@ class SavedSeries:
     def column(self, data_source: Any, name: object, least: float = -np.inf) -> SavedSource:
         """Return a column of a DFData, raised to `least`."""
         if not isinstance(data_source, dict) or data_source.get("kind") != "DFData":
-            raise NotRun("its data source is no DFData")
+            raise NotRun("its data source is not a DFData")
         key = id(data_source["df"]), str(name), least
         if key not in self._opened:
             if key[0] not in self._rows:
@@ -88,7 +88,7 @@ class SavedSeries:
         return self._opened[key]
 
     def one(self, beside: SavedSource) -> SavedSource:
-        """Return 1 for as long as another series lasts, for the part of a power that stays."""
+        """Return a constant 1 over another series' span, for the constant part of a power."""
         key = "one", beside.start_s, beside.end_s
         if key not in self._opened:
             edges_s, name = np.array(key[1:]), "saved power, constant"
@@ -102,24 +102,25 @@ class SavedSeries:
             raise NotRun("its data source is empty, or has several levels of labels")
         if not pd.api.types.is_numeric_dtype(index):
             if not _ISO_DATE.match(str(index[0])):
-                raise NotRun("its rows have neither numbers nor time stamps")
+                raise NotRun("its rows have neither numbers nor timestamps")
             stamps = pd.to_datetime(index, utc=True)
             index = (stamps - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(milliseconds=1)
         frame = frame.set_axis(index, axis=0).rename(columns=str).sort_index()
         labels = frame.index.to_numpy(float)
         if not (np.diff(labels) > 0).all():
-            raise NotRun("two of its rows have the same number or time stamp")
+            raise NotRun("two of its rows have the same number or timestamp")
         if labels[0] >= _LEAST_STAMP_MS:
-            remedy = "give its stamps their time zone before saving (they are read as UTC)"
+            remedy = "give its timestamps their time zone before saving (they are read as UTC)"
             return frame, self._stamped_s(labels / 1000), remedy
         return frame, self._numbered_s(labels), "set grid.controller_step to the length of a row"
 
     def _stamped_s(self, starts_s: Floats) -> Floats:
         if len(starts_s) < 2:
             raise NotRun("its series has one row, which does not say how long that lasts")
-        text = "the time stamps of the saved controllers' series are read as UTC"
+        text = "the timestamps of the saved controllers' series are read as UTC"
         offset_s = zones.offset_s(starts_s[0], self._timezone)
-        # Stamps that had a zone were turned into UTC when saved, and mostly start at its midnight.
+        # Timestamps that had a zone were turned into UTC when saved, and mostly start at its
+        # midnight.
         if offset_s and (starts_s[0] + offset_s) % 86400:
             self._notes.warn(
                 f"{text}; if they are clock times in {self._timezone}, give them that zone with "
@@ -132,20 +133,20 @@ class SavedSeries:
     def _numbered_s(self, labels: Floats) -> Floats:
         if self._clock_s is None:
             raise NotRun(
-                "its rows are only numbered, and the run has no step_size to lay them on; set "
-                "controller_step"
+                "its rows are only numbered, and the run has no step_size to give them a length; "
+                "set controller_step"
             )
         start_s, step_s = self._clock_s
         if self._spec.controller_step:
             step_s = duration_s(self._spec.controller_step)
         self._notes.note(
-            "the numbered rows of the saved controllers' series are laid from the run's start, "
+            "the numbered rows of the saved controllers' series are counted from the run's start, "
             f"{step_s / 60:g} min each"
             + ("" if self._spec.controller_step else " (assumed; see grid.controller_step)")
         )
         if (np.diff(labels) != 1).any():
             self._notes.warn(
-                "the row numbers of a saved controller's series have gaps; its rows are taken one "
-                "after another all the same"
+                "the row numbers of a saved controller's series have gaps; its rows are still read "
+                "consecutively"
             )
         return start_s + step_s * np.arange(len(labels) + 1.0)

@@ -97,15 +97,15 @@ def from_scenario(net: pandapowerNet, spec: GridSpec, notes: Notes) -> dict[Key,
     )
     if not entries:
         raise InputError(
-            f"{_SETTING}: the network has no transformer with two windings whose low side could "
-            "be regulated; name one with three in `transformers`, or leave the key out"
+            f"{_SETTING}: the network has no transformer with two windings whose low-voltage side "
+            "could be regulated; name a three-winding one in `transformers`, or leave the key out"
         )
     changers, fitted = {}, []
     for key, entry in entries.items():
         if is_idle(net, key, "lv"):
             raise InputError(
                 f"{_SETTING}: {label_of(key)} is out of service, or the external grid holds the "
-                "voltage of its low side; name another"
+                "voltage of its low-voltage side; name another"
             )
         if new := _fit(net, key, entry):
             fitted.append(f"{label_of(key)} ({new})")
@@ -115,23 +115,24 @@ def from_scenario(net: pandapowerNet, spec: GridSpec, notes: Notes) -> dict[Key,
         if 2 * band_pu < step_pu:
             raise InputError(
                 f"{_SETTING}: a step of {label_of(key)} moves the voltage by {step_pu:.4g} pu and "
-                f"would jump over the band of ±{band_pu:g} pu; set band_pu above "
+                f"would jump over the voltage band of ±{band_pu:g} pu; set band_pu above "
                 f"{step_pu / 2:.4g}, or a smaller step_percent"
             )
         changers[key] = changer._replace(
             lower_pu=entry.vm_set_pu - band_pu, upper_pu=entry.vm_set_pu + band_pu
         )
     bands = [f"{c.label} ({c.lower_pu:.4g} to {c.upper_pu:.4g} pu)" for c in changers.values()]
-    notes.note(f"the scenario's tap changers hold the low side of {some(bands)}")
+    notes.note(f"the scenario's tap changers regulate the low-voltage side of {some(bands)}")
     if fitted:
         notes.note(
-            f"new taps on the high side, which start at neutral, are assumed: {some(fitted)}"
+            "new taps on the high-voltage side, which start at neutral, are assumed: "
+            f"{some(fitted)}"
         )
     return changers
 
 
 def _fit(net: pandapowerNet, key: Key, entry: TapChangerSpec) -> str:
-    """Write new taps into the row unless its own will do, and describe them."""
+    """Write new taps into the row unless its own are usable, and describe them."""
     taps, row = _taps(net, key), net[key[0]].loc[key[1]]
     by_ratio = name_of(row.get("tap_changer_type")) != "Ideal"
     by_ratio &= name_of(row.get("tap_phase_shifter")) != "True"

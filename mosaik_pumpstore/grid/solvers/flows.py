@@ -1,4 +1,4 @@
-"""What every solver takes and gives.
+"""The inputs and results that all solvers share.
 
 Arrays by terminal have one column for each bus position, or with three phases one for each of its
 phases in turn. Loadings are laid out likewise.
@@ -52,7 +52,7 @@ class Solver(Protocol):
 
 
 class Influence(NamedTuple):
-    """A row for each of some buses, at which power is drawn."""
+    """What power consumed at a bus affects. There is a row for each such bus."""
 
     buses: Bools
     """Whether that lowers a bus's voltage."""

@@ -1,4 +1,4 @@
-"""The short cut for a feeder: iterating currents through the factors of its admittance matrix."""
+"""The fast path for a feeder: current iteration through the LU factors of its admittance matrix."""
 
 import numpy as np
 from scipy import sparse
@@ -73,7 +73,7 @@ def iterate(rows: Complexes, factors: Factors, tolerance: float) -> Ints:
     A row is solved when every node's power is met within the tolerance, as in Newton-Raphson.
     """
     starts, diagonals, columns, values, driven, nodes, start = factors
-    # What is missed at many nodes adds up.
+    # The mismatches of many nodes add up.
     tolerance *= min(1.0, (100 / len(nodes)) ** 2)
     scratch = np.empty((2, len(nodes)), np.complex128)
     voltage, current = scratch[0], scratch[1]

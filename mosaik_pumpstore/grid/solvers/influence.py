@@ -13,10 +13,10 @@ _BUSES_AT_ONCE = 256
 
 
 def influence(matrix: Matrix, branches: int, positions: Sequence[int]) -> Influence:
-    """Say what power drawn at these buses moves.
+    """Return what power consumed at these buses affects.
 
-    That is a branch which carries a tenth of it, and a bus whose way to the slack it shares: a
-    fifth of that bus's resistance, or half of its own.
+    A branch is affected if it carries a tenth of that power. A bus is affected if the shared path
+    to the slack has a fifth of that bus's resistance, or half of the consuming bus's.
     """
     free = np.setdiff1d(np.arange(len(matrix.voltage)), matrix.slack)
     factors = splu(matrix.admittance[free][:, free].tocsc())

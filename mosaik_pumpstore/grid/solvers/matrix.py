@@ -48,7 +48,7 @@ class Matrix(NamedTuple):
 
 
 def not_carried(net: pandapowerNet) -> list[str]:
-    """Name what a solved network holds that a fixed matrix with fixed powers cannot carry."""
+    """Name the features of a solved network that a fixed matrix with fixed powers cannot model."""
     options = net._options
     found = {
         "reactive power limits": options["enforce_q_lims"] and net.gen.in_service.any(),

@@ -94,7 +94,7 @@ class MatrixSolver:
 
     @property
     def name(self) -> str:
-        """The methods that have settled a power flow, or else the one that will be tried first."""
+        """The methods that have solved a power flow, or else the one that will be tried first."""
         if self._iterated and self._used_newton:
             return f"{_ITERATION} and, where that did not settle, {self._newton_name}"
         return self._newton_name if self._used_newton or not self._factoriser else _ITERATION

@@ -27,7 +27,7 @@ class Strength(NamedTuple):
 def upstream_strengths(
     net: pandapowerNet, topology: Topology, spec: GridSpec
 ) -> dict[int, Strength]:
-    """Return what lies behind each slack bus: from the spec, else the network's weaker case."""
+    """Return the grid upstream of each slack bus: from the spec, else the network's weaker case."""
     strengths = {}
     for bus in topology.slacks:
         rows = net.ext_grid[net.ext_grid.in_service & (net.ext_grid.bus == bus)]

@@ -136,7 +136,7 @@ class ThreePhaseSolver:
 
 @compiled
 def _gather(draw_mva: Complexes, place_of_bus: Ints, own_mva: Complexes) -> tuple[Complexes, bool]:
-    """Add the draws to the kept nodes' own, and say whether each found its node."""
+    """Add the draws to the kept nodes' own power, and return whether all were at kept nodes."""
     total = np.empty((len(draw_mva), len(own_mva), 3), dtype=np.complex128)
     is_complete = True
     for row in range(len(total)):

@@ -105,7 +105,7 @@ def _check_balanced(
         if not (largest := abs(gap).max(initial=0)) <= limit:
             found = f"its {what} differ from pandapower's by {largest:.2g} {unit}"
             raise InputError(
-                "the three-phase solver does not carry this network: under a balanced test load "
+                "the three-phase solver cannot model this network: under a balanced test load "
                 f"{'it finds no solution' if np.isnan(largest) else found}; set grid.phases = 1"
             )
 

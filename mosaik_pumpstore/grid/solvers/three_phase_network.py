@@ -170,10 +170,7 @@ def _zero_sequence(
 
 
 def _earth(network: Sequences) -> set[int]:
-    """Earth each part that only its capacitance holds, and return those parts' nodes.
-
-    Constant powers against a floating neutral have no stable solution, even if balanced.
-    """
+    """Earth each part that is earthed only through its capacitance, and return their nodes."""
     ends, own = network.matrix.ends, network.own
     links = network.admittance(ZERO) != 0
     _, part = connected_components(links, directed=False)

@@ -32,7 +32,7 @@ def with_blocks(table: Table, key: int, above: Heading, by_date: bool) -> Table:
     runs = np.split(inner, np.flatnonzero(np.diff(inner) > 1) + 1)
     cells = iter(rows_of(table.columns, inner))
     headings = [[next(cells) for _ in run] for run in runs]
-    # Without stamps, a row of words that is dropped would move all later values.
+    # Without timestamps, a row of words that is dropped would move all later values.
     repeats = (heading[-1][key] == table.names[key] for heading in headings)
     if not (by_date or (len(numeric) > 1 and all(repeats))):
         return table
@@ -86,7 +86,8 @@ def _with_columns_by_name(
     for number, heading in enumerate(headings):
         kinds = {content_of(cell) for row in heading[-1:] for cell in row} - {"empty"}
         is_named = kinds == {"text"} and any(heading[-1][index] for index in numeric)
-        # A header calls the stamps much as the first one does; a row of error messages does not.
+        # A header calls the timestamps much as the first one does; a row of error messages does
+        # not.
         if is_named and _words(heading[-1][key]) & _words(first[key]):
             header = heading[-1]
         for index in numeric:

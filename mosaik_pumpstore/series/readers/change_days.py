@@ -1,4 +1,4 @@
-"""Days of 23 and 25 hours whose rows are not labelled as the clock shows them."""
+"""Days of 23 and 25 hours whose rows are not labelled with the local clock time."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,8 +46,8 @@ def on_the_clock(rows: Rows, day_s: Floats | None, clock: Clock, remarks: Remark
         elif is_whole and _misses_change(into_s, step_s, change, late_s, clock):
             into_s = np.arange(0.0, length_s, step_s)
             remarks.doubt(
-                f"the stamps of {clock_text(midnight_s)[:10]} change at another hour than the "
-                f"clock of {clock.zone}; as that day has all its rows, they are taken in order"
+                f"the timestamps of {clock_text(midnight_s)[:10]} change at another hour than the "
+                f"clock of {clock.zone}; as that day has all its rows, they are read in file order"
             )
         else:
             continue
@@ -96,7 +96,7 @@ def _misses_change(
 def _refuse_foreign_days(
     rows: Rows, day_s: Floats, late_s: float, beyond: NDArray[np.bool_], clock: Clock
 ) -> None:
-    """Refuse a day that is numbered to 25, or to 23 on a clock change, if the zone has none."""
+    """Reject a day of 25 hours, or of 23 on a clock change, if the zone has no such change."""
     span_s = day_s.min(), day_s.max() + DAY_S
     own = {c.low_s // DAY_S for c in zones.changes(*span_s, clock.zone)}
     for zone, change in usual_changes(*span_s):
@@ -112,5 +112,5 @@ def _refuse_foreign_days(
             )
     if beyond.any():
         raise InputError(
-            f"{rows.place(int(beyond.argmax()))}: the period lies beyond its day; correct it"
+            f"{rows.place(int(beyond.argmax()))}: the period is past the end of its day; correct it"
         )

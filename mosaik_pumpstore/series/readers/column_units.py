@@ -78,14 +78,14 @@ def presumed_unit(table: Table, index: int, origin: Origin) -> Unit | None:
 
 
 def likely_unit(table: Table, index: int, origin: Origin) -> Unit | None:
-    """Return the unit by which a column is told from the others."""
+    """Return the stated or presumed unit, which is used to choose among columns."""
     return own_unit(table, index) or presumed_unit(table, index, origin)
 
 
 def table_unit(table: Table, index: int) -> tuple[Unit, str] | None:
     """Return a unit that is stated for the rows or the whole table, and the words that state it.
 
-    What calls itself a unit goes before what only looks like one.
+    Text that is labelled as a unit takes precedence over text that only looks like one.
     """
     texts = table.holding("text")
     named = [i for i in texts if re.fullmatch(_UNIT_WORD, table.names[i], re.IGNORECASE)]
@@ -190,7 +190,7 @@ def _kind(unit: Unit) -> str:
 
 
 def check_span(table: Table, index: int, unit: Unit, step_s: float) -> None:
-    """Refuse amounts whose name gives them for another time than a row lasts."""
+    """Reject amounts whose column name states another interval than the rows have."""
     stated = stated_span(table.names[index])
     if stated and abs(stated[1] / step_s - 1) > 0.1:
         rates = "m3/h, m3/d or l/s" if unit.quantity == "volume" else "W or kW"
@@ -204,7 +204,7 @@ def check_span(table: Table, index: int, unit: Unit, step_s: float) -> None:
 def check_unit(
     table: Table, index: int, unit: Unit | None, quantities: Collection[str], needs_unit: bool
 ) -> None:
-    """Refuse a unit that is missing, or not of one of `quantities`."""
+    """Reject a unit that is missing, or not of one of `quantities`."""
     usual = {"power": "W, kW, MW", "energy": "Wh, kWh, MWh (per interval)", "speed": "m/s, km/h"}
     usual |= {"price": "EUR/MWh, EUR/kWh, ct/kWh", "irradiance": "W/m2", "irradiation": "Wh/m2"}
     usual |= {"flow": "m3/s, m3/h, m3/d, l/s, l/min", "volume": "m3, litres (per interval)"}

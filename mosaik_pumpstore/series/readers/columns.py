@@ -51,9 +51,9 @@ def choose_columns(
     origin: Origin,
     quantities: Collection[str],
 ) -> list[int]:
-    """Return the column asked for, or the only one that can hold one of `quantities`.
+    """Return the requested column, or the only one that can contain one of `quantities`.
 
-    Several are to be added up: the registers of one meter, or those asked for as "A + B".
+    Several columns are returned for summing: one meter's registers, or a request such as "A + B".
     """
     others = [index for index in range(len(table.names)) if index not in timed]
     found = named_columns(table, options.column, others) if options.column else []
@@ -65,7 +65,7 @@ def choose_columns(
     if table.value_index is not None:
         if options.column:
             raise InputError(
-                f"{table.path}: no column {quoted(options.column)}; its times run across the page, "
+                f"{table.path}: no column {quoted(options.column)}; its times are column headers, "
                 f"so leave out {option('column')}, and choose among rows with {option('select')}"
             )
         return [table.value_index]
@@ -88,7 +88,9 @@ def choose_columns(
         if len(fitting) == 1 or fitting in sums.values():
             return fitting
         fault = (
-            f"{quoted(options.column)} fits several" if found else "several columns could be meant"
+            f"{quoted(options.column)} matches several"
+            if found
+            else "several columns could be meant"
         )
     raise InputError(
         f"{table.path}: {fault}; set {option('column')} to the number, the name or a unique part "
@@ -170,18 +172,19 @@ def _refuse_split_numbers(table: Table, numeric: list[int]) -> None:
     if table.separator == "," and named and not table.names[numeric[-1]]:
         row = pc.index(pc.not_equal(table.columns[numeric[-1]], ""), True).as_py()
         raise InputError(
-            f"{table.place(row)}: the row has more cells than the header, as when a comma both "
-            "parts cells and marks decimals; save the file with ; between cells"
+            f"{table.place(row)}: the row has more cells than the header, perhaps because commas "
+            "are both separator and decimal mark; save the file with ; between cells"
         )
 
 
 def check_row_lengths(table: Table, index: int) -> None:
-    """Refuse values that an unquoted comma has cut in two, or that tabs have moved."""
+    """Reject values that an unquoted comma has split, or that extra tabs have shifted."""
     layout = list(zip(map(bool, table.names), table.contents, strict=True))
     are_shifted = {(True, "empty"), (False, "number")} <= set(layout[1 : index + 1])
     if table.separator == "\t" and are_shifted:
         raise InputError(
-            f"{table.place(0)}: the names do not stand over their numbers; part cells by one tab"
+            f"{table.place(0)}: the headers do not line up with their numbers; separate cells by "
+            "one tab"
         )
     later = [i for i in range(index + 1, len(table.names)) if table.contents[i] == "number"]
     if table.names[index] and later:
@@ -209,7 +212,7 @@ def column_values(
     for stem, group in _sums(table, kin, options, origin).items():
         if indices[0] in group:
             remarks.doubt(
-                f"{quoted(name)} holds only the hours of one tariff; for the sum of all, "
+                f"{quoted(name)} covers only the hours of one tariff; for the sum of all, "
                 + (f"set {option('column')} to {quoted(stem)}" if stem else "leave out column")
             )
     return parts[0]

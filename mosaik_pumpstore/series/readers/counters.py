@@ -22,7 +22,7 @@ _METER_NAME = re.compile(
 
 
 def is_counter(name: str, values: Floats, step_s: float, where: str, is_water: bool) -> bool:
-    """Whether values of energy or water are a counter's. Raise InputError where that is open."""
+    """Whether energy or water values are cumulative. Raise InputError if that is ambiguous."""
     readings = values[np.isfinite(values)]
     changes = np.diff(readings)
     rises, falls = changes[changes > 0], int((changes < 0).sum())
@@ -68,7 +68,7 @@ def _ask(where: str, is_water: bool) -> bool:
 def increments(
     times_s: Floats, readings: Floats, place: Callable[[int], str]
 ) -> tuple[Floats, Floats]:
-    """Return the energy between readings (NaN beside a missing one), and with gaps spread evenly.
+    """Return the energy between readings twice: with NaN in gaps, and with gaps spread evenly.
 
     A counter may start again from zero each day. Any other fall is an error.
     """
@@ -89,8 +89,8 @@ def increments(
         at = int(resets.argmin())
         raise InputError(
             f"{place(int(known[falls[at] + 1]))}: the counter falls from {before[at]:.10g} to "
-            f"{after[at]:.10g}; empty a wrong reading, split the file at a change of meter, or "
-            f"set {option('cumulative')} to false if this is no counter"
+            f"{after[at]:.10g}; clear a wrong reading, split the file at a change of meter, or set "
+            f"{option('cumulative')} to false if this is not a counter"
         )
     rises[falls] = after
     spread = np.diff(np.interp(times_s, times_s[known], np.append(0, rises.cumsum())))

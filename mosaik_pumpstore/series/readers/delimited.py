@@ -17,7 +17,7 @@ from mosaik_pumpstore.series.readers import numerals
 _SEPARATORS = ("\t", ";", "|", ",")
 _NO_SEPARATOR = "\x1f"
 _SAMPLE_LINES = 400
-# Blanks part cells, except before a unit in brackets and inside a stamp.
+# Blanks separate cells, except before a unit in brackets and inside a timestamp.
 _BLANKS = re.compile(rb"(?<=\S) +(?![ \[(]|[AP]M\b|\d\d?:\d\d)")
 _LONE_TAB = re.compile(rb"(?<=[^\t\n])\t(?=[^\t\n])")
 
@@ -74,7 +74,7 @@ def _find_separator(lines: list[str]) -> str:
     rows = [line for line in text if _is_mostly_digits(line)] or text
     if not rows:
         return _NO_SEPARATOR
-    # Neither quoted text nor an area code such as BZN|FI parts cells.
+    # Neither quoted text nor an area code such as BZN|FI separates cells.
     bare = [re.sub(r'"[^"]*"|\b[A-Z]{3}\|', "", line) for line in rows]
     for separator in (*stated, *_SEPARATORS):
         parted = sum(separator in line for line in bare)
@@ -89,7 +89,7 @@ def _find_separator(lines: list[str]) -> str:
 
 
 def _is_padded(lines: list[str]) -> bool:
-    """Whether two tabs part all numbers, to line them up under as many names that have one."""
+    """Whether pairs of tabs separate all numbers, to align them with single-tab headers."""
     rows = [line.strip() for line in lines if _is_mostly_digits(line)]
     padded = [row for row in rows if row.count("\t") == 2 * row.count("\t\t") > 2]
     if len(padded) <= 0.9 * len(rows):

@@ -86,7 +86,7 @@ def _unzip(path: str, data: bytes) -> bytes:
         if "mimetype" in names:
             raise InputError(f"{path}: is an OpenDocument file; save it as CSV or xlsx")
         if len(names) != 1:
-            raise InputError(f"{path}: holds several files; unpack one of them:{listed(names)}")
+            raise InputError(f"{path}: contains several files; unpack one of them:{listed(names)}")
         with archive.open(names[0]) as member:
             content = member.read(archive.getinfo(names[0]).file_size)
     if content.startswith(b"PK\x03\x04"):  # A workbook, which is itself packed.

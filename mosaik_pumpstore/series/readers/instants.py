@@ -20,7 +20,7 @@ _USUAL_ZONES = (
 
 
 class Clock(NamedTuple):
-    """The zone in which stamps are read, and on whose word."""
+    """The time zone in which timestamps are read, and the source of that choice."""
 
     zone: str
     by: Literal["option", "file", "language", "run", "nobody"]
@@ -41,7 +41,7 @@ class Rows(NamedTuple):
 
 
 class ClockContradicted(InputError):
-    """The stamps run through a clock change as if there were none."""
+    """The timestamps run through a clock change as if there were none."""
 
 
 def usual_changes(first_s: float, last_s: float) -> list[tuple[str, zones.Change]]:
@@ -50,7 +50,7 @@ def usual_changes(first_s: float, last_s: float) -> list[tuple[str, zones.Change
 
 
 def to_instants(rows: Rows, clock: Clock, remarks: Remarks) -> Floats:
-    """Return each stamp in UTC, and NaN for a filler row in an hour that does not exist."""
+    """Return each timestamp in UTC, and NaN for a filler row in an hour that does not exist."""
     try:
         return _to_instants(rows, clock, remarks)
     except ClockContradicted as error:
@@ -58,7 +58,7 @@ def to_instants(rows: Rows, clock: Clock, remarks: Remarks) -> Floats:
 
 
 def _remedy(rows: Rows, clock: Clock, may_be_gap: bool) -> str:
-    """Name only zones in which the stamps can be read."""
+    """Name only zones in which the timestamps can be read."""
 
     def fits(zone: str) -> bool:
         remarks = Remarks()
@@ -77,7 +77,7 @@ def _remedy(rows: Rows, clock: Clock, may_be_gap: bool) -> str:
         )
     if other := next(filter(fits, _USUAL_ZONES), None):
         return f'; set {option("timezone")} to the zone of the file, which changes like "{other}"'
-    return f", but the stamps show other clock changes; correct that day's stamps{gap}"
+    return f", but the timestamps show other clock changes; correct that day's timestamps{gap}"
 
 
 def _to_instants(rows: Rows, clock: Clock, remarks: Remarks) -> Floats:
@@ -145,8 +145,8 @@ def _by_zone(rows: Rows, marked: NDArray[np.bool_], clock: Clock, remarks: Remar
         raise _contradiction(rows, unrepeated[0], clock, "should come twice")
     if unrepeated and not marked.any():
         remarks.doubt(
-            f"the hour from {clock_text(clock_s[unrepeated[0]])} should come twice in "
-            f"{clock.zone} but is there once; its second pass is a gap"
+            f"the hour from {clock_text(clock_s[unrepeated[0]])} should come twice in {clock.zone} "
+            "but appears once; the repeated hour is treated as a gap"
         )
     if not changes or clock.is_assumed:
         _check_for_foreign_changes(rows, marked, clock, changes, remarks)
@@ -187,7 +187,7 @@ def _contradiction(rows: Rows, row: int, clock: Clock, fault: str) -> ClockContr
 def _check_for_foreign_changes(
     rows: Rows, marked: NDArray[np.bool_], clock: Clock, own: list[zones.Change], remarks: Remarks
 ) -> None:
-    """Speak up if the stamps skip or repeat just the hour that another zone does."""
+    """Warn or raise if the timestamps skip or repeat an hour as another zone's clock does."""
     clock_s = rows.clock_s
     steps = np.diff(clock_s)
     usual = float(np.median(steps)) if len(steps) else 0.0
@@ -206,13 +206,13 @@ def _check_for_foreign_changes(
         fits &= (steps[jumps] < usual) == change.repeats
         if not fits.any():
             continue
-        but = f"which in {clock.zone} it does not"
+        but = f"but the clock in {clock.zone} does not change then"
         if clock.by == "nobody":
             but = "and the file names no zone"
         text = (
-            f"the stamps {'repeat' if change.repeats else 'skip'} the hour from "
-            f"{clock_text(change.low_s + off_s)}, like a clock that changes, {but}"
-            f'; set {option("timezone")} to the file\'s zone, such as "{zone}"'
+            f"the timestamps {'repeat' if change.repeats else 'skip'} the hour from "
+            f"{clock_text(change.low_s + off_s)}, like a clock that changes, {but}; set "
+            f'{option("timezone")} to the file\'s zone, such as "{zone}"'
         )
         if (clock.by == "option" or (off_s and not clock.is_assumed)) and not change.repeats:
             remarks.doubt(text)

@@ -1,4 +1,4 @@
-"""From stamps to intervals without holes: the step, changes of step, and missing rows."""
+"""From timestamps to intervals without holes: the step, changes of step, and missing rows."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from mosaik_pumpstore.series.messages import Remarks, step_text
 from mosaik_pumpstore.series.steps import carried
 from mosaik_pumpstore.time.clock import DAY_S, HOUR_S, utc_text
 
-# So many equal distances running are a step of their own, not rows that are missing.
+# This many equal distances in a row indicate a different step, not missing rows.
 _RUN = 22
 _SAMPLE_ROWS = 50_000
 _USUAL_STEPS_S = (10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)
@@ -35,7 +35,7 @@ def commonest(values: Floats) -> float:
 
 
 def without_jitter(clock_s: Floats, remarks: Remarks) -> Floats:
-    """Round the stamps of a logger that is a little early or late."""
+    """Round the timestamps of a logger that is a little early or late."""
     steps = np.abs(np.diff(clock_s[:_SAMPLE_ROWS]))
     if not steps.any():
         return clock_s
@@ -47,7 +47,7 @@ def without_jitter(clock_s: Floats, remarks: Remarks) -> Floats:
     errors = np.abs(rounded - clock_s)
     if not 0 < errors.max() <= min(0.1 * step_s, 60):
         return clock_s
-    remarks.note(f"stamps are rounded to {step_text(step_s)}, by {errors.max():g} s at most")
+    remarks.note(f"timestamps are rounded to {step_text(step_s)}, by {errors.max():g} s at most")
     return rounded
 
 
@@ -72,7 +72,7 @@ def _own_steps(distances: Floats) -> Floats:
 
 
 def are_uneven(times_s: Floats, none_missing: bool = False) -> bool:
-    """Whether stamps keep to no step. Unless `none_missing`, any number of rows may be."""
+    """Whether timestamps follow no regular step. Rows may be missing, unless `none_missing`."""
     distances = np.diff(times_s)
     if not len(distances) or (distances == distances[0]).all():
         return False
@@ -82,7 +82,7 @@ def are_uneven(times_s: Floats, none_missing: bool = False) -> bool:
     if none_missing:
         return True
     steps = _own_steps(distances)
-    # All whole seconds keep to a step of one second.
+    # Any whole-second timestamps fit a step of one second.
     is_chance = steps.min() < 10 and (distances == steps).mean() < 0.5
     return bool((distances % steps).any() or is_chance)
 
@@ -101,9 +101,9 @@ def build_grid(
     place: Callable[[int], str],
     or_else: str = "",
 ) -> Grid:
-    """Lay out intervals for ascending stamps. `lengths_s` is NaN where a row does not state one.
+    """Lay out intervals for ascending timestamps. `lengths_s` is NaN where a row states none.
 
-    `or_else` ends the message about uneven stamps.
+    `or_else` ends the message about uneven timestamps.
     """
     if mark_ends:  # Seen backwards in time, ends are starts.
         last = len(times_s) - 1
@@ -127,16 +127,16 @@ def build_grid(
     if (odd := counts != counts.round()).any():
         row = int(odd.argmax())
         raise InputError(
-            f"{place(row + 1)}: the stamp {utc_text(abs(times_s[row + 1]))} lies "
+            f"{place(row + 1)}: the timestamp {utc_text(abs(times_s[row + 1]))} is "
             f"{step_text(distances[row])} from its neighbour, but the step is "
-            f"{step_text(steps[row])}; correct the stamp{or_else}"
+            f"{step_text(steps[row])}; correct the timestamp{or_else}"
         )
     if counts.sum() > min(limits.MAX_ROWS, 1000 * len(counts) + 100_000):
         row = int(counts.argmax())
         raise InputError(
-            f"{place(min(row + 1, len(counts) - 1))}: the stamps jump by "
+            f"{place(min(row + 1, len(counts) - 1))}: the timestamps jump by "
             f"{counts[row] * steps[row] / DAY_S:,.0f} days, which would make {counts.sum():,.0f} "
-            f"intervals of {len(counts):,} rows; correct the stamp or split the file"
+            f"intervals of {len(counts):,} rows; correct the timestamp or split the file"
         )
     whole = counts.astype(np.intp)
     slots = whole.cumsum() - whole
@@ -175,7 +175,7 @@ def at_edges(values: Floats, grid: Grid, mark_ends: bool) -> Floats:
 
 
 def _month_grid(clock_s: Floats, mark_ends: bool) -> Grid | None:
-    """Lay out calendar months on the clock, if every stamp is the first of one."""
+    """Lay out calendar months on the clock, if every timestamp is the first of one."""
     months = clock_s.astype("M8[s]").astype("M8[M]")
     if len(clock_s) < 2 or (months.astype("M8[s]").astype(float) != clock_s).any():
         return None

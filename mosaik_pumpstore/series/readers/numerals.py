@@ -94,8 +94,8 @@ def column_numbers(
 ) -> Floats:
     """Read a column, with NaN for a missing value.
 
-    `place` names a row in messages. `hint` is asked for the decimal mark only if the column
-    itself reads both ways.
+    `place` names a row in messages. `hint` is asked for the decimal mark only if the column itself
+    is ambiguous.
     """
     if pa.types.is_string(column.type):
         values = _text_numbers(column, place, decimal, hint, as_gap)
@@ -103,7 +103,7 @@ def column_numbers(
         values = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     if (absurd := np.abs(values) > 1e19).any():
         row = int(absurd.argmax())
-        raise InputError(f"{place(row)}: {values[row]} is no usable value; correct or empty it")
+        raise InputError(f"{place(row)}: {values[row]} is not a usable value; correct or clear it")
     return values
 
 
@@ -155,7 +155,7 @@ def _text_numbers(
 
 
 def _plain_numbers(texts: pa.Array, decimal: str) -> Floats | None:
-    """Read numbers that have no mark but the decimal one, which spares a pattern for each."""
+    """Read numbers without thousands separators, which needs no regular expression."""
     if decimal == ",":
         if b"." in texts.buffers()[2].to_pybytes():
             return None
@@ -171,5 +171,5 @@ def _ask_for_mark(column: pa.Array, row: int, place: Callable[[int], str]) -> st
     cell = column[row].as_py()
     raise InputError(
         f"{place(row)}: {quoted(cell)} can be {re.sub('[.,]', '', cell)} or a thousandth of that, "
-        f"and nothing in the file settles it; set {option('decimal')} to '.' or ','"
+        f"and the file does not show which; set {option('decimal')} to '.' or ','"
     )

@@ -12,13 +12,13 @@ CENTRAL_EUROPE = "Europe/Berlin"
 
 @dataclass(frozen=True)
 class Origin:
-    """A source: how to recognise its files, and what they leave unsaid."""
+    """A data source: how to recognise its files, and the conventions that they do not state."""
 
     name: str
     names: tuple[str, ...] = ()
-    """Patterns of which each matches the beginning of a column's name, in lower case."""
+    """Patterns that must each match the start of a column's name, in lower case."""
     words: str = ""
-    """A pattern that the lines around the data hold."""
+    """A pattern to find in the lines around the data."""
     cells: str = ""
     """A pattern that the cells of the first column match."""
     timezone: str | None = None
@@ -28,11 +28,11 @@ class Origin:
     date_order: str | None = None
     decimal: str | None = None
     columns: tuple[str, ...] = ()
-    """Patterns of the column that is meant if none is asked for, best first."""
+    """Patterns of the default column, best first."""
     units: tuple[tuple[str, str], ...] = ()
     """Patterns of columns, each with the unit that is presumed where the file states none."""
     on_the_hour: bool = False
-    """A stamp is a moment inside the hour that its row stands for."""
+    """A timestamp is a moment inside the hour that its row represents."""
     typical_year: bool = False
     blank_is_zero: bool = False
     """An inverter reports nothing while it sleeps."""
@@ -124,7 +124,7 @@ _EPW_NAMES |= {14: "dni [Wh/m2]", 15: "dhi [Wh/m2]", 21: "wind_speed_10m [m/s]"}
 
 
 def recognise(table: Table) -> Origin:
-    """Return the source whose signs a table shows."""
+    """Return the data source that a table's names and title lines match."""
     names, words = tuple(name.lower() for name in table.names), "\n".join(table.words).lower()
     for origin in _with_these_names(names):
         if re.search(origin.words, words, re.MULTILINE) and re.match(

@@ -24,13 +24,14 @@ from mosaik_pumpstore.series.steps import Steps
 from mosaik_pumpstore.series.units import Unit
 from mosaik_pumpstore.time.clock import HOUR_S, utc_text
 
-# A stamp that begins or ends with a word, such as "Total" in any language, and has no clock time.
+# A timestamp that begins or ends with a word, such as "Total" in any language, and has no clock
+# time.
 _WORDS = re.compile(r"(?!.*\d:\d\d)(\W*[^\W\d]{3}|.*\s[^\W\d]{3,}\W*$)")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A column in kW, EUR/MWh, m3/h, m/s or W/m2 (as it is without a `unit`), and its story."""
+    """A column in kW, EUR/MWh, m3/h, m/s or W/m2 (unconverted without a `unit`), with its notes."""
 
     steps: Steps
     unit: Unit | None
@@ -90,7 +91,7 @@ def read_column(
     check_unit(table, index, unit, quantities, needs_unit)
     values = chosen[1] if chosen else values_of(table, unit)
     if np.isnan(values).all():
-        raise InputError(f"{table.path}: the column {table.label(index)} holds no values")
+        raise InputError(f"{table.path}: the column {table.label(index)} contains no values")
 
     kind: Literal["level", "counter", "amount"] = "level"
     if origin.logs_changes:
@@ -154,10 +155,10 @@ def read_column(
 
 
 def _with_time_columns(table: Table, options: FileOptions) -> tuple[Table, list[TimeColumn]]:
-    """Return the stamps to read: none if `start` and `step` stand in for them."""
+    """Return the timestamps to read: none if `start` and `step` stand in for them."""
     if options.start:
         if "date" in table.contents and timecolumns.find_time_columns(table):
-            raise InputError(f"{table.path}: has stamps of its own; leave out start and step")
+            raise InputError(f"{table.path}: has timestamps of its own; leave out start and step")
         return table, []
     if found := timecolumns.find_time_columns(table):
         return table, found
@@ -165,9 +166,9 @@ def _with_time_columns(table: Table, options: FileOptions) -> tuple[Table, list[
     if dated is table:
         first = ", ".join(quoted(column[0].as_py()) for column in table.columns[:4])
         raise InputError(
-            f"{table.place(0)}: found no stamps with a full date in {len(table.lines):,} rows "
-            f"that begin with {first}. Write stamps like 2024-01-31 13:15, or for values in even "
-            f'steps set {option("start")} and {option("step")}, as in "2024-01-01" and "1h"'
+            f"{table.place(0)}: found no timestamps with a full date in {len(table.lines):,} rows "
+            f"that begin with {first}. Write timestamps like 2024-01-31 13:15, or for values in "
+            f'even steps set {option("start")} and {option("step")}, as in "2024-01-01" and "1h"'
         )
     return dated, timecolumns.find_time_columns(dated)
 
@@ -175,7 +176,7 @@ def _with_time_columns(table: Table, options: FileOptions) -> tuple[Table, list[
 def _rows_with_stamps(
     table: Table, column: TimeColumn, stamps: Stamps, index: int, remarks: Remarks
 ) -> tuple[Table, Stamps]:
-    """Drop remarks, totals and repeated headers. A value without a stamp is an error."""
+    """Drop remarks, totals and repeated headers. A value without a timestamp is an error."""
     unreadable = np.isnan(stamps.clock_s)
     if not unreadable.any():
         return table, stamps
@@ -196,7 +197,10 @@ def _rows_with_stamps(
             )
         totals.append(f"{quoted(stamp)} in {table.row_word} {table.lines[row]}")
     if totals:
-        remarks.note(f"{len(totals)} rows have words for a stamp and are left out, as {totals[0]}")
+        remarks.note(
+            f"{len(totals)} rows have text in place of a timestamp and are left out, such as "
+            f"{totals[0]}"
+        )
     kept = np.flatnonzero(~unreadable)
     return table.take(kept), stamps.take(kept)
 
@@ -231,16 +235,16 @@ def _remark_on_clock(clock: Clock, remarks: Remarks) -> None:
     if clock.by == "run" and clock.zone == "UTC":
         # A run is in UTC if nobody chose a zone, and few meters are.
         remarks.doubt(
-            f"{unsaid}, so its times are read in that of the run, UTC; "
-            f"set {option('timezone')} to confirm or change that"
+            f"{unsaid}, so its times are read in the run's time zone, UTC; set "
+            f"{option('timezone')} to confirm or change that"
         )
     elif clock.by == "run":
-        remarks.note(f"{unsaid}, so its times are read in that of the run, {clock.zone}")
+        remarks.note(f"{unsaid}, so its times are read in the run's time zone, {clock.zone}")
     elif clock.by == "language":
         remarks.note(f"{unsaid}; its header is German, so its times are read in {clock.zone}")
     elif clock.by == "nobody":
         remarks.doubt(
-            f"{unsaid}, so a run reads its times in the scenario's zone; if its clock is another, "
+            f"{unsaid}, so a run reads its times in the scenario's zone; if the file uses another, "
             f"set {option('timezone')}"
         )
 
@@ -248,11 +252,11 @@ def _remark_on_clock(clock: Clock, remarks: Remarks) -> None:
 def _remark_on_steps(steps: Steps, per_interval: bool, remarks: Remarks) -> None:
     lengths_s = np.diff(steps.edges_s)
     if lengths_s.min() > HOUR_S:
-        remarks.note("the step is longer than an hour, which hides the course of the day")
+        remarks.note("the step is longer than an hour, which hides the daily profile")
     elif (changes := np.flatnonzero(lengths_s[1:] != lengths_s[:-1])).size:
         at = changes[0]
         tell = remarks.doubt if per_interval else remarks.note
         tell(
             f"the step changes from {step_text(lengths_s[at])} to {step_text(lengths_s[at + 1])} "
-            f"at {utc_text(steps.edges_s[at + 1])}; each value stands for its whole interval"
+            f"at {utc_text(steps.edges_s[at + 1])}; each value applies to its whole interval"
         )

@@ -38,7 +38,9 @@ def parquet_table(path: str, data: bytes) -> Table:
         chunks = [chunk for column in table.columns for chunk in column.chunks]
         limits.check_bytes(path, sum(map(_bytes_written_out, chunks)))
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path}: is no readable Parquet file ({error}); save it again") from None
+        raise InputError(
+            f"{path}: is not a readable Parquet file ({error}); save it again"
+        ) from None
     if not table.num_rows:
         raise InputError(f"{path}: has no rows")
     names = ["index" if name.startswith("__index_level_") else name for name in table.column_names]
@@ -53,7 +55,7 @@ def _bytes_written_out(chunk: pa.Array) -> int:
 
 
 def _plain_column(column: pa.Array) -> pa.Array:
-    """Return a column as stamps, floats or text."""
+    """Return a column as timestamps, floats or text."""
     kind = column.type
     if pa.types.is_timestamp(kind):
         return column
@@ -78,8 +80,8 @@ def json_table(path: str, data: bytes) -> Table:
             whole[name] += cells
     if not tables:
         raise InputError(
-            f"{path}: holds no list of values; a series in JSON is a list of records such as "
-            '{"start": "2024-01-01T00:00Z", "price [EUR/MWh]": 61.5}'
+            f"{path}: contains no list of values; a time series in JSON is a list of records such "
+            'as {"start": "2024-01-01T00:00Z", "price [EUR/MWh]": 61.5}'
         )
     longest = max(tables.values(), key=lambda found: len(next(iter(found.values()))))
     columns = [text_column(map(cell_text, cells)) for cells in longest.values()]
@@ -102,7 +104,7 @@ def _load(path: str, data: bytes) -> Any:
             f"{path}, line {error.lineno}: is not valid JSON ({error.msg}); download it again"
         ) from None
     except RecursionError:
-        raise InputError(f"{path}: is nested too deeply to be a series") from None
+        raise InputError(f"{path}: is nested too deeply to be a time series") from None
 
 
 def _is_scalar(value: object) -> bool:

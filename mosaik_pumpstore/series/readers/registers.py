@@ -27,7 +27,7 @@ def stem(name: str) -> str:
 def by_stem(names: Iterable[str]) -> dict[str, list[str]]:
     """Return the groups of names that differ only in their tariff.
 
-    A group is left out if one more name has its words, for that may be a tariff not known here.
+    A group is left out if another name contains its words, since that may be an unknown tariff.
     """
     names = list(names)
     groups: dict[str, list[str]] = {}
@@ -74,7 +74,7 @@ def take_turns(registers: Iterable[Floats]) -> bool:
 
 
 def total(values: Floats) -> Floats:
-    """Add up rows of values. A blank is a gap, unless each row is blank while another counts."""
+    """Sum the registers. A blank is a gap, unless registers are blank while another one counts."""
     known = np.isfinite(values).sum(axis=0)
     if (known > 1).sum() > _MOST_SHARED * (known > 0).sum():
         return values.sum(axis=0)

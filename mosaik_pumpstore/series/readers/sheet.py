@@ -20,9 +20,9 @@ _LONGEST_NAME = 500
 
 
 def find_table(path: str, columns: list[pa.Array], separator: str | None, unfold: bool) -> Table:
-    """Part a sheet of cells into title lines, header, data and footer.
+    """Split a sheet of cells into title lines, header, data and footer.
 
-    With `unfold`, times or days that run across the page are turned into rows.
+    With `unfold`, times or days in the column headers are turned into rows.
     """
     row_word = "line" if separator else "row"
     lines = np.arange(1, len(columns[0]) + 1)
@@ -65,8 +65,8 @@ def _first_data_row(path: str, head: list[list[str]]) -> tuple[int, int, bool]:
     kinds = [[content_of(cell) for cell in row[:120]] for row in head]
     if not any("number" in row or "date" in row for row in kinds):
         raise InputError(
-            f"{path}: no rows of numbers in the first {_HEAD_ROWS} lines; "
-            "give a table with a column of stamps and a column of values"
+            f"{path}: no rows of numbers in the first {_HEAD_ROWS} lines; give a table with a "
+            "column of timestamps and a column of values"
         )
     by_column = list(zip(*kinds, strict=True))
     dates = [column.count("date") for column in by_column]
@@ -90,7 +90,7 @@ def _first_data_row(path: str, head: list[list[str]]) -> tuple[int, int, bool]:
 
 
 def _is_damaged_row(row: list[str], key: int, numeric: list[int]) -> bool:
-    """Whether a row is data although its stamp is unreadable, so that it gets a message."""
+    """Whether a row is data although its timestamp is unreadable, so that it gets a message."""
     stamp = row[key]
     return (
         bool(re.match(r"\d|###", stamp))

@@ -61,7 +61,7 @@ def _find(table: Table, wanted: str) -> tuple[int, list[str]] | None:
 
 
 def selected(table: Table, wanted: str) -> Table:
-    """Keep the rows with a label that is or holds `wanted`, or each of its parts between commas."""
+    """Keep the rows whose label matches `wanted`, or each of its comma-separated parts."""
     for part in [wanted] if _find(table, wanted) else map(str.strip, wanted.split(",")):
         found = _find(table, part) if part else None
         if found is None:
@@ -71,14 +71,14 @@ def selected(table: Table, wanted: str) -> Table:
         table = table.take(np.flatnonzero(_holding(table, index, hits)))
         if len(hits) == 1 and re.search(rf"[^\W_]{word}|{word}\d", simple(hits[0])):
             table.remarks.doubt(
-                f"{quoted(part)} selects {quoted(hits[0])}, where it is no whole word"
+                f"{quoted(part)} selects {quoted(hits[0])}, where it is not a whole word"
             )
         if len(hits) > 1:
             table.remarks.note(f"the rows of {' and '.join(map(quoted, hits))} are read together")
         for stem, names in siblings.items():
             if set(hits) < set(names):
                 table.remarks.doubt(
-                    f"{quoted(hits[0])} holds only the hours of one tariff; for all, "
+                    f"{quoted(hits[0])} covers only the hours of one tariff; for all, "
                     + (f"set {option('select')} to {quoted(stem)}" if stem else "leave out select")
                 )
     return table
@@ -89,7 +89,7 @@ def _no_such_rows(table: Table, wanted: str) -> InputError:
     remedy = f"the rows have no labels, so leave out {option('select')}"
     if choices:
         remedy = f"set {option('select')} to one of:{listed(map(quoted, choices))}"
-    return InputError(f"{table.path}: no row holds {quoted(wanted)}; {remedy}")
+    return InputError(f"{table.path}: no row contains {quoted(wanted)}; {remedy}")
 
 
 def _codes(table: Table, index: int) -> Rows:
@@ -97,13 +97,13 @@ def _codes(table: Table, index: int) -> Rows:
 
 
 def _moments_s(stamps: Stamps, zone: str) -> Floats:
-    """Return what must differ from row to row in one series; NaN in an hour that may repeat."""
+    """Return each row's time, unique within one series; NaN in an hour that may repeat."""
     clock_s = stamps.clock_s
     moments_s = clock_s - np.nan_to_num(stamps.offset_s)
     if (moments_s[1:] > moments_s[:-1]).all():
         return moments_s
     is_open = np.isnan(stamps.offset_s)
-    if stamps.end_clock_s is not None:  # A total that begins in that hour is no pass of it.
+    if stamps.end_clock_s is not None:  # A total that begins in that hour does not repeat it.
         is_open &= ~(stamps.end_clock_s - clock_s > 2 * HOUR_S)
     span_s = clock_s.min(), clock_s.max()
     for change in {*zones.changes(*span_s, zone), *(c for _, c in usual_changes(*span_s))}:
@@ -123,7 +123,7 @@ def _clashes(moments_s: Floats, cells: Rows, series: Rows) -> int:
 
 
 def _telling_columns(table: Table, among: list[int], moments_s: Floats, cells: Rows) -> list[int]:
-    """Return the fewest columns by whose labels the rows clash least."""
+    """Return the fewest label columns that best separate rows with the same timestamp."""
     series = np.zeros(len(cells), np.intp)
     clashes = first = _clashes(moments_s, cells, series)
     codes = {index: _codes(table, index) for index in among} if clashes else {}
@@ -179,7 +179,7 @@ def _those(table: Table, offers: Offers, test: Callable[[Table], bool]) -> Offer
 
 def _several(table: Table, offers: Collection[str]) -> InputError:
     return InputError(
-        f"{table.path}: holds several series; set {option('select')} to one of:"
+        f"{table.path}: contains several time series; set {option('select')} to one of:"
         + listed(map(quoted, offers))
     )
 
@@ -193,9 +193,9 @@ def one_series(
     values_of: Callable[[Table], Floats],
     remarks: Remarks,
 ) -> tuple[Rows, Floats] | None:
-    """Where rows of several series clash, return those of the one that is meant, and its values.
+    """Where several series share timestamps, return the rows and values of the intended one.
 
-    `used` are the column of values and those of the stamps. Raise InputError if a choice is open.
+    `used` lists the value column and the timestamp columns. Raise InputError if it is ambiguous.
     """
     moments_s = _moments_s(stamps, zone)
     known_s = np.diff(moments_s[np.isfinite(moments_s)])
@@ -210,7 +210,7 @@ def one_series(
         return None
 
     def added(mask: Bools) -> tuple[Rows, Floats] | None:
-        """Return the sum of these rows if they are registers with the same stamps."""
+        """Return the sum of these rows if they are registers with the same timestamps."""
         labels = pc.unique(table.texts(telling[0]).filter(mask)).to_pylist()
         rows = {name: np.flatnonzero(_holding(table, telling[0], [name])) for name in labels}
         first = rows[labels[0]]
@@ -237,7 +237,9 @@ def one_series(
     usable = _those(table, offers, lambda part: _could_be(part, used[0], quantities))
     if len(usable) == 1 < len(offers):
         ((text, mask),) = usable.items()
-        remarks.note(f"only the rows of {quoted(text)} hold such values; the others are left out")
+        remarks.note(
+            f"only the rows of {quoted(text)} contain such values; the others are left out"
+        )
         rows = np.flatnonzero(mask)
         return added(mask) or (rows, values_of(table.take(rows)))
     if offers:
@@ -264,7 +266,7 @@ def _could_be(table: Table, index: int, quantities: Collection[str]) -> bool:
 
 
 def refuse_mixed(table: Table, used: Collection[int]) -> None:
-    """Refuse rows of several labels. Uneven stamps of two series mingle without ever clashing."""
+    """Reject rows with several labels. Two series with uneven timestamps mix without a clash."""
     for index in _label_columns(table, used):
         is_remark = re.search("(?i)status|quali|flag|note|comment", table.names[index])
         if not is_remark and (table.contents[index] == "text" or is_bookkeeping(table, index)):

@@ -1,4 +1,4 @@
-"""Stamps in any usual spelling to clock times.
+"""Parses timestamps in any usual format into clock times.
 
 A column has few shapes once every digit is replaced by 0. Each shape is matched once, and the
 digits of all its rows are then picked from their fixed places, which keeps long files fast.
@@ -62,14 +62,14 @@ _RANGE = re.compile(r"\s*(?:[-–—−/~>→]+|bis|to|tot|till?|à|a|do)\s*")
 _MOST_SHAPES = 3000
 _ZEROS = str.maketrans("123456789", "000000000")
 
-# A field of a stamp: the byte span of its digits, or a value that its letters give.
+# A field of a timestamp: the byte span of its digits, or a value that its letters give.
 Fields = dict[str, tuple[int, int] | int]
 Columns = dict[str, NDArray[np.int16]]
 
 
 @dataclass(frozen=True)
 class Stamps:
-    """A column's clock times (NaN where a cell is no stamp) and the offsets from UTC it states."""
+    """A column's clock times (NaN where unreadable) and the offsets from UTC that it states."""
 
     clock_s: Floats
     offset_s: Floats
@@ -120,7 +120,7 @@ def _match_moment(shape: str, at: int, patterns: list[list[re.Pattern[str]]]) ->
 
 @lru_cache(maxsize=4096)
 def _match(shape: str, dash_is_range: bool = False) -> tuple[Fields, Fields] | None:
-    """Return the fields of a stamp and, if it is a range, of its end."""
+    """Return the fields of a timestamp and, if it is a range, of its end."""
     shape = shape.lower()
     for zone in [[]] if dash_is_range else [[_ZONE], []]:
         start, at = _match_moment(shape, 0, [_DATES, _TIMES, zone])
@@ -147,7 +147,7 @@ def looks_like_time(cell: str) -> bool:
 
 
 def is_zone_mark(cell: str) -> bool:
-    """Whether a cell holds only what can follow a stamp, such as CEST or +01:00."""
+    """Whether a cell holds only what can follow a timestamp, such as CEST or +01:00."""
     mark = _ZONE.fullmatch(cell.lower().translate(_ZEROS))
     return bool(mark and (len(mark["zone"] or "") > 1 or ":" in cell))
 
@@ -290,7 +290,7 @@ def parse_stamps(
     order_hint: str | None = None,
     year: int | None = None,
 ) -> Stamps:
-    """Read a column of stamps or ranges. `year` replaces the years of a typical year."""
+    """Read a column of timestamps or ranges. `year` replaces the years of a typical year."""
     count = len(texts)
     start, end = _pick_fields(texts, dash_is_range=False)
     if _dash_is_range(start):
@@ -302,7 +302,7 @@ def parse_stamps(
         row = int((start["a"] != start["b"]).argmax())
         raise InputError(
             f"{place(row)}: {quoted(texts[row].as_py())} can be day/month or month/day, and no "
-            f"other row settles it; set {option('date_order')} to 'dmy' or 'mdy'"
+            f"other row shows which; set {option('date_order')} to 'dmy' or 'mdy'"
         )
     midnight_s, seconds = _days(start, order, year), _in_blocks(_seconds, start)
     midnight_s *= DAY_S

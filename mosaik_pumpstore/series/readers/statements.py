@@ -1,4 +1,4 @@
-"""What a file says in words about its stamps and numbers: in title lines, names and labels."""
+"""What a file says in words about its timestamps and numbers: in title lines, names and labels."""
 
 import re
 from zoneinfo import available_timezones
@@ -99,7 +99,7 @@ def _labelled_zone(text: str) -> str | None:
 
 
 def stated_zone(table: Table, origin: Origin, time_name: str) -> str | None:
-    """Return the zone that the file states for its stamps. The nearer statement goes first."""
+    """Return the zone that the file states for its timestamps. The nearest statement wins."""
     if place := station(table, origin):
         return fixed_zone(place[2] * HOUR_S)
     if (ahead_s := stated_number(table, "utc_offset_seconds")) is not None:
@@ -118,7 +118,7 @@ def stated_zone(table: Table, origin: Origin, time_name: str) -> str | None:
 
 
 def _zone_in_sentences(table: Table, time_name: str) -> str | None:
-    """Return the zone of a sentence such as "All times are in UTC", or of the stamps' legend."""
+    """Return the zone of a sentence such as "All times are in UTC", or of a legend."""
     times = rf"{re.escape(time_name or 'time')}|times|time ?stamps?|zeit(?:en|angaben|stempel)"
     said = re.compile(rf"(?i)\b(?:{times}):? (?:are |sind |given )*(?:in )?(\S+(?: ?[-+] ?\d\S*)?)")
     subjects = "|".join(
@@ -139,7 +139,7 @@ def _zone_in_sentences(table: Table, time_name: str) -> str | None:
 
 
 def mentioned_clock(table: Table, time_name: str, zone: str) -> str | None:
-    """Return words of the file that speak of another clock than that of `zone`."""
+    """Return text in the file that suggests a time zone other than `zone`."""
     for text in (time_name, *table.words):
         if _CLOCK_TIME.search(text):
             continue  # The zone of one moment, such as that of the export.
@@ -152,7 +152,7 @@ def mentioned_clock(table: Table, time_name: str, zone: str) -> str | None:
 
 
 def stated_stamp(table: Table, origin: Origin) -> str | None:
-    """Return what a stamp marks, by the source or by a line around the data."""
+    """Return what a timestamp marks, by the source or by a line around the data."""
     return origin.stamp or ("end" if any(map(_STAMPS_ARE_ENDS.search, table.words)) else None)
 
 

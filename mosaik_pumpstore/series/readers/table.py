@@ -1,4 +1,4 @@
-"""A file as a table: named columns of data, and the words that stand around them."""
+"""A file as a table: named columns of data, and the text lines around them."""
 
 import re
 from collections import Counter
@@ -26,7 +26,7 @@ _ZEROS = bytes.maketrans(b"123456789", b"000000000")
 
 @dataclass
 class Table:
-    """Columns of data (text or typed), with the words that stand around them."""
+    """Columns of data (text or typed), with the text lines around them."""
 
     path: str
     names: list[str]

@@ -1,4 +1,4 @@
-"""Which columns of a table tell the time, and their stamps."""
+"""Finds the time columns of a table, and reads their timestamps."""
 
 import re
 from dataclasses import dataclass, replace
@@ -48,7 +48,7 @@ _EXCEL_DAYS_TO_1970 = 25569
 
 @dataclass(frozen=True)
 class TimeColumn:
-    """The columns that make up one stamp: a whole stamp, or a date and a time, or more parts."""
+    """The columns of one timestamp: a single one, a date and a time, or more parts."""
 
     indices: tuple[int, ...]
     name: str
@@ -91,7 +91,7 @@ def _number_form(table: Table, index: int) -> str | None:
 
 
 def find_time_columns(table: Table) -> list[TimeColumn]:
-    """Return every stamp that a row of the table holds, from left to right."""
+    """Return every timestamp that a row of the table holds, from left to right."""
     count = len(table.names)
     parts = {_part(table, index): index for index in reversed(range(count))}
     forms = {i: daytimes.time_form(table, i) for i in range(count) if i != table.value_index}
@@ -111,7 +111,7 @@ def find_time_columns(table: Table) -> list[TimeColumn]:
             found.append(_time_column(table, (*day, parts["hour"], parts["minute"])))
         elif not times and (numbered := _numbered(table, day, forms, parts.get("hour"))):
             found.append(numbered)
-    # A date alone beside a full stamp only repeats it, and so do the periods of a day.
+    # A date alone beside a full timestamp only repeats it, and so do the periods of a day.
     found = [column for column in found if not column.period_s] or found
     return sorted(found, key=lambda c: c.indices) or [_time_column(table, day) for day in days]
 
@@ -125,7 +125,7 @@ def _time_column(
 def _numbered(
     table: Table, day: tuple[int, ...], forms: dict[int, str | None], hour: int | None
 ) -> TimeColumn | None:
-    """Return the stamp of a day and the finest column that numbers its periods."""
+    """Return the timestamp of a day and the finest column that numbers its periods."""
     lengths_s = {i: HOUR_S for i, form in forms.items() if form == "numbered" or i == hour}
     dates = table.texts(day[-1])[:5000]
     if len(pc.unique(dates)) == len(dates) > 3:
@@ -152,13 +152,14 @@ def with_stated_date(table: Table) -> Table:
 
 
 def named(table: Table, found: list[TimeColumn], wanted: str) -> list[TimeColumn]:
-    """Keep the stamps that include the column which the key `time_column` names."""
+    """Keep the timestamps that include the column which the key `time_column` names."""
     timed = sorted({index for column in found for index in column.indices})
     indices = named_columns(table, wanted, timed)
     if len(indices) != 1 and timed:
         raise InputError(
             f"{table.path}: {quoted(wanted)} names {'several columns' if indices else 'no column'} "
-            f"of stamps; set {option('time_column')} to one of:{table.listing(indices or timed)}"
+            f"of timestamps; set {option('time_column')} to one "
+            f"of:{table.listing(indices or timed)}"
         )
     return [column for column in found if indices[0] in column.indices]
 
@@ -213,7 +214,7 @@ def _stamp_texts(table: Table, column: TimeColumn) -> pa.Array:
 
 
 def _zone_column(table: Table, column: TimeColumn) -> pa.Array | None:
-    """Return the column that gives each stamp's zone, such as CET or +01:00: the next one."""
+    """Return the column that gives each timestamp's zone, such as CET or +01:00: the next one."""
     for index in range(max(column.indices) + 1, len(table.names)):
         cells = table.sample(index)
         if cells and all(is_zone_mark(cell) for cell in cells):
@@ -224,7 +225,7 @@ def _zone_column(table: Table, column: TimeColumn) -> pa.Array | None:
 def read_stamps(
     table: Table, column: TimeColumn, options: FileOptions, origin: origins.Origin
 ) -> Stamps:
-    """Read the stamps of all rows."""
+    """Read the timestamps of all rows."""
     first, *rest = column.indices
     if not rest and pa.types.is_timestamp(table.columns[first].type):
         return _typed_stamps(table.columns[first])
@@ -264,9 +265,9 @@ def choose_stamps(
     options: FileOptions,
     origin: origins.Origin,
 ) -> tuple[TimeColumn, Stamps]:
-    """Return the stamps that belong to a column of values, with their ends if the table has any."""
+    """Return the timestamps of a value column, with their ends if the table has any."""
     read = {c: read_stamps(table, c, options, origin) for c in _beside(table, found, value_index)}
-    # The date of the export, repeated in every row, is no stamp.
+    # The date of the export, repeated in every row, is no timestamp.
     read = {c: s for c, s in read.items() if np.ptp(np.nan_to_num(s.clock_s[:2000]))} or read
     ends = [column for column in read if column.marks == "end"]
     starts = [column for column in read if column not in ends] or ends[:]
@@ -278,7 +279,7 @@ def choose_stamps(
     same = all(np.array_equal(read[starts[0]].clock_s, read[c].clock_s, True) for c in starts[1:])
     if not same and origin.name != "renewables.ninja":
         raise InputError(
-            f"{table.path}: several columns could hold the stamps; set {option('time_column')} "
+            f"{table.path}: several columns could hold the timestamps; set {option('time_column')} "
             f"to one of:{table.listing([column.indices[-1] for column in starts])}"
         )
     start = starts[0]
@@ -291,13 +292,13 @@ def choose_stamps(
 
 
 def _follows(first: Stamps, second: Stamps) -> bool:
-    """Whether each row's second stamp is the next row's first."""
+    """Whether each row's second timestamp is the next row's first."""
     meets = first.clock_s[1:] == second.clock_s[:-1]
     return len(meets) > 0 and bool(meets.mean() > 0.9)
 
 
 def _beside(table: Table, found: list[TimeColumn], value_index: int) -> list[TimeColumn]:
-    """Of tables that stand side by side, keep the stamps of the one with the values."""
+    """Of tables that stand side by side, keep the timestamps of the one with the values."""
     timed = {index for column in found for index in column.indices}
     values = [index for index in table.holding("number") if index not in timed]
     blocks: dict[int, list[TimeColumn]] = {}

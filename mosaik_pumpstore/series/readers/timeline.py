@@ -1,4 +1,4 @@
-"""Put a column's values on a line of time in UTC."""
+"""Places a column's values on a UTC time axis."""
 
 import re
 from datetime import datetime
@@ -29,15 +29,15 @@ class Timeline(NamedTuple):
     clock: Clock
     stamp: str
     stamp_offset_s: float = 0.0
-    """How far into its hour a stamp lay, for sources that stamp a moment inside it."""
+    """How far into its hour a timestamp lay, for sources that record a moment inside it."""
     is_uneven: bool = False
-    """Each row lasts until the next, and keeps to no step."""
+    """Each row lasts until the next, with no regular step."""
 
 
 def choose_clock(
     table: Table, origin: origins.Origin, time_name: str, options: FileOptions, zone: str | None
 ) -> Clock:
-    """Return the zone for stamps without an offset. `zone` is that of the run, if there is one."""
+    """Return the zone for timestamps without an offset. `zone` is the run's, if any."""
     if options.timezone:
         return Clock(options.timezone, "option")
     if stated := statements.stated_zone(table, origin, time_name):
@@ -48,7 +48,7 @@ def choose_clock(
 
 
 def counted_timeline(count: int, start: str, step: str, clock: Clock) -> Timeline:
-    """Lay out rows without stamps, evenly from a start."""
+    """Lay out rows without timestamps, evenly from a start."""
     moment = datetime.fromisoformat(start)
     if (offset := moment.utcoffset()) is not None:
         clock = Clock(zones.fixed_zone(offset.total_seconds()), "option")
@@ -70,9 +70,10 @@ def stamped_timeline(
     kind: Literal["level", "counter", "amount"],
     remarks: Remarks,
 ) -> Timeline:
-    """Lay out rows that all have a readable stamp.
+    """Lay out rows that all have a readable timestamp.
 
-    Stamps may be uneven for a counter, and for a level (not an amount per interval) that holds.
+    Timestamps may be uneven for a counter, and for a held value such as a power (not an amount per
+    interval).
     """
     rows = np.arange(len(values))
     earlier, later = stamps.clock_s[:-1], stamps.clock_s[1:]
@@ -82,7 +83,7 @@ def stamped_timeline(
     inside_s = 0.0
     if origin.on_the_hour and (inside_s := float(clock_s[0] % HOUR_S)):
         clock_s = clock_s - inside_s
-        remarks.note(f"stamps at minute {inside_s / 60:g} stand for the whole hour around them")
+        remarks.note(f"timestamps at minute {inside_s / 60:g} represent the whole hour around them")
     known = _numbered_stamp(stamps) or column.marks or statements.stated_stamp(table, origin)
     stamp = _stated_stamp(known, stamps, clock_s, options, remarks) or _shown_stamp(
         table.path, stamps, clock_s, clock.zone, remarks
@@ -90,7 +91,7 @@ def stamped_timeline(
     if np.isfinite(stamps.offset_s).all() and clock.is_assumed:
         clock = Clock("UTC", "file")
     elif np.isfinite(stamps.offset_s).all() and clock.by == "option":
-        remarks.note("the stamps state their own offsets from UTC, which go before timezone")
+        remarks.note("the timestamps state their own offsets from UTC, which override timezone")
     elif np.isnan(stamps.offset_s).all():
         _question_clock(table, column, origin, clock_s, clock, remarks)
 
@@ -117,7 +118,9 @@ def stamped_timeline(
     if grid is None:
         times_s, clock = _instants(ordered, clock, column, remarks)
         is_uneven = may_be_uneven and intervals.are_uneven(times_s, origin.logs_changes)
-        or_hold = f', or set {option("gaps")} to "hold" if each value holds until the next stamp'
+        or_hold = (
+            f', or set {option("gaps")} to "hold" if each value holds until the next timestamp'
+        )
         or_hold *= kind == "level" and stamps.end_clock_s is None
         kept = _in_order(table, ordered, times_s, stamps, rows, is_uneven, or_hold, remarks)
         lengths_s = _lengths(stamps, clock_s, clock.zone)
@@ -169,10 +172,10 @@ def _question_clock(
     clock: Clock,
     remarks: Remarks,
 ) -> None:
-    """Speak up where the file's own words cast doubt on the zone."""
+    """Warn or raise where text in the file casts doubt on the time zone."""
     if clock.is_assumed and (words := statements.mentioned_clock(table, column.name, clock.zone)):
         raise InputError(
-            f"{table.path}: {quoted(words)} may tell the zone of the stamps; set "
+            f"{table.path}: {quoted(words)} may state the time zone of the timestamps; set "
             f'{option("timezone")} to it: a name such as "Europe/Berlin" for a clock with summer '
             'time, "UTC", or an offset such as "UTC+1" for one without'
         )
@@ -192,7 +195,7 @@ def _names_standard_time(column: TimeColumn) -> bool:
 
 
 def _past_midnight(clock_s: Floats, remarks: Remarks) -> Floats:
-    """Mend days that run from 00:15 to 00:00, or from 06:00 to 05:00, under one date."""
+    """Fix days that run from 00:15 to 00:00, or from 06:00 to 05:00, under one date."""
     steps = np.diff(clock_s)
     back = np.flatnonzero((steps <= -23 * HOUR_S) & (steps > -DAY_S)) + 1
     back = back[clock_s[back] % DAY_S == 0]
@@ -204,7 +207,10 @@ def _past_midnight(clock_s: Floats, remarks: Remarks) -> Floats:
         rest = slice(row + 1, starts[run])
         mended_s[rest] += DAY_S * (clock_s[rest] < clock_s[starts[run - 1]])
     if (mended_s != clock_s).any():
-        remarks.doubt("each day's times run past midnight; its date is taken as that of the first")
+        remarks.doubt(
+            "each day's times run past midnight; the date is taken to be that of the day's first "
+            "row"
+        )
     mended_s[back] += DAY_S
     return mended_s
 
@@ -212,7 +218,7 @@ def _past_midnight(clock_s: Floats, remarks: Remarks) -> Floats:
 def _stated_stamp(
     known: str | None, stamps: Stamps, clock_s: Floats, options: FileOptions, remarks: Remarks
 ) -> str | None:
-    """Return what a stamp marks, if an option, the header or the source says so."""
+    """Return what a timestamp marks, if an option, the header or the source says so."""
     if stamps.end_clock_s is not None:
         if options.stamp == "end":
             remarks.note("stamp is not used: the file gives both ends of each interval")
@@ -220,16 +226,16 @@ def _stated_stamp(
     if len(clock_s) < 2 or (np.diff(clock_s) >= 23 * HOUR_S).mean() > 0.5:
         return options.stamp or "start"
     if options.stamp and known and known != options.stamp:
-        remarks.doubt(f"stamp is '{options.stamp}', but such a file stamps the {known}")
+        remarks.doubt(f"stamp is '{options.stamp}', but timestamps in such a file mark the {known}")
     return options.stamp or known
 
 
 def _shown_stamp(path: str, stamps: Stamps, clock_s: Floats, zone: str, remarks: Remarks) -> str:
-    """Take stamps as ends if they run from one step after midnight to midnight."""
+    """Take timestamps as ends if they run from one step after midnight to midnight."""
     step_s = intervals.commonest(np.diff(clock_s))
     late = step_s > 0 and clock_s[0] % DAY_S == step_s
     whole_days = late and clock_s[-1] % DAY_S == 0
-    span = f"the stamps run from {clock_text(clock_s[0])} to {clock_text(clock_s[-1])}"
+    span = f"the timestamps run from {clock_text(clock_s[0])} to {clock_text(clock_s[-1])}"
     stated_s = stamps.offset_s[0]
     # Hours that start with a day of UTC look the same on a clock that is an hour ahead.
     either = np.isnan(stated_s) and zones.offset_s(clock_s[0], zone) == step_s
@@ -247,12 +253,12 @@ def _shown_stamp(path: str, stamps: Stamps, clock_s: Floats, zone: str, remarks:
     midway = 0 < step_s <= HOUR_S and clock_s[0] % step_s == step_s / 2
     if midway:
         remarks.doubt(
-            f"the first stamp, {clock_text(clock_s[0])}, may mark the middle of its interval but "
-            f"is taken as the start; move the stamps, or set {option('stamp')} to confirm"
+            f"the first timestamp, {clock_text(clock_s[0])}, may mark the middle of its interval "
+            f"but is taken as the start; move the timestamps, or set {option('stamp')} to confirm"
         )
     elif whole_days or (late and np.isnan(stated_s)):
         remarks.doubt(
-            f"the first stamp is {clock_text(clock_s[0])} and is taken as the start of its "
+            f"the first timestamp is {clock_text(clock_s[0])} and is taken as the start of its "
             f"interval; set {option('stamp')} to 'start', or to 'end' if it is the end"
         )
     return "start"
@@ -266,7 +272,7 @@ def _instants(
     except ClockContradicted:
         if clock.by != "file" or not _names_standard_time(column):
             raise
-    remarks.note("the stamps show no clock change, so CET is read as UTC+1 all year")
+    remarks.note("the timestamps show no clock change, so CET is read as UTC+1 all year")
     clock = Clock("UTC+1", "file")
     return to_instants(rows, clock, remarks), clock
 
@@ -298,7 +304,7 @@ def _in_order(
         return slice(None)
     kept = np.flatnonzero(np.isfinite(times_s))
     if not len(kept):
-        raise InputError(f"{rows.place(0)}: the only rows lie in an hour that the clock skips")
+        raise InputError(f"{rows.place(0)}: the only rows are in an hour that the clock skips")
     steps = np.diff(times_s[kept])
     if (steps > 0).all():
         return kept
@@ -321,10 +327,10 @@ def _in_order(
             + (f"remove one{or_hold}" if intervals.are_uneven(times_s) else _remedy(table, rows))
         )
     if len(again):
-        remarks.doubt(f"{len(again)} rows repeat an earlier stamp and value and are dropped")
+        remarks.doubt(f"{len(again)} rows repeat an earlier timestamp and value and are dropped")
     # The interleaved passes of a repeated hour are in order, as far as the file can know.
     if (np.diff(rows.clock_s) < -HOUR_S).any() or (steps < 0).sum() > 4:
-        remarks.note("the rows are not in the order of time and were sorted")
+        remarks.note("the rows are not in chronological order and were sorted")
     return np.delete(kept, again + 1)
 
 
@@ -332,8 +338,8 @@ def _remedy(table: Table, rows: Rows) -> str:
     if not (rows.clock_s % DAY_S).any():
         many = [i for i in range(len(table.names)) if 23 <= len(table.distinct(i)) <= 100]
         where = next((table.label(i) for i in many if table.contents[i] == "text"), None)
-        unread = f"if the column {where} holds it, write it like 13:15" if where else "export it"
-        return f"the stamps have no time of day: {unread}"
+        unread = f"if the column {where} contains it, write it like 13:15" if where else "export it"
+        return f"the timestamps have no time of day: {unread}"
     if np.isfinite(rows.offset_s).all():
         return f"remove one, or set {option('timezone')} if the clock is right and offsets are not"
     return "remove one of them"

@@ -1,4 +1,4 @@
-"""Tables with the times of day, or the days, across the page: one row for each value instead."""
+"""Unfolds wide tables, with times of day or days as column headers, to one row per value."""
 
 import re
 from dataclasses import replace
@@ -22,7 +22,7 @@ _VALUE = r"^\PL{0,3}\d"
 
 
 def unfolded(sheet: Table) -> Table | None:
-    """Return the table that a sheet of cells stands for, if it is laid out across the page."""
+    """Return the sheet as a long table, or None if it does not have a wide layout."""
     head = rows_of(sheet.columns, np.arange(min(len(sheet.lines), _HEAD_ROWS)))
     if len(head[0]) > 50 and ("200", "300") in pairwise(row[0] for row in head[:12]):
         return _nem12(sheet)
@@ -108,7 +108,7 @@ def _is_time(cell: str) -> bool:
 
 
 def _has_times_of_day(table: Table, index: int) -> bool:
-    """Whether a column holds stamps that are closer than days."""
+    """Whether a column holds timestamps that are closer than days."""
     cells = table.sample(index)
     if table.contents[index] == "number":  # Seconds since 1970, or digits down to the hour.
         return all(len(cell) > 9 for cell in cells) and len(set(cells)) == len(cells) > 2
@@ -171,5 +171,7 @@ def _nem12(sheet: Table) -> Table:
         value_index=2,
     )
     if estimated:
-        table.remarks.note(f"{estimated} of the file's daily rows are not wholly actual readings")
+        table.remarks.note(
+            f"{estimated} of the file's daily rows contain values that are not actual readings"
+        )
     return table

@@ -67,7 +67,7 @@ def without_marks(table: Table, values: Floats, unit: Unit | None, remarks: Rema
         if not (sign * values[~is_mark] > abs(values[is_mark]).min() / 4).any():
             # A price can leap so far; nothing else does.
             tell = remarks.doubt if unit and unit.quantity == "price" else remarks.note
-            tell(f"{found} marks a missing value, as in {is_mark.sum()} rows in all")
+            tell(f"{found} marks a missing value, in {is_mark.sum()} rows in all")
             values = np.where(is_mark, np.nan, values)
         elif sign < 0:
             remarks.doubt(

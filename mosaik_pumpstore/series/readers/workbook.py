@@ -34,7 +34,7 @@ def cell_text(value: object) -> str:
     if isinstance(value, datetime):
         if value.date() <= date(1900, 1, 1):  # A time of 24:00 is stored as day 1.
             return cell_text(value - datetime(1899, 12, 31))
-        # Stamps filled down a sheet drift by microseconds.
+        # Timestamps filled down a sheet drift by microseconds.
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
     if isinstance(value, time):
         return cell_text(datetime.combine(date.min, value) - datetime.min)
@@ -67,14 +67,14 @@ def split_workbook(path: str, data: bytes, sheet: str | None) -> list[pa.Array]:
     except InputError:
         raise
     except Exception as error:  # openpyxl has no error of its own for a malformed part.
-        raise InputError(f"{path}: is no readable workbook ({error}); save it as xlsx") from None
+        raise InputError(f"{path}: is not a readable workbook ({error}); save it as xlsx") from None
     if not any(rows):
         raise InputError(f"{path}: the sheet is empty")
     return [text_column(cells) for cells in zip_longest(*rows, fillvalue="")]
 
 
 def _refuse_entities(path: str, data: bytes) -> None:
-    """Refuse a document type, whose entities can name other files or swell without bound."""
+    """Reject a document type, whose entities can name other files or swell without bound."""
 
     def refuse(*_: object) -> None:
         raise InputError(
@@ -121,7 +121,7 @@ def _choose_sheet(path: str, sheets: list["Sheet"], name: str | None) -> "Sheet"
     least = min(max(counts) / 4, 12)
     with_data = [sheet for sheet, count in zip(sheets, counts, strict=True) if count > least]
     if len(with_data) > 1 or (name and with_data):
-        fault = f"no sheet {quoted(name)}" if name else "several sheets hold data"
+        fault = f"no sheet {quoted(name)}" if name else "several sheets contain data"
         titles = listed(quoted(sheet.title) for sheet in with_data)
         raise InputError(f"{path}: {fault}; set {option('sheet')} to:{titles}")
     return (with_data or sheets)[0]
