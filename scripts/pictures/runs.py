@@ -1,0 +1,21 @@
+"""The examples' results."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from mosaik_pumpstore import Result, run
+
+
+def result_of(name: str, runs: Path) -> Result:
+    """Run an example, unless `runs` holds its finished results."""
+    file = runs / name / "summary.json"
+    if file.exists() and (summary := json.loads(file.read_text(encoding="utf-8")))["complete"]:
+        return Result(summary, file.parent)
+    return run(name, file.parent, engine="direct", overwrite=True)
+
+
+def read_run(result: Result) -> Any:
+    """Return run.json, which has the scenario and the facts of each device."""
+    assert result.folder is not None
+    return json.loads((result.folder / "run.json").read_text(encoding="utf-8"))
