@@ -17,7 +17,7 @@ from validation.runs import Summary, best_design, plant_spec, run
 EXAMPLE = "dairy-farm"
 BUY_EUR_PER_KWH, SELL_EUR_PER_KWH = 0.319, 0.0366
 TABLE_11 = {
-    "Round trip": ("round_trip_efficiency", "0.387"),
+    "Round-trip efficiency": ("round_trip_efficiency", "0.387"),
     "Pump": ("pump_efficiency", "0.676"),
     "Turbine": ("turbine_efficiency", "0.589"),
 }
@@ -75,15 +75,13 @@ def _efficiencies(example: Summary) -> Section:
     design, found = best_design(EXAMPLE, "speed", SITES, {"pumpstore.machine": MAKERS})
     assumed = changed({})
     variants = {
-        "the measured turbine, as in the example": example,
-        "no friction of bearings and seals": changed(
+        "measured turbine, as in the example": example,
+        "no bearing and seal friction": changed(
             {"pumpstore.machine": MAKERS | {"friction_torque_nm": 0}}
         ),
-        "a motor of IE5": changed({"pumpstore.drive.efficiency_class": "IE5"}),
-        "drive at its rated efficiency at all loads": changed(
-            {"pumpstore.drive.constant_efficiency": True}
-        ),
-        "pipe of DN300": changed({"pumpstore.penstock.diameter_m": 0.3}),
+        "IE5 motor": changed({"pumpstore.drive.efficiency_class": "IE5"}),
+        "constant drive efficiency": changed({"pumpstore.drive.constant_efficiency": True}),
+        "DN300 pipe": changed({"pumpstore.penstock.diameter_m": 0.3}),
     }
     lost = {name: 100 * kwh / assumed["in_kwh"] for name, kwh in assumed["losses_kwh"].items()}
     makers = spec.model_copy(update={"machine": MachineSpec.model_validate(MAKERS)})
@@ -92,17 +90,15 @@ def _efficiencies(example: Summary) -> Section:
     return Section(
         "Dairy farm: the EST 65-160's yearly efficiencies",
         [
-            "Lugauer (2024), table 11: yearly means between terminals and static head, under speed "
-            "control. They come from that work's simulation, not from a plant, and rest on the "
-            "**maker's** maps. The maker's turbine peaks at about 0.73 (section 4.1.5), where the "
-            "test rig and our catalogue have 0.769, so ours has 0.73 here too. The published row "
-            "does not multiply out: 0.676 × 0.589 is 0.398.",
-            "The thesis takes the head and volume "
-            "with the highest annuity (section 5.4) and does not print "
-            "them. The predictions are for the site that the same "
-            f"protocol finds on our model, to {SITES['head_m'].step} m and "
-            f"{SITES['volume_m3'].step} m³. The example's site has an assumed head, and counting "
-            "it would count each published figure twice.",
+            "Lugauer (2024), table 11, gives yearly mean efficiencies between the terminals and "
+            "the static head, under speed control. They are simulated from the **manufacturer's** "
+            "maps, whose turbine peaks at about 0.73 (section 4.1.5). We therefore use 0.73 here, "
+            "although the test rig and our catalogue have 0.769. The published figures are not "
+            "quite consistent: 0.676 × 0.589 is 0.398.",
+            "The thesis uses the head and volume with the highest annuity (section 5.4), but does "
+            "not state them. Our predictions use the site that the same method finds with our "
+            f"model, to {SITES['head_m'].step} m and {SITES['volume_m3'].step} m³. The example's "
+            "assumed site is only a variant, so that no published figure counts twice.",
             Matrix(
                 "Site",
                 {
@@ -119,17 +115,13 @@ def _efficiencies(example: Summary) -> Section:
                     )
                 },
             ),
-            "**Assumed:** the shapes of load and PV, the measured flow and head for the maker's "
-            "best point, the curves away from the best points, the friction, the motor's class, "
-            "the pipe's roughness, and the start sequence and standby.",
-            "**Why ours are lower.** At the assumed site even our turbine's best point gives only "
-            f"{peak:.3f}, which is less than the published mean. Of the energy "
-            f"taken in, {lost['pipe']:.0f} % is lost in the "
-            f"pipe and {lost['drive']:.0f} % in the drive. The "
-            "thesis has the same pipe, so the likely cause is that its motor and converter lose "
-            "less than ours at the turbine's light load, or that its turbine is better at part "
-            "load. Neither its maps nor its load are available. Each of these runs changes one "
-            "thing at the assumed site, and none closes the turbine's gap:",
+            "**Assumed:** the measured flow and head for the manufacturer's BEP, the pipe's "
+            "roughness, the start sequence and standby.",
+            "**Why ours are lower.** At the assumed site, even our best turbine efficiency, "
+            f"{peak:.3f}, is below the published mean. The pipe loses {lost['pipe']:.0f} % of the "
+            f"charging energy and the drive {lost['drive']:.0f} %. The thesis has the same pipe, "
+            "so its drive or its turbine is probably better at part load. None of these changes "
+            "to the assumed site closes the turbine's gap:",
             Matrix("Changed", {name: cells(plant) for name, plant in variants.items()}),
         ],
     )
@@ -150,7 +142,7 @@ def _regulation(sites: Mapping[str, Summary]) -> Section:
     def cells(name: str) -> dict[str, Figure]:
         printed, plant, kind = PAPER[name], sites[name]["pumpstore"], Kind.VARIANT
         return {
-            "Round trip": Figure(printed.round_trip, trips[name], kind),
+            "Round-trip efficiency": Figure(printed.round_trip, trips[name], kind),
             "Self-sufficiency": Figure(printed.self_sufficiency, shares[name], kind),
             "Pump starts": Figure(printed.starts[0], plant["pump_starts"], kind, digits=0),
             "Turbine starts": Figure(printed.starts[1], plant["turbine_starts"], kind, digits=0),
@@ -160,28 +152,28 @@ def _regulation(sites: Mapping[str, Summary]) -> Section:
     return Section(
         "Dairy farm: three ways to regulate",
         [
-            "Lugauer et al. (2021), tables 1 and 3. The paper's KSB 50-160 cannot be modelled, as "
-            "its best point is not printed. The measured EST 65-160 stands in with its own prices, "
-            "so the "
-            "order is compared and the values are only a guide.",
+            "Lugauer et al. (2021), tables 1 and 3, use a KSB 50-160, whose BEP is not published. "
+            "We use the measured EST 65-160 with its own prices, so we compare the ranking, and "
+            "the values are only a guide.",
             Claims(
                 {
-                    "Speed control has the best round trip": claim(trips, "speed", 0),
+                    "Speed control has the best round-trip efficiency": claim(trips, "speed", 0),
                     "Speed control has the best self-sufficiency": claim(shares, "speed", 0),
-                    "Throttling has the worst round trip": claim(trips, "throttle", -1),
+                    "Throttling has the worst round-trip efficiency": claim(trips, "throttle", -1),
                     "A fixed speed loses the least money": claim(annuities, "fixed", 0, False),
                 }
             ),
             Matrix("Regulation", {name: cells(name) for name in PAPER}),
-            "**Why a fixed speed comes first here.** It needs no converter and never runs at part "
-            f"load: its drive loses {drive_loss['fixed']:.0f} % of the energy taken in, and that "
-            f"of speed control {drive_loss['speed']:.0f} %. Our throttled and fixed plants are "
-            "near the paper's round trips, so the gap lies in speed control, as above.",
-            "**Assumed:** as above. Without storage our profiles give a self-sufficiency of "
+            "**Why a fixed speed ranks first here.** It needs no converter and never runs at part "
+            f"load. Its drive loses {drive_loss['fixed']:.0f} % of the charging energy, against "
+            f"{drive_loss['speed']:.0f} % under speed control, the only regulation whose "
+            "efficiency is far from the paper's.",
+            "**Assumed:** as for the yearly efficiencies. Without storage, our SimBench profiles "
+            "give a self-sufficiency of "
             f"{sites['speed']['self_sufficiency_without_storage']:.2f}, and the paper's measured "
-            "ones 0.34. Its many starts suggest that they are also more jagged than SimBench's. "
-            "The converter drive costs 16,000 € in the paper and 7,343 € for the EST 65-160, which "
-            "favours speed control here.",
+            "profiles 0.34. Its many starts suggest that its profiles also fluctuate more. The "
+            "converter drive costs 16,000 € in the paper and 7,343 € here, which favours speed "
+            "control.",
         ],
     )
 
@@ -239,16 +231,16 @@ def _costs() -> Section:
     return Section(
         "Dairy farm: LCOE and annuity",
         [
-            "Lugauer et al. (2021), tables 2 and 3, in €/kWh. Nothing is simulated. The yearly "
-            "output is not printed, so it is fitted to the first column, and the other nine values "
-            "test the method.",
+            "Lugauer et al. (2021), tables 2 and 3, give the LCOE in €/kWh at four interest "
+            "rates. Nothing is simulated here. We fitted the unpublished yearly output to the "
+            "first column, so the other nine values test the method.",
             Matrix("Regulation", lcoes),
             Matrix("Regulation", sums),
             Rows({"Break-even price under speed control, €/kWh": threshold}),
-            "**Assumed:** constant prices in the LCOE, lives and upkeep from Lugauer (2024), table "
-            "16, and a pipe of head / 0.15. The cause of the gap in the annuities is not known. "
-            "The paper's eq. A2 divides by zero at its own rates; [we sum the payments one by one]"
-            "(economics.md#figures).",
+            "**Assumed:** constant prices in the LCOE, lifetimes and upkeep from Lugauer (2024), "
+            "table 16, and a pipe length of head / 0.15. We do not know why the annuities differ. "
+            "The paper's eq. A2 divides by zero at its own rates, so [we sum the payments one by "
+            "one](economics.md#figures).",
         ],
     )
 
@@ -257,8 +249,8 @@ def _feed_in_and_battery(sites: Mapping[str, Summary]) -> Iterator[Section]:
     rise_eur_per_kwh, slopes = 0.1, {}
     for site, store in ("speed", "pumpstore"), ("battery", "battery"):
         before = sites[site][store]
-        dearer = {"tariff.sell_eur_per_kwh": SELL_EUR_PER_KWH + rise_eur_per_kwh}
-        rise = run(EXAMPLE, site, dearer)[store]["lcoe_eur_per_kwh"] - before["lcoe_eur_per_kwh"]
+        raised = {"tariff.sell_eur_per_kwh": SELL_EUR_PER_KWH + rise_eur_per_kwh}
+        rise = run(EXAMPLE, site, raised)[store]["lcoe_eur_per_kwh"] - before["lcoe_eur_per_kwh"]
         equation = f"{rise_eur_per_kwh / before['round_trip_efficiency']:.4f}"
         slopes[f"Rise in the LCOE of `{site}`, €/kWh"] = Figure(
             equation, rise, Kind.RECOMPUTED, percent(1), digits=4
@@ -269,27 +261,25 @@ def _feed_in_and_battery(sites: Mapping[str, Summary]) -> Iterator[Section]:
     for years, battery_wins in (5, False), (10, True), (15, True), (20, True):
         keys = {"battery.life_years": years, "battery.costs.battery_eur_per_kwh": 956}
         lcoe = run(EXAMPLE, "battery", keys)["battery"]["lcoe_eur_per_kwh"]
-        finding = f"A battery that lasts {years} years is {'cheaper' if battery_wins else 'dearer'}"
+        finding = f"A {years}-year battery costs {'less' if battery_wins else 'more'}"
         findings[finding] = Claim(
             (lcoe < plant_lcoe) == battery_wins, f"{lcoe:.3f} against {plant_lcoe:.3f}", False
         )
     yield Section(
         "Dairy farm: feed-in price",
         [
-            "By Lugauer (2024), eq. 6.4, the LCOE rises by Δprice / η with the feed-in price. Here "
-            f"that price rises by {rise_eur_per_kwh:.2f} €/kWh, and the equation at our round trip "
-            "stands as the published figure. The plant's standby is partly bought, which the "
-            "equation does not know.",
+            "By Lugauer (2024), eq. 6.4, a higher feed-in price raises the LCOE by Δprice / η. "
+            f"The “published” figure is this equation for {rise_eur_per_kwh:.2f} €/kWh and our "
+            "round-trip efficiency η. The equation ignores that some standby energy is bought.",
             Rows(slopes),
         ],
     )
     yield Section(
         "Dairy farm: battery",
         [
-            "Lugauer (2024), section 6.3.2, compares the "
-            "LCOE of the equivalent battery, fading to 80 %, with the "
-            "plant's, and only plots the values. As there, the battery costs 956 €/kWh here; the "
-            "example prices it by size.",
+            "Lugauer (2024), section 6.3.2, only plots the LCOE of an equivalent battery, which "
+            "fades to 80 % capacity, against the plant's. We use the same 956 €/kWh here, whereas "
+            "the example prices the battery by size.",
             Claims(findings),
         ],
     )

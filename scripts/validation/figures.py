@@ -27,25 +27,23 @@ class Part(StrEnum):
 
 
 MEANINGS = {
-    Kind.PREDICTION: "A physical figure that our model was neither fitted to nor chosen on, and "
-    "could have missed.",
-    Kind.VARIANT: "Simulated with other inputs than the work's, or for another quantity. It shows "
-    "the size of an effect, and never counts as a prediction met.",
-    Kind.QUALITATIVE: "An order or a direction. Very different figures would give the same.",
-    Kind.ECONOMIC: "A price or a saving from a simulated year. Errors in costs and in physics can "
-    "cancel in it.",
-    Kind.RECOMPUTED: "The work's own numbers and assumptions, put through our formulas. It tests "
-    "arithmetic, not physics.",
-    Kind.INPUT: "The figure, or its parts, went in. Agreement shows only that they were copied "
-    "correctly.",
+    Kind.PREDICTION: "A physical figure that was not used to fit or choose our model.",
+    Kind.VARIANT: "Simulated with other inputs than the source's, or for another quantity. It only "
+    "shows the size of an effect.",
+    Kind.QUALITATIVE: "A ranking or a direction, which very different figures could also satisfy.",
+    Kind.ECONOMIC: "A price or saving from a simulated year. Errors in costs and physics can "
+    "cancel.",
+    Kind.RECOMPUTED: "The source's numbers and assumptions in our formulas. It tests only "
+    "arithmetic.",
+    Kind.INPUT: "The figure or its parts were inputs. Agreement shows only correct copying.",
     Kind.FITTED: "One of our values was inferred from this figure. Agreement shows nothing.",
-    Kind.CORRECTED: "The work's own numbers, with a slip or an omission put right.",
+    Kind.CORRECTED: "The source's numbers, with a mistake or omission corrected.",
 }
 
 
 @dataclass(frozen=True)
 class Band:
-    """A target: how far ours may lie from the published figure."""
+    """A target: the tolerance around the published figure."""
 
     width: float
     relative: bool = False
@@ -125,7 +123,7 @@ def _verdict(met: bool | None) -> str:
 
 @dataclass(frozen=True)
 class Rows:
-    """One figure a row."""
+    """One figure per row. A kind that all rows share is stated once, in the header."""
 
     figures: Mapping[str, Figure]
 
@@ -145,13 +143,17 @@ class Rows:
             ]
             for name, each in self.figures.items()
         ]
+        if len(kinds := {each.kind for each in self.figures.values()}) == 1:
+            header[0] += f" ({kinds.pop()})"
+            for row in header, *rows:
+                del row[-2]
         width = len(header) - (not any(row[-1] for row in rows))
         return markdown(header[:width], [row[:width] for row in rows])
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """Figures by row and column. Those of one column share their kind and target."""
+    """Figures by row and column. The first row sets the columns, with their kind and target."""
 
     corner: str
     figures: Mapping[str, Mapping[str, Figure]]
@@ -169,7 +171,10 @@ class Matrix:
             f"{name} ({each.kind}{f', {each.band}' if each.band else ''})"
             for name, each in first.items()
         ]
-        rows = [[row, *map(_cell, cells.values())] for row, cells in self.figures.items()]
+        rows = [
+            [row, *(_cell(cells[name]) if name in cells else "–" for name in first)]
+            for row, cells in self.figures.items()
+        ]
         return markdown([self.corner, *header], rows)
 
 

@@ -64,12 +64,12 @@ def _machine(nominal_kw: int) -> dict[str, Figure]:
     )
     water_kw = KW_PER_M3S_AND_M * flow_m3s * TABLE_5_HEAD_M
     return {
-        "Best flow, m³/h": Figure(printed[0], 3600 * best.flow_m3s, kind, percent(1), 0),
-        "Best head, m": Figure(printed[1], best.head_m, kind, percent(1), 1),
-        "Best efficiency": Figure(printed[2], best.efficiency, kind),
+        "BEP flow, m³/h": Figure(printed[0], 3600 * best.flow_m3s, kind, percent(1), 0),
+        "BEP head, m": Figure(printed[1], best.head_m, kind, percent(1), 1),
+        "Peak efficiency": Figure(printed[2], best.efficiency, kind),
         "Flow at 15 m, m³/h": Figure(printed[3], 3600 * flow_m3s, kind, percent(1), 0),
         "Power at 15 m, kW": Figure(printed[4], water_kw, kind, digits=2),
-        "The same at 75 %": Figure(None, TABLE_5_EFFICIENCY * water_kw, Kind.CORRECTED, digits=2),
+        "At 75 % efficiency": Figure(None, TABLE_5_EFFICIENCY * water_kw, Kind.CORRECTED, digits=2),
     }
 
 
@@ -77,13 +77,12 @@ def _machines() -> Section:
     return Section(
         "Greek hotel: turbines",
         [
-            "Kosmopoulos et al. (2024), tables 4 and 5, from the pumps of table 2 by the method "
-            "`yang`. These are the paper's own predictions. How well each method predicts measured "
-            "turbines is in [Machines](machines.md#predicting-the-turbine).",
+            "Kosmopoulos et al. (2024), tables 4 and 5, predict these turbines from the pumps of "
+            "table 2 by the method `yang`. None was measured.",
             Matrix("Machine", {f"{kw} kW": _machine(kw) for kw in TURBINES}),
-            "The paper's powers are ρgQH, with no efficiency applied. The last column applies the "
-            "one that table 5 prints beside them. **Assumed:** 1500 rpm for all pumps. At that "
-            "speed the paper's own formula does not give its efficiencies for the larger machines.",
+            "The paper's powers are ρgQH, without losses. The last column applies the efficiency "
+            "in its table 5. **Assumed:** 1500 rpm for all pumps. At that speed, the paper's "
+            "formula does not reproduce its efficiencies for the larger machines.",
         ],
     )
 
@@ -119,7 +118,7 @@ def _costs(by_day: Mapping[int, Summary], at_night: Mapping[int, Summary]) -> It
         }
         table[f"{kw} kW"] = {
             "Saving, PV only": Figure(saving, site["pumpstore"]["saving_eur"], kind, digits=0),
-            "More by night": Figure(gain, _gain_eur(site, at_night[kw]), kind, digits=0),
+            "Gain from night pumping": Figure(gain, _gain_eur(site, at_night[kw]), kind, digits=0),
         }
     site = by_day[25]
     bill_eur = site["system"]["bill_without_system_eur"]
@@ -128,26 +127,24 @@ def _costs(by_day: Mapping[int, Summary], at_night: Mapping[int, Summary]) -> It
     yield Section(
         "Greek hotel: costs",
         [
-            "Tables 8 and 10, in €. The system's cost is our machine price plus the paper's other "
-            "parts.",
+            "Tables 8 and 10 give the costs in €. The system is our machine price plus the "
+            "paper's other parts.",
             Matrix("Machine", prices),
         ],
     )
     yield Section(
         "Greek hotel: savings",
         [
-            "Kosmopoulos et al. (2024), tables 11 and 12, in € a year.",
+            "Kosmopoulos et al. (2024), tables 11 and 12, give the savings in € a year.",
             Matrix("Machine", table),
             Rows(
                 {
                     "Bill without PV or storage, €": Figure("192,432", bill_eur, kind, digits=0),
-                    "Round trip of the 25 kW machine (table 6)": Figure(
-                        "0.624", trip, Kind.VARIANT
-                    ),
-                    "More by night at 25 kW, with the paper's mean days of PV, €": Figure(
+                    "Round-trip efficiency at 25 kW (table 6)": Figure("0.624", trip, Kind.VARIANT),
+                    "Gain from night pumping at 25 kW, mean PV days, €": Figure(
                         "410", _night_gain_on_mean_days_eur(), kind, digits=0
                     ),
-                    "Years in which the whole system pays back at 25 kW, with upkeep": Figure(
+                    "Whole system's payback at 25 kW, with upkeep, years": Figure(
                         "4.98", site["system"]["payback_years"], Kind.VARIANT, digits=1
                     ),
                     "The same for the storage alone": Figure(
@@ -155,21 +152,19 @@ def _costs(by_day: Mapping[int, Summary], at_night: Mapping[int, Summary]) -> It
                     ),
                 }
             ),
-            "**Assumed:** the shapes of load and PV, the PV's yield, the pipe's diameter, the "
-            "friction and the motor's class. "
-            "Our turbine's speed follows the head, where the paper's stays at "
-            "1500 rpm.",
-            "**Why ours are lower.** The paper's bill is "
-            f"{BARE_EUR / site['load_kwh']:.2f} €/kWh, above its own tariff in eleven months; "
-            f"table 3 gives {bill_eur / site['load_kwh']:.2f} €/kWh. Its savings are too high in "
-            f"the same way: at 25 kW they need {worth_eur_per_kwh:.2f} €/kWh, even with a full "
-            f"cycle every day. Ours has {site['pumpstore']['equivalent_cycles']:.0f} cycles. The "
-            "round trips are near by chance: the paper omits the turbine's losses, but gives up "
-            "5 m of 20.",
-            "**Why night pumping loses money here.** The paper's days are all alike within a "
-            "month, so yesterday is a true forecast. After a cloudy day, water pumped at night "
-            "takes the room of the next day's free surplus. With mean days of PV, in the table "
-            "above, the gain returns.",
+            "**Assumed:** the PV yield and the pipe's diameter. Our turbine's speed follows the "
+            "head, while the paper's stays at 1500 rpm.",
+            f"**Why ours are lower.** The paper's bill implies {BARE_EUR / site['load_kwh']:.2f} "
+            "€/kWh, which exceeds its own tariff in eleven months; its table 3 gives "
+            f"{bill_eur / site['load_kwh']:.2f} €/kWh. Its savings are too high in the same way: "
+            f"at 25 kW they require {worth_eur_per_kwh:.2f} €/kWh, even with a full cycle every "
+            f"day. We simulate {site['pumpstore']['equivalent_cycles']:.0f} cycles a year. The "
+            "round-trip efficiencies are close only by chance: the paper omits the turbine's "
+            "losses, but deducts 5 m from the 20 m head.",
+            "**Why night pumping loses money here.** The night's pumping is planned from the "
+            "previous day. After a cloudy day, it fills the volume that the next day's free PV "
+            "surplus needs. The paper uses one mean day per month, which makes this forecast "
+            "exact. With such days, we find a gain too.",
         ],
     )
 
@@ -199,16 +194,16 @@ def _payback() -> Section:
                 "Paper's bills": Figure(
                     printed, _payback_years(parts, saving_eur, False), Kind.RECOMPUTED, digits=2
                 ),
-                "Less upkeep": Figure(
+                "With upkeep": Figure(
                     None, _payback_years(parts, saving_eur, True), Kind.CORRECTED, digits=2
                 ),
             }
     return Section(
         "Greek hotel: payback",
         [
-            "In years, for the 25 kW machine. The paper's payback (eq. 6) counts the PV's saving "
-            "and leaves out upkeep. On its own figures, the storage alone does not pay back within "
-            "its life of 25 years.",
+            "The table gives years, for the 25 kW machine. The paper's payback (eq. 6) includes "
+            "the PV's saving and omits upkeep. By the paper's own figures, the storage alone does "
+            "not pay back within its 25-year life.",
             Matrix("Investment", table),
         ],
     )

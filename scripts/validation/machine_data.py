@@ -1,4 +1,4 @@
-"""Machines' curves against outside data. A test holds the quoted values to the data's files."""
+"""Machines' curves against outside data. A test checks the quoted values against the files."""
 
 from collections.abc import Iterator
 
@@ -36,7 +36,7 @@ TURBINES = {
 # Machine, direction, two speeds, and the points of peak efficiency lost between them.
 FALLS = {
     "FL080-210 as a turbine": ("herborner-fl080-210", TURBINE, 1500, 1000, "6.2"),
-    "The same with a coated impeller": ("herborner-fl080-210-coated", TURBINE, 1500, 1000, "8.7"),
+    "Coated FL080-210 as a turbine": ("herborner-fl080-210-coated", TURBINE, 1500, 1000, "8.7"),
     "HPT 4910 as a pump": ("andritz-hpt-4910-5", PUMP, 3000, 1485, "1.5"),
     "HPT 4910 as a turbine": ("andritz-hpt-4910-5", TURBINE, 2900, 1510, "0.0"),
     "Froyennes as a turbine": ("ensival-moret-296", TURBINE, 800, 500, "1.0"),
@@ -60,7 +60,7 @@ def _pump_curves() -> Section:
     for (source, flow), (head, efficiency) in PUMPS.items():
         n_q = SPECIFIC_SPEEDS[source]
         curves, at = shapes.pump_map(_unit_point(n_q)), np.array(flow)
-        table[f"{source}, n_q {n_q}, at {flow:g} of the flow"] = {
+        table[f"{source}, n_q {n_q}, flow {flow:g}"] = {
             "Head": Figure(head, float(curves.head_m(at, n_q)), Kind.FITTED, digits=2),
             "Efficiency": Figure(
                 efficiency if flow else None,
@@ -73,48 +73,48 @@ def _pump_curves() -> Section:
     return Section(
         "Pump curves",
         [
-            "Suter's radial, mixed-flow and axial pump, and the median of 81 catalogue curves, as "
-            "shares of the rated point. Our shape is fitted to these data, so the rows show only "
-            "how well its form can follow them. [Hydraulics](hydraulics.md#pump-curves) has the "
-            "errors over whole curves, also for catalogue pumps that are left out of the fit.",
+            "The data are Suter's three pumps and the median of 81 catalogue curves, relative to "
+            "the rated point; n_q is the specific speed. Our curves are fitted to these data, so "
+            "the table shows only the quality of the fit. [Hydraulics](hydraulics.md#pump-curves) "
+            "lists the errors over whole curves, also for pumps outside the fit.",
             Matrix("Pump", table),
-            "Suter's mixed-flow and axial pump are best away from their rated point. Our curves "
-            "always peak at the point that they are given.",
+            "Our efficiency always peaks at the rated point, unlike that of Suter's mixed-flow "
+            "and axial pumps.",
         ],
         measured=True,
     )
 
 
 def _turbine_curves() -> Section:
-    figures: dict[str, Figure] = {}
-    for source, shares in TURBINES.items():
+    efficiencies, runaways = {}, {}
+    for (source, shares), runaway in zip(TURBINES.items(), shapes.RUNAWAY_FLOWS, strict=True):
         n_q = SPECIFIC_SPEEDS[source]
         curves = shapes.turbine_map(_unit_point(n_q), n_q, DEFAULT_METHOD)
-        figures |= {
-            f"Efficiency at {flow:g} of the best flow, n_q {n_q}": Figure(
+        efficiencies[f"{source}, n_q {n_q}"] = {
+            f"Flow {flow:g}": Figure(
                 share, float(curves.efficiency(np.array(flow), n_q)), Kind.PREDICTION, SHARE, 2
             )
             for flow, share in shares.items()
         }
-    for method, band in (DEFAULT_METHOD, SHARE), ("morabito", None):
-        for n_q, flow in zip(shapes.SPECIFIC_SPEEDS, shapes.RUNAWAY_FLOWS, strict=True):
-            figures[f"Runaway flow by `{method}`, n_q {n_q}"] = Figure(
-                f"{flow:.2f}", shapes.runaway_point(n_q, method)[0], Kind.PREDICTION, band, 2
+        runaways[source] = {
+            f"Method `{method}`": Figure(
+                f"{runaway:.2f}", shapes.runaway_point(n_q, method)[0], Kind.PREDICTION, band, 2
             )
+            for method, band in ((DEFAULT_METHOD, SHARE), ("morabito", None))
+        }
     return Section(
         "Turbine curves",
         [
-            "Suter's pumps as turbines, as shares of the turbine's best point. Our turbine curves "
-            "come from Gülich's correlations and are not fitted to these data. Both are 1 at "
-            "the best point, so these rows test the shape alone, and those above the best flow "
-            "are the easiest to meet.",
-            Rows(figures),
-            "The best flows of the mixed-flow and the axial pump are uncertain by about a tenth, "
-            "since their peaks are flat and the table is coarse. That weighs most near runaway. "
-            "The axial pump's two rows above its best flow lie on the edge of their band. "
-            "Both pumps lie beyond the specific speeds for which `blend` is meant. "
-            "The method `morabito` is far off "
-            "for the radial pump, and a plant that uses it gets a warning.",
+            "The data are Suter's pumps as turbines, relative to the turbine's BEP. Our curves "
+            "come from Gülich's correlations and are not fitted to them. Both equal 1 at the BEP, "
+            "so only the shape is tested, and the targets above the BEP flow are the easiest.",
+            Matrix("Relative efficiency", efficiencies),
+            Matrix("Relative runaway flow", runaways),
+            "The BEP flows of the mixed-flow and axial pumps are uncertain by about a tenth, "
+            "because their peaks are flat and the data coarse. This matters most near runaway. "
+            "Both pumps are outside the specific speeds for which `blend` is meant. The axial "
+            "pump's results at flows 1.2 and 1.4 are borderline. `morabito` is far off for the "
+            "radial pump, and causes a warning.",
         ],
         measured=True,
     )
@@ -139,26 +139,26 @@ def _low_speed() -> Section:
         bare[label] = f"{without:.1f}"
     for label, name, published in ("bare", "", "85"), ("coated", "-coated", "110"):
         flow_m3h = _peak(load_machine(FITTED_MACHINE + name).turbine, 1000)[1]
-        flows[f"Best flow of the {label} FL080-210 at 1000 rpm, m³/h"] = Figure(
+        flows[f"BEP flow of the {label} FL080-210 at 1000 rpm, m³/h"] = Figure(
             published, flow_m3h, Kind.PREDICTION, digits=0
         )
     return Section(
         "Efficiency at low speed",
         [
-            "Points of peak efficiency that a machine loses between two speeds. The FL080-210 was "
-            "measured on a test rig (Lugauer 2024, section 4.1.6), and the HPT 4910's values are "
-            "its maker's (table 12). The turbine in Froyennes stayed between 0.70 and 0.71, so its "
-            "one point is an upper limit. The one row that is met is weak evidence: our loss is "
-            "twice the maker's, and no loss at all would be within the band too.",
+            "The table shows the percentage points of peak efficiency lost between two speeds. "
+            "The FL080-210 was measured on a test rig (Lugauer 2024, section 4.1.6). The HPT "
+            "4910's values are the manufacturer's (table 12). The Froyennes turbine stayed "
+            "between 0.70 and 0.71, so its value is an upper limit.",
             Rows(falls),
-            "**The evidence is divided.** The friction of bearings and seals is fitted to the "
-            "first row. The coated impeller has the same bearings and more power, so friction "
-            "cannot explain why it loses more. The two larger machines lose less than ours do. "
-            "With `friction_torque_nm = 0`, which leaves the Reynolds correction alone, the five "
-            f"rows are {', '.join(bare.values())}: nearer for those two, and far off for the "
-            "machine on the rig. So the default probably understates a good machine at low speed.",
-            "Friction also moves the best point to a higher flow than the affinity laws give, as "
-            "the rig showed. These flows were not fitted:",
+            "**The evidence is divided, but the default probably underrates a good machine at low "
+            "speed.** The one target met is weak evidence: our loss is twice the manufacturer's, "
+            "and zero loss would pass too. The friction of bearings and seals is fitted to the "
+            "first row. It cannot explain the coated machine's larger loss, since that machine "
+            "has the same bearings and more power. With `friction_torque_nm = 0`, only the "
+            f"Reynolds correction remains, and the rows become {', '.join(bare.values())}. That "
+            "is closer for the two larger machines, but far off for the FL080-210.",
+            "As on the rig, friction also moves the BEP to a higher flow than the affinity laws "
+            "give:",
             Rows(flows),
         ],
         measured=True,

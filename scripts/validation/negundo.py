@@ -54,65 +54,63 @@ def _plant(example_year: Summary) -> Section:
     (motoring, _), (generating, best) = (_best_point(plant, way) for way in (PUMP, TURBINE))
     peaks = PEAK_PUMP_EFFICIENCY * PEAK_TURBINE_EFFICIENCY
     pump, turbine = plant.points[PUMP, 0], plant.points[TURBINE, 0]
-    top = "Greatest turbine speed, rpm"  # ours only restates the catalogue's limit
+    top = "Maximum turbine speed, rpm"  # ours only restates the catalogue's limit
     ranges = {
-        "Least pump power, kW": ("5", facts["pump_min_kw"], 1),
-        "Most pump power, kW": ("17", facts["pump_max_kw"], 1),
-        "Least pump speed at the least head, rpm": ("650", pump[0, 0, SPEED_RPM], 0),
-        "Least pump speed at the greatest head, rpm": ("900", pump[-1, 0, SPEED_RPM], 0),
-        "Most output, kW": ("7", facts["turbine_max_kw"], 1),
-        "Least turbine speed, rpm": ("500", turbine[..., SPEED_RPM].min(), 0),
+        "Minimum pump power, kW": ("5", facts["pump_min_kw"], 1),
+        "Maximum pump power, kW": ("17", facts["pump_max_kw"], 1),
+        "Minimum pump speed at minimum head, rpm": ("650", pump[0, 0, SPEED_RPM], 0),
+        "Minimum pump speed at maximum head, rpm": ("900", pump[-1, 0, SPEED_RPM], 0),
+        "Maximum turbine power, kW": ("7", facts["turbine_max_kw"], 1),
+        "Minimum turbine speed, rpm": ("500", turbine[..., SPEED_RPM].min(), 0),
         top: ("800", turbine[..., SPEED_RPM].max(), 0),
-        "Greatest turbine flow, l/s": ("135", 1000 * turbine[..., FLOW_M3S].max(), 0),
+        "Maximum turbine flow, l/s": ("135", 1000 * turbine[..., FLOW_M3S].max(), 0),
     }
     return Section(
         "Froyennes: the plant",
         [
-            "Morabito and Hendrick (2019) measured the only built plant on this page. Their round "
-            "trip of 0.42 looks like a best-point figure without the pipe: its hydraulic part, "
-            "0.52, is the product of the two peaks, 0.727 and 0.71. Those peaks and the geometry "
-            "are **inputs**, so the first row tests only our drive. It is the two peaks times our "
-            "default induction motor and converter, each way at the best point of all heads. "
-            "How our motor's loss divides at part load is read from this plant's motor, but its "
-            "size and the converter are not.",
+            "Morabito and Hendrick (2019) measured a round-trip efficiency of 0.42. It appears to "
+            "be a BEP figure without pipe losses, because its hydraulic part, 0.52, is the "
+            "product of the peak efficiencies 0.727 and 0.71. These peaks and the geometry are "
+            "**inputs**, so the first row tests only our default induction motor and converter, "
+            "at the best operating point of each direction. Our motor's part-load behaviour is "
+            "taken from this plant, but the size of its loss and the converter are not.",
             Rows(
                 {
-                    "Round trip at the best points, with the converter": Figure(
+                    "Round-trip efficiency at the BEPs, with converter": Figure(
                         "0.42", peaks * motoring * generating, kind, Band(0.04)
                     ),
-                    "A year's round trip, with converter and pipe": Figure(
+                    "Over a year, with converter and pipe": Figure(
                         "0.42", year[trip], Kind.VARIANT
                     ),
-                    "The same with no converter and a motor at 0.928 throughout": Figure(
+                    "Over a year, no converter, constant motor efficiency 0.928": Figure(
                         "0.42", example_year[trip], Kind.VARIANT
                     ),
                 }
             ),
-            f"**Why ours is lower.** Our 30 kW drive has {motoring:.2f} when pumping and "
-            f"{generating:.2f} when generating {best[POWER_KW]:.1f} kW, since its fixed losses "
-            f"weigh on so small a load. The paper's figures leave {(0.42 / peaks) ** 0.5:.2f} each "
-            "way. Its drive is only plotted, so we cannot tell whether it is better at low load or "
-            "was counted at a higher one. The last row is the bundled example. It comes near 0.42 "
-            "only because it leaves out the converter and part load while it adds a year's other "
-            "losses, so it is no prediction met.",
-            "The working ranges, with the converter:",
+            f"**Why ours is lower.** Our 30 kW drive has an efficiency of {motoring:.2f} when "
+            f"pumping, and {generating:.2f} when generating {best[POWER_KW]:.1f} kW, where its "
+            f"fixed losses matter more. The paper's figures imply {(0.42 / peaks) ** 0.5:.2f} "
+            "each way. It only plots its drive, which may be better at low load or evaluated at a "
+            "higher load. The last row is the bundled example. It comes near 0.42 only because it "
+            "omits converter and part-load losses while adding a year's other losses, so it "
+            "confirms nothing.",
+            "The operating ranges, with the converter:",
             Rows(
                 {
                     k: Figure(text, float(ours), Kind.INPUT if k == top else kind, None, n)
                     for k, (text, ours, n) in ranges.items()
                 }
             ),
-            "**Why our turbine is too fast.** Its flow and head are the paper's own prediction, as "
-            "the measured ones are not printed. That gives 117 l/s at 1000 rpm. If the measured 80 "
-            "to 135 l/s go with 500 to 800 rpm, the real turbine takes about 165, so the "
-            "prediction is the likely cause. The paper's tests also reach down to less than half "
-            "the greatest head, where our site ends at 7 m of 11. And our plant sheds load by "
-            "speeding up towards runaway, as far as its `max_speed_rpm`, while the paper's range "
-            "is that of the best efficiency; "
-            f"at our best point, the speed is {best[SPEED_RPM]:.0f} rpm.",
-            "**Assumed:** the load, the shapes of PV and wind, upright basin walls, the pipe's "
-            "roughness and screens, the machine's curves away from its best points, and that the "
-            "pump's least speeds of 65 and 90 % are shares of 1000 rpm.",
+            "**Why our turbine is too fast.** The likely cause is that we use the paper's "
+            "predicted BEP, 117 l/s at 1000 rpm, because the measured BEP is not published. If "
+            "the measured 80 to 135 l/s correspond to 500 to 800 rpm, the real value is about 165 "
+            "l/s. The paper's tests also go below half the maximum head, while our head ranges "
+            "from 7 to 11 m. Finally, our turbine reduces its power by speeding up towards "
+            "runaway, up to `max_speed_rpm`, whereas the paper's speeds are those of best "
+            f"efficiency. Our best point is at {best[SPEED_RPM]:.0f} rpm.",
+            "**Assumed:** the annual load, the wind profile, vertical reservoir walls, the pipe's "
+            "roughness and screens, and that the pump's minimum speeds of 65 and 90 % refer to "
+            "1000 rpm.",
         ],
         measured=True,
     )
@@ -159,38 +157,36 @@ def _costs(plants: Mapping[str, Summary]) -> Iterator[Section]:
             f"`{site}`: 1.5 cycles a day of the simulated {our_kwh:.1f} kWh": Figure(
                 lcoe, _lcoe(site, our_kwh), Kind.VARIANT
             ),
-            f"`{site}`: the year as simulated": Figure(
-                lcoe, plant["lcoe_eur_per_kwh"], Kind.VARIANT
-            ),
+            f"`{site}`: simulated year": Figure(lcoe, plant["lcoe_eur_per_kwh"], Kind.VARIANT),
         }
         duty[f"`{site}`"] = {
             "Cycles a day": Figure("1.5", plant["equivalent_cycles"] / 366, Kind.VARIANT, None, 2),
-            "Round trip": Figure(None, plant["round_trip_efficiency"], Kind.VARIANT),
+            "Round-trip efficiency": Figure(None, plant["round_trip_efficiency"], Kind.VARIANT),
         }
     yield Section(
         "Froyennes: simulated LCOE",
         [
-            "The paper's LCOE in €/kWh, beside that of the bundled example. The example's drive "
-            "has no converter and no part-load losses, so these figures flatter the plant.",
+            "The LCOE is in €/kWh. Our example omits converter and part-load losses, so its "
+            "figures are optimistic.",
             Rows(lcoes),
             Matrix("Site", duty),
-            "The paper takes its 1.5 cycles a day as given. PV fills a basin about once on a sunny "
+            "The paper assumes 1.5 cycles a day. But PV fills the reservoir about once on a sunny "
             "day and seldom in winter, and the wind turbines are too small to add a second cycle. "
-            "The number that we reach rests on the assumed load. So does the rooftop's low round "
-            "trip, since its turbine is large for the evening's load.",
+            "Our cycles depend on the assumed load. So does the low efficiency of `rooftop`, "
+            "whose turbine is oversized for the evening load.",
         ],
     )
     yield Section(
         "Froyennes: equations and LCOE",
         [
-            "Morabito and Hendrick (2019) predict their turbine by eq. 2. They do not print the "
-            "pump's best point, which we inferred from that very result.",
+            "Morabito and Hendrick (2019) predict their turbine by eq. 2. We inferred the pump's "
+            "unpublished BEP from that same result.",
             _copied(plants["as-built"]),
             "Section 4 and table 4 give the LCOE in €/kWh. Eq. 11 is read as a ratio of two sums.",
             Rows(copied),
-            "**Inferred:** the interest of 5 %, which is not printed and was chosen to give 1.06; "
-            "and the paper's output per cycle, as ρgVH × 0.71, with no loss in pipe or drive. The "
-            "rooftop case uses both unchanged. **Assumed:** upkeep is due on 7 kW, scaled with the "
-            "head for the rooftop, whose machine has the same flows at 20 m more.",
+            "**Inferred** and reused for `rooftop`: the unpublished interest rate of 5 %, chosen "
+            "to give 1.06, and the output per cycle, ρgVH × 0.71, without pipe or drive losses. "
+            "**Assumed:** upkeep is charged on 7 kW, scaled with the head for `rooftop`, which "
+            "has the same flows at 20 m more head.",
         ],
     )

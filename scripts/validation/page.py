@@ -5,17 +5,34 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from validation import dairy, hotel, machine_data, negundo, specified, thesis_sites, village
-from validation.figures import MEANINGS, Figure, Kind, Part, Section, markdown
+from validation.figures import MEANINGS, Kind, Part, Section, markdown
 
-_INTRODUCTION = (
-    "Each published figure beside ours, from the bundled [examples](../tutorials/examples.md). "
-    "`python scripts/validate.py` computes ours and rewrites this page. It uses the direct engine, "
-    "which the tests hold to the same results as mosaik.",
-    "**Only the plant in Froyennes was built and measured**, beside single machines on test rigs. "
-    "The other works simulate or calculate. None gives its load profile or its maps "
-    "as data, so each section names what had to be assumed. The targets are ours, and no assumed "
-    "value was changed to meet one. The errors of the turbine's predicted best point are in "
-    "[Machines](machines.md#predicting-the-turbine).",
+# Review this summary when the list of misses in tests/examples/test_validation.py changes.
+_SUMMARY = (
+    "**What agrees with published figures:** the turbine curve of a radial pump, the pump's power "
+    "range at the one built plant (Froyennes), and the cost formulas, except for the dairy farm's "
+    "annuities.",
+    "**Our round-trip efficiency is mostly too low:** by about 0.05 against the built plant, by "
+    "0.08 against a simulated dairy farm, and by up to 0.18 with other pumps on that farm. A "
+    "likely cause is that our drive or turbine loses too much at part load. Speed control "
+    "therefore ranks below a fixed speed, contrary to the source. For a village mini-grid, our "
+    "efficiency is too high.",
+    "**Errors go both ways** for the part-load efficiency of mixed-flow and axial turbines, which "
+    "is far off, and for efficiency at low speed. Our Froyennes turbine runs too fast.",
+    "**Economic results differ both ways.** Our levelised cost of electricity (LCOE) is up to "
+    "about 12 % lower for an alpine farm and on the spot market, but more than double for "
+    "Froyennes. A hotel's savings are about half the published ones or less.",
+    "**The evidence is limited.** Only the Froyennes plant and single machines were measured; the "
+    "other sources simulate or calculate. None publishes its load profile or machine maps as "
+    "data. We therefore assumed the load and PV profiles, the curves away from the best "
+    "efficiency point (BEP), the bearing friction, the motor class, and whatever a section lists "
+    "as assumed.",
+)
+_METHOD = (
+    "`python scripts/validate.py` computes our figures from the bundled "
+    "[examples](../tutorials/examples.md) and writes this page. It uses the direct engine, which "
+    "is tested to match mosaik. [Machines](machines.md#predicting-the-turbine) lists the errors "
+    "in predicting a turbine's BEP."
 )
 _SOURCES = """\
 - Lugauer, Kainz, Gaderer (2021), Energies 14, 425, doi:10.3390/en14020425.
@@ -35,11 +52,18 @@ def all_sections() -> list[Section]:
 
 
 def page(sections: Sequence[Section]) -> str:
-    blocks = ["# Validation", *map(_wrapped, _INTRODUCTION), "## Targets", *_targets(sections)]
+    blocks = ["# Validation", *map(_wrapped, _SUMMARY), "## Targets", *_targets(sections)]
     blocks += [
         "## How to read the tables",
-        "A cell with an arrow reads: published → ours (difference). Each figure is of one kind:",
-        markdown(["Kind", "Meaning"], MEANINGS.items()),
+        _wrapped(
+            "An arrow means published → ours (difference). Each figure is of one kind, and only "
+            "predictions can confirm the physics."
+        ),
+        markdown(
+            ["Kind", "Meaning", "Targets met"],
+            [[kind, meaning, tally(sections, kind)] for kind, meaning in MEANINGS.items()],
+        ),
+        _wrapped(_METHOD),
     ]
     for part in Part:
         blocks.append(f"## {part}")
@@ -58,38 +82,22 @@ def _targets(sections: Sequence[Section]) -> Iterator[str]:
     kind = Kind.PREDICTION
     physics = [each for each in sections if each.targets(kind)]
     yield _wrapped(
-        f"**Physics: {tally(physics, kind)} predictions are within their band.** These are "
+        "A target is a tolerance that we set around a published figure. No assumed value was "
+        f"changed to meet one. **{tally(physics, kind)} predictions meet their target:** "
         f"{tally((each for each in physics if each.measured), kind)} against real machines, and "
         f"{tally((each for each in physics if not each.measured), kind)} against other authors' "
         "calculations. They are not independent, since several lie on one curve. Figures without "
         "a target can differ much more."
     )
-    against = {True: "real machines", False: "a calculation"}
-    rows = [[_link(each), against[each.measured], tally([each], kind)] for each in physics]
-    yield markdown(["Section", "Against", "Predictions met"], rows)
-    yield _wrapped(
-        "**Counted apart,** whether met or missed, are the targets of all "
-        "[other kinds](#how-to-read-the-tables). None of them confirms the physics."
-    )
     rows = [
-        [other, tally(found, other), ", ".join(map(_link, found))]
-        for other in Kind
-        if other != kind and (found := [each for each in sections if each.targets(other)])
+        [_link(section), each, tally([section], each)]
+        for each in Kind
+        for section in sections
+        if not all(target.met for target in section.targets(each).values())
     ]
-    yield markdown(["Kind", "Met", "Sections"], rows)
-    missed = []
-    for section in sections:
-        for name, each in section.targets().items():
-            if each.met:
-                continue
-            cells = ["holds", "does not hold", "", ""]
-            if isinstance(each, Figure):
-                cells = [each.published or "", each.ours_text, each.gap_text, str(each.band)]
-            missed.append([_link(section), name, each.kind, *cells])
-    if missed:
-        yield "**Missed:**"
-        header = ["Section", "Figure", "Kind", "Published", "Ours", "Difference", "Target"]
-        yield markdown(header, missed)
+    if rows:
+        yield "These sections contain all missed targets:"
+        yield markdown(["Section", "Kind", "Targets met"], rows)
 
 
 def _link(section: Section) -> str:

@@ -25,8 +25,8 @@ def sections() -> Iterator[Section]:
         return float(run(EXAMPLE, "speed", keys)["pumpstore"]["round_trip_efficiency"])
 
     rows = {
-        f"specified pump of {kw:g} kW": {
-            "Round trip": Figure(middle, round_trip(kw), Kind.VARIANT, band),
+        f"{kw:g} kW": {
+            "Round-trip efficiency": Figure(middle, round_trip(kw), Kind.VARIANT, band),
             "With the default pipe": Figure(None, round_trip(kw, penstock={}), Kind.VARIANT),
             f"At {HIGHER_M} m": Figure(None, round_trip(kw, head_m=HIGHER_M), Kind.VARIANT),
         }
@@ -35,15 +35,15 @@ def sections() -> Iterator[Section]:
     yield Section(
         "Dairy farm: specified pumps",
         [
-            f"The eleven pumps of 11 to 37 kW in Lugauer (2024), table 11, have yearly round trips "
-            f"from {LOWEST} to {HIGHEST}. That range is the target for the pumps that "
-            f"[`machine specify`](machines.md#a-pump-for-any-site) gives for the example's "
-            f"{spec.head_m:g} m, {spec.volume_m3:g} m³ and DN150. They are other pumps at "
-            "another head, so the rows are no predictions of the published ones.",
+            "The eleven pumps of 11 to 37 kW in Lugauer (2024), table 11, have yearly round-trip "
+            f"efficiencies from {LOWEST} to {HIGHEST}. That range is the target for the pumps "
+            "that [`machine specify`](machines.md#a-pump-for-any-site) proposes for the example's "
+            f"{spec.head_m:g} m, {spec.volume_m3:g} m³ and DN150 pipe. Pumps and head differ from "
+            "the source's, so these are variants.",
             Matrix("Pump", rows),
-            "**Why ours are lower.** Our model is below the thesis for the EST 65-160 too. "
-            "A specified pump also has the least efficiency that the law "
-            "allows. And the thesis gives each pump its own best head, which it does not print: "
-            "at 35 m the larger pumps lose much in DN150, and generate far below their best point.",
+            "**Why ours are lower.** Our model is below the thesis for the EST 65-160 too, and a "
+            "specified pump has the legal minimum efficiency. The thesis also gives each pump its "
+            "own, unpublished best head. At 35 m, the larger pumps have high pipe losses and "
+            "generate far below their BEP.",
         ],
     )

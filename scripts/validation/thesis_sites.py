@@ -26,19 +26,17 @@ def _alpine_farm() -> Section:
         for basins, lcoe in zip((1, 2), published, strict=True):
             price = {"pumpstore.costs.reservoir_eur_per_m3": 40 * basins}
             design, plant = best_design("alpine-farm", site, VOLUMES, price)
-            name = f"LCOE, €/kWh: {site}, {basins} of 2 basins to build, {design['volume_m3']} m³"
+            name = f"{site}, building {basins} of 2 reservoirs, {design['volume_m3']} m³"
             figures[name] = Figure(lcoe, plant["lcoe_eur_per_kwh"], Kind.ECONOMIC)
     return Section(
         "Alpine farm",
         [
-            "Lugauer (2024), section 6.2.6, with 120 kWp. As there, the volume is the one with the "
-            "highest annuity; the example has a fixed one.",
+            "Lugauer (2024), section 6.2.6, gives the LCOE in €/kWh with 120 kWp of PV. As in the "
+            "thesis, we use the volume with the highest annuity, not the example's.",
             Rows(figures),
-            "**Assumed:** the shapes of load and PV, both machines' prices, the single-stage "
-            "pump's flow and speed, the curves away from the best points, the friction and the "
-            "motor's class. "
-            "The thesis prints neither efficiencies nor costs for this site, so the gap cannot be "
-            "traced.",
+            "**Assumed:** both machines' prices, and the single-stage pump's flow and speed. The "
+            "thesis gives neither efficiencies nor costs for this site, so we cannot explain the "
+            "difference.",
         ],
     )
 
@@ -71,34 +69,33 @@ def _market() -> Section:
         ours = _split(prices[site, 0.05], prices[site, 0.15])
         cycles = plants[site, 0.05]["equivalent_cycles"] / 366
         parts[f"`{site}`"] = {
-            "Round trip": Figure(f"{theirs[0]:.2f}", ours[0], Kind.ECONOMIC),
+            "Round-trip efficiency": Figure(f"{theirs[0]:.2f}", ours[0], Kind.ECONOMIC),
             "Plant's cost, €/kWh": Figure(f"{theirs[1]:.3f}", ours[1], Kind.ECONOMIC),
             "Cycles a day": Figure("1" if site == "one-cycle" else "2", cycles, Kind.INPUT),
         }
     return Section(
         "Spot market",
         [
-            "Lugauer (2024), table 15: the selling price in €/kWh at which the annuity is zero, "
-            "with all prices rising by 2 % a year as the thesis says. The LCOE is the same figure "
-            "at constant prices.",
+            "Lugauer (2024), table 15, gives the selling price in €/kWh at which the annuity is "
+            "zero, with all prices rising by 2 % a year. The LCOE is the same figure at constant "
+            "prices.",
             Matrix("Case", table),
-            "**Assumed:** the KSB 80-65-200's flow and head, which are not printed; its turbine, "
-            "which is predicted; the hours of the prices; full power for two cycles a day; the "
-            "friction; and the motor's class.",
-            "**Why ours are lower.** A selling price is the buying price over the round trip, plus "
-            "the plant's cost for each kWh. Two buying prices separate these, for table 15 and for "
-            "us alike. The round trip is thus inferred from prices of two digits, and the cycles "
-            "follow from the hours that we assume:",
+            "**Assumed:** the KSB 80-65-200's flow, head and predicted turbine data, the hours of "
+            "each price, and full power for two cycles a day.",
+            "**Why ours are lower.** The selling price is the buying price divided by the "
+            "round-trip efficiency, plus the plant's cost per kWh. With two buying prices we can "
+            "solve for both, although the published prices have only two digits. The cycles "
+            "follow from our assumed hours.",
             Matrix("Site", parts),
-            "Most of the gap at one cycle a day is in the plant's cost. The thesis prints neither "
-            "this plant's investment nor its output, so the cause is not known. Our annuities for "
-            "the 2021 paper's own inputs are also better than the printed ones, and at constant "
-            "prices the gap narrows, so the two may treat the rise in prices differently.",
+            "At one cycle a day, most of the difference is in the plant's cost. The cause is "
+            "unknown, because the thesis gives neither investment nor output. It may treat rising "
+            "prices differently: the difference shrinks at constant prices, and our dairy farm "
+            "annuities are also better than the published ones.",
         ],
     )
 
 
 def _split(price_at_5_ct: float, price_at_15_ct: float) -> tuple[float, float]:
-    """Return the round trip and the plant's cost per kWh that two selling prices imply."""
+    """Return the round-trip efficiency and the cost per kWh that two selling prices imply."""
     round_trip = 0.10 / (price_at_15_ct - price_at_5_ct)
     return round_trip, price_at_5_ct - 0.05 / round_trip

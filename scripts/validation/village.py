@@ -30,14 +30,14 @@ def _sizes(sites: Mapping[str, Summary]) -> Iterator[str | Rows]:
     pumped = water * (DIRECT_SHARE + (1 - DIRECT_SHARE) * battery)
     more_kwp = STORED_KWH / SUN_HOURS * (1 / pumped - 1 / battery)
     kind = Kind.RECOMPUTED
-    yield "The 2006 cost study's own equations:"
+    yield "These figures use the study's own equations:"
     yield Rows(
         {
             "Volume, m³": Figure("1,359", volume_m3, kind, BAND, 0),
             "Efficiency of the battery": Figure("0.57", battery, kind, BAND),
             "Efficiency of pumped storage with its buffer": Figure("0.19", pumped, kind, BAND),
             "Pumps": Figure("244", volume_m3 / PUMP_M3_A_DAY, kind, digits=0),
-            "Further PV, $": Figure("387,435", more_kwp * PV_USD_PER_KWP, kind, digits=0),
+            "Additional PV, $": Figure("387,435", more_kwp * PV_USD_PER_KWP, kind, digits=0),
         }
     )
     plant = sites["pumped"]["pumpstore"]
@@ -56,29 +56,29 @@ def _sizes(sites: Mapping[str, Summary]) -> Iterator[str | Rows]:
 def _year(sites: Mapping[str, Summary]) -> Iterator[str | Rows]:
     plant, buffer = sites["pumped"]["pumpstore"], sites["pumped"]["battery"]
     yield (
-        "A 2006 cost study of pumped storage against lead-acid batteries, which calculates with "
-        "constant efficiencies. Those of the parts are inputs, and the pipe was sized for the "
-        "study's loss at full flow, so neither row tests a machine. "
-        "An efficiency here is the load served over the surplus taken."
+        "A 2006 cost study compares pumped storage, buffered by a small battery, with lead-acid "
+        "batteries. Its constant efficiencies are our inputs, and our pipe is sized for its loss "
+        "at full flow, so neither row tests a machine. Efficiency here is the load served divided "
+        "by the surplus absorbed."
     )
     yield Rows(
         {
-            "Simulated efficiency of pumped storage with its buffer": Figure(
+            "Efficiency of pumped storage with its buffer": Figure(
                 "0.19", _efficiency(sites["pumped"]), Kind.INPUT, BAND
             ),
-            "Simulated round trip of pumps and turbine alone": Figure(
+            "Round-trip efficiency of pumps and turbine alone": Figure(
                 f"{PUMP * PIPE**2 * TURBINE:.3f}", plant["round_trip_efficiency"], Kind.INPUT
             ),
         }
     )
     yield (
-        "**Why ours is higher.** The pumps mostly run at part flow, where the pipe loses less than "
-        "the study's tenth. The buffer also charges straight from the PV, which the study's "
-        f"equation leaves out; in all it gives {buffer['out_kwh']:,.0f} kWh beside the turbine's "
-        f"{plant['out_kwh']:,.0f}. Stores and PV cover "
-        f"{100 * sites['lead-acid']['self_sufficiency']:.0f} % of the load with the battery and "
-        f"{100 * sites['pumped']['self_sufficiency']:.0f} % with pumped storage, where the study "
-        "takes them as equal: the battery's 100 kWh are counted before its inverter."
+        "**Why ours is higher.** The pumps mostly run at part flow, where the pipe loses less "
+        "than the study's tenth. The buffer also charges directly from PV, which the study's "
+        f"equation omits. It delivers {buffer['out_kwh']:,.0f} kWh in all, and the turbine "
+        f"{plant['out_kwh']:,.0f} kWh. Self-sufficiency is "
+        f"{100 * sites['lead-acid']['self_sufficiency']:.0f} % with the battery and "
+        f"{100 * sites['pumped']['self_sufficiency']:.0f} % with pumped storage. The study treats "
+        "them as equal, but counts the battery's 100 kWh before inverter losses."
     )
 
 
@@ -91,8 +91,8 @@ def _costs(sites: Mapping[str, Summary]) -> Iterator[str | Rows]:
     small = {'pumpstore.costs.items."turbine and pipe".price_eur': 10_000}
     pumped = _present_cost(run(EXAMPLE, "pumped", small))
     yield (
-        "Present costs over 20 years at 10 %. The study's text buys a turbine of 10 kW for a peak "
-        "of 20 kW; the example buys 20 kW."
+        "The costs are present values over 20 years at 10 %. The study's text specifies a 10 kW "
+        "turbine for a 20 kW peak; the example uses 20 kW."
     )
     yield Rows(
         {
@@ -105,6 +105,6 @@ def _costs(sites: Mapping[str, Summary]) -> Iterator[str | Rows]:
         }
     )
     yield (
-        "**Inferred:** the inverters' price, from the battery's total. **Assumed:** a buffer of "
-        "20 kWh and its thresholds, the pipe, the shapes of load and PV, and the backup generator."
+        "**Inferred:** the inverters' price, from the battery's total. **Assumed:** a 20 kWh "
+        "buffer and its thresholds, the pipe and the backup generator."
     )

@@ -9,25 +9,25 @@ from validation.figures import Band, Figure, Kind, Matrix, Rows, Section, percen
 from validation.page import all_sections, page, tally
 from validation.runs import _climb
 
-# The page says so too, and the test of the page holds our values.
+# When this list changes, review the summary at the top of scripts/validation/page.py.
 MISSED = [
-    "Efficiency at 0.75 of the best flow, n_q 147",
-    "Efficiency at 0.75 of the best flow, n_q 261",
-    "Efficiency at 1.4 of the best flow, n_q 261",
-    "Runaway flow by `blend`, n_q 147",
-    "Runaway flow by `blend`, n_q 261",
-    "The same with a coated impeller, 1500 to 1000 rpm",
+    "Flow 0.75, Mixed, n_q 147",
+    "Flow 0.75, Axial, n_q 261",
+    "Flow 1.4, Axial, n_q 261",
+    "Method `blend`, Mixed",
+    "Method `blend`, Axial",
+    "Coated FL080-210 as a turbine, 1500 to 1000 rpm",
     "HPT 4910 as a turbine, 2900 to 1510 rpm",
     "Froyennes as a turbine, 800 to 500 rpm",
-    "Round trip at the best points, with the converter",
-    "Round trip, best site of 32 m and 740 m³",
+    "Round-trip efficiency at the BEPs, with converter",
+    "Round-trip efficiency, best site of 32 m and 740 m³",
     "Pump, best site of 32 m and 740 m³",
     "Turbine, best site of 32 m and 740 m³",
-    "Round trip, assumed site of 35 m and 460 m³",
+    "Round-trip efficiency, assumed site of 35 m and 460 m³",
     "Turbine, assumed site of 35 m and 460 m³",
-    "Speed control has the best round trip",
-    *(f"Round trip, specified pump of {kw:g} kW" for kw in (11, 15, 18.5, 22, 30, 37)),
-    "Simulated efficiency of pumped storage with its buffer",
+    "Speed control has the best round-trip efficiency",
+    *(f"Round-trip efficiency, {kw:g} kW" for kw in (11, 15, 18.5, 22, 30, 37)),
+    "Efficiency of pumped storage with its buffer",
 ]
 NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.\d+)?")
 
@@ -108,7 +108,7 @@ def test_a_miss_is_marked_in_its_table_and_at_the_top(ours, band, met):
     figure = Figure("0.5", ours, Kind.PREDICTION, band)
     text = page([Section("A", [Rows({"x": figure}), Matrix("", {"y": {"z": figure}})])])
     assert text.count("**missed**") == (0 if met else 2)
-    assert ("**Missed:**" in text) != met
+    assert ("| [A](#a) | prediction | 0 of 2 |" in text) != met
 
 
 def test_the_search_finds_a_peak_between_its_first_tries_and_refuses_an_edge():
