@@ -24,10 +24,10 @@ description = "105 homes and 3 farms behind a 400 kVA station of the Schutterwal
 log = "lean"
 
 # Made by scripts/make_suburb.py. The network is pandapower's (see feeders/README.md), and the
-# shapes of load and PV are SimBench's (ODbL, see profiles/README.md).
-# Assumed: every site, with its size, PV and store; {PV_KWH_PER_KWP} kWh a year for each kWp;
-# and the hills that the farms pump to. The homes share three load shapes, so their peaks coincide
-# more than real ones do.
+# load and PV profiles are SimBench's (ODbL, see profiles/README.md).
+# Assumed: every site, with its size, PV and store; a yield of {PV_KWH_PER_KWP} kWh a year per kWp;
+# and the hills for the farms' upper reservoirs. The homes share three load profiles, so their peaks
+# coincide more than those of real homes.
 
 [time]
 start = "2016-01-01"
@@ -37,7 +37,7 @@ timezone = "Europe/Berlin"
 
 [grid]
 network = "feeders/{NETWORK.name}"
-short_circuit_mva = 100  # assumed for the 20 kV grid; it enters only the dip of a start
+short_circuit_mva = 100  # assumed for the 20 kV grid; affects only the starting voltage dip
 """
 PLANT = (
     'pumpstore = { machine = "andritz-est-65-160", head_m = 40, volume_m3 = 600, '

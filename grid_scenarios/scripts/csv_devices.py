@@ -1,4 +1,4 @@
-"""Devices from mosaik-csv on the Feeder, with a plant, a Meter and a report.
+"""Connect PV and a load from mosaik-csv to a plant, a Meter and the Feeder, and write a report.
 
 Needs: pip install mosaik-csv
 Run: python csv_devices.py [FOLDER]
@@ -17,7 +17,7 @@ CLOCK = {"start": "2016-05-02", "timezone": "Europe/Berlin"}
 CONFIG = mosaik_pumpstore.SIM_CONFIG | {"CSV": {"python": "mosaik_csv:CSV"}}
 UNTIL = 86400
 
-# A synthetic day in kW, every five minutes.
+# Write a synthetic day of powers in kW, in five-minute steps.
 FOLDER.mkdir(parents=True, exist_ok=True)
 lines = ["Farm", "time,pv,load"]
 for minute in range(0, 1440, 5):

@@ -1,4 +1,7 @@
-"""A plant on events: one setpoint, a maintenance window, a full basin. Run: python events.py"""
+"""Step a plant by events: it pumps, pauses for maintenance, and stops when the reservoir is full.
+
+Run: python events.py
+"""
 
 from datetime import timedelta
 

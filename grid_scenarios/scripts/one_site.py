@@ -1,4 +1,7 @@
-"""A week of one farm on a feeder, wired by hand. Run: python one_site.py [FOLDER]"""
+"""Simulate one farm on a feeder for a week, in a hand-built world.
+
+Run: python one_site.py [FOLDER]
+"""
 
 import sys
 from pathlib import Path

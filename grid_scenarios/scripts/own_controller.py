@@ -1,4 +1,4 @@
-"""A controller of your own sends P_set[MW]. Run: python own_controller.py"""
+"""Control a plant with your own setpoints, sent as P_set[MW]. Run: python own_controller.py"""
 
 import mosaik
 import mosaik_api_v3
@@ -11,7 +11,7 @@ SEEN = ("soc_end", "P_charge_max[MW]")
 
 
 class NightPumper(mosaik_api_v3.Simulator):
-    """Pumps at night while less than 80 % full, and asks for 4 kW in the evening."""
+    """Charges at night up to a state of charge of 80 %, and discharges 4 kW in the evening."""
 
     def __init__(self):
         model = {"public": True, "params": [], "attrs": [*SEEN, "P_set[MW]"]}
@@ -48,7 +48,7 @@ with mosaik.World(CONFIG, skip_greetings=True) as world:
     sink = output.Dict()
 
     world.connect(controller, plant, "P_set[MW]")
-    # The loop is closed one step later, when the last step's soc_end is the present state.
+    # The feedback arrives one step later, so soc_end is then the current state of charge.
     world.connect(plant, controller, *SEEN, time_shifted=True, initial_data=dict.fromkeys(SEEN, 0))
     world.connect(plant, sink, "P_set[MW]", "P_load[MW]", "P_gen[MW]", "soc", "deviation")
     world.run(until=86400)

@@ -1,4 +1,4 @@
-"""A plant on mosaik-pandapower-2, with mosaik-csv's writer as the sink.
+"""Connect a plant to a mosaik-pandapower-2 grid, and record the values with mosaik-csv.
 
 Needs: pip install mosaik-pandapower-2 mosaik-csv
 Run: python pandapower_grid.py [FOLDER]

@@ -1,4 +1,4 @@
-"""mosaik-pv feeds a plant and the Feeder, and mosaik-hdf5 keeps the values.
+"""Connect mosaik-pv to a plant and the Feeder, and record the values with mosaik-hdf5.
 
 Needs: pip install mosaik-pv mosaik-hdf5
 Run: python pv_and_hdf5.py [FOLDER]
@@ -21,7 +21,7 @@ UNTIL = 86400
 
 FOLDER.mkdir(parents=True, exist_ok=True)
 with mosaik.World(CONFIG, skip_greetings=True) as world:
-    # A synthetic clear sky: mosaik-pv itself follows the sun.
+    # A constant irradiance represents a clear sky. mosaik-pv computes the sun's position itself.
     sky = world.start("Input", step_size=900).Constant(constant=900.0)
     pv = world.start("MosaikPV", start_date="2016-05-02 00:00:00", step_size=900).PV(
         latitude=48.0, area=180, efficiency=0.2, el_tilt=30, az_tilt=0
@@ -45,7 +45,7 @@ with mosaik.World(CONFIG, skip_greetings=True) as world:
 
     pat, _, upper, _, _ = plant.children
     world.connect(pv, database, "P[MW]")
-    # HDF5 takes numbers, so mode_code stands in for mode.
+    # mosaik-hdf5 stores only numbers, so record mode_code instead of mode.
     world.connect(plant, database, "P_load[MW]", "P_gen[MW]", "soc", "mode_code")
     world.connect(pat, database, "flow[m3_per_s]")
     world.connect(upper, database, "volume[m3]")

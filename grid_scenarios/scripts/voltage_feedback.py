@@ -1,4 +1,7 @@
-"""Q(U) of a plant, fed back in the same time and time-shifted. Run: python voltage_feedback.py"""
+"""Feed the bus voltage back to a plant's Q(U) control, in a same-time loop and time-shifted.
+
+Run: python voltage_feedback.py
+"""
 
 import mosaik
 

@@ -1,4 +1,4 @@
-"""A plant stores PV by day and serves mosaik-heatpump by night, behind a Meter.
+"""Behind a Meter, a plant charges from PV by day and supplies mosaik-heatpump by night.
 
 Needs: pip install mosaik mosaik-heatpump
 Run: python heat_pump.py
@@ -35,7 +35,7 @@ def heat_demand_w(time_s):
 
 
 def pv_kw(time_s):
-    """Negative, since a net power is positive when drawn."""
+    """Return the PV power, which is negative because net power is positive for consumption."""
     return -26 * max(0.0, math.sin(math.pi * (time_s / 3600 - 7) / 10))
 
 

@@ -1,4 +1,4 @@
-"""Runs an Illuminator scenario whose YAML file may use the model type `PumpStore`.
+"""Run an Illuminator scenario whose YAML file may use the model type `PumpStore`.
 
 Needs: pip install illuminator
 Run: python illuminator_plant.py [SCENARIO.yaml]
@@ -15,7 +15,7 @@ from illuminator.engine import Simulation
 
 import mosaik_pumpstore
 
-# Each input's sign in the site's net draw. All are in kW.
+# The sign of each input in the site's net consumption. All inputs are in kW.
 SITE_SIGNS = {"load_dem": 1, "res_load": 1, "pv_gen": -1, "wind_gen": -1}
 INPUTS = dict.fromkeys([*SITE_SIGNS, "flow2b"], 0)
 OUTPUTS = {"p_net": 0, "dump": 0}
@@ -26,7 +26,8 @@ class PumpStore(ModelConstructor):
     """Translates between Illuminator's messages and the plant's simulator."""
 
     def init(self, sid, time_resolution, sim_params):
-        # Illuminator fills what a model's entry omits from the entry before it, so read our own.
+        # Illuminator copies omitted settings from the previous model in the YAML file, so read
+        # this model's own entry instead.
         (entry,) = sim_params.values()
         model = self._model
         model.inputs, model.outputs, model.states = dict(INPUTS), dict(OUTPUTS), dict(STATES)
@@ -78,7 +79,7 @@ def write_synthetic_day(path):
     path.write_text("\n".join(lines))
 
 
-# Illuminator looks for model types only there.
+# Illuminator looks up model types only in this module.
 illuminator.models.PumpStore = PumpStore
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A world on Python 3.8 to 3.10, whose plant runs in a second environment with a newer Python.
+"""Run a world on Python 3.8 to 3.10, with the plant in a second environment on a newer Python.
 
 Needs: pip install mosaik, and mosaik-pumpstore-core in the second environment only
 Run: python old_python.py PYTHON_OF_THE_SECOND_ENVIRONMENT
@@ -22,7 +22,7 @@ STEPS = []
 
 
 class Site(mosaik_api.Simulator):
-    """Stands for your own simulators: a load of 5 kW, and PV."""
+    """A placeholder for your own simulators: a load of 5 kW, and PV."""
 
     def __init__(self):
         model = {"public": True, "params": [], "attrs": ["P_net[kW]"]}
@@ -40,7 +40,7 @@ class Site(mosaik_api.Simulator):
 
 
 class Bus(mosaik_api.Simulator):
-    """Stands for your grid: it sums each attribute over its sources, into `STEPS`."""
+    """A placeholder for your grid. It appends each step's summed inputs to `STEPS`."""
 
     def __init__(self):
         model = {"public": True, "params": [], "attrs": ["P[kW]", "P_load[MW]", "P_gen[MW]"]}
@@ -55,7 +55,7 @@ class Bus(mosaik_api.Simulator):
 
 
 def simulate(new_python, plant_keys=None, **mosaik_config):
-    """Return what the bus got at each step."""
+    """Return the bus's inputs at each step."""
     serve = f"{shlex.quote(new_python)} -m mosaik_pumpstore serve PumpStore %(addr)s"
     config = {
         "Site": {"python": f"{__name__}:Site"},

@@ -1,4 +1,6 @@
-"""A plant in the world of mosaik's demo, whose buses have one input: P in W, positive when drawn.
+"""Add a plant to the world of mosaik's demo.
+
+The demo's buses have a single active-power input: P in W, positive for consumption.
 
 Needs: pip install mosaik mosaik-pypower mosaik-householdsim
 Run: python pypower_demo.py

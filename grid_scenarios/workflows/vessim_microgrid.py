@@ -1,8 +1,8 @@
-"""A plant as a Vessim storage. Copy `PumpStore` and `PlantsFirst`, or import them from here.
+"""Use a plant as a Vessim storage. Copy `PumpStore` and `PlantsFirst`, or import them from here.
 
 Needs: pip install vessim
 Run: python vessim_microgrid.py
-The load and the PV are synthetic. Vessim's powers are in W, and a storage's is positive when drawn.
+The load and the PV are synthetic. Powers are in W, and storage power is positive when charging.
 """
 
 import math
@@ -25,26 +25,26 @@ class PumpStore(vessim.Storage):
         self._step_s, self._plant_keys, self._time_s = step_s, plant_keys, 0
         self._plants = mosaik_pumpstore.PumpStoreSimulator()
         self._plants.init(name, step_size=step_s, start=start, timezone=timezone)
-        # Unlike "external", this never rounds a small request up to the machine's least power.
+        # Unlike "external", this strategy never rounds a setpoint up to the minimum power.
         (entity,) = self._plants.create(1, "PumpStore", strategy="self-consumption", **plant_keys)
         self._eid, self._info = entity["eid"], entity["extra_info"]
         self._try(0.0)
         self._soc, self._is_dispatched = self._tried["soc"], False
 
     def _try(self, power_w):
-        """A step may be tried again until time moves on."""
+        """Compute the current step as a trial, which can be repeated until time advances."""
         self._plants.step(self._time_s, {self._eid: {"P_site_net[W]": {"Vessim": -power_w}}}, 0)
         self._tried = self._plants.get_data({self._eid: OUTPUTS})[self._eid]
 
     def request(self, power_w, duration_s):
-        """Ask for a power, and return the mean that the plant really draws in this step."""
+        """Send a setpoint, and return the plant's actual mean power in this step."""
         if duration_s != self._step_s:
             raise ValueError(
                 f"{self.name} takes steps of {self._step_s} s, not of {duration_s} s: give it the "
                 "environment's step_size, and run for a whole number of steps"
             )
         least_w, most_w = self.feasible_range(duration_s)
-        # The plant would take a data centre's megawatts for a mistake of units.
+        # Clip the setpoint, or the plant would treat a data centre's megawatts as a unit error.
         self._try(min(max(power_w, 2 * least_w), 2 * most_w))
         self.current_power, self._is_dispatched = self._tried["P_net[W]"], True
         return self.current_power
@@ -56,7 +56,7 @@ class PumpStore(vessim.Storage):
         )
 
     def feasible_range(self, duration):
-        """The ratings, and 1 mW for rounding. Only `request` tells what the plant does in them."""
+        """Return the ratings, plus 1 mW for rounding. Only `request` gives the actual power."""
         give_w, draw_w = (1e6 * self._info[f"P_{way}_max[MW]"] for way in ("discharge", "charge"))
         return -give_w - 1e-3, draw_w + 1e-3
 
@@ -83,7 +83,7 @@ class PumpStore(vessim.Storage):
 
 
 class PlantsFirst(vessim.DefaultDispatchPolicy):
-    """Asks the plants that lead the list, and leaves what they did not do to the others."""
+    """Dispatches the plants at the start of the list, and passes the remaining power on."""
 
     def apply(self, p_delta, duration, dispatchables, grid_signals=None):
         others = list(dispatchables)
