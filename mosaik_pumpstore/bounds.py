@@ -1,4 +1,4 @@
-"""The sizes of number that any key may hold, so that no product of them overflows.
+"""Bounds on the magnitude of every numeric key, so that no product of them overflows.
 
 They are far beyond any real plant, so that 1e12 can still stand for "no limit".
 """
@@ -11,10 +11,10 @@ from numbers import Real
 from typing import Any
 
 LARGEST = 1e15
-# What is left when two numbers cancel, about 1e-17, still passes.
+# A rounding residue of about 1e-17 is still accepted.
 SMALLEST = 1e-30
 SMALLEST_POSITIVE = 1e-9
-"""For keys that must be above 0, which are those that something is divided by."""
+"""The bound for keys that must be positive because they are divisors."""
 # Keys in which a huge number is a usual way to say "none", and is only ever compared.
 _NO_LIMIT = re.compile(r"_limit_kw$|_max_percent$|^max_starts_per_hour$|^days_between_trips$")
 _LARGEST_LIMIT = 1e100
@@ -25,7 +25,7 @@ _saved: ContextVar[frozenset[float]] = ContextVar("saved", default=frozenset())
 
 @contextmanager
 def accepting(values: Any) -> Iterator[None]:
-    """Let the numbers among saved values pass: a run has had them, perhaps before these bounds."""
+    """Exempt saved numbers from the bounds, since an earlier release may have accepted them."""
     token = _saved.set(frozenset(_numbers_in(values)))
     try:
         yield
@@ -42,7 +42,7 @@ def _numbers_in(value: Any) -> Iterator[float]:
 
 
 def largest_for(key: str) -> float:
-    """Return the bound of a key that declares none, by its unit."""
+    """Return the default upper bound of a key, chosen by its unit."""
     if _NO_LIMIT.search(key):
         return _LARGEST_LIMIT
     unit = re.search(r"(?<!_per)_mm?(_per_day)?$", key)
@@ -59,7 +59,7 @@ def is_within(value: Any, largest: float) -> bool:
 
 
 def check_size(value: Any, smallest: float, largest: float) -> None:
-    """Refuse a number, or one in a list, that is too far from 0 or too near to it."""
+    """Reject a number, also within a list, whose magnitude is too large or too small."""
     if isinstance(value, (int, float)):
         if abs(value) > largest and value not in _saved.get():
             raise ValueError(f"{value:g} is too large: the limit is {largest:g}")
@@ -71,7 +71,7 @@ def check_size(value: Any, smallest: float, largest: float) -> None:
 
 
 def unwritable(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
-    """Yield the place and the fault of each value that could not even be printed or saved."""
+    """Yield the key path and the error for each value that cannot be printed or saved."""
     if isinstance(value, str):
         if not value.isascii() and re.search("[\ud800-\udfff]", value):
             yield path, f"{value!a:.60} is not valid Unicode text"
@@ -81,7 +81,7 @@ def unwritable(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[s
     elif isinstance(value, Mapping):
         for key, inner in value.items():
             if isinstance(inner, float) and isinstance(key, str) and key.isascii():
-                continue  # Most keys are such, and a study checks them for each case.
+                continue  # A shortcut for most keys, since a study checks every case.
             yield from list(unwritable(key, path)) or unwritable(inner, (*path, str(key)))
     elif isinstance(value, list | tuple):
         for place, inner in enumerate(value):

@@ -87,7 +87,7 @@ class _EntryPoint(CPUDispatcher):
 
 
 class _Part(CPUDispatcher):
-    """A function as code for its callers to take in. It cannot be run by itself."""
+    """A function compiled only for linking into its callers. It cannot be run by itself."""
 
     def get_call_template(self, args: Sequence[Type], kws: dict[str, Type]) -> object:
         # Otherwise each constant argument, such as PUMP, makes a version of its own.
@@ -110,7 +110,7 @@ class _PartCompiler(Compiler):
 
 class _PartLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
-        """Leave that to the entry point."""
+        """Skip optimisation: the entry point optimises the linked code."""
 
     def _finalize_final_module(self) -> None:
         self._finalized = True

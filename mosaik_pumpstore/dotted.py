@@ -14,13 +14,14 @@ def split_key(dotted: str) -> list[str]:
     r"""Split `a."b.c".d` into its three parts. Between double quotes, \" and \\ are escapes."""
     if not (isinstance(dotted, str) and re.fullmatch(KEY, dotted)):
         raise InputError(
-            f"{dotted!r} is no key: write it like sites.farm.pumpstore.head_m; {HOW_TO_QUOTE}"
+            f"{dotted!r} is not a valid key: write it like sites.farm.pumpstore.head_m; "
+            f"{HOW_TO_QUOTE}"
         )
     return [_unquoted(part) for part in re.findall(_PART, dotted)]
 
 
 def join_key(*parts: str) -> str:
-    """Write the dotted key that `split_key` reads as these parts, whatever they hold."""
+    """Write the dotted key that `split_key` reads as these parts, whatever they contain."""
     return ".".join(map(_quoted, parts))
 
 

@@ -12,22 +12,23 @@ def printable(text: str) -> str:
 
 
 class _Message(Exception):
-    """Messages quote names from users' files, and end up in a terminal."""
+    """Escapes control characters: messages quote users' files and are shown in a terminal."""
 
     def __str__(self) -> str:
         return printable(super().__str__())
 
 
 class InputError(_Message, ValueError):
-    """Bad input. The message names the place, the cause and the remedy."""
+    """Invalid input, such as a wrong key or an unreadable file. It is a `ValueError`, and its
+    message names the key or file, the cause and the remedy."""
 
 
 class RunError(_Message, RuntimeError):
-    """A run that started and could not finish."""
+    """A run started but could not finish. It is a `RuntimeError`."""
 
 
 class PumpstoreWarning(_Message, UserWarning):
-    """Input that is used as given, but is probably not what was meant."""
+    """A warning about input that is used as given but is probably a mistake."""
 
 
 def add_remark(error: BaseException, remark: str) -> None:

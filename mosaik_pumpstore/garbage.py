@@ -1,4 +1,4 @@
-"""Spares work that makes millions of short-lived objects most of Python's garbage collections."""
+"""Makes garbage collection rare during work that creates millions of short-lived objects."""
 
 import gc
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""What was probably meant by an unknown name. A wrong guess that then runs is worse than none."""
+"""Suggestions for a misspelt name. A wrong suggestion that is valid is worse than none."""
 
 import difflib
 import re
@@ -51,14 +51,14 @@ def closest(word: str, known: Sequence[str], cutoff: float = 0.55) -> str | None
 
 
 def nearest(word: str, known: Sequence[str]) -> str:
-    """Return a hint at the known word that was probably meant, or at all of them."""
+    """Return a hint that names the closest known word, or lists all known words."""
     if close := closest(word, known):
         return f"did you mean '{close}'?"
     return f"known: {', '.join(known)}" if known else "there is none"
 
 
 def nearest_key(word: str, known: Sequence[str]) -> str:
-    """Return that hint for a key. Where the value may need converting, say so."""
+    """Return the hint for an unknown key, with the unit if the value may need converting."""
     numbered = re.fullmatch(r"(pumpstore|battery|pv|load|wind)([2-9]|[1-9]\d{1,3})", word)
     if numbered and numbered[1] in known:
         kind, place = numbered[1], int(numbered[2]) - 1
@@ -76,7 +76,7 @@ def _words(name: str) -> list[str]:
 
 
 def _sided_words(name: str) -> set[str]:
-    """Return a name's words, with those that a misspelt or a run-together one stands for."""
+    """Return a name's words, plus those of `_OPPOSITES` that it misspells or runs together."""
     words = set(_words(name[:200]))
     for word in words - {*_SIDED}:
         words.update(difflib.get_close_matches(word, _SIDED, n=1, cutoff=0.75))

@@ -26,7 +26,7 @@ def is_real_folder(path: Path) -> bool:
 
 
 def own_file(path: Path) -> Path:
-    """Return a path inside a results folder, unless it stands for something elsewhere."""
+    """Return a path inside a results folder, and reject a link or anything but a plain file."""
     if not os.path.lexists(path):
         return path
     found = path.lstat()
@@ -59,7 +59,7 @@ def remove(path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a hidden file to write, and move it to `path` once it is whole."""
+    """Yield a hidden file to write, and move it to `path` once it is complete."""
     draft = path.with_name(f".{path.name}.partial")
     remove(draft)
     try:
@@ -70,7 +70,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def unshare(path: Path) -> None:
-    """Before a file is changed in place, part it from its hard links, such as those of a backup."""
+    """Break a file's hard links, such as a backup's, before the file is changed in place."""
     if path.exists() and path.stat().st_nlink > 1:
         with replacing(path) as draft:
             shutil.copyfile(path, draft)

@@ -17,7 +17,7 @@ class Range(NamedTuple):
 
 
 class Feature(NamedTuple):
-    """`likely` lists features that depend on the input, so that one installation is enough."""
+    """`likely` lists features that some inputs need too, so that one install command suffices."""
 
     title: str
     packages: str
@@ -83,7 +83,7 @@ FEATURES = {
 
 
 class _Lack(NamedTuple):
-    """A package that is absent, or whose installed release will not do."""
+    """A package that is absent, or whose installed version is unsuitable."""
 
     name: str
     wanted: Range
@@ -115,7 +115,7 @@ def require(*features: str) -> None:
         lacks = [lack for lack in _lacks([name]) if lack not in _lacks(included)]
         if not lacks:
             continue
-        # What would replace a workflow's own release is left for the user to choose.
+        # An install that would replace an existing version is offered separately.
         if any(lack.installed for lack in lacks):
             apart.append(f"{_needs(name, 'would also need', lacks)}: {_command(lacks)}")
         else:
@@ -166,7 +166,7 @@ def _command(lacks: list[_Lack]) -> str:
     requirements = {lack.name: lack.requirement for lack in lacks}
     if "pandas" in requirements and _installed("pandapower") and "<" not in requirements["pandas"]:
         requirements["pandas"] += ",<3"
-    # Or pip would take their newest releases, and replace a workflow's NumPy and pandas for them.
+    # Pin an older NumPy or pandas, or pip would upgrade it to suit these packages.
     if requirements.keys() & {"pandapower", "pandas", "power-grid-model", "pvlib"}:
         for name, recent in (("numpy", "2"), ("pandas", "2.3")):
             if _is_older(name, recent):

@@ -29,7 +29,7 @@ class Spec(pydantic.BaseModel):
     @pydantic.field_validator("*", mode="before")
     @classmethod
     def _none_and_truth(cls, value: Any, info: ValidationInfo) -> Any:
-        """None stands for an absent key, and true is not the number 1."""
+        """Treat None as an absent key, and reject a boolean where a number is expected."""
         if value is None or isinstance(value, bool):
             field = cls.model_fields[info.field_name or ""]
             allowed = set(_types_in(field.annotation))
@@ -52,7 +52,7 @@ class Spec(pydantic.BaseModel):
 
 @functools.cache
 def size_limits(spec: type[Spec], key: str) -> tuple[float, float]:
-    """Return how near to 0 and how far from it a key may be. Its own upper bound goes first."""
+    """Return a key's minimum and maximum magnitude. Its own upper bound takes precedence."""
     rules = spec.model_fields[key].metadata
     is_positive = any(getattr(rule, "gt", None) == 0 for rule in rules)
     is_bounded = any(hasattr(rule, "le") or hasattr(rule, "lt") for rule in rules)

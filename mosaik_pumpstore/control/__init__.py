@@ -1,1 +1,1 @@
-"""Strategies: what power to ask of a store."""
+"""Strategies, which choose a store's setpoint."""

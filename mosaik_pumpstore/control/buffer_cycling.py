@@ -1,4 +1,4 @@
-"""A turbine that runs in spells, with a small battery that follows the load."""
+"""A turbine that runs intermittently, with a small battery that follows the load."""
 
 from mosaik_pumpstore.control.catalogue import BUFFER_CYCLING_NEEDS
 from mosaik_pumpstore.control.strategy import ArrayStrategy, Context, Situation, where

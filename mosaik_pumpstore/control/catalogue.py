@@ -9,7 +9,7 @@ from mosaik_pumpstore.control.spec import ControlSpec
 from mosaik_pumpstore.hints import nearest
 from mosaik_pumpstore.spec import resolve_file
 
-# Each one's class, and the keys of `control` that it reads.
+# Each strategy's class, and the keys of `control` that it reads.
 BUILT_IN = {
     "self-consumption": ("rules:SelfConsumption", ""),
     "community": ("rules:Community", ""),
@@ -32,16 +32,16 @@ BUILT_IN = {
 }
 _DEFAULTS = ControlSpec()
 
-# These act the same at any prices. `needs` cannot say so: a strategy can also read its outlook.
+# These ignore prices. `needs` cannot show that, since prices are also in the outlook.
 PRICE_BLIND = ("self-consumption", "community", "peak-shaving", "buffer-cycling", "grid-relief")
 BUFFER_CYCLING_NEEDS = (
-    '"buffer-cycling" is for a pumpstore that acts first (priority = "pumpstore"), '
-    'just before a battery on "self-consumption" that takes what the turbine leaves'
+    '"buffer-cycling" is for a pumpstore that acts first (priority = "pumpstore"), directly '
+    'followed by a battery on "self-consumption" that absorbs the turbine\'s surplus'
 )
 
 
 def checked_name(name: str, info: ValidationInfo) -> str:
-    """Refuse a name that is no strategy, and make the path of a user's file absolute."""
+    """Reject an unknown strategy, and make the path of a user's file absolute."""
     if name in BUILT_IN:
         return name
     home, _, attribute = name.rpartition(":")
@@ -56,7 +56,7 @@ def checked_name(name: str, info: ValidationInfo) -> str:
 
 
 def weighs_wear(name: str, site: BaseSiteSpec) -> bool:
-    """Whether a built-in strategy may be steered by the price of a store's wear."""
+    """Whether a built-in strategy may depend on the cost of a store's wear."""
     return name == "optimal" or (name == "price-threshold" and bool(site.load and site.tariff.spot))
 
 

@@ -1,4 +1,4 @@
-"""A store's cycle in a few numbers, which is all that the rules know of its machine."""
+"""A summary of a store's cycle: all that rule-based strategies know about its machine."""
 
 from typing import NamedTuple
 
@@ -15,9 +15,9 @@ class Leg(NamedTuple):
     """Charging or discharging, in the middle of the range of heads."""
 
     setpoint_kw: float
-    """What to ask for where the power is free to choose."""
+    """The setpoint to use when the strategy is free to choose the power."""
     power_kw: float
-    """The power that this setpoint gives."""
+    """The actual power at that setpoint."""
     least_kw: float
     most_kw: float
     hours: float
@@ -32,17 +32,17 @@ class Cycle(NamedTuple):
     charge: Leg
     discharge: Leg
     least_soc: float = 0.0
-    """The share that stays in the upper basin because the lower one has no room for it."""
+    """The minimum state of charge, above 0 if the lower reservoir cannot hold all the water."""
     most_soc: float = 1.0
     outward: float = 1.0
-    """For a store that wears: the share of what leaves its cells that reaches the terminals."""
+    """The discharge efficiency, from the cells to the terminals, of a store that wears."""
 
     @property
     def round_trip(self) -> float:
         return self.discharge.energy_kwh / self.charge.energy_kwh
 
     def soc_for(self, output_kwh: float) -> float:
-        """Return the state of charge from which the store can give this much."""
+        """Return the state of charge needed to discharge this energy."""
         share = min(output_kwh / self.discharge.energy_kwh, 1.0)
         return self.least_soc + share * (self.most_soc - self.least_soc)
 
@@ -57,9 +57,10 @@ def steady_cycle(power_kw: float, capacity_kwh: float, inward: float, outward: f
 
 
 def within(setpoint_kw: Floats | float, limit_kw: Floats | float) -> tuple[Floats, Floats]:
-    """Return the power and the rounding for a setpoint that must not pass a limit.
+    """Return the power and the rounding for a setpoint that must not exceed a limit.
 
-    A fixed machine starts only if its one power may be rounded to, or lies well below the setpoint.
+    A machine with a single power starts only if rounding is allowed or the setpoint is well above
+    that power.
     """
     has_room = setpoint_kw * _ROOM_TO_ROUND <= limit_kw
     return np.where(has_room, setpoint_kw, limit_kw), np.where(has_room, NEAREST, AT_MOST)

@@ -1,7 +1,7 @@
-"""The strategies of a fleet's stores, asked together where they work on arrays.
+"""The strategies of a fleet's stores, evaluated together if they accept arrays.
 
-Between mosaik's own work, each call into numpy costs as much as stepping ten plants. So what no
-strategy of the fleet reads is not worked out.
+Within a mosaik run, each numpy call costs as much as stepping ten plants, so inputs that no
+strategy reads are not computed.
 """
 
 import math
@@ -31,14 +31,14 @@ def _to_kw(inputs: Floats, scaled: Floats) -> None:
 
 
 class FleetStrategies:
-    """Those of one `ArrayStrategy` class are asked at once, and all others one by one."""
+    """Evaluates strategies of the same `ArrayStrategy` class at once, and all others singly."""
 
     def __init__(
         self, strategies: Sequence[Strategy], inputs: Floats, setpoints: Floats, is_alone: bool
     ) -> None:
         """`command` reads `inputs[input, store]`, and fills in `setpoints[field, store]`.
 
-        If it `is_alone` in writing them, fields that stay at their defaults are written once.
+        `is_alone` means that nothing else writes the setpoints, so defaults are written only once.
         """
         self._inputs, self._scaled, self._only_powers = inputs, inputs.copy(), is_alone
         setpoints[1:].T[:] = _DEFAULTS
@@ -64,7 +64,7 @@ class FleetStrategies:
         self._asked: list[tuple[Ints | slice | int, Strategy, Situation]] = []
 
     def groups(self) -> list[tuple[Ints | slice | int, Strategy]]:
-        """Return each strategy that is asked, with the places of its stores."""
+        """Return each strategy that is evaluated, with the indices of its stores."""
         return [*self._joined, *self._single]
 
     def periods_s(self) -> Floats:
@@ -112,7 +112,7 @@ class FleetStrategies:
             self._asked.append((place, strategy, now))
 
     def remember(self, passed_s: float, delivered_kw: Floats, relief: Floats | None) -> None:
-        """Tell the strategies how the step that they were last asked for went."""
+        """Pass the outcome of the last step to the strategies."""
         for places, strategy, then in self._asked:
             if not strategy.elementwise:
                 told: Any = delivered_kw[places], 0.0 if relief is None else relief[places]
@@ -123,6 +123,6 @@ class FleetStrategies:
 def no_number(strategy: Strategy) -> RunError:
     store = strategy.context.store
     return RunError(
-        f"the strategy {store.spec.strategy!r} of the {store.device} at {store.site!r} asked "
-        "for NaN: is an input that it reads not connected?"
+        f"the strategy {store.spec.strategy!r} of the {store.device} at {store.site!r} returned "
+        "NaN: check that all the inputs that it reads are connected"
     )

@@ -1,4 +1,4 @@
-"""What a controller can know ahead: published prices, and load and generation as they were."""
+"""Forecasts from what a real controller knows: published prices, past load and generation."""
 
 import math
 from datetime import datetime, timedelta
@@ -22,13 +22,13 @@ def day_number(time_s: float, timezone: str) -> int:
 
 
 def clock_time_s(day: int, hour: float, timezone: str) -> float:
-    """Return when the clock shows an hour of a day, counted as by `day_number`."""
+    """Return the timestamp of a local hour on a day, which is numbered as by `day_number`."""
     moment = datetime.fromordinal(day) + timedelta(hours=hour)
     return moment.replace(tzinfo=ZoneInfo(timezone)).timestamp()
 
 
 def publication(time_s: float, hour: float, timezone: str) -> tuple[float, float]:
-    """Return the end of the spot prices that are published by now, and when more will be."""
+    """Return the end of the published spot prices, and the time of the next publication."""
     day = day_number(time_s, timezone)
     day += time_s >= clock_time_s(day, hour, timezone)
     return clock_time_s(day + 1, 0, timezone), clock_time_s(day, hour, timezone)
@@ -39,7 +39,7 @@ def expected_prices(
 ) -> tuple[Floats, Floats]:
     """Return the buying and feed-in prices of even intervals in EUR/kWh.
 
-    The tariff's periods are known for ever. Past `published_s`, the last known day's spot prices
+    The tariff's periods are always known. Past `published_s`, the last known day's spot prices
     repeat.
     """
     spot, expected = outlook.spot, None
@@ -95,16 +95,16 @@ class History:
             time_s = until_s
 
     def day_kw(self, now: Situation) -> Floats:
-        """Return generation and load by quarter hour of the UTC day; as now where none was seen."""
+        """Return mean generation and load by UTC quarter hour, with present values in the gaps."""
         seen = self._is_seen.sum(axis=0)[:, None]
         means_kw = self._means_kw.sum(axis=0) / np.maximum(seen, 1)
         # Rounded, so that equal values stay equal however their quarter hours were cut.
         return np.where(seen > 0, means_kw, (now.generation_kw, now.load_kw)).round(6).T
 
     def extreme_day_kw(self, now: Situation, sign: int) -> Floats:
-        """Do as `day_kw`, but take each quarter hour from the day of its highest deficit.
+        """Like `day_kw`, but take each quarter hour from the day of its highest deficit.
 
-        With a `sign` of -1, it is the day of the lowest.
+        With a `sign` of -1, take it from the day of its lowest deficit.
         """
         generation_kw, load_kw = np.moveaxis(self._means_kw, 2, 0)
         day = np.where(self._is_seen, sign * (load_kw - generation_kw), -np.inf).argmax(axis=0)

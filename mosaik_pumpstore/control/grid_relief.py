@@ -1,4 +1,4 @@
-"""Self-consumption that keeps room for the hours in which the grid needs the store."""
+"""Self-consumption that reserves capacity for the hours in which the grid needs the store."""
 
 import math
 from collections.abc import Callable
@@ -13,9 +13,9 @@ from mosaik_pumpstore.time.zones import to_clock
 
 
 class GridRelief(ArrayStrategy):
-    """Frees a reserve overnight and fills it only for the feeder or the site's export limit.
+    """Frees capacity overnight, and uses it only to relieve the feeder or keep the export limit.
 
-    The feeder's relief signal is laid over this setpoint in `support.py`.
+    `support.py` applies the feeder's relief signal on top of this setpoint.
     """
 
     needs = frozenset({"calendar", "relief"})
@@ -34,14 +34,14 @@ class GridRelief(ArrayStrategy):
         return self._command(now, clock.hour + clock.minute / 60, self._needed_at_s)
 
     def foresee(self, steps: Situation) -> Callable[[Any], Command]:
-        """Take inputs whose first axis is time. Return what gives the commands from the states of
-        charge, as long as there is no relief."""
+        """Return a function from states of charge to commands, valid while there is no relief
+        signal. The first axis of `steps` is time."""
         minutes = to_clock(np.asarray(steps.time_s), self._timezone) % DAY_S // 60
         hours, needed_at_s = minutes // 60 + minutes % 60 / 60, self._needs_s(steps)[:-1]
         return lambda socs: self._command(steps._replace(soc=socs), hours, needed_at_s)
 
     def remember_all(self, steps: Situation) -> None:
-        """Take note of such steps once they are over."""
+        """Record the steps of `foresee` once they are committed."""
         self._needed_at_s = self._needs_s(steps)[-1]
 
     def _needs_s(self, steps: Situation) -> Any:

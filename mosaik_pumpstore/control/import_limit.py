@@ -1,6 +1,7 @@
 """A site's import limit over time.
 
-A step keeps the lowest limit that holds in it: its mean would break an order that covers a part.
+Each step uses the lowest limit within it. The mean would violate an operator's order that covers
+only part of the step.
 """
 
 import math
@@ -34,7 +35,8 @@ class ImportLimit:
         if (lowest_kw := np.nanmin(self.source.steps.values)) < 0:
             raise InputError(
                 f"{given.file}: an import limit is never negative, but this one goes down to "
-                f"{lowest_kw:g} kW; correct it, or set scale = -1 if the file counts the other way"
+                f"{lowest_kw:g} kW; correct it, or set scale = -1 if the file uses the opposite "
+                "sign"
             )
 
     def require(self, start_s: float, end_s: float) -> None:
@@ -44,8 +46,8 @@ class ImportLimit:
                 self.source.require(start_s, end_s)
         except InputError as error:
             raise InputError(
-                f"{error}. A limit of 0 allows no import, so between orders give the "
-                "connection's rating"
+                f"{error}. A limit of 0 allows no import, so give the connection's rating for "
+                "times without a restriction"
             ) from None
 
     def lowest_kw(self, edges_s: Floats) -> Floats:
@@ -56,7 +58,7 @@ class ImportLimit:
         return np.minimum.reduceat(pieces_kw, cuts_s.searchsorted(edges_s[:-1]))
 
     def during(self, start_s: float, end_s: float) -> tuple[float, float]:
-        """Return the lowest limit in a step, and up to when later steps are sure to have it too."""
+        """Return the lowest limit in a step, and the time until which it stays the same."""
         if self.source and start_s < self.source.end_s:
             # A world may end within its last step.
             end_s = min(end_s, self.source.end_s)
@@ -86,7 +88,7 @@ class ImportLimit:
         assert self.source is not None
         edges_s, limits_kw = self.source.steps.between(start_s, end_s)
         if math.isinf(self.source.end_s):
-            # A year that is laid onto others gives only means.
+            # A repeated year provides only means.
             grain_s = np.gcd.reduce(self.source.steps.edges_s.astype(int), initial=_ZONE_GRAIN_S)
             edges_s = grain_s * np.arange(start_s // grain_s, end_s // grain_s + 2)
             limits_kw = self.source.means(edges_s)
@@ -103,7 +105,7 @@ class HeldLimits:
         self._limits = limits
         self.kw = np.full(len(limits), math.inf)
         self.until_s = np.full(len(limits), -math.inf)
-        """When each may change next."""
+        """The earliest time at which each limit may change."""
         self.first_change_s = -math.inf
 
     def move_to(self, start_s: float, end_s: float) -> None:

@@ -1,4 +1,4 @@
-"""A store that may not charge from the grid, or not feed into it, keeps to its site's balance."""
+"""Limits a store to its site's surplus or deficit if grid charging or export is forbidden."""
 
 import numpy as np
 
@@ -23,9 +23,9 @@ def within_rules(
     bands_kw: Floats,
     must_charge: bool,
 ) -> None:
-    """Cut `setpoints[field, store or step]`. Below a machine's least power, stop it.
+    """Limit `setpoints[field, store or step]`, and stop a machine below its minimum power.
 
-    `rounded_kw` is what the machine would make of each setpoint. `must_charge` lifts the ban on
+    `rounded_kw` is the feasible power that each setpoint rounds to. `must_charge` lifts the ban on
     charging from the grid.
     """
     for index in range(len(surplus_kw)):
@@ -34,7 +34,7 @@ def within_rules(
         if not (store.grid_charging or must_charge):
             most_kw = max(surplus_kw[index], 0.0)
             if most_kw < bands_kw[place, 0] - TRACE_KW:
-                # Having no room is what ends a least run time.
+                # Report the store as full, so that the pump stops even within its minimum run time.
                 most_kw = command[3] = 0.0
             if max(command[0], rounded_kw[index]) > most_kw + TRACE_KW:
                 command[0], command[1] = min(command[0], most_kw), AT_MOST

@@ -1,4 +1,4 @@
-"""Loads strategies. The failures of a user's own become messages that name the line."""
+"""Loads strategies, and turns errors in a user's strategy into messages that name the line."""
 
 import sys
 import traceback
@@ -40,7 +40,7 @@ def _plugin_class(name: str) -> type[Strategy]:
     found = getattr(module, attribute, None)
     if found is None:
         names = [key for key, value in vars(module).items() if _is_strategy(value)]
-        hint = f"it holds {', '.join(names)}" if names else "it holds no subclass of Strategy"
+        hint = f"it defines {', '.join(names)}" if names else "it defines no subclass of Strategy"
         raise InputError(f"strategy {name!r}: {home} has no {attribute}; {hint}")
     if not _is_strategy(found):
         raise InputError(
@@ -65,8 +65,8 @@ def _source(path: str) -> bytes:
         return Path(path).read_bytes()
     except OSError as error:
         raise InputError(
-            f"strategy: {path} cannot be read ({error.strerror}); a relative path counts from "
-            "the scenario's folder"
+            f"strategy: {path} cannot be read ({error.strerror}); a relative path starts from the "
+            "scenario's folder"
         ) from None
 
 

@@ -1,4 +1,4 @@
-"""Charging when energy is cheap and discharging when it is dear (Lugauer 2024, section 5.6)."""
+"""Charging at low prices and discharging at high prices (Lugauer 2024, section 5.6)."""
 
 import math
 from bisect import bisect_left
@@ -24,15 +24,15 @@ from mosaik_pumpstore.errors import InputError
 from mosaik_pumpstore.kernel.command import AT_MOST, NEAREST, Command
 from mosaik_pumpstore.time.clock import HOUR_S
 
-# A price that equals its threshold counts, whatever its unit's conversion did to the last digit.
+# Tolerance, so that a price equal to its threshold counts despite rounding in unit conversion.
 _TIE_EUR_PER_KWH = 1e-9
 _REMEMBERED_DAYS = 7  # assumed
-# A later use must be dearer by this share, to pay for a start and for the risk that it fails.
+# A later use must be worth this share more, to pay for a start and for the forecast's risk.
 _LEAST_GAIN = 0.1  # assumed
 
 
 def own_use_counts(site: BaseSiteSpec | None, control: ControlSpec) -> bool:
-    """Whether spot prices set the thresholds, and the grid is no equal stand-in for a load."""
+    """Whether daily spot prices set the thresholds and trading cannot replace self-consumption."""
     if not site or not site.load or not site.tariff.spot:
         return False
     tariff, meter = site.tariff, site.meter
@@ -44,7 +44,7 @@ def own_use_counts(site: BaseSiteSpec | None, control: ControlSpec) -> bool:
 
 
 class PriceThreshold(ArrayStrategy):
-    """Holds each kWh's own price against the thresholds.
+    """Compares the price that applies to each kWh with the thresholds.
 
     Behind a meter, a kWh of surplus costs the feed-in price, and one that covers the load is worth
     the buying price.
@@ -55,7 +55,7 @@ class PriceThreshold(ArrayStrategy):
     PER_STORE = ("_limit_kw", "_charge_kw", "_discharge_kw")
 
     def __new__(cls, context: Context | None = None) -> "PriceThreshold":
-        """A fleet asks a class's strategies together, so the rule with a memory has its own."""
+        """Use a separate class for the rule with a memory, since fleets group stores by class."""
         site = context.outlook.spec if context and context.outlook else None
         if cls is PriceThreshold and context and own_use_counts(site, context.control):
             return super().__new__(OwnUseFirst)
@@ -145,7 +145,7 @@ class PriceThreshold(ArrayStrategy):
     def _for_one_cycle(
         self, buy_eur_per_mwh: Floats, worth_eur_per_mwh: Floats
     ) -> tuple[float, float]:
-        """Return the prices that leave just the time to fill and to empty, if that pays."""
+        """Return thresholds that select enough time for one full cycle, if that cycle pays."""
         cycle, slots = self._cycle, len(buy_eur_per_mwh)
         wanted = np.array([cycle.charge.hours, cycle.discharge.hours]) * HOUR_S / SLOT_S
         filling, emptying = np.ceil(wanted * min(1.0, slots / wanted.sum()) - 1e-9).astype(int)
@@ -155,10 +155,10 @@ class PriceThreshold(ArrayStrategy):
 
 
 class OwnUseFirst(PriceThreshold):
-    """Beside a load: self-consumption, from which the day's prices lead away only for a sure gain.
+    """For a site with a load: self-consumption, unless the day's prices promise a certain gain.
 
-    It buys, and holds back, no more than the day's dearer hours would use if each quarter hour had
-    its lowest deficit of the last days.
+    It buys and reserves no more energy than the day's more expensive hours would use if each
+    quarter hour had its lowest deficit of recent days.
     """
 
     elementwise = False
@@ -205,7 +205,8 @@ class OwnUseFirst(PriceThreshold):
         gained_kw = np.clip(-deficit_kw, 0.0, cycle.charge.most_kw)
         bought_kw = cycle.charge.power_kw * (buy <= low) * self._may_buy
 
-        # By what a kWh held or bought in a quarter hour costs, and by the quarter hour to come.
+        # The axes: energy held or bought, the quarter hour of that decision, the later quarter
+        # hour.
         refill_price = buy / cycle.round_trip + self.context.store.wear_eur_per_kwh / cycle.outward
         price = np.array([buy, refill_price])[..., np.newaxis] + _TIE_EUR_PER_KWH
         in_kw = np.maximum(gained_kw, bought_kw * (refill_price < price))

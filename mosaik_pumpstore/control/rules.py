@@ -30,7 +30,7 @@ class Community(ArrayStrategy):
         self._least_sell_eur_per_mwh = meter.curtail_below_eur_per_mwh - TRACE_EUR_PER_MWH
 
     def command(self, now: Situation) -> Command:
-        # The others can take only what the site may feed in.
+        # The other members can receive only what the site may feed in.
         stopped = 1000 * now.sell_eur_per_kwh < self._least_sell_eur_per_mwh
         most_kw = where(stopped, 0.0, self._export_limit_kw)
         others_kw = where(now.community_kw < most_kw, now.community_kw, most_kw)
@@ -48,7 +48,7 @@ class External(ArrayStrategy):
 
 
 class PeakShaving(ArrayStrategy):
-    """Covers the import above `peak_kw`, and refills with whatever room is left below it."""
+    """Covers the import above `peak_kw`, and recharges with the headroom below it."""
 
     elementwise = True
     PER_STORE = ("_peak_kw",)
@@ -57,8 +57,8 @@ class PeakShaving(ArrayStrategy):
         super().__init__(context)
         if context.control.peak_kw is None:
             raise InputError(
-                'the strategy "peak-shaving" needs control.peak_kw, the import to keep the site '
-                "to: try the site's peak less the store's discharging power"
+                'the strategy "peak-shaving" needs control.peak_kw, the site\'s target peak '
+                "import: try the present peak minus the store's discharging power"
             )
         self._peak_kw = context.control.peak_kw
 

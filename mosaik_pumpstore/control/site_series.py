@@ -26,13 +26,13 @@ class CommunityOutlook(Protocol):
     """The other members of a community in each interval, as a site's planner sees them."""
 
     def net_kw(self, edges_s: Floats) -> Floats:
-        """Return what they draw in sum without their stores; negative for a surplus."""
+        """Return their total net consumption without their stores; negative for a surplus."""
 
     def prices_eur_per_kwh(self, edges_s: Floats) -> tuple[Floats, Floats]:
-        """Return what a kWh traded with them is worth to the members' sum.
+        """Return the value, to the community as a whole, of a kWh traded with them.
 
-        The first replaces the site's feed-in price up to their draw, and the second its buying
-        price up to their surplus.
+        The first price replaces the site's feed-in price up to their deficit, and the second
+        replaces its buying price up to their surplus.
         """
 
 
@@ -66,7 +66,7 @@ class SiteSeries:
         return self.import_limit.lowest_kw(np.asarray(edges_s, float))
 
     def export_limits_kw(self, sell_eur_per_kwh: Floats) -> Floats:
-        """Return the most that the site may feed in at each of these feed-in prices."""
+        """Return the site's export limit at each of these feed-in prices."""
         meter = self.spec.meter
         least = -np.inf if (below := meter.curtail_below_eur_per_kwh) is None else below
         return np.where(sell_eur_per_kwh < least - 1e-12, 0.0, meter.most_export_kw)

@@ -19,7 +19,7 @@ class BaseSiteSpec(Spec):
     wind: OneOrMany[WindSpec] | None = None
     """A wind turbine, or a list of them."""
     tariff: TariffSpec = TariffSpec()
-    """What the site pays and is paid."""
+    """The site's buying and feed-in prices."""
     meter: MeterSpec = MeterSpec()
     """The connection to the grid."""
 

@@ -12,50 +12,50 @@ class ControlSpec(Spec):
     """Settings of the strategy. Each key names the strategies that read it."""
 
     grid_charging: bool = True
-    """Every strategy: if false, the store charges only with its site's surplus, but for the water
-    that a withdrawal or a reserve needs."""
+    """Every strategy: if false, the store charges only from its site's surplus, except to serve a
+    withdrawal or reserve."""
     grid_export: bool = True
-    """Every strategy: if false, the store gives no more than its site uses."""
+    """Every strategy: if false, the store discharges at most its site's deficit."""
     charge_below_eur_per_kwh: float | None = None
-    """price-threshold: it charges at this price and below. If absent, each day's prices set it."""
+    """price-threshold: charge at or below this price. If absent, each day's prices set it."""
     discharge_above_eur_per_kwh: float | None = None
-    """price-threshold: it discharges at this price and above. Give both thresholds or neither."""
+    """price-threshold: discharge at or above this price. Give both thresholds or neither."""
     cycles_per_day: int = Field(1, ge=1, le=4)
-    """price-threshold, if no thresholds are given: the day is cut into this many equal parts,
-    each with thresholds for one cycle."""
+    """price-threshold without given thresholds: number of equal parts of the day, each with
+    thresholds for one cycle."""
     run_at: Literal["best", "full"] = "best"
-    """price-threshold, time-of-use, buffer-cycling: where the power is free to choose, a plant
-    runs at its best efficiency or at its most power."""
+    """price-threshold, time-of-use, buffer-cycling: run at best efficiency or at maximum power,
+    where there is a choice."""
     night_charging: bool = True
     """time-of-use: also charge from the grid in the cheap hours, for the morning."""
     least_surplus: float | None = Field(None, ge=0, le=1)
-    """time-of-use: the surplus from which it charges, as a share of its most charging power.
-    If absent, 0.5 for a plant (Kosmopoulos 2024, section 3.1.1) and 0 for a battery."""
+    """time-of-use: minimum surplus for charging, as a share of the maximum charging power. If
+    absent, 0.5 for a plant (Kosmopoulos 2024, section 3.1.1) and 0 for a battery."""
     peak_kw: float | None = Field(None, ge=0)
-    """peak-shaving (required), optimal: the import that the store tries to keep the site to."""
+    """peak-shaving (required), optimal: the site's target peak import."""
     buffer_low_soc: float = Field(0.3, ge=0, le=1)
     """buffer-cycling: the battery's state of charge at which the turbine starts. Assumed."""
     buffer_high_soc: float = Field(0.9, ge=0, le=1)
     """buffer-cycling: the battery's state of charge at which the turbine stops. Assumed."""
     foresight: Literal["perfect", "day-ahead"] = "perfect"
-    """optimal: it knows the whole run, or only what would be known at the time."""
+    """optimal: plan with the whole run known, or with day-ahead prices and forecasts."""
     publication_hour: float = Field(13.0, ge=0, lt=24)
     """optimal with day-ahead foresight, time-of-use: clock time from which the next day's spot
     prices are known. Assumed."""
     forecast_days: int = Field(7, ge=1, le=60)
-    """optimal with day-ahead foresight: load and generation are expected to be their mean at the
-    same time of day over this many past days. Assumed."""
+    """optimal with day-ahead foresight: number of past days whose mean profile forecasts load and
+    generation. Assumed."""
     start_cost_eur: float = Field(0.0, ge=0, le=1e6)
-    """optimal: wear put on each start of a plant, beyond the energy, water and time that the
-    start takes. It steers the schedule and is not on the bill."""
+    """optimal: wear cost of each plant start, on top of the energy, water and time it uses. It
+    affects the schedule, not the bill."""
     reserve: float = Field(0.8, ge=0, le=1)
-    """grid-relief: share of the store that is kept free for the midday peak. Assumed."""
+    """grid-relief: share of the capacity kept free for the midday peak. Assumed."""
     reserve_until_hour: float = Field(14.0, ge=0, le=24)
     """grid-relief: clock time until which the reserve is kept. Assumed."""
     reserve_days: float = Field(3.0, gt=0)
     """grid-relief: the reserve is kept only this long after the grid last needed it. Assumed."""
     parameters: dict[str, JsonValue] = Field(default_factory=dict)
-    """A strategy of your own: any values that it reads."""
+    """Values for a strategy of your own to read."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

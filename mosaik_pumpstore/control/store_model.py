@@ -15,7 +15,7 @@ BatteryKernel: TypeAlias = tuple[Records, Floats]
 """A battery's record, and its committed and its tried energy."""
 Kernel: TypeAlias = tuple[PlantKernel | None, BatteryKernel | None]
 WaterGuard: TypeAlias = tuple[Records, Floats, Floats, Floats]
-"""The user and the needs that `put_water_first` takes, a setpoint, and two numbers to work in."""
+"""The `users` and `needs` of `put_water_first`, a setpoint, and two numbers of scratch space."""
 When: TypeAlias = tuple[float, Floats, Floats, WaterGuard | None]
 """The time since the start of the run, a plant's water input, its outages and its guard."""
 
@@ -32,7 +32,7 @@ class StoreModel(Protocol):
     highest: float
     standby_kw: float
     has_water: bool
-    """Whether `water` has anything to tell."""
+    """Whether `water` can return anything but zeros."""
 
     @property
     def level(self) -> float: ...
@@ -47,7 +47,7 @@ class StoreModel(Protocol):
         """Return which steps lie wholly in an outage."""
 
     def water(self, edges_s: Floats) -> tuple[Floats, Floats]:
-        """Return each step's gain in level beyond that in `transitions`, and its least end."""
+        """Return each step's gain in level beyond `transitions`, and its minimum final level."""
 
     def blind_spots(self) -> Iterator[str]:
         """Yield what a plan on this model leaves out, each as the end of a sentence."""
@@ -61,7 +61,7 @@ class StoreModel(Protocol):
         """Return the table that `transitions.tabulate` describes."""
 
     def rehearse(self, edges_s: Floats, steps: Any) -> Floats:
-        """Return the draw of a new store like this on its own strategy, deaf to the grid.
+        """Simulate a new copy of the store on its strategy, without a grid. Return its power.
 
         `steps` is a `Situation` of arrays over the whole run.
         """

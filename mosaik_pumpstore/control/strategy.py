@@ -1,4 +1,4 @@
-"""What every strategy is given, and what it answers."""
+"""The strategy interface: its inputs and its base class."""
 
 import copy
 import math
@@ -21,27 +21,33 @@ LEAST_JOINED = 8
 
 
 class Situation(NamedTuple):
-    """What a store knows at the start of a step. An input that is not connected is NaN.
+    """A strategy's inputs at the start of a step.
 
-    The fields are numbers; for a strategy that takes arrays, they may be arrays.
+    The fields are numbers, or arrays over many steps if the strategy is `elementwise`. In a
+    hand-built world, a power that is not connected is 0 and a price is NaN.
     """
 
     time_s: Any
-    """Seconds since 1970, UTC."""
+    """Start of the step, in seconds since 1970 (UTC)."""
     duration_s: Any
-    """Length of the step; for a store that runs on events, the longest it can last."""
+    """Length of the step in seconds. For an event-driven store, it is the maximum length."""
     generation_kw: Any
-    """The site's generation, with the output of stores of higher priority."""
+    """The site's generation plus the discharge of stores of higher priority, in kW; positive."""
     load_kw: Any
-    """The site's load, with the draw of stores of higher priority."""
+    """The site's load plus the consumption of stores of higher priority, in kW; positive."""
     buy_eur_per_kwh: Any = math.nan
+    """Buying price with surcharges and VAT, in EUR/kWh. List "prices" in `Strategy.needs`."""
     sell_eur_per_kwh: Any = math.nan
+    """Feed-in price after fees, in EUR/kWh. List "prices" in `Strategy.needs`."""
     soc: Any = math.nan
+    """The store's state of charge, from 0 to 1. It may be NaN for an `elementwise` strategy."""
     setpoint_kw: Any = 0.0
+    """The external setpoint `P_set`, in kW: positive to charge, negative to discharge."""
     buffer_soc: Any = math.nan
-    """The state of charge of the site's next store by priority; for the last, of the one before."""
+    """State of charge, from 0 to 1, of the site's next store by priority. The last store sees the
+    store before it, and a site's only store sees NaN."""
     community_kw: Any = 0.0
-    """What the other members of the site's community draw in sum; negative for a surplus."""
+    """Net consumption of the community's other members in kW; negative for a surplus."""
 
 
 class ControlledStore(Protocol):
@@ -74,17 +80,21 @@ class ControlledStore(Protocol):
 
 
 class Context(NamedTuple):
-    """What a strategy is built from."""
+    """The store, its settings and its site, which a strategy receives once when it is built."""
 
     control: ControlSpec
+    """The store's `control` table. Your own strategy's settings are in `control.parameters`."""
     store: ControlledStore
-    """The plant or battery: `capacity_kwh`, `rated_kw`, `bands()` and `best_kw`."""
+    """The plant or battery. It has `capacity_kwh`, `rated_kw`, `bands()` (the power bands feasible
+    now) and `best_kw` (the most efficient charging and discharging power). These powers are in kW
+    and positive in both directions."""
     timezone: str
+    """The name of the run's time zone, such as "Europe/Berlin"."""
     outlook: SiteSeries | None
-    """The site's series, tariff and meter; None in a hand-built world that gives none."""
+    """The site's time series, tariff and meter; None in a hand-built world that passes none."""
 
     def required_outlook(self, purpose: str) -> SiteSeries:
-        """Return the outlook, or say what it is missing for."""
+        """Return `outlook`, or raise an `InputError` that names `purpose` if there is none."""
         if self.outlook is None:
             raise InputError(
                 f"the strategy {self.store.spec.strategy!r} needs the site's tariff and meter "
@@ -94,34 +104,37 @@ class Context(NamedTuple):
 
     @property
     def export_limit_kw(self) -> float:
-        """The most that the site may feed in: infinite without a limit, 0 on an island."""
+        """The site's maximum export in kW, positive: infinite without a limit, 0 on an island."""
         return self.outlook.spec.meter.most_export_kw if self.outlook else math.inf
 
     @property
     def is_island(self) -> bool:
-        """Whether the site has no grid."""
+        """Whether the site has no grid connection."""
         return self.outlook is not None and self.outlook.spec.meter.island
 
     @property
     def supply_kw(self) -> float:
-        """The power to be had beyond the site's own generation: an island's backup, or any."""
+        """Power available beyond the site's generation, in kW: an island's backup, or infinity."""
         return self.outlook.spec.meter.backup_kw if self.outlook and self.is_island else math.inf
 
 
 class Strategy:
-    """Decides what power to ask of a store. Subclasses implement `command`."""
+    """Base class of all strategies. A subclass implements `command` to choose the setpoint."""
 
     needs: frozenset[str] = frozenset()
-    """Which of "prices", "calendar", "setpoint", "buffer", "community" and "relief" it reads."""
+    """The optional inputs that the strategy uses: any of "prices", "calendar", "setpoint", "buffer"
+    and "relief". Built-in strategies may also list "community"."""
     elementwise: ClassVar[bool] = False
-    """`command` has no memory, ignores `soc` and takes arrays, so a whole run is asked at once."""
+    """Set to True if `command` has no memory, ignores `soc` and accepts arrays. It can then be
+    called for many steps at once, which is faster."""
     period_s: float = math.inf
-    """A store that runs on events also asks at each multiple of this time."""
+    """An event-driven store also calls `command` at each multiple of this period, in seconds."""
     warnings: Sequence[str] = ()
-    """What it ignores or assumes in a way that could change the answer. The results repeat it."""
+    """Warnings to include in the results, such as assumptions that could change the outcome."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
+        """The `Context` that the strategy was built with."""
         name = context.store.spec.strategy
         if unread := unread_keys(name, context.control):
             warnings.warn(
@@ -132,11 +145,23 @@ class Strategy:
             )
 
     def command(self, now: Situation) -> Command:
-        """Return a step's setpoint. It may be asked again for the same step, with new inputs."""
+        """Return the setpoint for the step that `now` describes. It may be called again for the
+        same step with new inputs, so keep any state in `remember`."""
         raise NotImplementedError
 
     def remember(self, then: Situation, delivered_kw: float, relief: float) -> None:
-        """Take note of a step that is over: its true length, and the mean power drawn in it."""
+        """Record a finished step. By default this does nothing.
+
+        Parameters
+        ----------
+        then : Situation
+            The step's inputs, with its actual length in `duration_s`.
+        delivered_kw : float
+            The store's mean power in kW: positive when charging, negative when discharging.
+        relief : float
+            The feeder's congestion-management signal, from -1 (discharge) to 1 (charge). It is 0
+            unless `needs` lists "relief".
+        """
 
 
 class ArrayStrategy(Strategy):

@@ -1,4 +1,4 @@
-"""A store charges only with power that is there: an island's, or what an import limit leaves."""
+"""Limits charging to the power available on an island or below an import limit."""
 
 import numpy as np
 
@@ -6,23 +6,23 @@ from mosaik_pumpstore.arrays import Floats, Records
 from mosaik_pumpstore.compiling import inlined
 from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST, NEAREST
 
-# A strategy that asks for exactly the spare power may be off by rounding.
+# A setpoint of exactly the spare power may be off by rounding.
 TRACE_KW = 1e-6
 _TRACE_SOC = 1e-9
 
 SUPPLIED = np.dtype([("least_kw", "f8"), ("holds_limit", "?"), ("reads_soc", "?")], align=True)
-"""A store's least charging power at any level, whether its site has an import limit, and whether
-its strategy is asked with a state of charge."""
+"""A store's minimum charging power at any state of charge, whether its site has an import limit,
+and whether its strategy receives the state of charge."""
 
 
 @inlined
 def within_supply(
     stores: Records, setpoints: Floats, spare_kw: Floats, feasible_kw: Floats, socs: Floats
 ) -> None:
-    """Cut `setpoints[field, store or step]` to the spare power. Below a pump's least, stop it.
+    """Limit `setpoints[field, store or step]` to the spare power. Stop a pump below its minimum.
 
-    A store that holds a limit also covers what the spare power lacks. Only for these stores are
-    `socs` read, and `feasible_kw`, which `Fleet.feasible_kw` describes.
+    A store behind an import limit also discharges if the spare power is negative. `socs` and
+    `feasible_kw` (see `Fleet.feasible_kw`) are read only for such stores.
     """
     for index in range(len(spare_kw)):
         place = min(index, len(stores) - 1)
@@ -31,7 +31,7 @@ def within_supply(
         if store.holds_limit:
             least_kw, rounded_kw = feasible_kw[0, index], feasible_kw[1, index]
         if most_kw < least_kw - TRACE_KW:
-            # Having no room is what ends a least run time.
+            # Report the store as full, so that the pump stops even within its minimum run time.
             most_kw = command[3] = 0.0
         if max(command[0], rounded_kw) > most_kw + TRACE_KW:
             command[0], command[1] = min(command[0], most_kw), AT_MOST

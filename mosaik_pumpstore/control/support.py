@@ -1,6 +1,7 @@
-"""Grid support: reactive power, and active power that the voltage or the feeder asks for.
+"""Grid support: reactive power, and active power in response to voltage or the relief signal.
 
-A support level runs from -1, discharging fully, over 0, following the strategy, to 1.
+The support level ranges from -1 (full discharge) through 0 (follow the strategy) to 1 (full
+charge).
 """
 
 import math
@@ -17,7 +18,7 @@ from mosaik_pumpstore.grid.laws import Law, reactive_law
 from mosaik_pumpstore.inverter_spec import ReactiveSpec, VoltWattSpec
 from mosaik_pumpstore.kernel.command import AT_LEAST, AT_MOST
 
-# The support level that keeps a machine at its least power and asks for no more.
+# The support level that keeps a machine running at its minimum power.
 _HOLD = 1e-6
 
 # `held` is the sign of the support for which the voltage last started the machine.
@@ -27,13 +28,13 @@ _ACTIVE = np.dtype(
 
 
 class GridSupport:
-    """The support that the stores of a fleet give."""
+    """Grid support for the stores of a fleet."""
 
     def __init__(self, stores: Sequence[ControlledStore], same_time: bool) -> None:
         self._same_time = same_time
         self._gives_relief = np.array(["relief" in store.strategy.needs for store in stores])
         self.relief = np.zeros(len(stores))
-        """The relief that each store was last asked for and gives."""
+        """The last relief signal of each store; 0 if its strategy ignores the signal."""
         self._active = np.zeros(len(stores), _ACTIVE)
         for index, store in enumerate(stores):
             p_u = store.spec.volt_watt or VoltWattSpec()
@@ -52,7 +53,7 @@ class GridSupport:
         socs: Floats,
         first_trial: bool,
     ) -> None:
-        """Change `setpoints[field, store]` as the relief and the voltages ask."""
+        """Change `setpoints[field, store]` according to the relief signal and the voltages."""
         self.relief = relief * self._gives_relief
         _overrule_all(
             self._active,
@@ -71,7 +72,7 @@ class GridSupport:
 
 
 def _law(store: ControlledStore) -> Law:
-    """Active power comes first."""
+    """Return the store's reactive-power law, which gives priority to active power."""
     law = reactive_law(store.spec.reactive or ReactiveSpec(mode="cos-phi"), store.rated_kw / 1000)
     return law._replace(most_mva=store.converter_kva / 1000)
 
@@ -91,8 +92,8 @@ def _droop(vm_pu: float, voltages_pu: Floats) -> float:
 def _voltage_level(store: Any, vm_pu: float, same_time: bool, first_trial: bool) -> float:
     """Return P(U) for a machine with a dead band.
 
-    Starting it can push the voltage back inside, so that no power agrees with the curve. Once a
-    voltage solved for this step has called it, it therefore stays on for the step.
+    A start can push the voltage back into the dead band, so that no power matches the curve. A
+    machine that a solved voltage has started therefore stays on for the rest of the step.
     """
     level = _droop(vm_pu, store.voltages_pu)
     if same_time:

@@ -23,16 +23,16 @@ _IDLE = Command(0.0)
 
 
 class _Ahead(NamedTuple):
-    """The quarter hours of the coming day as they were the day before; the first is the present."""
+    """The next 24 hours by quarter hour, starting now, forecast from the previous day."""
 
     load_kw: Floats
     surplus_kw: Floats
     output_kwh: Floats
-    """What the store could give in each, without feeding in. Zero within the present step."""
+    """The energy that could be discharged without export. Zero within the present step."""
 
 
 class TimeOfUse(Strategy):
-    """Stores the surplus, buys at night what the morning needs, and releases at the peak load."""
+    """Stores the surplus, buys at night what the morning needs, and discharges at peak load."""
 
     needs = frozenset({"calendar"})
     period_s = SLOT_S
@@ -68,14 +68,14 @@ class TimeOfUse(Strategy):
         return Command(-float(power_kw), int(rounding), soc_min=self._cycle.soc_for(kept_kwh))
 
     def _morning_kwh(self, ahead: _Ahead, prices: Floats, cheap: Any) -> float:
-        """Return the output that pays, from the end of the cheap hours until generation covers."""
+        """Return the profitable discharge between the cheap hours and the next surplus."""
         start = _first(~cheap)
         end = start + _first((cheap | (ahead.surplus_kw > 0))[start:])
         pays = prices[0] < self._cycle.round_trip * prices
         return float((ahead.output_kwh * pays)[start:end].sum())
 
     def _kept_kwh(self, ahead: _Ahead, prices: Floats, cheap: Any) -> float:
-        """Return the output for the dearer or busier quarter hours before the next refill."""
+        """Return the energy to keep for higher prices or loads before the next recharge."""
         end = 1 + _first((cheap | (ahead.surplus_kw >= self._least_surplus_kw))[1:])
         busier = (prices == prices[0]) & (ahead.load_kw > ahead.load_kw[0])
         return float((ahead.output_kwh * (busier | (prices > prices[0])))[:end].sum())
@@ -100,5 +100,5 @@ class TimeOfUse(Strategy):
 
 
 def _first(holds: Any) -> int:
-    """Return the place of the first true value, or the length if there is none."""
+    """Return the index of the first true value, or the length if there is none."""
     return int(holds.argmax()) if holds.any() else len(holds)

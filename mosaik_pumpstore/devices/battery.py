@@ -33,7 +33,7 @@ def _throughput(spec: BatterySpec, facts: Facts, years: int, run_years: float) -
     calendar_years = spec.calendar_years(facts["cost_basis"])
     months = max(1, round(12 * run_years))
     ages = spec.age_years + (np.arange(months) + 0.5) * run_years / months
-    # Within the run it fades by the calendar alone.
+    # Within the run, only calendar ageing reduces the capacity.
     used_in_run = float(np.floor(ages % calendar_years).mean()) / calendar_years
     life_years = worn_life_years(calendar_years, _life_used_per_year(spec, facts))
     end = spec.end_of_life_capacity
@@ -44,7 +44,7 @@ BATTERY = StoreKind(
     name="battery",
     model_name="Battery",
     noun="battery",
-    meaning="A battery. Its one child is its Controller.",
+    meaning="A battery. Its only child is its Controller.",
     spec=BatterySpec,
     store="mosaik_pumpstore.devices.battery_fleet:Battery",
     planning_model="mosaik_pumpstore.devices.planning_models:BatteryModel",

@@ -31,12 +31,12 @@ LONGEST_SLEEP_S = DAY_S
 
 
 def unconnected(count: int) -> Floats:
-    """Return the inputs of so many stores before anything has arrived."""
+    """Return the inputs of `count` stores before any value has arrived."""
     return np.repeat(np.array(UNCONNECTED)[:, np.newaxis], count, axis=1)
 
 
 class Controller:
-    """Set `inputs` and `step`, again if need be: a step is committed when time moves on."""
+    """Set `inputs` and call `step`, again if needed. A step is committed when time advances."""
 
     def __init__(
         self, stores: Sequence[Store], same_time: bool = False, inputs: Floats | None = None
@@ -104,8 +104,8 @@ class Controller:
     def step_to_event(self, time_s: float, tick_s: float) -> int:
         """Try the whole ticks before each store's next event, or the one tick that holds it.
 
-        A step of several ticks is thus steady, so an input may cut it short without error.
-        Return the ticks of the shortest.
+        A step of several ticks is thus steady, so an input may cut it short without error. Return
+        the number of ticks in the shortest step.
         """
         self.move_to(time_s)
         periods_s, durations_s = self.strategies.periods_s(), self._durations_s
@@ -156,7 +156,7 @@ class Controller:
             signals, is_first = (self.inputs[VM_PU], self.inputs[RELIEF]), time_s != self._tried_s
             self._support.overrule(setpoints, *signals, fleet.bands_kw, fleet.socs(), is_first)
             if self.guard:
-                # Support starts from what the connection allows, and may not lead beyond it.
+                # Grid support must also stay within the connection's limits.
                 self.guard.keep(self._setpoints, self.inputs)
         if self.water:
             self.water.move_to(time_s - self._start_s, least_s)

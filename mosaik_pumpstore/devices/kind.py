@@ -15,7 +15,7 @@ from mosaik_pumpstore.kernel.records import STORE_COLUMNS
 from mosaik_pumpstore.spec import Spec
 
 Facts: TypeAlias = dict[str, Any]
-"""What a device knows of itself beyond its settings, as JSON values."""
+"""A device's derived properties, beyond its settings, as JSON values."""
 
 
 class Description(TypedDict):
@@ -54,7 +54,7 @@ def signed(stem: str, role: Literal["in", "out"], meaning: str) -> list[Attribut
 
 
 NET_POWERS = in_each_unit("P_net")
-NET_INPUTS = signed("P_net", "in", "A device's power, positive when drawn; sources are summed.")
+NET_INPUTS = signed("P_net", "in", "A device's power, positive when consuming; sources are summed.")
 
 
 class Model(NamedTuple):
@@ -73,33 +73,33 @@ class Model(NamedTuple):
 
 DEFAULT_SITE = "site"
 SITE_PARAM = {"site": f'Name of the site in the log; "{DEFAULT_SITE}" if absent.'}
-RECORD = Attribute("record", "out", "All that a FlowLog keeps of this device, in one connection.")
+RECORD = Attribute("record", "out", "All of this device's data for a FlowLog, in one connection.")
 COUNTERS = {
-    "E_load[MWh]": "`P_load[MW]` summed from time 0 up to now.",
-    "E_gen[MWh]": "`P_gen[MW]` summed from time 0 up to now.",
+    "E_load[MWh]": "`P_load[MW]` integrated since time 0.",
+    "E_gen[MWh]": "`P_gen[MW]` integrated since time 0.",
 }
 BANDS = {
-    "P_charge_min[MW]": "Least power at which it can charge now; 0 if it cannot.",
-    "P_charge_max[MW]": "Most power at which it can charge now; 0 if it cannot.",
-    "P_discharge_min[MW]": "Least power at which it can discharge now; 0 if it cannot.",
-    "P_discharge_max[MW]": "Most power at which it can discharge now; 0 if it cannot.",
+    "P_charge_min[MW]": "Minimum charging power now; 0 if it cannot charge.",
+    "P_charge_max[MW]": "Maximum charging power now; 0 if it cannot charge.",
+    "P_discharge_min[MW]": "Minimum discharging power now; 0 if it cannot discharge.",
+    "P_discharge_max[MW]": "Maximum discharging power now; 0 if it cannot discharge.",
 }
 # As of the step's end, for a controller that reads them time-shifted.
 PROSPECTS = {
     "soc_end": "State of charge at the end of the step.",
-    "E_charge_max[MWh]": "Energy that it can then draw at full power, until it is full.",
-    "E_discharge_max[MWh]": "Energy that it can then give at full power, until it is empty.",
-    "P_charge_next[MW]": "Mean power that it would draw in the next step, if asked for all it can.",
-    "P_discharge_next[MW]": "Mean power that it would give in the next step, if asked likewise.",
+    "E_charge_max[MWh]": "Energy to charge fully from `soc_end`, at full power.",
+    "E_discharge_max[MWh]": "Energy from discharging fully from `soc_end`, at full power.",
+    "P_charge_next[MW]": "Maximum mean charging power in the next step.",
+    "P_discharge_next[MW]": "Maximum mean discharging power in the next step.",
 }
 CONTROLLER = Model(
     "Controller",
     "The strategy.",
     outputs(
         {
-            "P_request[MW]": "What the strategy asks for, up to the rating; positive charges.",
+            "P_request[MW]": "The strategy's setpoint, up to the rating; positive charges.",
             "mode": "The mode as text.",
-            "deviation": "Why the store did not do what was asked.",
+            "deviation": "Why the store deviated from its setpoint.",
         }
     ),
 )
@@ -110,9 +110,9 @@ STORE_INPUTS = {
     "sell[EUR_per_MWh]": "Price of energy fed in.",
     "P_set[MW]": "Setpoint of the strategy `external`; positive charges.",
     "Vm[pu]": "Voltage of the bus; 1 until one arrives.",
-    "relief": "The feeder's call for relief, from -1 to 1.",
+    "relief": "The feeder's congestion-management signal, from -1 (discharge) to 1 (charge).",
     "buffer_soc": "Another store's `soc_end`, connected time-shifted.",
-    "P_community[MW]": "What the community's other members draw, negative for a surplus; "
+    "P_community[MW]": "Net consumption of the community's other members, negative for a surplus; "
     "sources are summed.",
 }
 
@@ -149,21 +149,22 @@ class StoreKind(DeviceKind):
     store: str
     """Its subclass of `Store`, as "module:Class", so that it is loaded only for a run."""
     parts: Callable[[Any, Facts], list[Part]]
-    """Its list of costs, from its settings and its facts. The appraisal adds "cost_basis" to the
-    facts, and for this list and `throughput` also "released_kwh_per_year"."""
+    """Returns its cost items from its settings and facts. The appraisal adds "cost_basis" to the
+    facts, and for this function and `throughput` also "released_kwh_per_year"."""
     default_costs: str = ""
-    """What the report says of the prices of parts that name no source."""
+    """The source that the report gives for prices that name none."""
     taken_to_exist: Callable[[Any, str], list[str]] = lambda *_: []
-    """What it needs and is not charged for, from its settings and the cost basis."""
+    """Returns the parts that are assumed to exist, from its settings and the cost basis."""
     wear_eur_per_kwh: Callable[[Any, Facts], float] = lambda *_: 0.0
-    """What each kWh that leaves it adds to the cost of replacing its parts."""
+    """Returns the replacement cost that each discharged kWh causes."""
     columns: Sequence[str] = STORE_COLUMNS
     """More may follow those of every store. The summary lists each `loss_<name>[MW]`."""
     modes: Mapping[int, str] = field(default_factory=BATTERY_MODES.copy)
     children: Mapping[str, Model] = field(default_factory=lambda: {CONTROLLER.name: CONTROLLER})
     """Its parts in mosaik, by the end of their eids. Meters know a store by its Controller."""
     throughput: Callable[[Any, Facts, int, float], Floats | float] = lambda *_: 1.0
-    """If it fades: each year's output over the run's, given the review's and the run's years."""
+    """Returns each year's output relative to the run's, for a store whose capacity fades. The last
+    arguments are the appraisal period and the run's length, in years."""
     planning_model: str | None = None
     """Its `StoreModel` as "module:Class", if the strategy "optimal" can plan it."""
 
@@ -177,8 +178,8 @@ class StoreKind(DeviceKind):
             *signed("P_site_net", "in", "The site's load less its generation; sources are summed."),
             *signed("P_set", "in", STORE_INPUTS["P_set[MW]"]),
             *(Attribute(n, "in", text) for n, text in STORE_INPUTS.items() if n != "P_set[MW]"),
-            *signed("P_net", "out", "Power drawn less power given."),
-            Attribute("P_load[MW]", "out", "Power drawn, standby included."),
+            *signed("P_net", "out", "Net power; positive when charging."),
+            Attribute("P_load[MW]", "out", "Power consumed, standby included."),
             Attribute("P_gen[MW]", "out", "Power given."),
             Attribute("Q_load[MVar]", "out", "Reactive power drawn; negative if given."),
             Attribute("soc", "out", "State of charge, from 0 to 1."),

@@ -13,10 +13,10 @@ from mosaik_pumpstore.devices.kind import (
 from mosaik_pumpstore.grid.connection import MeterSpec
 
 METER_INPUTS = {
-    "P_load[MW]": "Power that devices draw; sources are summed.",
-    "P_gen[MW]": "Power that devices give; sources are summed.",
+    "P_load[MW]": "Devices' consumption; sources are summed.",
+    "P_gen[MW]": "Devices' generation; sources are summed.",
     "Q_load[MVar]": "Reactive power that devices draw; sources are summed.",
-    "P_lift[MW]": "A plant's `P_lift[MW]`, for the outputs that compare with no storage.",
+    "P_lift[MW]": "A plant's `P_lift[MW]`, for the baseline without storage.",
     "sell[EUR_per_MWh]": "The feed-in price; required with `curtail_below_eur_per_kwh`.",
 }
 # In the order of `meter_row`.
@@ -29,9 +29,9 @@ METER_OUTPUTS = {
     "P_curtailed[MW]": "Surplus beyond the export limit, at too low a price, or on an island.",
     "P_unserved[MW]": "Demand that an island cannot meet.",
     "P_backup[MW]": "Power from an island's backup generator.",
-    "P_store[MW]": "Net import less what it would be without storage.",
+    "P_store[MW]": "Net import with storage minus that without.",
     "Q_store[MVar]": "The stores' share of the reactive power.",
-    "P_curtailed_without_storage[MW]": "What would be curtailed if there were no storage.",
+    "P_curtailed_without_storage[MW]": "Curtailment in the baseline without storage.",
 }
 LIMIT_COLUMN = "limit_P_load[MW]"
 """The lowest import limit in a step. It is logged only if the limit is a series."""
@@ -40,8 +40,8 @@ STOPPED_COLUMN = "feed_in_stopped"
 METER = DeviceKind(
     name="meter",
     model_name="Meter",
-    meaning="A site's connection point. It tells this package's stores from all other devices, "
-    "and so knows the site without storage too.",
+    meaning="A site's connection point. It recognises this package's stores, and so also computes "
+    "the baseline without storage.",
     spec=MeterSpec,
     columns=list(METER_OUTPUTS)[:-3],
     attributes=[

@@ -104,7 +104,7 @@ class PlantModel(_Model):
         return since_s, self._water, self._outages(known_s), self._guard[1]
 
     def water(self, edges_s: Floats) -> tuple[Floats, Floats]:
-        """The transitions hold the monthly inflow and losses, but no withdrawal and no series."""
+        """The transitions include monthly inflow and losses, but no withdrawals or time series."""
         store, since_s, inflow = self._store, edges_s - self.start_s, INFLOWS[UPPER]
         flows_m3s, months = store.flows.means_m3s(since_s), store.flows.months(*since_s[[0, -1]])
         monthly = Steps(months.edges_s, store.natural_m3s[months.values.astype(int), inflow])
@@ -116,13 +116,13 @@ class PlantModel(_Model):
         store = self._store
         if self._drifts and self.has_water:
             yield (
-                "takes the water in both basins together as fixed within each month, and so may "
-                "not foresee that the lower one runs dry or over."
+                "assumes a constant total of water within each month, and so may not foresee that "
+                "the lower reservoir runs dry or spills."
             )
         if store.lifts_water and not store.spec.control.grid_charging:
             yield (
-                "draws the water that the surplus does not lift only when it is due, and not in "
-                "the cheapest hours, as control.grid_charging is false."
+                "pumps from the grid only when the water is due, not in the cheapest hours, "
+                "because control.grid_charging is false."
             )
         if getattr(vars(store).get("fleet"), "given_m3s", None) is not None:
             yield "does not foresee the withdrawals and inflows that arrive as inputs."
@@ -142,7 +142,7 @@ class PlantModel(_Model):
         return down
 
     def conditions(self, start_s: float, end_s: float) -> list[tuple[float, Hashable]]:
-        """They are the month and all water."""
+        """The conditions are the month and the total water in both reservoirs."""
         water_m3 = self._store.hydraulics.water_m3
         if self._drifts:
             water_m3 = self.level + float(self._store.states[COMMITTED]["lower_volume_m3"])
@@ -169,7 +169,8 @@ class PlantModel(_Model):
         plant = store.record, store.tables, np.zeros_like(store.states)
         flows_m3s, socs = store.natural_m3s[month].copy(), (0.0, 1.0)
         if store.uses_water:
-            # The guard stops the machine where a basin keeps its reserve and a step's withdrawal.
+            # The guard stops the machine where a reservoir keeps its reserve and a step's
+            # withdrawal.
             basins = store.hydraulics.upper, store.hydraulics.lower
             kept_m3 = flows_m3s[list(WANTED)] * (step_s + store.needs.restart_s)
             above_m3, below_m3 = kept_m3 + [basin.reserve_m3[month] for basin in basins]
@@ -208,7 +209,7 @@ class BatteryModel(_Model):
         return np.zeros(len(edges_s) - 1, bool)
 
     def conditions(self, start_s: float, end_s: float) -> list[tuple[float, Hashable]]:
-        """The capacity changes on birthdays and with a new life; a time between stands for it."""
+        """Capacity changes yearly and on replacement. Each period is keyed by its midpoint."""
         spec = self._store.spec
         life_years = spec.calendar_years(self._store.placement.cost_basis)
         found: list[tuple[float, Hashable]] = []

@@ -1,4 +1,4 @@
-"""The declaration of a pumped store."""
+"""The declaration of a pumped-storage plant."""
 
 import warnings
 
@@ -31,31 +31,32 @@ _DRIVE = Model(
     "The motor-generator and its converter.",
     outputs(
         {
-            "P_shaft[MW]": "Power at the shaft; positive when pumping.",
+            "P_shaft[MW]": "Shaft power; positive when pumping.",
             "Q_load[MVar]": "Reactive power drawn.",
             "loss_drive[MW]": "Loss in motor and converter.",
             "loss_startup[MW]": "Power and water spent on running up.",
-            "loss_standby[MW]": "Draw while the machine does not run.",
+            "loss_standby[MW]": "Consumption while the machine is stopped.",
         }
     ),
 )
 _RESERVOIR = Model(
     "Reservoir",
-    'The upper or the lower basin; `extra_info["position"]` says which.',
+    'The upper or the lower reservoir; `extra_info["position"]` says which.',
     outputs(
         {
-            "volume[m3]": "Usable water. For a lake: what the upper basin lost since time 0.",
-            "level[m]": "Water level above the lower basin's floor, or above a lake.",
-            "natural_flow[m3_per_s]": "Net gain from all but the machine.",
+            "volume[m3]": "Usable water. For a lake: what the upper reservoir lost since time 0.",
+            "level[m]": "Water level above the lower reservoir's floor, or above a lake.",
+            "natural_flow[m3_per_s]": "Net inflow, excluding the machine's flow.",
         }
     ),
 )
 _STARTS = {
-    "pump_starts": "Starts of the pump so far, with this step's.",
-    "turbine_starts": "Starts of the turbine so far, with this step's.",
+    "pump_starts": "Pump starts so far, including this step.",
+    "turbine_starts": "Turbine starts so far, including this step.",
 }
 _CONTROLLER = CONTROLLER._replace(
-    meaning="The strategy and the sequence.", attributes=[*CONTROLLER.attributes, *outputs(_STARTS)]
+    meaning="The strategy and the start-stop sequence.",
+    attributes=[*CONTROLLER.attributes, *outputs(_STARTS)],
 )
 
 
@@ -64,7 +65,7 @@ def hydraulic_facts(spec: PumpStoreSpec) -> Facts:
     from mosaik_pumpstore.hydraulics.solution import build_hydraulics
 
     with warnings.catch_warnings():
-        # The scenario's check has given them.
+        # The scenario's check has already issued these warnings.
         warnings.simplefilter("ignore", PumpstoreWarning)
         return build_hydraulics(spec).facts()
 
@@ -78,7 +79,7 @@ def _parts(spec: PumpStoreSpec, facts: Facts) -> list[Part]:
     ):
         # A log of format 1 knows neither the pipes nor the year of each price.
         if spec.penstock.diameter_m is None and not spec.penstock.sections:
-            # Its default diameter was another.
+            # That release had a different default diameter.
             pipe = spec.penstock.model_copy(update={"diameter_m": facts["penstock_diameter_m"]})
             spec = spec.model_copy(update={"penstock": pipe})
         facts = hydraulic_facts(spec) | facts
@@ -89,8 +90,8 @@ PLANT = StoreKind(
     name="pumpstore",
     model_name="PumpStore",
     noun="pumped store",
-    meaning="A pumped store. Its children are PAT, Drive, the upper and the lower Reservoir, and "
-    "Controller, in this order.",
+    meaning="A pumped-storage plant. Its children, in order, are PAT, Drive, upper Reservoir, "
+    "lower Reservoir and Controller.",
     spec=PumpStoreSpec,
     store="mosaik_pumpstore.devices.plant_fleet:PumpStore",
     planning_model="mosaik_pumpstore.devices.planning_models:PlantModel",

@@ -1,4 +1,4 @@
-"""Pumped stores, ready for their kernel: their tables, their water and their outages."""
+"""Plants, ready for their kernel: their tables, their water and their outages."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -51,7 +51,7 @@ _GIVEN_COLUMNS = [1 + flow for flow in (*INFLOWS, *WANTED)]
 
 
 class PlantFleet(Fleet):
-    """The levels are the usable water in the upper and the lower basin, and two more volumes."""
+    """The levels are the usable water in both reservoirs, and two more volumes."""
 
     FINDS_EVENTS = True
 
@@ -76,7 +76,7 @@ class PlantFleet(Fleet):
         return self._plants, self._tables, self.states
 
     def take_water(self, index: int, given_m3s: Floats) -> None:
-        """From now on, add inputs to the water. They have begun to arrive for one plant."""
+        """Start adding the water inputs, which have begun to arrive for the plant at `index`."""
         self.given_m3s = given_m3s
         for record in (self._plants[index : index + 1], self._stores[index].record):
             record["has_natural_flows"] = True
@@ -127,7 +127,7 @@ class PlantFleet(Fleet):
         return dict(zip(PLANT_COLUMNS, [*powers_mw, *means[2:].tolist()], strict=False))
 
     def energy_left_mwh(self, charge: bool) -> Floats:
-        """It is the water that is there now: none comes or goes by itself, and nothing trips."""
+        """Count only the present water, ignoring natural flows and outages."""
         self._undisturbed = self._plants.copy()
         self._undisturbed[["has_natural_flows", "outages", "first_outage"]] = 0
         modes = self.states["mode"][:, COMMITTED]
@@ -225,14 +225,14 @@ class PumpStore(Store):
         return rows[rows[:, 2] == MAINTENANCE, :2]
 
     def _spare_kw(self, from_s: float, to_s: float) -> Steps | None:
-        """Return what an island or an import limit leaves for the pump, as far as that is known."""
+        """Return the known power available to the pump on an island or below an import limit."""
         context, start_s = self.strategy.context, self.placement.start_s
         if context.outlook is None or not (context.is_island or self.holds_limit):
             return None
         to_s = min(to_s, context.outlook.end_s - start_s)
         if to_s <= from_s:
             return None
-        # A gap in the load is of use only if the run's own steps show it.
+        # A dip in the load is usable only if the run's step resolves it.
         step_s = self.placement.step_s * math.ceil(_LEAST_SUPPLY_STEP_S / self.placement.step_s)
         edges_s = np.append(np.arange(from_s - from_s % step_s, to_s - 1e-6, step_s), to_s)
         generation_kw, load_kw = context.outlook.powers_kw(start_s + edges_s)
@@ -330,10 +330,10 @@ def _start_volume_m3(spec: PumpStoreSpec, hydraulics: Hydraulics) -> float:
     capacity_m3, floor_m3 = hydraulics.upper.capacity_m3, hydraulics.site.floor_m3
     most_m3 = min(capacity_m3, hydraulics.water_m3)
     volume_m3 = spec.initial_soc * capacity_m3
-    # 0 and 1 mean as empty and as full as the lower basin allows.
+    # 0 and 1 mean as empty and as full as the lower reservoir allows.
     if spec.initial_soc not in (0, 1) and not floor_m3 - 1e-9 <= volume_m3 <= most_m3 + 1e-9:
         raise InputError(
-            f"initial_soc = {spec.initial_soc:g} does not fit the water and the lower basin: "
+            f"initial_soc = {spec.initial_soc:g} does not fit the water and the lower reservoir: "
             f"choose from {floor_m3 / capacity_m3:.4g} to {most_m3 / capacity_m3:.4g}"
         )
     return float(min(max(volume_m3, floor_m3), most_m3))

@@ -1,4 +1,4 @@
-"""The outputs of the children of a fleet of pumped stores that are no columns of the log."""
+"""The outputs of a plant's child entities that are not columns of the log."""
 
 from collections.abc import Callable, Sequence
 
@@ -17,7 +17,7 @@ def child_output(
     sites: Sequence[Site],
     upper_starts_m3: Floats,
 ) -> Callable[[], Floats] | None:
-    """Return what gives an output for all plants, from views of their rows and their basins."""
+    """Return a function for one output of all plants, which reads views of rows and volumes."""
     row = rows.view(PLANT_ROW)[:, 0]
     upper_m3, lower_m3 = volumes_m3.T
 

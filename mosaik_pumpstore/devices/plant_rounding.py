@@ -1,4 +1,4 @@
-"""The power that a plant's kernel will make of a setpoint, known before the step is tried."""
+"""The feasible power that a plant's setpoint rounds to, computed before the step is tried."""
 
 import math
 

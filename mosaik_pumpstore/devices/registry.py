@@ -9,4 +9,4 @@ STORE_KINDS = {kind.name: kind for kind in (PLANT, BATTERY)}
 """In their default order of priority."""
 SERIES_KINDS = {kind.name: kind for kind in (LOAD, PV, WIND)}
 SITE_KINDS = {**SERIES_KINDS, PRICE.name: PRICE, METER.name: METER}
-"""All that are no stores."""
+"""All kinds other than stores."""

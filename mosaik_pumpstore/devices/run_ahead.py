@@ -24,8 +24,8 @@ def can_run_ahead(controller: Controller) -> bool:
 class RunAhead:
     """Tries even steps, from `powers_mw[generation or load, step, store]`.
 
-    Commands depend on the states of charge, so both are worked out in turn a few times. `rows`
-    holds the steps, by step and store, as far as the two agree.
+    Commands and states of charge depend on each other, so they are iterated a few times. `rows`
+    holds the steps that have converged, by step and store.
     """
 
     def __init__(

@@ -17,7 +17,7 @@ from mosaik_pumpstore.series.source import Source
 from mosaik_pumpstore.series.spec import GeneratorSpec, LoadSpec, PVSpec, WindSpec
 from mosaik_pumpstore.spec import Spec
 
-# Of the nominal power. A winter's PV may stay low, and a file per kWp is far below.
+# As shares of the nominal power. PV may stay low in winter; a file per kWp is far lower.
 _PLAUSIBLE_PEAKS = 0.25, 1.25
 
 LOAD = DeviceKind(
@@ -42,7 +42,7 @@ PV = DeviceKind(
     meaning="A PV array.",
     spec=PVSpec,
     columns=["P_gen[MW]"],
-    attributes=signed("P_net", "out", "Power drawn, and so negative.")
+    attributes=signed("P_net", "out", "Net power; negative when generating.")
     + outputs(
         {
             "P[MW]": "Power generated, before any curtailment.",
@@ -86,15 +86,15 @@ def nominal_doubt(spec: Spec, source: Source) -> str | None:
         return None
     if not _stated_kw(spec) and spec.reactive and spec.reactive.mode != "cos-phi":
         return (
-            "Q(U) and cos φ(P) take the series' highest power for the inverter's; set nominal_kw, "
-            "which its scale multiplies."
+            "Q(U) and cos φ(P) use the time series' peak as the inverter's nominal power; set "
+            "nominal_kw, which is multiplied by scale."
         )
     if spec.nominal_kw and (own_kw := nominal_kw(spec, source)):
         low, high = _PLAUSIBLE_PEAKS
         if not low < (peak_kw := _peak_kw(source)) / own_kw < high:
             return (
                 f"nominal_kw times scale is {own_kw:g} kW, but the series reaches {peak_kw:.4g} "
-                "kW; give it before scaling."
+                "kW; give nominal_kw before scaling."
             )
     return None
 
@@ -111,7 +111,7 @@ def _stated_kw(spec: GeneratorSpec) -> float | None:
 
 
 def is_unit(spec: LoadSpec | GeneratorSpec) -> bool:
-    """Whether a feeder must know it singly."""
+    """Whether a feeder must model this device separately from its site."""
     return bool(spec.phase or (isinstance(spec, GeneratorSpec) and spec.has_law))
 
 
@@ -130,7 +130,7 @@ def feeder_units(
 
 
 def own_reactive(spec: Spec, source: Source) -> Callable[[Floats], Floats] | None:
-    """Return what gives a generator's drawn Mvar from its MW, where no voltage is needed for it."""
+    """Return a function from a generator's MW to its drawn Mvar, unless that needs a voltage."""
     if not (isinstance(spec, GeneratorSpec) and spec.reactive and spec.reactive.mode != "q-u"):
         return None
     inverter = Inverters([reactive_law(spec.reactive, nominal_kw(spec, source) / 1000)])

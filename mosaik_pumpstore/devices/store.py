@@ -41,11 +41,11 @@ class Placement(NamedTuple):
     start_s: float
     timezone: str
     number: int = 0
-    """Counts the stores of a kind at the site, so that plants trip apart."""
+    """The store's number among those of its kind at the site, so that plants trip independently."""
     cost_basis: str = "2026"
     """The price list by which a planner prices its wear."""
     step_s: float = 900.0
-    """The run's step, over which the power for a pump is either there or not."""
+    """The run's step, the resolution at which the power available to a pump is judged."""
 
 
 class Store(ABC):
@@ -63,20 +63,20 @@ class Store(ABC):
 
     least_charge_kw = 0.0
     wear_eur_per_kwh = 0.0
-    """What each kWh that leaves the store costs in life."""
+    """The wear cost of each discharged kWh."""
     standby_kw = 0.0
     later_standby_kw = 0.0
-    """The standby of the stores that act after it, which it keeps free below an import limit."""
+    """The standby power of lower-priority stores, which it leaves free below an import limit."""
     has_steady_bands = True
     """Whether the powers that it can run at are the same at every level."""
     needs_calendar = False
     lifts_water = False
-    """Whether its settings have water lifted for other uses, in the case without storage too."""
+    """Whether it pumps water for other uses, as the baseline without storage then does too."""
     needs_water_guard = False
     draws_reactive_power = False
-    """Whether it does so of itself, as an induction machine without a converter does."""
+    """Whether it inherently draws reactive power, like an induction machine on the grid."""
     index = 0
-    """Its place in its fleet."""
+    """Its index in its fleet."""
 
     def __init__(self, kind: StoreKind, spec: StoreSpec, placement: Placement) -> None:
         self.kind, self.device, self.spec, self.placement = kind, kind.name, spec, placement
@@ -93,7 +93,7 @@ class Store(ABC):
         return self.rated_kw, self.rated_kw
 
     def facts(self, in_detail: bool) -> Facts:
-        """Return its size. Under "warnings", what it had to assume reaches every result."""
+        """Return its size. Assumptions listed under "warnings" appear in every result."""
         return {
             "capacity_kwh": self.capacity_kwh,
             "power_kw": self.rated_kw,
@@ -136,7 +136,7 @@ class Store(ABC):
     @property
     def runs_at_once(self) -> bool:
         """Whether the setpoints of many steps are known before the first is taken."""
-        # The supply guard acts again on what the water guard has made of each setpoint.
+        # The supply guard acts again on each setpoint that the water guard has changed.
         needs_level = (self.needs_water_guard and self.needs_supply_guard) or (
             self.holds_limit and not self.has_steady_bands
         )
@@ -147,7 +147,7 @@ class Store(ABC):
         return Bands(*self.fleet.bands_kw[self.index].tolist())
 
     def widest_bands_kw(self) -> Bands:
-        """Return the least and the most power in each direction, whatever the level."""
+        """Return the minimum and maximum power in each direction, over all states of charge."""
         return Bands(0.0, self.rated_kw, 0.0, self.rated_kw)
 
     @property
@@ -204,10 +204,10 @@ class Fleet(ABC):
     """
 
     FINDS_EVENTS: ClassVar[bool] = False
-    """Whether `try_steps` heeds `to_first_event`, without which it needs fixed steps."""
+    """Whether `try_steps` supports `to_first_event`. If not, the fleet needs fixed steps."""
 
     def __init__(self, stores: Sequence[Store], levels: int = 1, more_values: int = 0) -> None:
-        """A state starts with that many levels. A row may have more values than are logged."""
+        """A state starts with `levels` levels. A row may have more values than are logged."""
         self.kind = stores[0].kind
         self.row_length = len(self.kind.columns) + more_values
         self.states: np.ndarray = np.stack([store.states for store in stores])
@@ -251,7 +251,7 @@ class Fleet(ABC):
     def feasible_kw(self, setpoints: Floats) -> Floats:
         """Return two powers for `setpoints[field, store, step]`, at the committed levels.
 
-        They are the least one to charge at, and the one that the setpoint is rounded to.
+        They are the minimum charging power, and the power that the setpoint is rounded to.
         """
         feasible_kw = np.zeros((2, *setpoints.shape[1:]))
         feasible_kw[1] = setpoints[0]
@@ -317,7 +317,7 @@ class Fleet(ABC):
         return dict(zip(self.kind.columns, np.ascontiguousarray(rows[0].T), strict=False))
 
     def output(self, child: str, name: str, rows: Floats) -> Callable[[], Floats] | None:
-        """Return what gives an output that is no column, from `rows` as they then are."""
+        """Return a function that computes an unlogged output from the current `rows`."""
         return None
 
     @staticmethod

@@ -21,7 +21,7 @@ class StoreSpec(Spec):
     initial_soc: float = Field(0.0, ge=0, le=1)
     """State of charge at the start, from 0 to 1."""
     strategy: Annotated[str, AfterValidator(checked_name)] = "self-consumption"
-    """What decides the power; see the page on strategies."""
+    """The strategy that chooses the setpoint; see the page on strategies."""
     control: ControlSpec = ControlSpec()
     """Settings of the strategy."""
     reactive: ReactiveSpec | None = None
@@ -44,7 +44,7 @@ class StoreSpec(Spec):
         return self.model_copy(update={"reactive": None, "volt_watt": None})
 
     def money_keys(self, run_years: float) -> tuple[str, ...]:
-        """Return the keys that move no flow in a run of this length."""
+        """Return the keys that do not affect the flows in a run of this length."""
         return ("costs",)
 
 
@@ -52,41 +52,41 @@ class SequenceSpec(Spec):
     """Times and thresholds of starting and stopping. The papers give none: all are assumed."""
 
     run_up_s: float = Field(30.0, ge=0, le=3600)
-    """Time from standby until power flows. A pump draws power in it, a turbine uses water."""
+    """Time from standby until power flows. Meanwhile a pump uses power, a turbine water."""
     shut_down_s: float = Field(30.0, ge=0, le=3600)
     """Time from running to standby, in which the valve closes."""
     least_run_s: float = Field(300.0, ge=0, le=86400)
-    """Once it runs, it keeps at least its lowest power this long, unless the water ends."""
+    """Minimum run time, unless a reservoir becomes full or empty."""
     least_rest_s: float = Field(300.0, ge=0, le=86400)
-    """Least time in standby between two runs."""
+    """Minimum rest time between two runs."""
     hysteresis: float = Field(0.1, ge=0, le=10)
-    """It starts at this fraction above its lowest power, and stops below that power."""
+    """The machine starts this fraction above its minimum power, and stops below the minimum."""
     standby_kw: float = Field(0.02, ge=0)
-    """Draw of the controller and the idle drive whenever the machine does not run."""
+    """Consumption of the controller and the idle drive while the machine is stopped."""
 
     @property
     def most_starts_per_hour(self) -> float:
-        """What the timers allow, even if the water ends every run at once."""
+        """The maximum that the timers allow, even if every run stops at once for lack of water."""
         return 3600 / max(self.run_up_s + self.shut_down_s + self.least_rest_s, 1.0)
 
 
 class PumpStoreSpec(StoreSpec, HydraulicSpec):
-    """A pumped store."""
+    """A pumped-storage plant."""
 
     sequence: SequenceSpec = SequenceSpec()
     """Starting and stopping."""
     outages: OutageSpec = OutageSpec()
     """Trips and maintenance."""
     costs: PumpStoreCosts = PumpStoreCosts()
-    """Prices, lives and upkeep."""
+    """Prices, lifetimes and upkeep."""
 
     @model_validator(mode="after")
     def _has_a_converter(self) -> Self:
         for key in ("regulation", "turbine_regulation"):
             if self.reactive and (regulation := getattr(self, key)) not in ("speed", None):
                 raise ValueError(
-                    f'reactive needs a converter ({key} = "speed"): with "{regulation}" '
-                    "the induction machine draws what it needs"
+                    f'reactive needs a converter ({key} = "speed"): with "{regulation}" the '
+                    "induction machine's reactive power cannot be controlled"
                 )
         return self
 
@@ -97,7 +97,7 @@ class BatterySpec(StoreSpec):
     capacity_kwh: float = Field(gt=0, le=1e7)
     """Usable energy in the cells when new."""
     power_kw: float | None = Field(None, gt=0)
-    """Most power at the terminals, either way. Assumed if absent: half the capacity an hour."""
+    """Maximum charging and discharging power. Assumed if absent: 0.5 kW per kWh."""
     converter_kva: float | None = Field(None, gt=0)
     """Apparent power of the inverter. Assumed if absent: the power at cos φ 0.9."""
     charge_efficiency: float = Field(0.96, gt=0, le=1)
@@ -105,13 +105,13 @@ class BatterySpec(StoreSpec):
     discharge_efficiency: float = Field(0.96, gt=0, le=1)
     """From the cells to the terminals (Lugauer 2024, table 13)."""
     standby_kw: float = Field(0.0, ge=0)
-    """Draw while it neither charges nor discharges."""
+    """Consumption while idle."""
     life_years: float | None = Field(None, ge=1, le=100)
-    """Years until time alone has worn it out; cycles shorten them. If absent, 20 (Danish Energy
-    Agency), or an assumed 15 on the cost basis "2020"."""
+    """Calendar life, which cycling shortens. If absent, 20 (Danish Energy Agency), or an assumed 15
+    on the cost basis "2020"."""
     cycle_life: float | None = Field(None, ge=100, le=1e9)
-    """Full cycles until they alone have worn it out. If absent, 14,000 (Danish Energy Agency); on
-    the cost basis "2020" cycles then do no harm."""
+    """Cycle life in full cycles. If absent, 14,000 (Danish Energy Agency), or unlimited on the cost
+    basis "2020"."""
     end_of_life_capacity: float = Field(0.8, gt=0, le=1)
     """Share of the capacity that is left at the end of its life (Lugauer 2024, section 6.3.1)."""
     age_years: float = Field(0.0, ge=0)
@@ -133,7 +133,7 @@ class BatterySpec(StoreSpec):
         return self.cycle_life or (math.inf if cost_basis == DATED else 14_000.0)
 
     def money_keys(self, run_years: float) -> tuple[str, ...]:
-        # A battery does not fade before its first birthday.
+        # A battery does not fade in its first year.
         stays_new = self.age_years + run_years <= 1
         return ("costs", "cycle_life", *("life_years", "end_of_life_capacity") * stays_new)
 

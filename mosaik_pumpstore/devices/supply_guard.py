@@ -11,14 +11,14 @@ from mosaik_pumpstore.control.strategy import Situation
 from mosaik_pumpstore.control.supply import SUPPLIED, TRACE_KW, within_supply
 from mosaik_pumpstore.devices.store import Fleet, Store
 
-# On events, a store that holds a limit looks this often whether it has reached its reserve.
+# An event-driven store that is keeping an import limit checks its reserve at this interval.
 _LOOK_S = 900.0
 
 
 class SupplyGuard:
     """For stores on an island, behind an import limit or under market rules.
 
-    It leaves the fleet's others alone.
+    The fleet's other stores are not affected.
     """
 
     def __init__(self, stores: Sequence[Store], fleet: Fleet) -> None:
@@ -85,7 +85,7 @@ class SupplyGuard:
         within_supply(self._stores, flat, spare_kw, feasible_kw, socs)
 
     def shorten(self, time_s: float, durations_s: Floats) -> None:
-        """End steps on events where their setpoints may no longer fit the limit."""
+        """Shorten event-driven steps to end when their setpoints may no longer fit the limit."""
         if self._has_limits:
             np.minimum(durations_s, self._held.until_s - time_s, out=durations_s)
             is_holding = self._stores["holds_limit"] & (self._spare_kw < -TRACE_KW)

@@ -1,7 +1,6 @@
-"""Why water falls short even if the machine brings it whenever it can, and when.
+"""The causes and times of water shortfalls that occur even if the machine runs whenever it can.
 
-The restrictions are added one at a time. Each is to blame for the spans that it adds to those
-which fall short.
+The restrictions are added one at a time. Each is the cause of the shortfalls that it adds.
 """
 
 import math
@@ -36,7 +35,7 @@ class _Basin:
         self._allowed_m3 = np.where(is_wanted, capacity_m3 - own[:, RESERVE_M3], math.inf)
 
     def room_m3(self, machine_m3s: Floats | float, first_m3: float = 0.0) -> Floats:
-        """Return what the basin lacks of being full, at each edge of a span."""
+        """Return the reservoir's free volume at each edge of a span."""
         sums_m3 = np.append(0.0, np.cumsum((self._falls_m3s - machine_m3s) * self._durations_s))
         return sums_m3 - np.minimum(np.minimum.accumulate(sums_m3), -first_m3)
 
@@ -61,7 +60,7 @@ def _blamed(needs: WaterNeeds, table: Floats, volumes_m3: Floats) -> Iterator[tu
             short = basin.is_short(room_m3)
             yield cause, short & ~before
             before = short
-        # A fuller start is no cure for a basin that falls short before it could ever be filled.
+        # Do not blame the initial volume if the reservoir falls short anyway before it can fill.
         started_m3 = basin.room_m3(left_m3s, first_room_m3[place])
         if not (before & (started_m3 > room_m3 + _TRACE_M3)[1:]).any():
             yield f"{name}_start", basin.is_short(started_m3) & ~before

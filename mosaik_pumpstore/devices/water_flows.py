@@ -1,4 +1,4 @@
-"""The water that enters and leaves a plant's basins over time, other than through the machine.
+"""The water that enters and leaves a plant's reservoirs over time, other than through the machine.
 
 Times count from the start of the run.
 """
@@ -22,7 +22,7 @@ from mosaik_pumpstore.time.calendar import month_number, month_start_s
 from mosaik_pumpstore.time.clock import DAY_S, HOUR_S
 
 INFLOWS = (0, 3)
-"""Where each basin's inflow stands among the flows. Its evaporation and its leakage follow."""
+"""The index of each reservoir's inflow among the flows. Evaporation and leakage follow it."""
 WANTED = tuple(column - 1 for column in WITHDRAWALS)
 _SERIES_KEYS = {"inflow_m3h": INFLOWS, "withdrawal_m3_per_day": WANTED}
 # So that single steps do not each cut a series anew.
@@ -52,7 +52,7 @@ class WaterFlows:
         self.has_series = bool(self._series)
         from_series = [column for column, _ in self._series.values()]
         self.wanted = [c in from_series or bool(self.monthly_m3s[:, c].any()) for c in WANTED]
-        """Whether water is withdrawn from each basin."""
+        """Whether water is withdrawn from each reservoir."""
         self.any = self.has_series or bool(self.monthly_m3s.any())
 
     def require(self, from_s: float, to_s: float) -> None:
@@ -107,12 +107,12 @@ class WaterFlows:
         return np.column_stack([Steps(own_s, flow).means(edges_s) for flow in flows_m3s])
 
     def gains_m3s(self, edges_s: Floats) -> Floats:
-        """Return `gains[basin, step]`: the net gains of basins that are neither dry nor full."""
+        """Return `gains[basin, step]`: the net gains while neither dry nor full."""
         return -np.add(*uses_and_losses_m3s(self.means_m3s(edges_s)))
 
 
 def uses_and_losses_m3s(flows_m3s: Floats) -> tuple[Floats, Floats]:
-    """From `flows[span, flow]`, return withdrawal less inflow, and the losses, by basin."""
+    """From `flows[span, flow]`, return withdrawal less inflow, and the losses, by reservoir."""
     by_flow, inflows = flows_m3s.T, np.array(INFLOWS)
     return by_flow[list(WANTED)] - by_flow[inflows], by_flow[inflows + 1] + by_flow[inflows + 2]
 

@@ -1,4 +1,4 @@
-"""Makes a fleet's plants serve their withdrawals and reach their reserves, whatever they are asked.
+"""Overrides setpoints so that a fleet's plants serve their withdrawals and keep their reserves.
 
 Times count from the start of the run.
 """
@@ -25,11 +25,11 @@ from mosaik_pumpstore.time.clock import DAY_S, HOUR_S
 
 # Both are assumed.
 _KEEP_S = DAY_S
-"""What is needed within this time is not moved to the other basin."""
+"""Water that is needed within this time is not moved to the other reservoir."""
 _TOP_UP_S = 3 * HOUR_S
-"""A machine that must run for water brings enough for this time."""
+"""A forced run moves enough water for this time."""
 _LOOK_S = 900.0
-# An expected flow is rounded up to so many bits, as each new one costs a table.
+# An expected flow is rounded up to this many bits, since each new value needs a new table.
 _BITS = 6
 
 
@@ -43,7 +43,7 @@ def water_user(
 
 
 class WaterGuard:
-    """For the plants that use water otherwise, by their settings or by their inputs."""
+    """Guards the plants whose water has other uses, set in their settings or by inputs."""
 
     def __init__(self, stores: Sequence[Store], fleet: Fleet) -> None:
         self._stores, self._fleet = cast(Sequence[PumpStore], stores), cast(PlantFleet, fleet)
@@ -53,14 +53,14 @@ class WaterGuard:
         self._tables: dict[int, Floats] = {}
         self._expected_m3s = np.zeros((2, len(stores)))
         self._peaks_m3s = np.full((2, 2, len(stores)), -math.inf)
-        """The highest use that the inputs gave yesterday and today, by basin and plant."""
+        """The highest use that the inputs gave yesterday and today, by reservoir and plant."""
 
     def take_inputs(self, index: int, given_m3s: Floats) -> None:
         """Read `given_m3s[input, plant]` from now on. They have begun to arrive for one plant."""
         self._fleet.take_water(index, given_m3s)
 
     def move_to(self, time_s: float, least_s: float) -> None:
-        """Make ready for a step that lasts at least so long."""
+        """Prepare a step that lasts at least `least_s`."""
         if time_s + least_s > self._covered_s:
             self._check_series(time_s, least_s)
         stale: list[int] = []
@@ -83,7 +83,7 @@ class WaterGuard:
         self._kernel = np.array(users, WATER_USER), tables, *self._fleet.kernel
 
     def _check_series(self, time_s: float, least_s: float) -> None:
-        """A world that is built by hand does not tell its end, and may end within a step."""
+        """Check only a step's start: a hand-built world's end is unknown and may fall within it."""
         for store in self._stores:
             try:
                 store.flows.require(time_s, time_s + min(least_s, 1e-3))
@@ -92,7 +92,7 @@ class WaterGuard:
         self._covered_s = min(store.flows.covered_until_s(time_s) for store in self._stores)
 
     def _expect(self, time_s: float, given_m3s: Floats) -> list[int]:
-        """Expect the inputs' highest use since yesterday to last. Return where that changed."""
+        """Forecast the inputs as their peak since yesterday. Return the changed plants."""
         if (day := int(time_s // DAY_S)) != self._day:
             self._day, self._peaks_m3s[0], self._peaks_m3s[1] = day, self._peaks_m3s[1], -math.inf
         np.maximum(self._peaks_m3s[1], given_m3s[2:] - given_m3s[:2], out=self._peaks_m3s[1])
@@ -105,7 +105,7 @@ class WaterGuard:
         return np.flatnonzero(is_stale & self._is_user).tolist()
 
     def shorten(self, clock_s: float, tick_s: float, durations_s: Floats) -> None:
-        """On events, the plants look at their water each quarter hour."""
+        """Make event-driven plants check their water every quarter hour."""
         np.minimum(durations_s, max(_LOOK_S - clock_s % _LOOK_S, tick_s), out=durations_s)
 
     def keep(self, time_s: float, durations_s: Floats, setpoints: Floats) -> None:
@@ -129,7 +129,7 @@ class WaterGuard:
         return dict(zip(fleet.kind.columns, columns, strict=True))
 
     def hold_back(self, setpoints: Floats) -> None:
-        """Not even an import limit is held with water that is needed."""
+        """Keep needed water in the upper reservoir, even if an import limit is then exceeded."""
         np.maximum(setpoints[2], self._least_socs, out=setpoints[2])
 
     def account(self, time_s: float, durations_s: Floats, rows: Floats) -> None:

@@ -1,4 +1,4 @@
-"""What a plant must hold over time for its withdrawals and reserves.
+"""The volumes that a plant must hold over time for its withdrawals and reserves.
 
 Times count from the start of the run.
 """
@@ -21,9 +21,10 @@ from mosaik_pumpstore.series.steps import Steps
 from mosaik_pumpstore.time.clock import DAY_S, LONGEST_YEAR_S
 
 COUNTED_SHARE = 0.95
-"""Of the machine's flow, and of an inflow that must be gathered; assumed, for starts and steps."""
+"""The share of the machine's flow, and of a net inflow, that is relied on. The rest is an assumed
+margin for starts and steps."""
 SEASON_S = 92 * DAY_S
-"""A table serves so long, and looks a year beyond."""
+"""Each table is used for this long, and looks a further year ahead."""
 
 
 @dataclass(eq=False)
@@ -34,9 +35,9 @@ class WaterNeeds:
     flows: WaterFlows
     record: Records
     maintenance: Callable[[float], Floats]
-    """Gives the start and the end of each one that starts up to a time."""
+    """Returns the start and end of each maintenance that starts up to a given time."""
     spare_kw: Callable[[float, float], Steps | None]
-    """Gives the most that the pump may draw over a span, or None if nothing limits it."""
+    """Returns the power available to the pump over a span, or None if it is unlimited."""
     _last: tuple[int, Floats] = field(default_factory=lambda: (-1, np.empty(0)))
 
     def __post_init__(self) -> None:
@@ -47,7 +48,7 @@ class WaterNeeds:
         """The longest that the machine takes from a stop until water flows again."""
 
     def table(self, season: int, more_use_m3s: Floats | None = None) -> Floats:
-        """Return the needs in a season, with further lasting withdrawals less inflows by basin."""
+        """Return a season's needs. `more_use_m3s` adds a constant net withdrawal by reservoir."""
         if season != self._last[0]:
             self._last = season, self._build(season * SEASON_S)
         needs = self._last[1]
@@ -58,7 +59,7 @@ class WaterNeeds:
         return needs
 
     def least_m3(self, times_s: Floats) -> Floats:
-        """Return `least[basin, time]`: with this much, the machine can stop and still do all."""
+        """Return `least[basin, time]`: the minimum volume at which the machine may stop."""
         found = []
         for needs, part in self._by_season(times_s):
             found.append(np.empty((2, len(times_s[part]))))
@@ -77,7 +78,7 @@ class WaterNeeds:
         return needs
 
     def flows_over(self, from_s: float, to_s: float) -> Floats:
-        """Return a table that lacks only its least volumes."""
+        """Return a table that is complete except for its minimum volumes."""
         reserves_m3 = np.array([self.hydraulics.upper.reserve_m3, self.hydraulics.lower.reserve_m3])
         months = Steps(np.array([from_s, to_s]), np.zeros(1))
         if np.ptp(reserves_m3, axis=1).any():

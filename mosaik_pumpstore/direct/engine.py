@@ -34,7 +34,7 @@ def refusal(scenario: Scenario) -> str | None:
 
 
 class DirectRun:
-    """`devices` describes what `chunks` yields. Without detail, that is only fit for a summary."""
+    """`devices` describes what `chunks` yields. Without detail, it suffices only for a summary."""
 
     def __init__(
         self,

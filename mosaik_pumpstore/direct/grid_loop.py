@@ -111,7 +111,7 @@ class GridLoop:
             for place, step in enumerate(steps.tolist()):
                 if step >= next_try and self._runs_ahead:
                     kept = self._run_ahead(step, block[::2, place : place + _STEPS_AHEAD])
-                    # Running ahead costs as much as a dozen steps, so it rests while it fails.
+                    # Running ahead costs as much as a dozen steps, so back off while it fails.
                     pause = 0 if kept > _DOZEN else min(2 * pause + _DOZEN, _STEPS_AHEAD)
                     next_step = step + kept
                     next_try = next_step + pause
@@ -138,7 +138,7 @@ class GridLoop:
         return count
 
     def _add_listeners(self, by_bus: Complexes, meters: Floats) -> None:
-        """Both may have an axis for steps in front."""
+        """Add the listening sites' power to `by_bus`. Both arrays may have a leading step axis."""
         np.add.at(by_bus.T, self._buses, (meters[..., :3] @ _AS_DRAW).T)
         if self._is_moved:
             stored_mva = (meters[..., _STORED] @ _AS_DRAW[::2]).T
@@ -146,7 +146,7 @@ class GridLoop:
             np.add.at(by_bus.T, self._store_buses, stored_mva)
 
     def _generators(self, steps: int) -> tuple[Floats, np.ndarray]:
-        """Return by step what each unit can feed in if it is a listener's, and whose it is."""
+        """Return the listening generators' available power by step, and their sites."""
         places = {site.name: place for place, site in enumerate(self._listeners)}
         units = [(site.name, mw) for site in self._on_grid for mw in site.units_mva]
         available_mw = np.zeros((steps, len(units)))

@@ -1,4 +1,4 @@
-"""Sites whose stores must be asked step by step. They all take each step together, as fleets."""
+"""Sites whose strategies must be evaluated step by step. They advance together, as fleets."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from mosaik_pumpstore.kernel.records import P_GEN, P_LOAD, Q_LOAD
 from mosaik_pumpstore.scenario.schema import buffer_rank
 
 _POWERS = np.array([P_LOAD, P_GEN, Q_LOAD])
-# What the meters take of the series, as their inputs of these places.
+# The rows of the series that the meters read, and the meter inputs that they go to.
 _METERED, _METER_PLACES = [1, 0, -1, SELL], [0, 1, 2, 4]
 _LIFT = "P_lift[MW]"
 
@@ -34,7 +34,7 @@ class _Rank(NamedTuple):
     controller: Controller
     sites: Ints | slice
     buffers: Ints
-    """Where their buffers stand in a table by rank and site."""
+    """The indices of their buffer stores in a table by rank and site."""
 
 
 class Lockstep:
@@ -100,7 +100,7 @@ class Lockstep:
             controller.inputs[VM_PU], controller.inputs[RELIEF] = vm_pu[sites], relief[sites]
 
     def try_step(self, step: int) -> None:
-        """Step the stores in order of priority. The last try of a step stands."""
+        """Step the stores in order of priority. The last trial of a step is the one committed."""
         time_s, seen = self._times_s[step], self._series[step, : SELL + 1]
         if self._deepest:
             seen = seen.copy()
@@ -137,7 +137,7 @@ class Lockstep:
         return all(can_run_ahead(rank.controller) for rank in self._ranks)
 
     def try_ahead(self, first: int, count: int) -> Floats:
-        """Try up to so many steps without relief, and return the meters' rows by step."""
+        """Try up to `count` steps without relief, and return the meters' rows by step."""
         series = self._series[first : first + count].swapaxes(0, 1)
         times_s, seen = np.array(self._times_s[first : first + count]), series[:2].copy()
         powers = np.zeros((2, len(METER_INPUTS), count, len(self._sites)))

@@ -1,8 +1,8 @@
-"""The run that repeats, for sites whose first filling no mean can value.
+"""A second run, for sites whose initial charge cannot be valued at mean prices.
 
-A store that follows prices only spares some charging with it, and a pond's case without storage
-lives off it. A second run from the levels at the end tells. An estimate's error would count in
-every year.
+A price-driven store uses its initial charge only to avoid some charging, and a pond's baseline
+without storage serves withdrawals from it. A second run from the final states of charge gives the
+recurring saving. An estimate would repeat its error in every year.
 """
 
 import warnings
@@ -26,7 +26,7 @@ _LEAST_SOC = 1e-6
 
 
 def add_repeated_savings(scenario: Scenario, folder: Path) -> None:
-    """Add them to the stores' facts in a finished run's run.json."""
+    """Add the recurring savings to the stores' facts in a finished run's run.json."""
     if not any(may_run_twice(scenario, name) for name in scenario.sites):
         return
     run = read_run(folder)
@@ -38,7 +38,7 @@ def add_repeated_savings(scenario: Scenario, folder: Path) -> None:
 
 
 def with_repeated_savings(scenario: Scenario, totals: Totals) -> Totals:
-    """Add them to the stores' facts in the totals of a finished run."""
+    """Add the recurring savings to the stores' facts in the totals of a finished run."""
     devices = dict(totals.devices)
     for name, sums in totals.sites.items():
         if not may_run_twice(scenario, name):
@@ -53,7 +53,7 @@ def with_repeated_savings(scenario: Scenario, totals: Totals) -> Totals:
         again = {s: spec.model_copy(update={"initial_soc": ends[s]}) for s, spec in site.stores()}
         repeated = site_alone(scenario, name, site.with_stores(again))
         with warnings.catch_warnings():
-            # The run itself has given them.
+            # The first run has already issued these warnings.
             warnings.simplefilter("ignore", PumpstoreWarning)
             try:
                 found = _run(repeated, name, _unstored_end_m3(totals, name))
@@ -78,7 +78,7 @@ def _run(scenario: Scenario, name: str, unstored_m3: Mapping[str, float]) -> Tot
 
 
 def _unstored_end_m3(totals: Totals, site: str) -> dict[str, float]:
-    """Return what each upper basin would hold without storage, once its filling is used up."""
+    """Return what each upper reservoir would hold without storage, after its initial charge."""
     found = {}
     for store, flows in totals.sites[site].stores.items():
         start_m3 = totals.devices[flows.prefix]["facts"].get("volume_start_m3", 0.0)

@@ -44,7 +44,7 @@ class SiteRun:
         self.listens_to_grid = scenario.grid is not None and any(
             store.listens_to_grid for store in self.stores
         )
-        # A rule is kept against the machine's least power, which may change with the level.
+        # Market rules depend on the minimum power, which may change with the state of charge.
         self.runs_at_once = all(
             s.runs_at_once and (s.has_steady_bands or not s.has_rules) for s in self.stores
         )
@@ -115,7 +115,7 @@ class SiteRun:
         self.store_columns: list[Columns] = []
 
     def community_mw(self) -> Power:
-        """Return what its stores see the other members draw."""
+        """Return the other members' net consumption, as this site's stores see it."""
         metered, unmetered = self.neighbours
         drawn_mw: list[Power] = [site._meter[0] - site._meter[1] for site in metered]
         return sum([*drawn_mw, *(site.load_mw - site.generation_mw for site in unmetered)], 0.0)

@@ -20,7 +20,7 @@ def add_bills_alone(scenario: Scenario, sites: Collection[str], folder: Path) ->
         if scenario.sites[name].depends_on_grid():
             continue
         with warnings.catch_warnings():
-            # The run itself has said them.
+            # The main run has already issued these warnings.
             warnings.simplefilter("ignore", PumpstoreWarning)
             summary = direct_summary(site_alone(scenario, name, scenario.sites[name]))
         run["devices"][f"{name}.meter"]["facts"][BILL_ALONE] = summary["sites"][name]["bill_eur"]

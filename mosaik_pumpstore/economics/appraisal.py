@@ -1,4 +1,4 @@
-"""Whether an investment pays: from its parts and its effect in one year to the usual figures."""
+"""The investment appraisal: NPV, payback and other figures from costs and one year's effect."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,11 +19,11 @@ _NO_EFFECT = Effect()
 
 @dataclass(frozen=True)
 class Investment:
-    """Parts, and what they do in a year as simulated.
+    """An investment's cost items and its effect in one simulated year.
 
-    `throughput` scales both input and output in each year of the review, as a fading capacity
-    does. `degradation` is the yearly loss of output at the same input. `once` and
-    `once_out_kwh` come on top in the first year alone: they are those of the first filling.
+    `throughput` scales both input and output in each year of the appraisal period, as a fading
+    capacity does. `degradation` is the yearly loss of output at the same input. `once` and
+    `once_out_kwh` are the effect of the initial charge, which is added in the first year only.
     """
 
     parts: Sequence[Part]
@@ -64,7 +64,7 @@ class Investment:
 def battery_throughput(
     years: int, life_years: float, end_of_life_capacity: float, simulated_age_years: float = 0.0
 ) -> Floats:
-    """Return the capacity in each year over that simulated: it fades linearly until replaced."""
+    """Return each year's capacity over the simulated one. It fades linearly until replaced."""
     fade_per_year = (1 - end_of_life_capacity) / life_years
     ages = np.floor(np.arange(float(years)) % life_years)
     return (1 - fade_per_year * ages) / (1 - fade_per_year * min(simulated_age_years, life_years))
@@ -101,7 +101,7 @@ def payback_years(outlay_eur: float, surplus_eur_per_year: float) -> float | Non
 
 
 def lcoe_eur_per_kwh(store: Investment, terms: EconomicsSpec) -> float | None:
-    """Return the cost of a kWh given out, at constant prices (Lugauer 2021, eq. 12 and 13).
+    """Return the cost of a discharged kWh, at constant prices (Lugauer 2021, eq. 12 and 13).
 
     It includes the feed-in forgone and the energy bought for charging.
     """
@@ -123,14 +123,15 @@ def break_even(
     flat: bool,
     shared_eur_per_kwh: float = 0.0,
 ) -> tuple[str, float | None, float | None]:
-    """Return which price the store lives on, its value now, and that at which the NPV is zero.
+    """Return the price that drives the store's income, its current and its break-even value.
 
     - "buy": the mean buying price over time, with all buying prices scaled alike;
     - "sell": the mean price of each kWh that it feeds in, if most of its output goes there;
     - "island": the worth of each kWh of backup or unserved energy that it replaces;
     - "community": the price between members, if most of its output goes to them.
 
-    Both are None if raising it does not help. The last is 0 if the store pays at any price.
+    Both values are None if a higher price does not help. The break-even value, at which the NPV is
+    zero, is 0 if the store pays at any price.
     """
     gained, spent = (
         _present_effect(store, shares, terms)

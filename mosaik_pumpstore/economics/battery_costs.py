@@ -38,7 +38,7 @@ def _installation(costs: BatteryCosts, capacity_kwh: float, basis: str) -> Quote
 
 
 def worn_life_years(calendar_years: float, used_per_year: float) -> float:
-    """Return the life if cycles use up a share of it each year, on top of what time does."""
+    """Return the lifetime under calendar ageing plus a yearly share used up by cycling."""
     return calendar_years / (1 + calendar_years * used_per_year)
 
 

@@ -45,13 +45,13 @@ class Trade:
 
 
 class Case:
-    """The totals of one way to equip a site."""
+    """The totals of one configuration of a site."""
 
     def __init__(self, demand: DemandMeter | None, community: CommunitySpec | None = None) -> None:
-        # With the supplier. What a member trades with the others is received and given.
+        # Trade with the supplier. Trade with other members is `received_kwh` and `given_kwh`.
         self.bought, self.sold = Trade(), Trade()
         self.received_kwh = self.given_kwh = 0.0
-        # Against the case before, counting only the intervals with a gain.
+        # Relative to the previous case, counting only the intervals with a gain.
         self.bought_less, self.sold_more = Trade(), Trade()
         self.received_less_kwh = self.given_more_kwh = 0.0
         self.curtailed_kwh = self.unserved_kwh = self.backup_kwh = 0.0
@@ -201,7 +201,7 @@ class Effect(NamedTuple):
     bought_more_kwh: float = 0.0
     sold_more_kwh: float = 0.0
     shortfall_less_kwh: float = 0.0
-    # Within a community: what is received less and given more, and the other way round.
+    # In a community, a gain is receiving less or giving more, and a cost is the reverse.
     community_gain_eur: float = 0.0
     community_cost_eur: float = 0.0
     community_gain_kwh: float = 0.0
@@ -220,12 +220,12 @@ class Effect(NamedTuple):
         return self.proceeds_eur - self.charging_eur
 
     def per(self, years: float) -> "Effect":
-        """Spread the effect over so many years."""
+        """Spread the effect over `years`."""
         return Effect(*(value / years for value in self))
 
 
 def effect(before: Case, after: Case, tariff: TariffSpec) -> Effect:
-    """Compare neighbours in a ledger. An island's shortfall is its backup and unserved energy."""
+    """Compare two consecutive cases. An island's shortfall is its backup and unserved energy."""
     old, new = bill(before, tariff), bill(after, tariff)
     bought_less_eur, sold_more_eur = _worth(after.bought_less, after.sold_more, tariff)
     price, fee = _internal_prices(after)

@@ -68,7 +68,7 @@ def by_year(flow: CashFlow, years: int, interest: float = 0.0) -> Floats:
 
 
 def discounted_payback_years(flow: CashFlow, years: int, interest: float) -> float | None:
-    """Return when the discounted balance turns positive for good, or None if it does not."""
+    """Return when the discounted balance turns positive and stays so, or None if it does not."""
     balance = np.cumsum(by_year(flow, years, interest))
     in_debt = np.flatnonzero(balance < 0)
     if not len(in_debt):

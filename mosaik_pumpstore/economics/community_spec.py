@@ -19,7 +19,7 @@ class CommunitySpec(Spec):
     price_eur_per_kwh: float = Field(ge=0, le=1e6)
     """What a member pays another for a shared kWh, taxes included."""
     fee_eur_per_kwh: float = Field(0.0, ge=0, le=1e6)
-    """What the member who takes a shared kWh pays to the network, taxes included."""
+    """Network fee that the receiving member pays per shared kWh, taxes included."""
     shares: dict[str, Annotated[float, Field(ge=0, le=1)]] | None = None
     """Each member's fixed share of the surplus, summing to 1; what a member cannot use of its
     share is fed in. If absent, the surplus is shared in proportion to each step's imports."""
@@ -30,9 +30,9 @@ class CommunitySpec(Spec):
             raise ValueError("members: name each site once")
         for name in self.shares or ():
             if name not in self.members:
-                raise ValueError(f"shares: {name!r} is no member; {nearest(name, self.members)}")
+                raise ValueError(f"shares: {name!r} is not a member; {nearest(name, self.members)}")
         if self.shares is not None and abs((total := math.fsum(self.shares.values())) - 1) > 1e-6:
-            raise ValueError(f"shares: they are fractions that sum to 1, not to {total:g}")
+            raise ValueError(f"shares: must be fractions that sum to 1, not to {total:g}")
         return self
 
 

@@ -28,13 +28,13 @@ class Quote(NamedTuple):
 
 
 def given_or(price_eur: float | None, default: Quote, count: float = 1.0) -> Quote:
-    """Return the price of so many units. The user's goes before the default."""
+    """Return the price of `count` units. A price given by the user overrides the default."""
     unit = default if price_eur is None else Quote(price_eur)
     return Quote(unit.price_eur * count, unit.source)
 
 
 def current(quote: Quote, costs: StoreCosts, year: int = LAST_YEAR, has_vat: bool = False) -> Quote:
-    """Bring a source's price to the cost basis "2026": its year, and the owner's VAT."""
+    """Convert a price to the cost basis "2026": index it, and apply the owner's VAT."""
     vat = costs.vat or 0.0
     indexed = f", indexed to {LAST_YEAR}" * (year < LAST_YEAR)
     taxed = f"with {100 * vat:g} % VAT" if vat else "without VAT"

@@ -1,4 +1,4 @@
-"""What a pumped store is made of, what of it exists, and what the rest costs."""
+"""A plant's cost items, and the parts that are assumed to exist."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -41,7 +41,7 @@ def pumpstore_parts(costs: PumpStoreCosts, facts: Mapping[str, Any], basis: str)
 
 
 def taken_to_exist(costs: PumpStoreCosts, has_lake: bool, basis: str) -> list[str]:
-    """Name what the plant needs and is not charged for. A quotation's items may hold anything."""
+    """List the parts that are assumed to exist. With `only_items`, only `existing` ones count."""
     free = set(costs.existing)
     if not costs.only_items:
         free -= {key for key in ("machine", "drive", "valve") if getattr(costs, f"{key}_eur")}
@@ -57,7 +57,7 @@ def taken_to_exist(costs: PumpStoreCosts, has_lake: bool, basis: str) -> list[st
 
 
 def reservoir_quote(costs: PumpStoreCosts, basis: str) -> Quote:
-    """Return the price of a m³ of basin."""
+    """Return the price of a m³ of reservoir."""
     return given_or(costs.reservoir_eur_per_m3, _listed(40.0, costs, basis))
 
 
@@ -91,7 +91,7 @@ def _quotes(
 
 
 def _listed(price_eur: float, costs: PumpStoreCosts, basis: str, size: float = 1.0) -> Quote:
-    """A part for a smaller plant than the listed one is taken to cost no less."""
+    """Scale a list price up with size. Parts for smaller plants are assumed to cost no less."""
     if basis == DATED:
         return Quote(price_eur, _LISTED)
     source = _LISTED + ", with an assumed rise by size" * (size > 1)

@@ -21,28 +21,26 @@ _DENA_EUR = {
 
 
 class RemediesSpec(Spec):
-    """The prices and settings by which `pumpstore remedies` compares. They change no run."""
+    """Prices and settings for `pumpstore remedies`. They do not affect a run."""
 
     lv_cable_eur_per_m: Money | None = None
-    """A low-voltage cable with its trench. By default 60 in euros of 2012, in the country; in towns
-    it is 100 (dena 2012, as eDisGo 0.2.1 gives it)."""
+    """A low-voltage cable with its trench. Default: the rural price, 60 in euros of 2012; the urban
+    price is 100 (dena 2012, via eDisGo 0.2.1)."""
     lv_further_cable_eur_per_m: Money = 9.0
     """Each further low-voltage cable in that trench (eDisGo 0.2.1, which gives no year)."""
     mv_cable_eur_per_m: Money | None = None
-    """A medium-voltage cable with its trench. By default 80 in euros of 2012, in the country; in
-    towns it is 140 (dena 2012, as eDisGo 0.2.1 gives it)."""
+    """A medium-voltage cable with its trench. Default: the rural price, 80 in euros of 2012; the
+    urban price is 140 (dena 2012, via eDisGo 0.2.1)."""
     mv_further_cable_eur_per_m: Money = 20.0
     """Each further medium-voltage cable in that trench (eDisGo 0.2.1, which gives no year)."""
     cable_ends_eur: Money = 500.0
     """Connecting both ends of each added cable. Assumed."""
     lv_transformer_eur: Money | None = None
-    """A transformer to low voltage of 630 kVA. By default 10,000 in euros of 2012 (dena 2012, as
-    eDisGo 0.2.1 gives it). A smaller one is taken to cost the same, and a larger one more in
-    proportion."""
+    """A 630 kVA transformer to low voltage. Default: 10,000 in euros of 2012 (dena 2012, via eDisGo
+    0.2.1). A smaller one is assumed to cost the same, a larger one proportionally more."""
     mv_transformer_eur: Money | None = None
-    """A transformer to medium voltage of 40 MVA. By default 1,000,000 in euros of 2012 (dena 2012,
-    as eDisGo 0.2.1 gives it). A smaller one is taken to cost the same, and a larger one more in
-    proportion."""
+    """A 40 MVA transformer to medium voltage. Default: 1,000,000 in euros of 2012 (dena 2012, via
+    eDisGo 0.2.1). A smaller one is assumed to cost the same, a larger one proportionally more."""
     regulated_transformer_eur: Money = 25_000.0
     """A transformer with an on-load tap changer, in place of one to low voltage of up to 630 kVA;
     a larger one costs more in proportion. Assumed."""
@@ -50,7 +48,7 @@ class RemediesSpec(Spec):
     """A voltage controller for a transformer to medium voltage, which is taken to have an on-load
     tap changer. Assumed."""
     inverter_eur_per_kva: Money = 100.0
-    """The apparent power that an inverter needs beyond its nominal power for Q(U). Assumed."""
+    """Price of the extra apparent power that an inverter needs for Q(U). Assumed."""
     cable_life_years: Life = 40.0
     """Life of a cable: the lower end of 40 to 45 years (StromNEV 2005, annex 1)."""
     transformer_life_years: Life = 30.0
@@ -68,7 +66,7 @@ class RemediesSpec(Spec):
     cap_share: float = Field(0.7, gt=0, le=1)
     """The share of its PV's nominal power that a capped site may feed in."""
     cos_phi: float = Field(0.9, gt=0, lt=1)
-    """For Q(U): the power factor that the most reactive power gives at nominal power."""
+    """For Q(U): the power factor at nominal power and maximum reactive power."""
     voltages_pu: Voltages = (0.93, 0.97, 1.03, 1.07)
     """For Q(U): the corners of its curve, as in `reactive`. Assumed: ask the grid operator."""
     vm_set_pu: float | None = Field(None, ge=0.5, le=1.5)

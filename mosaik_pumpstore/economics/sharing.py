@@ -1,4 +1,4 @@
-"""How much of its members' feed-in a community passes to those that draw in the same step."""
+"""How much of its members' export a community allocates to those that import in the same step."""
 
 from collections.abc import Mapping
 from typing import NamedTuple

@@ -20,7 +20,7 @@ def _clock_text(value: object) -> str:
     text = value.isoformat() if isinstance(value, time) else str(value)
     match = re.fullmatch(r"(\d{1,2})(?::([0-5]\d)(?::00)?)?", text)
     if not match or int(match[1]) * 60 + int(match[2] or 0) > 24 * 60:
-        raise ValueError(f'{value!r} is no time of day: write it like "06:00", up to "24:00"')
+        raise ValueError(f'{value!r} is not a time of day: write it like "06:00", up to "24:00"')
     return f"{int(match[1]):02}:{match[2] or '00'}"
 
 
@@ -33,7 +33,7 @@ def _number_or_spot(value: object) -> object:
 
 def _fraction(value: object) -> object:
     if isinstance(value, int | float) and abs(value) >= 1:
-        raise ValueError(f"is a fraction below 1: write {value:g} % as {value / 100:g}")
+        raise ValueError(f"must be a fraction below 1: write {value:g} % as {value / 100:g}")
     return value
 
 
@@ -50,12 +50,12 @@ Money = Annotated[float, Field(ge=0, le=1e15)]
 
 
 class TariffPeriod(Spec):
-    """Prices that hold at certain clock times, in the run's time zone."""
+    """Prices that apply at certain clock times, in the run's time zone."""
 
     months: list[Annotated[int, Field(ge=1, le=12)]] | None = Field(None, min_length=1)
     """Months from 1 to 12; all if absent."""
     weekdays: list[Weekday] | None = Field(None, min_length=1)
-    """Days such as ["sat", "sun"]; all if absent. After midnight it is the next day."""
+    """Days such as ["sat", "sun"]; all if absent. The day changes at midnight."""
     start: ClockTime = "00:00"
     """Time of day at which the period starts."""
     end: ClockTime = "24:00"
@@ -77,7 +77,7 @@ class TariffPeriod(Spec):
 
 
 class TariffSpec(Spec):
-    """What a site pays and is paid. A kWh bought costs (price + surcharge) × (1 + VAT)."""
+    """A site's buying and feed-in prices. A kWh bought costs (price + surcharge) × (1 + VAT)."""
 
     buy_eur_per_kwh: Price = 0.319
     """Price of energy bought, or "spot" (the default where `spot` is given). Otherwise assumed:
@@ -86,7 +86,7 @@ class TariffSpec(Spec):
     """Price of energy fed in, or "spot" (the default where `spot` is given). Otherwise assumed:
     the German spot price of summer 2019 (Lugauer 2021)."""
     periods: list[TariffPeriod] = Field(default_factory=list, max_length=1000)
-    """Time-of-use prices. Where periods overlap, the later one in the list holds."""
+    """Time-of-use prices. Where periods overlap, the later one in the list applies."""
     spot: SeriesSpec | None = None
     """A series of market prices."""
     surcharge_eur_per_kwh: float = 0.0
@@ -129,7 +129,7 @@ class TariffSpec(Spec):
 
 
 class CostItem(Spec):
-    """Something that is bought, kept up and replaced."""
+    """A cost item with a price, a lifetime and upkeep."""
 
     price_eur: float = Field(0.0, ge=-1e15, le=1e15)
     """Investment. A grant is a negative price."""
@@ -145,7 +145,7 @@ class PartLives(Spec):
     """Years until each part is replaced (Lugauer 2024, table 16)."""
 
     reservoir: Life = 50.0
-    """Each basin."""
+    """Each reservoir."""
     penstock: Life = 30.0
     """The pipe."""
     machine: Life = 20.0
@@ -164,7 +164,7 @@ class PartUpkeep(Spec):
     """Yearly upkeep of each part as a fraction of its price (Lugauer 2024, table 16)."""
 
     reservoir: Share = 0.01
-    """Each basin."""
+    """Each reservoir."""
     penstock: Share = 0.01
     """The pipe."""
     machine: Share = 0.03
@@ -186,7 +186,7 @@ class StoreCosts(Spec):
     """Control, installation and the rest. If absent, from the cost basis."""
     vat: Share | None = None
     """VAT to add to the default prices of the cost basis "2026", for an owner who cannot reclaim
-    it. If absent, none. Prices that are given stay as they are."""
+    it. If absent, none. Given prices are not changed."""
     upkeep_eur_per_kw: Money = 0.0
     """Further yearly upkeep for each kW of rated power."""
     degradation: Share = 0.0
@@ -194,17 +194,18 @@ class StoreCosts(Spec):
     items: dict[str, CostItem] = Field(default_factory=dict, max_length=1000)
     """Further costs, by name."""
     only_items: bool = False
-    """Count `items` alone and none of the standard parts, to enter a quotation as it stands."""
+    """Count only `items`, not the standard parts, as for a supplier's quotation."""
 
 
 class PumpStoreCosts(StoreCosts):
-    """Costs of a pumped store. Prices that are absent come from `economics.cost_basis`."""
+    """Costs of a plant. Absent prices come from `economics.cost_basis`."""
 
     existing: list[Existing] = Field(default_factory=list)
-    """Parts that exist already and cost nothing, such as ["upper", "penstock"]: the basins "upper"
-    and "lower", "penstock", "machine", "drive" and "valve". A separate turbine is still priced."""
+    """Parts that exist already and cost nothing, such as ["upper", "penstock"]: the reservoirs
+    "upper" and "lower", "penstock", "machine", "drive" and "valve". A separate turbine is still
+    priced."""
     reservoir_eur_per_m3: Money | None = None
-    """For each basin that must be built. A lake exists, and so does any lower basin on the cost
+    """For each reservoir that must be built. A lake is free, as is any lower reservoir on the cost
     basis "2020"."""
     penstock_eur_per_m: Money | None = None
     """Pipe and trench. If absent, by diameter, pressure class and material."""
@@ -223,7 +224,7 @@ class PumpStoreCosts(StoreCosts):
 
 
 class BatteryCosts(StoreCosts):
-    """Costs of a battery. Prices that are absent come from `economics.cost_basis`."""
+    """Costs of a battery. Absent prices come from `economics.cost_basis`."""
 
     battery_eur_per_kwh: Money | None = None
     """Cells and inverter, per usable kWh. If absent, by capacity and power."""
@@ -238,7 +239,7 @@ class EconomicsSpec(Spec):
     """The price list for all costs that the scenario does not give. "2020" has the dated prices of
     the publications, and is the default in a file with `format = 1`."""
     years: int = Field(30, ge=1, le=200)
-    """Period under review (Lugauer 2021)."""
+    """Appraisal period (Lugauer 2021)."""
     interest: Rate = 0.02
     """Yearly interest, as a fraction (Lugauer 2021)."""
     price_change: Rate = 0.02

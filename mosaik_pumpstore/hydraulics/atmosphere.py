@@ -1,4 +1,4 @@
-"""The pressures that water at a site lies between: the air's, and that at which it boils."""
+"""Atmospheric pressure and the vapour pressure of water, as heads."""
 
 from functools import lru_cache
 

@@ -1,4 +1,4 @@
-"""The band of powers that a plant can run at, and its table over heads and running units."""
+"""A plant's power bands, tabulated over heads and numbers of running units."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,7 @@ _VALVE = LIMITS.index("valve")
 
 
 def bands(duty: Duty, penstock: Penstock, heads_m: Floats, running: int) -> Floats:
-    """Return the points [head, node, column] from least to most power, or zeros for none."""
+    """Return the points [head, node, column] from minimum to maximum power, or zeros for none."""
     rows = np.zeros((len(heads_m), NODES, table.COLUMNS))
     if duty.regulation == "fixed":
         for at, point in open_valve_points(duty, penstock, heads_m, running).items():
@@ -71,7 +71,7 @@ def open_valve_setting(survey: Trace) -> float | None:
 
 
 def working_branch(line: Trace, throttled_pump: bool) -> tuple[float, float] | None:
-    """Return the settings of least and most power, on the side of the peak that needs less water.
+    """Return the settings of minimum and maximum power, on the peak's side with less flow.
 
     That is the side with the best efficiency, since the head is the same on both.
     """
@@ -129,7 +129,7 @@ def _rising(line: Trace) -> Floats:
 def tabulate(
     duties: Sequence[Duty], penstock: Penstock, low_m: float, high_m: float
 ) -> tuple[Floats, Floats]:
-    """Return the heads and the table. Heads are halved until straight lines join them well."""
+    """Return the heads and the table. The heads are refined until interpolation is accurate."""
     heads_m = np.linspace(low_m, high_m, HEAD_COUNTS[0] if high_m > low_m else 1)
     points = _rows(duties, penstock, heads_m)
     for count in HEAD_COUNTS[1:] if high_m > low_m else ():

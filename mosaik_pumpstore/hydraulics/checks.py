@@ -62,7 +62,7 @@ def design_checks(
 def machine_checks(
     spec: HydraulicSpec, site: Site, penstock: Penstock, duties: Duties, points: Floats
 ) -> list[Check]:
-    """Return the checks that no choice of pipe or valve can mend."""
+    """Return the checks that no choice of pipe or valve can fix."""
     return [
         _cavitation(spec, site, duties[PUMP], points[PUMP]),
         _runaway(duties[TURBINE], penstock, site.head_max_m),
@@ -72,7 +72,7 @@ def machine_checks(
 def velocity_check(penstock: Penstock, points: Floats) -> Check:
     flow_m3s = float(points[..., FLOW_M3S].max())
     narrowest = min(penstock.pipes, key=lambda pipe: pipe.diameter_m)
-    note = f"at most, in the pipe of {narrowest.diameter_m:g} m; a wider penstock lowers it"
+    note = f"the maximum, in the pipe of {narrowest.diameter_m:g} m; a wider penstock lowers it"
     return _check("flow velocity", flow_m3s / narrowest.area_m2, MAX_VELOCITY_M_S, "m/s", note)
 
 
@@ -85,15 +85,15 @@ def _valve_velocity(spec: HydraulicSpec, duties: Duties, points: Floats) -> list
         for running, stage in zip(duty.stages, points[duty.direction], strict=False)
     )
     velocity_m_s = flow_m3s / (np.pi * diameter_m**2 / 4)
-    note = "at most, in the open valve; a greater penstock.valve_diameter_m lowers it"
+    note = "the maximum, in the open valve; a greater penstock.valve_diameter_m lowers it"
     return [_check("valve velocity", velocity_m_s, MAX_VALVE_VELOCITY_M_S, "m/s", note)]
 
 
 def failure(check: Check) -> str:
-    """Put a check that failed into words."""
+    """Describe a failed check."""
     return (
-        f"{check['name']} of {check['value']:.4g} {check['unit']}, against {check['limit']:.4g} "
-        f"{check['unit']} {check['note']}"
+        f"{check['name']} of {check['value']:.4g} {check['unit']}, against a limit of "
+        f"{check['limit']:.4g} {check['unit']} ({check['note']})"
     )
 
 
@@ -118,8 +118,8 @@ def _cavitation(spec: HydraulicSpec, site: Site, pump: Duty, points: Floats) -> 
     available_m = air_head_m(spec.altitude_m) - VAPOUR_HEAD_M + cover_m - SUCTION_LOSS_M
     origin = "" if pump.machine.npsh_known else " (estimated: give machine.npsh_m)"
     note = (
-        f"at least: NPSH of {available_m:.1f} m available less {required_m:.1f} m required"
-        f"{origin}; a greater submergence_m raises it"
+        f"the minimum: NPSH of {available_m:.1f} m available minus {required_m:.1f} m "
+        f"required{origin}; a greater submergence_m raises it"
     )
     return _check(name, available_m - required_m, MIN_NPSH_MARGIN_M, "m", note, least=True)
 
@@ -142,7 +142,7 @@ def runaway_rpm(turbine: Duty, penstock: Penstock, static_m: float) -> float | N
 def _runaway(turbine: Duty, penstock: Penstock, static_m: float) -> Check:
     speed_rpm = runaway_rpm(turbine, penstock, static_m)
     note = (
-        f"at most, after losing the load at {static_m:.3g} m; the limit is assumed at "
+        f"the maximum, after losing the load at {static_m:.3g} m; the limit is assumed at "
         f"{OVERSPEED:g} times max_speed_rpm: ask the makers of machine and motor"
         if speed_rpm
         else "the turbine's curve ends too far from zero power to tell"
@@ -175,8 +175,8 @@ def _water_hammer(setting: Setting, surges: tuple[Surge, ...]) -> list[Check]:
             check["ok"] = None if check["ok"] else False
 
     note = (
-        "at least: a valve that shuts before the pressure wave returns meets the full surge; "
-        "raise penstock.valve_closing_s"
+        "must reach the limit: a valve that shuts before the pressure wave returns causes the full "
+        "surge; raise penstock.valve_closing_s"
     )
     closing = _check(
         "valve closing time", keys.valve_closing_s, setting.reflection_s, "s", note, least=True
@@ -184,7 +184,10 @@ def _water_hammer(setting: Setting, surges: tuple[Surge, ...]) -> list[Check]:
     if not keys.air_vessel_m3:
         return [highest, lowest, closing]
     emptiest = max(surges, key=lambda surge: surge.air_share)
-    note = f"at most, {emptiest.event}, or air enters the pipe; raise penstock.air_vessel_m3"
+    note = (
+        f"the maximum, {emptiest.event}; above the limit, air enters the pipe: raise "
+        "penstock.air_vessel_m3"
+    )
     air = _check("air in the vessel", 100 * emptiest.air_share, 100 * MOST_AIR_SHARE, "%", note)
     if air["ok"] and not all(surge.holds for surge in surges):
         air["ok"] = None
@@ -196,5 +199,8 @@ def _starts(duties: Duties, starts_per_hour: float | None) -> Check:
         duty.drive.spec.max_starts_per_hour or (20.0 if duty.drive.has_converter else 10.0)
         for duty in duties
     )
-    note = "at most, against drive.max_starts_per_hour; longer run and rest times lower it"
+    note = (
+        "the limit is drive.max_starts_per_hour; longer minimum run and rest times reduce the "
+        "starts"
+    )
     return _check("starts per hour", starts_per_hour, limit, "1/h", note)

@@ -72,7 +72,7 @@ class Drive:
         drive = f"the {self.rated_kw:g} kW drive"
         if self.spec.efficiency:
             return f"{drive}'s part-load losses are assumed (efficiency {efficiency} at rated load)"
-        converter = ", and a converter with two measured bridges" * self.has_converter
+        converter = ", and a converter with the losses of two measured bridges" * self.has_converter
         return (
             f"{drive} is assumed to have a {self.poles}-pole {self.motor} motor at the limit of "
             f"{self.efficiency_class} (drive.efficiency_class){converter}: efficiency {efficiency} "
@@ -107,11 +107,11 @@ class Drive:
         return STARTS["soft" if self.has_converter else "direct"]
 
     def wound_for(self, synchronous_rpm: float) -> "Drive":
-        """Return the drive with the pole count of a speed on the grid. A converter's is 0."""
+        """Return the drive with the pole count for a synchronous speed (0 with a converter)."""
         return replace(self, rated_rpm=synchronous_rpm) if synchronous_rpm else self
 
     def loss_kw(self, direction: int, shaft_kw: Floats, speed_rpm: Floats) -> Floats:
-        """Iron and friction losses go with the speed, copper losses with the torque squared."""
+        """Iron and friction losses scale with speed, and copper losses with torque squared."""
         load = abs(shaft_kw) / self.rated_kw
         if self.loss_map:
             return self.rated_kw * self.loss_map[direction](load, speed_rpm)

@@ -21,7 +21,7 @@ def duty_choices(spec: HydraulicSpec) -> list[Duties]:
     turbine = load_machine(spec.turbine) if spec.turbine else machine
     if not machine.runs(PUMP):
         raise InputError(
-            f"machine: '{machine.name}' cannot pump: give a pump as `machine`, and this one as "
+            f"machine: '{machine.name}' cannot pump: give a pump as `machine`, and this machine as "
             "`turbine`"
         )
     if not turbine.runs(TURBINE):

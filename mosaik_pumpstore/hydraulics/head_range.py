@@ -65,7 +65,7 @@ def obstacle(duty: Duty, penstock: Penstock, static_m: float) -> str:
             return f"{at_speed} it lifts {most_m:.3g} m at most, pipe losses included"
         least_m = line.points[table.MACHINE_HEAD_M].min()
         return (
-            f"{at_speed} it needs over {least_m:.3g} m of net head to give any power "
+            f"{at_speed} it needs over {least_m:.3g} m of net head to generate any power "
             "(drive.turbine_synchronous_rpm sets a slower speed)"
         )
     if duty.regulation == "fixed":
@@ -92,7 +92,7 @@ def obstacle(duty: Duty, penstock: Penstock, static_m: float) -> str:
     point = line.points[:, best]
     pipe_m = point[table.PIPE_LOSS_KW] / (table.KW_PER_M3S_AND_M * point[table.FLOW_M3S])
     return (
-        f"within its limits its efficiency is {max(line.efficiency[best], 0):.2f} at best, under "
+        f"within its limits its efficiency is {max(line.efficiency[best], 0):.2f} at best, below "
         f"min_efficiency = {duty.min_efficiency:g} (the penstock loses {pipe_m:.2g} m)"
     )
 

@@ -1,4 +1,4 @@
-"""The least efficiency of a motor in each IE class, at 50 Hz.
+"""The minimum efficiency of a motor in each IE class, at 50 Hz.
 
 The coefficients are those of UK SI 2021/745, schedule 16, tables 27 and 28 (Open Government
 Licence v3.0): per cent, as a cubic in log10(kW), for 2, 4, 6 and 8 poles.

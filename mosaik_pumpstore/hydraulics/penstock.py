@@ -103,7 +103,7 @@ class Pipe(NamedTuple):
 
 @dataclass(frozen=True)
 class Penstock:
-    pipes: tuple[Pipe, ...]  # from the upper basin down to the machine
+    pipes: tuple[Pipe, ...]  # from the upper reservoir down to the machine
 
     @property
     def length_m(self) -> float:
@@ -167,7 +167,7 @@ def _loss_m(pipe: Pipe, flow_m3s: float) -> float:
 
 
 def wall_m(material: str, diameter_m: float, rating_bar: float, wall_mm: float | None) -> float:
-    """Return a pipe's wall. Barlow's formula gives one that is not known."""
+    """Return a pipe's wall thickness, from Barlow's formula if it is not given."""
     if wall_mm:
         return wall_mm / 1000
     wall = MATERIALS[material]

@@ -1,4 +1,4 @@
-"""The two basins: levels over usable volume, natural flows, and the heads that they give."""
+"""The two reservoirs: levels over usable volume, natural flows, and the heads that they give."""
 
 import calendar
 import math
@@ -19,7 +19,7 @@ BASINS = ("upper", "lower")
 
 @dataclass(frozen=True, eq=False)
 class Reservoir:
-    """Levels are measured from the lower basin's floor, volumes from the lowest level in use."""
+    """Levels count from the lower reservoir's floor, volumes from the lowest level in use."""
 
     capacity_m3: float
     volumes_m3: Floats
@@ -40,7 +40,7 @@ class Site:
     upper: Reservoir
     lower: Reservoir
     water_m3: float
-    floor_m3: float  # the water that stays above, as the lower basin has no room for it
+    floor_m3: float  # the water that does not fit into the lower reservoir
     volume_m3: float
     capacity_kwh: float
     head_min_m: float
@@ -59,7 +59,8 @@ def build_site(spec: HydraulicSpec) -> Site:
     room_m3 = upper.capacity_m3 + lower.capacity_m3
     if spec.water_m3 and water_m3 >= room_m3:
         raise InputError(
-            f"water_m3 = {water_m3:g} leaves no room to move water: the basins hold {room_m3:g} m3"
+            f"water_m3 = {water_m3:g} leaves no free volume to move water: the reservoirs hold "
+            f"{room_m3:g} m3"
         )
     _check_reserves(upper, lower, water_m3)
 
@@ -80,7 +81,7 @@ def build_site(spec: HydraulicSpec) -> Site:
         head_max_m = float(upper.levels_m[-1] - lower.levels_m[0])
     if head_min_m <= 0:
         raise InputError(
-            f"the lower basin's water rises to the upper one's: head_m = {spec.head_m:g} is "
+            f"the lower reservoir's water rises to the upper one's: head_m = {spec.head_m:g} is "
             f"measured between their floors, and must be above {spec.head_m - head_min_m:.4g} m"
         )
     volume_m3 = most_m3 - floor_m3
@@ -92,7 +93,7 @@ def _reservoir(spec: ReservoirSpec, volume_m3: float | None, floor_m: float, key
     if volume_m3 is not None:
         if volume_m3 > volumes_m3[-1] * (1 + 1e-9):
             raise InputError(
-                f"{key} = {volume_m3:g} is more than the {volumes_m3[-1]:g} m3 that the basin "
+                f"{key} = {volume_m3:g} is more than the {volumes_m3[-1]:g} m3 that the reservoir "
                 "holds between its levels: lower it or leave it out"
             )
         kept_m3 = np.append(volumes_m3[volumes_m3 < volume_m3 * (1 - 1e-9)], volume_m3)
@@ -121,13 +122,13 @@ def _check_reserves(upper: Reservoir, lower: Reservoir, water_m3: float) -> None
     for name, basin in zip(BASINS, (upper, lower), strict=True):
         if basin.reserve_m3.max() > basin.capacity_m3 * (1 + 1e-9):
             raise InputError(
-                f"{name}.reserve_m3 is {_largest(basin.reserve_m3)}, but the basin holds only "
-                f"{basin.capacity_m3:g} m3: lower the reserve or enlarge the basin"
+                f"{name}.reserve_m3 is {_largest(basin.reserve_m3)}, but the reservoir holds only "
+                f"{basin.capacity_m3:g} m3: lower the reserve or enlarge the reservoir"
             )
     both_m3 = upper.reserve_m3 + lower.reserve_m3
     if both_m3.max() > water_m3 * (1 + 1e-9) and not (upper.has_flows or lower.has_flows):
         raise InputError(
-            f"reserve_m3 asks for {_largest(both_m3)}, but both basins together have only "
+            f"reserve_m3 asks for {_largest(both_m3)}, but both reservoirs together have only "
             f"{water_m3:g} m3 of water and no inflow: lower it, raise water_m3, or add an inflow"
         )
 
@@ -138,7 +139,7 @@ def _largest(monthly_m3: Floats) -> str:
 
 
 def usable_m3(spec: ReservoirSpec) -> float:
-    """Return what a basin holds between its levels, for one that `has_own_capacity`."""
+    """Return what a reservoir holds between its levels, for one that `has_own_capacity`."""
     return float(_shape(spec, None)[0][-1])
 
 

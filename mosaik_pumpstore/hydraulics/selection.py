@@ -33,10 +33,10 @@ LEAST_POWER_SHARE = 0.5  # a machine that cannot take this much of the power is 
 def select(
     machines: Mapping[str, str | MachineSpec], site: Mapping[str, object], power_kw: float | None
 ) -> dict[str, list[dict[str, Any]]]:
-    """Return the machines `ranked` by round trip, and those `rejected` with their reasons.
+    """Return the machines `ranked` by round-trip efficiency, and those `rejected`, with reasons.
 
-    `site` holds the keys of a plant but its machine. `power_kw` is the electric power to pump
-    with; without it, each machine pumps where it is best. Prices are of 2025, without VAT.
+    `site` holds the keys of a plant except its machine. `power_kw` is the electric power to pump
+    with; without it, each machine pumps at its best efficiency. Prices are of 2025, without VAT.
     """
     ranked: list[dict[str, Any]] = []
     rejected = []
@@ -44,7 +44,7 @@ def select(
         spec = parse(HydraulicSpec, {**site, "machine": choice}, "the site")
         try:
             if isinstance(choice, str) and not CATALOGUE[choice].is_product:
-                raise InputError("no real product, and too efficient for its size")
+                raise InputError("not a real product, and too efficient for its size")
             plant = plant_at_all_heads(spec)
             _refuse_wrong_size(plant, power_kw)
             failed = _failed_checks(plant, power_kw)

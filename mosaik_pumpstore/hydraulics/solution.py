@@ -45,7 +45,7 @@ class Hydraulics:
 
     @property
     def water_m3(self) -> float:
-        """Usable water in both basins together at the start; infinite with a lake."""
+        """Usable water in both reservoirs together at the start; infinite with a lake."""
         return self.site.water_m3
 
     @property
@@ -102,7 +102,7 @@ def build_hydraulics(spec: HydraulicSpec) -> Hydraulics:
 
 
 def solve(spec: HydraulicSpec, site: Site, choices: list[Duties]) -> Hydraulics | None:
-    """Return the first choice that pumps and generates at a common head, without a word."""
+    """Return the first choice that pumps and generates at a common head. Issue no warnings."""
     penstock = penstock_for(spec, choices[0])
     for duties in choices:
         heads_m, points = tabulate(duties, penstock, site.head_min_m, site.head_max_m)

@@ -83,7 +83,7 @@ class PipeSpec(Spec):
     """Wall thickness, for water hammer and the price. Default: what material, diameter and
     pressure rating call for. A thinner wall lowers the rating, by Barlow's formula."""
     pressure_rating_bar: float = Field(10.0, gt=0)
-    """Pressure that the pipe may carry (assumed: PN 10)."""
+    """The pipe's pressure rating (assumed: PN 10)."""
     fittings: tuple[Fitting, ...] = ()
     """Fittings by name, each as often as it occurs."""
     loss_coefficient: float | None = Field(None, ge=0, le=1e4)
@@ -92,15 +92,15 @@ class PipeSpec(Spec):
 
 
 class PenstockSpec(PipeSpec):
-    """The pipe between the basins, which all units share."""
+    """The pipe between the reservoirs, which all units share."""
 
     slope: float | None = Field(None, ge=0.001, le=1)
     """Head over length, in place of `length_m`. Default: 0.15 (Lugauer 2021)."""
     sections: Annotated[tuple[PipeSpec, ...], BeforeValidator(_no_lone_table)] = ()
     """Further pipes in series, each with a diameter and a length, in their order down to the
-    machine. If the penstock gives no diameter, length or slope of its own, these are all of it."""
+    machine. They form the whole penstock if it has no diameter, length or slope of its own."""
     valve_closing_s: float = Field(10.0, gt=0)
-    """Time of the valve's whole stroke, at an even pace, for water hammer (assumed)."""
+    """Time of the valve's full stroke, at constant speed, for water hammer (assumed)."""
     valve: ValveKind | None = None
     """Kind of the valve at each machine. Default: "gate", the least favourable (assumed). Once a
     kind, table or bore is given, the open valve's loss is added to the pipe's."""
@@ -118,10 +118,10 @@ class PenstockSpec(PipeSpec):
     air_vessel_m3: float = Field(0.0, ge=0, le=1e5)
     """Whole volume of an air vessel on the pipe at the machine, against water hammer."""
     air_vessel_air_share: float = Field(0.5, ge=0.05, le=0.85)
-    """Share of the vessel that air fills at rest, with the upper basin full (assumed)."""
+    """Share of the vessel that air fills at rest, with the upper reservoir full (assumed)."""
     min_pressure_bar: float | None = Field(None, ge=-1)
-    """Lowest pressure that the pipe may see, above the atmosphere's. Default, and at least: 0.3 bar
-    above the vapour pressure (assumed)."""
+    """Minimum allowed gauge pressure in the pipe. Default and lower bound: 0.3 bar above the vapour
+    pressure (assumed)."""
 
     @property
     def has_own_pipe(self) -> bool:
@@ -167,31 +167,31 @@ class PenstockSpec(PipeSpec):
 
 
 class ReservoirSpec(Spec):
-    """A basin. Without an area or a table of levels, its level does not move."""
+    """A reservoir. Without an area or a table of levels, its level does not move."""
 
     area_m2: float | None = Field(None, gt=0)
-    """Surface of a basin with upright walls."""
+    """Surface of a reservoir with upright walls."""
     level_volume: tuple[tuple[float, float], ...] | None = None
     """Pairs of level in m and volume in m3, rising from the floor. The levels can have any
     datum."""
     min_level_m: float | None = None
     """Lowest level in use: above the floor with `area_m2`, otherwise on the table's datum."""
     max_level_m: float | None = None
-    """Level at which the basin is full and spills, measured likewise."""
+    """Level at which the reservoir is full and spills, measured likewise."""
     inflow_m3h: Flow = 0.0
     """A spring or stream: one value, twelve from January on, or a series in any unit of flow."""
     withdrawal_m3_per_day: Flow = 0.0
     """Water taken for other uses, which every strategy serves: one value or twelve, spread evenly
     over the day, or a series in any unit of flow."""
     reserve_m3: Monthly = 0.0
-    """Usable water that the basin must hold from the first moment of a month to its last: one
-    value or twelve. Withdrawals may draw on it, the machine may not."""
+    """Usable volume to hold throughout each month: one value or twelve. Withdrawals may use it, the
+    machine may not."""
     rain_mm_per_day: Monthly = 0.0
     """Rain on the catchment: one value or twelve."""
     catchment_m2: float | None = Field(None, gt=0)
-    """Area whose rain all reaches the basin. Default: the basin's mean surface."""
+    """Area whose rain all reaches the reservoir. Default: the reservoir's mean surface."""
     evaporation_mm_per_day: Monthly = 0.0
-    """Evaporation from the basin's mean surface: one value or twelve."""
+    """Evaporation from the reservoir's mean surface: one value or twelve."""
     leakage_m3_per_day: Monthly = 0.0
     """Water lost to the ground while there is any: one value or twelve."""
 
@@ -232,10 +232,10 @@ class ReservoirSpec(Spec):
 
 
 class LowerReservoirSpec(ReservoirSpec):
-    """The lower basin."""
+    """The lower reservoir."""
 
     volume_m3: float | None = Field(None, gt=0)
-    """Usable volume. Default: what its levels hold, or else as much as the upper basin."""
+    """Usable volume. Default: from its levels, or else that of the upper reservoir."""
 
 
 class HydraulicSpec(Spec):
@@ -247,13 +247,13 @@ class HydraulicSpec(Spec):
     """"speed" uses a converter; "throttle" (a valve) and "fixed" an induction machine on the
     grid."""
     head_m: Head
-    """Static head. For a basin with a shape it is measured to the floor, not to the water."""
+    """Static head. For a reservoir with a shape it is measured to the floor, not to the water."""
     volume_m3: float | None = Field(None, gt=0, le=1e9)
-    """Usable volume of the upper basin. Default: what its levels hold."""
+    """Usable volume of the upper reservoir. Default: from its levels."""
     units: int = Field(1, ge=1, le=1000)
     """Equal machines in parallel on the penstock."""
     penstock: PenstockSpec = PenstockSpec()
-    """The pipe between the basins."""
+    """The pipe between the reservoirs."""
     drive: DriveSpec = DriveSpec()
     """Each machine's motor-generator."""
     turbine: MachineChoice | None = None
@@ -276,27 +276,27 @@ class HydraulicSpec(Spec):
     turbine_efficiency_factor: float = Field(1.0, ge=0.2, le=2)
     """Factor on the turbine's efficiencies, likewise."""
     min_efficiency: float = Field(LEAST_EFFICIENCIES[0], ge=0.02, le=0.9)
-    """Least efficiency between terminals and static head at which the plant runs (assumed). A
-    plant that cannot reach the default runs down to 0.2 or 0.1, with a warning. Any other value
-    is strict."""
+    """Minimum efficiency between terminals and static head at which the plant runs (assumed). A
+    plant that cannot reach the default runs down to 0.2 or 0.1, with a warning. Any other value is
+    strict."""
     upper: ReservoirSpec = ReservoirSpec()
-    """Shape, flows and reserve of the upper basin."""
+    """Shape, flows and reserve of the upper reservoir."""
     lower: LowerReservoirSpec | None = None
-    """The lower basin. Default: a lake or the sea, endless and at a fixed level."""
+    """The lower reservoir. Default: a lake or the sea, unlimited and at a fixed level."""
     water_m3: float | None = Field(None, gt=0)
-    """Usable water in both basins together at the start. Default: what the lower one holds."""
+    """Usable water in both reservoirs together at the start. Default: the lower one's volume."""
     submergence_m: float = Field(1.0, ge=-10, le=100)
-    """Depth of the machine under the lower basin's floor, or under a lake's surface; negative
+    """Depth of the machine under the lower reservoir's floor, or under a lake's surface; negative
     above it. For the checks on cavitation and water hammer (assumed)."""
     altitude_m: float = Field(0.0, ge=-500, le=6000)
-    """Height of the site above the sea, for the same checks."""
+    """Altitude above sea level, for the same checks."""
 
     @model_validator(mode="after")
     def _hydraulics_are_consistent(self) -> Self:
         if self.volume_m3 is None and not self.upper.has_own_capacity:
             raise ValueError("volume_m3 is required, unless upper has max_level_m or level_volume")
         if self.water_m3 is not None and self.lower is None:
-            raise ValueError("water_m3 needs a lower basin: a lake's water is endless")
+            raise ValueError("water_m3 needs a lower reservoir: a lake's water is unlimited")
         for key in (
             "turbine_units",
             "turbine_regulation",

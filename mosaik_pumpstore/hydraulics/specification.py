@@ -22,8 +22,8 @@ from mosaik_pumpstore.spec import parse
 
 HEADS_M, POWERS_KW = (1.0, 600.0), (0.25, 2000.0)
 """What can be specified. The power is one unit's."""
-# The pump's best head over the site's. Its turbine wants more head, so a low one suits that.
-# Behind a converter, a lower one than these leaves the pump too narrow a band of speeds.
+# The pump's best head relative to the site's. A low ratio suits the turbine, which needs more head.
+# With a converter, still lower ratios leave the pump too narrow a speed range.
 _HEAD_RATIOS = {True: np.arange(0.88, 1.13, 0.04), False: np.arange(0.68, 1.05, 0.04)}
 _USUAL_DRIVE_EFFICIENCY = 0.88  # only to start from
 _LEAST_POWER_SHARE = 0.95
@@ -68,9 +68,10 @@ def _with_pump(site: HydraulicSpec, pump: BestPoint) -> HydraulicSpec:
 
 
 def specify(site: Mapping[str, object], power_kw: float) -> dict[str, Any]:
-    """Return the pump with the best round trip when all units draw `power_kw` together.
+    """Return the pump with the best round-trip efficiency when all units together consume
+    `power_kw`.
 
-    `site` holds the keys of a plant but its machine.
+    `site` holds the keys of a plant except its machine.
     """
     spec = parse(HydraulicSpec, {**site, "machine": ANY_MACHINE}, "the site")
     basins = build_site(spec)
@@ -133,7 +134,7 @@ def _plants(
 
 
 def _unfit(spec: HydraulicSpec, head_m: float, power_kw: float, reason: str) -> dict[str, Any]:
-    """Describe the pump that would lift the water, where none makes a store of it."""
+    """Describe a pump for pumping only, for a site where no pump also works as a turbine."""
     frequency_hz, shaft_kw = spec.drive.frequency_hz, _USUAL_DRIVE_EFFICIENCY * power_kw
     pump = ecodesign.ordinary_pumps(shaft_kw / spec.units, 1.04 * head_m, frequency_hz)[0]
     larger = (
@@ -181,15 +182,16 @@ def pump_notes() -> list[str]:
     """Say what a specified pump's efficiency and price rest on."""
     low, high = list_price_ratios()
     return [
-        "the pump is no product but one to ask for: it has the least efficiency that EU regulation "
-        "547/2012 allows (MEI 0.4), and good ones have 3 to 7 points more",
-        "the prices of pump and drive come from cost formulas that know no stages; the two pumps "
-        f"with list prices cost {low:.1f} and {high:.1f} times what those give, so get an offer",
+        "the pump is a specification, not a product: it has the minimum efficiency that EU "
+        "regulation 547/2012 allows (MEI 0.4), and good ones have 3 to 7 points more",
+        "the prices of pump and drive come from cost formulas that ignore the number of stages; "
+        f"the two pumps with list prices cost {low:.1f} and {high:.1f} times the formulas' price, "
+        "so get an offer",
     ]
 
 
 def list_price_ratios() -> list[float]:
-    """Return what the catalogue's pumps with their drives cost, over the formulas, least first."""
+    """Return the ratios of list price to formula price for pumps with drives, in rising order."""
     return sorted(map(_list_over_formula, _LISTED))
 
 

@@ -1,4 +1,4 @@
-"""What a site offers a pumped store, before there is a design."""
+"""A site's terrain and water, before a plant is designed."""
 
 import math
 from typing import Annotated, Literal
@@ -20,22 +20,22 @@ def _volume_or_lake(value: object) -> object:
 
 
 class TerrainSpec(Spec):
-    """The hill and its water, from which `pumpstore assess` designs a plant. No run reads it."""
+    """The terrain from which `pumpstore assess` designs a plant. Runs ignore it."""
 
     head_m: Head
-    """Height from the lower water to the upper one."""
+    """Height of the upper water level above the lower."""
     distance_m: float = Field(ge=0, le=50_000)
-    """Distance between them on the map. The pipe is taken to run straight up the slope."""
+    """Horizontal distance between the reservoirs. The pipe is assumed to be straight."""
     upper_m3: float = Field(0.0, ge=0, le=_MOST_M3)
-    """Usable volume of the upper basin that exists. Any more is built and priced."""
+    """Existing usable volume of the upper reservoir. Further volume is priced."""
     lower_m3: Annotated[float | Literal["lake"], BeforeValidator(_volume_or_lake)] = 0.0
-    """The same for the lower basin, or "lake" for a lake or a river that never runs low."""
+    """The same for the lower reservoir, or "lake" for a lake or a river that never runs low."""
     withdrawal_m3_per_day: Flow = 0.0
-    """Water taken from the upper basin for other uses: one value, twelve, or a series."""
+    """Water taken from the upper reservoir for other uses: one value, twelve, or a series."""
     reserve_m3: Monthly = 0.0
-    """Water that the upper basin must hold: one value or twelve."""
+    """Water that the upper reservoir must hold: one value or twelve."""
     inflow_m3h: Flow = 0.0
-    """A spring or stream that feeds the upper basin: one value, twelve, or a series."""
+    """A spring or stream that feeds the upper reservoir: one value, twelve, or a series."""
 
     @property
     def pipe_length_m(self) -> float:

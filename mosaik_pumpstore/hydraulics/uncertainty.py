@@ -41,7 +41,10 @@ class Uncertainty(NamedTuple):
 
     def text(self) -> str:
         parts = (f"{name.replace('_', ' ')} {100 * s:.0f} %" for name, s in self._asdict().items())
-        return f"the band rests on these standard deviations, partly assumed: {', '.join(parts)}"
+        return (
+            "the uncertainty range is based on these standard deviations, partly assumed: "
+            f"{', '.join(parts)}"
+        )
 
 
 class Response(NamedTuple):
@@ -95,7 +98,7 @@ def data_facts(duties: Duties) -> dict[str, Any]:
 def turbine_responses(
     turbine: Duty, penstock: Penstock, points: Floats, facts: Mapping[str, Any]
 ) -> dict[str, list[list[float]]]:
-    """Return the `Response` of a turbine whose head, or flow, is at each end of its band."""
+    """Return the `Response` of a turbine whose head, or flow, is at each end of its range."""
     known = plant_uncertainty(facts)
     assert known is not None
     heads_m = tuple(_sampled_heads_m(points, facts).tolist())
@@ -118,8 +121,8 @@ def _responses(
     heads_m = np.array(sampled_m)
     powers_kw, flows_m3s = _working_ranges(turbine, penstock, heads_m, factors)
 
-    # The run's sums do not tell the load. Assumed: it is spread exponentially, with the plant's
-    # greatest output as its mean. `reached` is the share of the time in which it is above a power.
+    # The load is unknown here. It is assumed to be exponentially distributed, with the plant's
+    # maximum output as its mean. `reached` is the share of time in which it exceeds a power.
     runs = powers_kw[..., 0] > 0
     reached = np.exp(-powers_kw / most_kw)
     edges = (reached[..., 1:] + reached[..., :-1]) / 2
@@ -174,7 +177,7 @@ class _Variants(Map):
 
 
 def _working_ranges(turbine: Duty, penstock: Penstock, heads_m: Floats, factors: Floats) -> Floats:
-    """Return [power or flow, variant, head, node] of the first stage, or zeros where it stands."""
+    """Return [power or flow, variant, head, node] of the first stage, or 0 where it cannot run."""
     running, columns = turbine.stages[0], [table.POWER_KW, table.FLOW_M3S]
     if (curves := turbine.map) is None:
         machines = (turbine.machine.with_turbine_times(q, h, 1) for q, h in factors.tolist())

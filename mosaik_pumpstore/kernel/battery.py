@@ -15,7 +15,7 @@ TRACE_KWH = 1e-12
 
 @inlined
 def _capacity_kwh(battery: Any, time_s: float) -> float:
-    """Return the usable capacity. It falls on each birthday, and is new again after each life."""
+    """Return the usable capacity. It falls once a year, and is restored on replacement."""
     # With the longest year, a new battery stays new through any run of one calendar year.
     whole_years = math.floor((battery.age_years + time_s / LONGEST_YEAR_S) % battery.life_years)
     faded = (1 - battery.end_of_life_capacity) * whole_years / battery.life_years

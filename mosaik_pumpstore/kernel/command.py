@@ -1,9 +1,13 @@
-"""What a store is asked to do, the modes it can be in, and why it may do something else."""
+"""A store's setpoint, its modes, and the reasons for deviating from the setpoint."""
 
 from typing import Any, NamedTuple
 
-# How to treat a power that the machine cannot run at.
-AT_MOST, NEAREST, AT_LEAST = range(3)
+AT_MOST = 0
+"""Round an infeasible setpoint down in magnitude, to standby if it is below the minimum power."""
+NEAREST = 1
+"""Round an infeasible setpoint to the nearest feasible power, which may be standby."""
+AT_LEAST = 2
+"""Round an infeasible setpoint up in magnitude, but not beyond the maximum power."""
 
 # Differences of rounded inputs must not start a machine.
 LEAST_REQUEST_KW = 1e-9
@@ -42,13 +46,13 @@ class Command(NamedTuple):
     """A strategy's setpoint for one step. Fields are numbers, or arrays with one value per step."""
 
     power_kw: Any
-    """Positive charges, negative discharges. Infinity asks for all the store can do."""
+    """The power in kW: positive to charge, negative to discharge. ±`math.inf` means full power."""
     rounding: Any = AT_MOST
-    """For a power in a dead band: the next smaller, the nearest or the next larger one."""
+    """How to round a power that the machine cannot run at: `AT_MOST`, `NEAREST` or `AT_LEAST`."""
     soc_min: Any = 0.0
-    """Discharging stops here, at its exact time."""
+    """The state of charge, from 0 to 1, at which discharging stops, even within the step."""
     soc_max: Any = 1.0
-    """Charging stops here, at its exact time."""
+    """The state of charge, from 0 to 1, at which charging stops, even within the step."""
 
 
 class Bands(NamedTuple):

@@ -1,6 +1,6 @@
-"""The case without storage: the same basin, pump and pipe, which only lift water as it is needed.
+"""The baseline without storage: the same reservoir, pump and pipe, pumping only on demand.
 
-Its basin starts as the plant's does and has the same inflow and losses. It delivers what the
+Its reservoir has the plant's initial volume, inflow and losses. It delivers the water that the
 plant delivered, and holds no more of a reserve than the plant does.
 """
 
@@ -25,7 +25,7 @@ from mosaik_pumpstore.kernel.water_needs import (
 
 @inlined
 def _power_at_row_kw(points: Floats, row: int, flow_m3s: float) -> float:
-    """Return the least mean power for a mean flow, or 0 if the pump cannot run at this head.
+    """Return the minimum mean power for a mean flow, or 0 if the pump cannot run at this head.
 
     The pump runs for a part of the time. Beyond its largest flow, a m³ costs what it does there.
     """
@@ -44,7 +44,7 @@ def _power_at_row_kw(points: Floats, row: int, flow_m3s: float) -> float:
 
 @inlined
 def _power_kw(points: Floats, heads_m: Floats, head_m: float, flow_m3s: float) -> float:
-    """Where the pump cannot run, the nearest head at which it can stands in."""
+    """Interpolate over head. If the pump cannot run there, use the nearest head where it can."""
     row, weight = locate_head(heads_m, head_m)
     for away in range(len(heads_m)):
         below_kw = _power_at_row_kw(points, max(row - away, 0), flow_m3s)
@@ -69,7 +69,7 @@ def _lift_step(
 ) -> tuple[float, float]:
     """Return the mean power over a span, and the volume at its end.
 
-    `water_m3` is that in both basins, and `most_m3` the most that is worth holding at the end.
+    `water_m3` is the total in both reservoirs, and `most_m3` caps the volume aimed for at the end.
     """
     (start_s, end_s), capacity_m3 = span, plant.capacity_m3
     duration_s = end_s - start_s
@@ -102,7 +102,7 @@ def account_step(
     durations_s: Floats,
     rows: Floats,
 ) -> None:
-    """Add to the rows of a tried step what the reserves lack, and the draw without storage."""
+    """Add to the rows of a tried step the reserve shortfall and the baseline's pumping power."""
     for user in users:
         index, own = user.plant, needs[user.first_span : user.first_span + user.spans]
         before, after = states[index, COMMITTED], states[index, TRIAL]

@@ -41,7 +41,7 @@ def locate_head(heads_m: Floats, head_m: float) -> tuple[int, float]:
 def band_kw(
     points: Floats, direction: int, stage: int, row: int, weight: float
 ) -> tuple[float, float]:
-    """Return the least and the most power of a stage, or zeros if it cannot run."""
+    """Return the minimum and maximum power of a stage, or zeros if it cannot run."""
     top = points.shape[3] - 1
     least_kw = points[direction, stage, row, 0, POWER_KW]
     most_kw = points[direction, stage, row, top, POWER_KW]
@@ -93,7 +93,7 @@ def value_at(points: Floats, place: Place, column: int) -> float:
 def machine_loss_kw(
     place: Place, water_kw: float, pipe_kw: float, valve_kw: float, drive_kw: float
 ) -> float:
-    """Return what the other losses leave of the gap between the terminals and the water."""
+    """Return the machine's loss: the total loss minus the pipe, valve and drive losses."""
     sign = 1.0 if place.direction == PUMP else -1.0
     return sign * (place.power_kw - water_kw) - pipe_kw - valve_kw - drive_kw
 
@@ -108,7 +108,7 @@ def flow_m3s(
 
 @inlined
 def whole_band_kw(points: Floats, direction: int, row: int, weight: float) -> tuple[float, float]:
-    """Return the least and the most power of any stage, or zeros if none can run."""
+    """Return the minimum and maximum power over all stages, or zeros if none can run."""
     lowest_kw, highest_kw = 0.0, 0.0
     for stage in range(points.shape[1]):
         least_kw, most_kw = band_kw(points, direction, stage, row, weight)
@@ -122,9 +122,9 @@ def whole_band_kw(points: Floats, direction: int, row: int, weight: float) -> tu
 def choose(
     points: Floats, direction: int, row: int, weight: float, wanted_kw: float, rounding: int
 ) -> tuple[int, float]:
-    """Return the stage and power that answer a setpoint; stage -1 means standing still.
+    """Return the stage and feasible power for a setpoint. Stage -1 means standstill.
 
-    Where several stages can run at the wanted power, the one that makes most of the water wins.
+    If several stages can run at the setpoint, the most efficient one is chosen.
     """
     below_stage, below_kw = -1, 0.0
     above_stage, above_kw = -1, math.inf

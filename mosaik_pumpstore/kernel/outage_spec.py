@@ -12,7 +12,7 @@ _LEAST_EVERY_S = 60.0
 
 
 class MaintenanceSpec(Spec):
-    """A time in which the plant stands still by plan."""
+    """A planned outage."""
 
     start: Appointment
     """When it starts, such as "2016-05-02 08:00"."""
@@ -31,13 +31,13 @@ class MaintenanceSpec(Spec):
 
 
 class OutageSpec(Spec):
-    """Times in which the plant cannot run. Without these keys there are none."""
+    """Periods in which the plant cannot run. By default there are none."""
 
     days_between_trips: float | None = Field(None, ge=0.01)
-    """Mean calendar time from a repair to the next trip; the times are exponential."""
+    """Mean calendar time from a repair to the next trip, exponentially distributed."""
     repair_h: float = Field(24.0, gt=0)
-    """Mean time to repair; the times are exponential. Assumed."""
+    """Mean time to repair, exponentially distributed. Assumed."""
     seed: int = Field(0, ge=0, lt=2**128)
-    """With the site's name, it settles the random times."""
+    """Random seed, combined with the site's name."""
     maintenance: list[MaintenanceSpec] = Field(default_factory=list)
     """Planned outages."""

@@ -1,8 +1,8 @@
 """The plant's behaviour over time, written once for both engines.
 
-`advance` cuts an interval into segments in which every power and flow is constant. A segment
-ends at the exact time of the next event: a timer, a full or empty basin, an outage. So energy
-does not depend on the step size.
+`advance` cuts an interval into segments in which every power and flow is constant. A segment ends
+at the exact time of the next event: a timer, a full or empty reservoir, an outage. So energy does
+not depend on the step size.
 """
 
 from typing import Any, NamedTuple
@@ -60,7 +60,7 @@ def advance(
     in_detail: bool,
     to_first_event: bool,
 ) -> tuple[float, float, float]:
-    """Advance `state`, adding to `sums`. Return the time passed and the kW·s drawn and given."""
+    """Advance `state`, adding to `sums`. Return the time passed and the kW·s in and out."""
     passed_s, drawn_kws, given_kws, longest_deviation_s = 0.0, 0.0, 0.0, 0.0
     while True:
         now_s, left_s = time_s + passed_s, duration_s - passed_s

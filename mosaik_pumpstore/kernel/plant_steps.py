@@ -1,7 +1,7 @@
 """The plant kernel's entry points: steps for a fleet, and sums over a run for the studies.
 
-`tables` holds the operating points, heads and basin shapes of all plants of a fleet in a row, so
-that plants of any kind and size are stepped in one call.
+`tables` holds the operating points, heads and reservoir shapes of all plants of a fleet in a row,
+so that plants of any kind and size are stepped in one call.
 """
 
 import math
@@ -159,7 +159,7 @@ def _no_start_below_kw(model: Model, state: Any, direction: int, setpoint: Setpo
 def band_now_kw(
     plant: Any, own: tuple[Floats, Floats, Floats], state: Any, direction: int
 ) -> tuple[float, float]:
-    """Return the least and the most power at this head, or zeros if no water can move."""
+    """Return the minimum and maximum power at this head, or zeros if no water can move."""
     if movable_m3(plant, state, direction, 0.0, 1.0) <= TRACE_M3:
         return 0.0, 0.0
     points, heads_m, shapes = own
@@ -184,7 +184,7 @@ def sum_steps(
 ) -> None:
     """Try many steps of one plant. Fill in P_load and P_gen of each, and one row for the rest.
 
-    `limits` holds the setpoints but for their power, for each step or once for all.
+    `limits` holds the setpoints' other fields, for each step or once for all.
     """
     states[0, TRIAL] = states[0, COMMITTED]
     points, heads_m, shapes = tables_of(plants[0], tables)

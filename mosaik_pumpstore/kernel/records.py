@@ -8,13 +8,12 @@ Setpoint: TypeAlias = tuple[float, int, float, float]
 """The fields of a `Command`. Many are held as `setpoints[field, store, step]`."""
 
 COMMITTED, TRIAL = range(2)
-"""A store's two states: the one that stands, and the one that the last trial led to."""
+"""A store's two states: the committed state, and the result of the last trial step."""
 
 WATER_UNTIL_S = 0
-"""A plant's water input has a row for each span of steady flows: its end, then inflow,
-evaporation and leakage in m³/s for the upper basin and for the lower one, then the withdrawal that
-is wanted from each. The last row has no end.
-"""
+"""A plant's water input has a row for each span of steady flows: its end, then inflow, evaporation
+and leakage in m³/s for the upper reservoir and for the lower one, then the withdrawal that is
+wanted from each. The last row has no end."""
 WATER_FLOWS = 8
 WITHDRAWALS = (7, 8)
 
@@ -24,24 +23,24 @@ def _record(floats: str, integers: str = "") -> np.dtype:
     return np.dtype(fields, align=True)
 
 
-# What does not change in a run. `floor_m3` is the water for which the lower basin has no room
-# at the start; `move_m3` is the most that may move before the head is looked at again. The
-# integers place the plant's tables and outages among those of its fleet.
+# A plant's constants. `floor_m3` is the water that does not fit into the lower reservoir at the
+# start. `move_m3` is the maximum volume moved before the head is recomputed. The integers locate
+# the plant's tables and outages in its fleet's arrays.
 PLANT = _record(
     "capacity_m3 lower_capacity_m3 floor_m3 move_m3 run_up_s shut_down_s least_run_s least_rest_s "
     "hysteresis standby_kw pump_run_up_kw turbine_run_up_kw turbine_run_up_m3s",
     "has_natural_flows table_start stages heads nodes shape_points first_outage outages",
 )
 
-# Times count from the start of the run. `due_s` ends the run-up, the least run or the shut-down.
-# `owed_m3` is withdrawal that waits for the pump's run-up, and `unstored_m3` what the upper basin
-# would hold in the case without storage.
+# Times count from the start of the run. `due_s` ends the run-up, the minimum run time or the
+# shut-down. `owed_m3` is withdrawal that waits for the pump's run-up, and `unstored_m3` what the
+# upper reservoir would hold in the baseline without storage.
 PLANT_STATE = _record(
     "volume_m3 lower_volume_m3 owed_m3 unstored_m3 due_s rested_s",
     "mode next_outage pump_starts turbine_starts",
 )
 
-# A plant whose water has other uses. The integers place it in its fleet, and its table of needs.
+# A plant whose water has other uses. The integers locate the plant and its table of needs.
 WATER_USER = _record(
     "best_pump_kw best_turbine_kw restart_s keep_s top_up_s", "plant first_span spans"
 )

@@ -18,12 +18,12 @@ from mosaik_pumpstore.kernel.lookup import choose, flow_m3s, whole_band_kw
 from mosaik_pumpstore.kernel.records import Setpoint
 from mosaik_pumpstore.kernel.water_balance import SHORTEST_CYCLE_S, TRACE_M3, TRACE_S, movable_m3
 
-# A start needs water for the least run time, but never more than this share of the basin.
+# A start needs water for the minimum run time, but never more than this share of the reservoir.
 MOST_START_SHARE = 0.005
 
 
 class Decision(NamedTuple):
-    """What the plant does until `wait_s` has passed, or the water it waits for is there."""
+    """What the plant does until `wait_s` has passed or `awaited_m3` of water can be moved."""
 
     stage: int  # -1 unless it runs
     power_kw: float

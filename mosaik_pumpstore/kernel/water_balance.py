@@ -1,6 +1,6 @@
-"""The water balance of the two basins, compiled for the kernel.
+"""The water balance of the two reservoirs, compiled for the kernel.
 
-`shapes` holds four rows: volumes and levels of the upper basin, then of the lower one.
+`shapes` holds four rows: volumes and levels of the upper reservoir, then of the lower one.
 `flows_m3s` is a row of the water input, which `records.py` describes.
 """
 
@@ -16,7 +16,7 @@ from mosaik_pumpstore.kernel.records import WATER_UNTIL_S, WITHDRAWALS, Setpoint
 UPPER, LOWER = range(2)
 TRACE_M3 = 1e-9
 TRACE_S = 1e-6
-# Neither starts nor looks at the head come faster, so that a tiny basin cannot stall a run.
+# The minimum time between starts or head updates, so that a tiny reservoir cannot stall a run.
 SHORTEST_CYCLE_S = 1.0
 
 
@@ -35,7 +35,7 @@ def span_at(ends_s: Floats, time_s: float) -> int:
 
 @inlined
 def level_m(shapes: Floats, basin: int, volume_m3: float) -> float:
-    """Return a basin's level. An endless basin has one level for any volume."""
+    """Return a reservoir's level. An endless reservoir has one level for any volume."""
     volumes, levels = 2 * basin, 2 * basin + 1
     for above in range(1, shapes.shape[1]):
         if volume_m3 < shapes[volumes, above]:
@@ -60,7 +60,7 @@ def steady_head_s(plant: Any, flow_m3s: float) -> float:
 
 @inlined
 def _floor_m3(plant: Any, state: Any) -> float:
-    """Return the water that stays above: what the lower basin lacked room for, and still does."""
+    """Return the volume that must stay above because it does not fit into the lower reservoir."""
     if plant.has_natural_flows and plant.floor_m3 > 0.0:
         room_m3 = plant.lower_capacity_m3 - state.lower_volume_m3
         return min(plant.floor_m3, max(state.volume_m3 - room_m3, 0.0))
@@ -79,9 +79,9 @@ def movable_m3(plant: Any, state: Any, direction: int, soc_min: float, soc_max: 
 def _basin_flows_m3s(
     flows_m3s: Floats, basin: int, volume_m3: float, capacity_m3: float, gain_m3s: float
 ) -> tuple[float, float, float, float]:
-    """Return the net gain, the withdrawal, the share of the losses that finds water, and the spill.
+    """Return the net gain, the withdrawal, the share of the losses that occurs, and the spill.
 
-    What runs into a dry basin serves the withdrawal first.
+    What runs into a dry reservoir serves the withdrawal first.
     """
     gain_m3s += flows_m3s[1 + 3 * basin]
     loss_m3s = flows_m3s[2 + 3 * basin] + flows_m3s[3 + 3 * basin]
@@ -107,7 +107,7 @@ def _time_to_s(volume_m3: float, gain_m3s: float, mark_m3: float) -> float:
 
 @inlined
 def fill(plant: Any, state: Any, upper_m3: float, lower_m3: float) -> None:
-    """Add water to both basins. The limits only catch rounding: segments end at them."""
+    """Add water to both reservoirs. The limits only catch rounding: segments end at them."""
     state.volume_m3 = min(max(state.volume_m3 + upper_m3, 0.0), plant.capacity_m3)
     state.lower_volume_m3 = min(max(state.lower_volume_m3 + lower_m3, 0.0), plant.lower_capacity_m3)
 
@@ -126,10 +126,10 @@ def flow_naturally(
 ) -> float:
     """Move the machine's and the natural flows for at most `span_s`, and return for how long.
 
-    It ends when the water input changes, or a basin runs dry or over, stops the machine, or has
-    the water for a start.
-    The upper basin spills into the lower one; all other losses leave the plant. A withdrawal that
-    finds the upper basin dry while the pump runs up waits for it, and is then made up first.
+    The segment ends when the water input changes, or when a reservoir runs dry, spills, stops the
+    machine or has enough water for a start. The upper reservoir spills into the lower one, and all
+    other losses leave the plant. If the upper reservoir is dry during the pump's run-up, the
+    withdrawal is deferred and then served first.
     """
     row, last = span_at(water[:, WATER_UNTIL_S], now_s), len(water) - 1
     if row < last and water[row, WATER_UNTIL_S] - now_s < span_s - TRACE_S:

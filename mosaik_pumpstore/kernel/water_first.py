@@ -51,7 +51,7 @@ def _capacity_m3(step: _Step, basin: int) -> float:
 
 @inlined
 def _against_spill_m3(step: _Step, rest_s: float) -> float:
-    """Return what must be above, lest the lower basin spill water that is needed later."""
+    """Return the upper volume needed so that the lower reservoir spills no water needed later."""
     room_m3, end_s = step.plant.lower_capacity_m3, step.time_s + rest_s
     if math.isinf(room_m3):
         return 0.0
@@ -65,7 +65,7 @@ def _against_spill_m3(step: _Step, rest_s: float) -> float:
 
 @inlined
 def _need_m3(step: _Step, basin: int, longer_s: float) -> float:
-    """Return where a stop leaves enough for the step, a restart after it, and `longer_s`."""
+    """Return the volume needed to stop for this step, a restart and a further `longer_s`."""
     end_s, rest_s = step.time_s + step.duration_s, step.user.restart_s + longer_s
     need_m3 = to_stop_m3(step.needs, basin, _capacity_m3(step, basin), step.time_s, end_s, rest_s)
     if basin == UPPER:
@@ -96,7 +96,7 @@ def _is_under_way(step: _Step, direction: int) -> bool:
 
 @inlined
 def _is_enough(step: _Step, basin: int, machine_m3s: float) -> bool:
-    """Whether this flow in this step leaves the basin with what it needs."""
+    """Whether this flow in this step leaves the reservoir with what it needs."""
     state, now_s, end_s = step.state, step.time_s, step.time_s + step.duration_s
     wait_s = step.user.restart_s
     if _is_under_way(step, basin):
@@ -116,7 +116,7 @@ def _is_enough(step: _Step, basin: int, machine_m3s: float) -> bool:
 
 @inlined
 def _kept_m3(step: _Step, basin: int, need_m3: float) -> float:
-    """Return what a strategy may not take, as it would soon have to be brought back."""
+    """Return the volume that a strategy may not use, as it would soon have to be moved back."""
     kept_m3 = _need_m3(step, basin, step.user.keep_s)
     if kept_m3 > need_m3 + _SLACK_M3:
         return max(kept_m3, need_m3 + _start_m3(step, basin))
@@ -125,7 +125,7 @@ def _kept_m3(step: _Step, basin: int, need_m3: float) -> float:
 
 @inlined
 def _upper_after_m3(step: _Step, lifted_m3: float) -> float:
-    """Return a level of the upper basin by which the machine has lifted no more than this."""
+    """Return an upper volume at which the machine has pumped at most `lifted_m3`."""
     end_s = step.time_s + step.duration_s
     fall_m3s = mean_flows_m3s(step.needs, UPPER, step.time_s, end_s)[1]
     return step.state.volume_m3 + lifted_m3 - fall_m3s * step.duration_s
@@ -133,7 +133,7 @@ def _upper_after_m3(step: _Step, lifted_m3: float) -> float:
 
 @inlined
 def _fill(step: _Step, basin: int, setpoint: Floats) -> None:
-    """Run the machine towards a basin, unless the strategy does enough of that."""
+    """Set the setpoint to fill a reservoir, unless the strategy's setpoint already suffices."""
     sign, capacity_m3 = 1.0 if basin == UPPER else -1.0, step.plant.capacity_m3
     is_under_way, volume_m3 = _is_under_way(step, basin), _volume_m3(step, basin)
     goal_m3 = _need_m3(step, basin, step.user.top_up_s)
@@ -163,7 +163,7 @@ def _fill(step: _Step, basin: int, setpoint: Floats) -> None:
 
 @inlined
 def _is_short(step: _Step, basin: int) -> bool:
-    """A machine that runs goes on for a while, which spares it a start in each step."""
+    """Whether a reservoir needs water. A running machine tops it up, to avoid frequent starts."""
     if _is_under_way(step, basin):
         need_m3 = _need_m3(step, basin, step.user.top_up_s)
     else:
@@ -188,7 +188,7 @@ def put_water_first(
 ) -> None:
     """Change `setpoints[field, plant]`. Below `least_socs`, nothing may make a turbine run.
 
-    Neither basin is filled with what the other one needs.
+    Neither reservoir is filled with what the other one needs.
     """
     for user in users:
         index, own = user.plant, needs[user.first_span : user.first_span + user.spans]

@@ -1,8 +1,8 @@
-"""The water that a basin must hold for its withdrawals and its reserve, worked out backwards.
+"""The water that a reservoir must hold for its withdrawals and its reserve, worked out backwards.
 
-`needs[span, basin, field]` has a row for each span of steady flows. Its third basin is both
-together. The pump fills the upper basin and the turbine the lower one, so a basin's number is
-also that of the direction that fills it.
+`needs[span, basin, field]` has a row for each span of steady flows. Its third reservoir is both
+together. The pump fills the upper reservoir and the turbine the lower one, so a reservoir's number
+is also that of the direction that fills it.
 """
 
 from mosaik_pumpstore.arrays import Floats
@@ -21,7 +21,7 @@ FIELDS = 6
 
 @inlined
 def _earlier_m3(span: Floats, need_m3: float, duration_s: float, machine_m3s: float) -> float:
-    """Return the need so much earlier within a span. A basin that may be dry loses nothing."""
+    """Return the need `duration_s` earlier in a span. A reservoir that may be dry has no losses."""
     need_m3 = max(need_m3, span[RESERVE_M3])
     if need_m3 > 0.0 or span[USE_M3S] > 0.0:
         need_m3 += (span[USE_M3S] + span[LOSS_M3S] - machine_m3s) * duration_s
@@ -30,7 +30,7 @@ def _earlier_m3(span: Floats, need_m3: float, duration_s: float, machine_m3s: fl
 
 @inlined
 def fill_least(needs: Floats, capacities_m3: Floats) -> None:
-    """Fill in `LEAST_M3`. What does not fit into a basin cannot be laid by."""
+    """Fill in `LEAST_M3`. It is capped at the reservoir's capacity."""
     for basin in range(needs.shape[1]):
         need_m3 = 0.0
         for row in range(len(needs) - 1, -1, -1):
@@ -44,7 +44,7 @@ def fill_least(needs: Floats, capacities_m3: Floats) -> None:
 
 @inlined
 def least_m3(needs: Floats, basin: int, capacity_m3: float, time_s: float) -> float:
-    """Return the least volume from which the machine can still serve all that follows."""
+    """Return the minimum volume from which the machine can still serve all that follows."""
     span = needs[span_at(needs[:, 0, UNTIL_S], time_s), basin]
     left_s = max(span[UNTIL_S] - time_s, 0.0)
     return min(_earlier_m3(span, span[LEAST_M3], left_s, span[MACHINE_M3S]), capacity_m3)
@@ -68,7 +68,7 @@ def before_m3(
 def to_rest_m3(
     needs: Floats, basin: int, capacity_m3: float, time_s: float, rest_s: float
 ) -> float:
-    """Return the volume with which the machine may stand still for so long."""
+    """Return the volume with which the machine may stand still for `rest_s`."""
     end_s = time_s + rest_s
     return before_m3(needs, basin, least_m3(needs, basin, capacity_m3, end_s), time_s, end_s, 0.0)
 
@@ -95,7 +95,7 @@ def to_stop_m3(
 def mean_flows_m3s(
     needs: Floats, basin: int, from_s: float, to_s: float
 ) -> tuple[float, float, float]:
-    """Return the means of a basin's loss, of its net fall while it falls, and of its net rise."""
+    """Return a reservoir's mean loss, mean net fall while it falls, and mean net rise."""
     ends_s, duration_s = needs[:, 0, UNTIL_S], to_s - from_s
     loss_m3, fall_m3, rise_m3 = 0.0, 0.0, 0.0
     for row in range(span_at(ends_s, from_s), span_at(ends_s, to_s) + 1):

@@ -16,66 +16,50 @@ from mosaik_pumpstore.kernel.command import LEAST_REQUEST_KW
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """A plant in steady operation. Powers and flows are those of all running units together.
+    """A plant's steady operating point. Powers and flows are totals over all running units.
 
     Powers and the flow are positive when pumping and negative when generating, as in a run.
-    Losses are always positive, so both ways ``power_kw = water_kw + the four losses``.
-
-    Attributes
-    ----------
-    mode : {"pump", "turbine", "standby"}
-    power_kw : float
-        Electric power at the terminals. [kW]
-    flow_m3h : float
-        Flow in the penstock. [m³/h]
-    speed_rpm : float
-        Speed of the machines. [rpm]
-    efficiency : float
-        Efficiency of the whole plant, between ``power_kw`` and ``water_kw``; 0 in standby.
-        [fraction]
-    machine_efficiency : float
-        Efficiency between shaft and water, which a simulator puts out as ``efficiency``.
-        [fraction]
-    static_head_m : float
-        Difference between the two water levels. [m]
-    machine_head_m : float
-        Head across the machine. [m]
-    shaft_kw : float
-        Power at the shafts. [kW]
-    water_kw : float
-        Rate at which the water's potential energy grows, ρ g Q times the static head. [kW]
-    loss_pipe_kw, loss_valve_kw, loss_machine_kw, loss_drive_kw : float
-        Losses in the penstock with its fittings, the throttle valve, the pump or turbine, and the
-        motor with its converter. [kW]
-    reactive_kvar : float
-        Reactive power that an induction machine on the grid draws. [kvar]
-    units : int
-        Number of machines that run.
-    predicted : bool
-        Whether the point rests on a turbine that was predicted from the pump's data.
+    Losses are always positive, so in both modes `power_kw` equals `water_kw` plus the four losses.
     """
 
     mode: str
+    """One of "pump", "turbine" and "standby"."""
     power_kw: float = 0.0
+    """Electric power at the terminals in kW; negative when generating."""
     flow_m3h: float = 0.0
+    """Flow in the penstock in m³/h; negative when generating."""
     speed_rpm: float = 0.0
+    """Speed of the machines in rpm; positive in both modes."""
     efficiency: float = 0.0
+    """Overall efficiency between `power_kw` and `water_kw`, from 0 to 1; 0 in standby."""
     machine_efficiency: float = 0.0
+    """Efficiency between shaft and water, from 0 to 1. It is the mosaik output `efficiency`."""
     static_head_m: float = 0.0
+    """Difference between the two water levels in m."""
     machine_head_m: float = 0.0
+    """Head across the machine in m; positive in both modes."""
     shaft_kw: float = 0.0
+    """Shaft power in kW; negative when generating."""
     water_kw: float = 0.0
+    """Rate of gain in potential energy (ρ g Q × static head) in kW; negative when generating."""
     loss_pipe_kw: float = 0.0
+    """Loss in the penstock and its fittings in kW."""
     loss_valve_kw: float = 0.0
+    """Loss in the throttle valve in kW."""
     loss_machine_kw: float = 0.0
+    """Loss in the pump or turbine in kW."""
     loss_drive_kw: float = 0.0
+    """Loss in the motor and its frequency converter in kW."""
     reactive_kvar: float = 0.0
+    """Reactive power drawn by an induction machine in kvar: positive, or 0 with a converter."""
     units: int = 0
+    """Number of running machines."""
     predicted: bool = False
+    """Whether the point is based on turbine data that were predicted from the pump's data."""
 
 
 def point_at(plant: Hydraulics, head_m: float, wanted_kw: float, rounding: int) -> OperatingPoint:
-    """Return the point with which a running plant answers a setpoint."""
+    """Return the operating point of a running plant for a setpoint."""
     direction = PUMP if wanted_kw > 0 else TURBINE
     stage, found, machine_kw = _look_up(
         plant.points, plant.heads_m, direction, head_m, abs(wanted_kw), rounding
@@ -108,7 +92,7 @@ def point_at(plant: Hydraulics, head_m: float, wanted_kw: float, rounding: int) 
 
 
 def bands_kw(plant: Hydraulics, direction: int, head_m: float) -> list[tuple[float, float]]:
-    """Return the unbroken ranges of power that one direction has at a head, rising, unsigned."""
+    """Return one direction's power bands at a head, as magnitudes in rising order."""
     bands: list[tuple[float, float]] = []
     by_stage = _stage_bands_kw(plant.points, plant.heads_m, direction, head_m)
     for least_kw, most_kw in sorted(by_stage):

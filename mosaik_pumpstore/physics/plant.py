@@ -1,4 +1,4 @@
-"""`Plant`: a pumped store's steady physics, for notebooks and scripts."""
+"""`Plant`: a pumped-storage plant's steady physics, for notebooks and scripts."""
 
 import math
 import textwrap
@@ -29,37 +29,33 @@ _FASTEST_RPM = 1e5
 
 
 class Plant:
-    """A pumped store in steady operation, solved as a run solves it.
+    """A pumped-storage plant in steady operation, with the same physics as in a run.
 
     Parameters
     ----------
     machine : str or dict
-        A name from ``pumpstore machine list``, or the keys of a scenario's ``machine`` table,
-        such as a data sheet's ``flow_m3h``, ``head_m``, ``efficiency`` and ``speed_rpm``.
+        A name from `pumpstore machine list`, or the keys of a scenario's `machine` table, such as
+        a data sheet's `flow_m3h`, `head_m`, `efficiency` and `speed_rpm`.
     head_m : float
-        Static head; for a basin with a shape, the height of its floor. [m]
+        Static head in m. If a reservoir has an area or a level table, the head is measured to its
+        floor.
     volume_m3 : float
-        Usable volume of the upper basin. Not needed if ``upper`` gives its levels. [m³]
-    regulation : {"speed", "throttle", "fixed"}, default "speed"
-        A converter, a valve, or neither.
-    units : int, default 1
-        Equal machines in parallel on the penstock.
-    penstock : dict, optional
-        ``diameter_m``, ``length_m``, ``material``, ``fittings`` and more. By default the slope is
-        0.15 and the fittings' loss coefficient 0.5 [1]_, and the diameter is the next standard
-        one for an assumed 2 m/s.
-    **keys
-        Every other key of a scenario's ``pumpstore`` table, such as ``drive``, ``turbine``,
-        ``upper`` and ``lower``; the manual's key reference has their units and defaults. Those
-        that act only over time, such as ``strategy`` and ``costs``, are checked and have no
-        effect here. File names count from the working folder.
+        Usable volume of the upper reservoir in m³. Not needed if `upper` gives its levels.
+    **keys : object
+        Any other key of a scenario's `pumpstore` table. The key reference lists all units and
+        defaults. The most common keys are:
 
-    Attributes
-    ----------
-    assumptions : tuple of str
-        What had to be assumed or predicted for this plant. ``print(plant)`` shows them.
-    warnings : tuple of str
-        What is doubtful about it. Every DataFrame carries both in its ``attrs``.
+        - `regulation`: "speed" (a frequency converter, the default), "throttle" (a valve) or
+          "fixed" (neither).
+        - `units`: the number of identical machines in parallel on the penstock, by default 1.
+        - `penstock`: a dict with `diameter_m`, `length_m`, `material`, `fittings` and more. By
+          default the slope is 0.15 and the fittings' loss coefficient is 0.5 (Lugauer et al. 2021).
+          The default diameter is the smallest standard size that, at the rated flow, loses at
+          most 5 % of `head_m` and keeps the velocity within 2 m/s (both assumed).
+        - `drive`, `turbine`, `upper` and `lower`.
+
+        Keys that act only over time, such as `strategy` and `costs`, are checked but have no
+        effect here. File names are relative to the working folder.
 
     Raises
     ------
@@ -69,17 +65,18 @@ class Plant:
     Warns
     -----
     PumpstoreWarning
-        For each of ``warnings``.
+        For each entry of `warnings`.
 
     Notes
     -----
-    An operating point lies where the machine's map meets the system curve [1]_. The map follows
-    the affinity laws, with the Reynolds correction of [2]_.
+    An operating point is the intersection of the machine's map and the system curve (Lugauer et
+    al. 2021). The map follows the affinity laws, with the Reynolds correction of Morabito and
+    Hendrick (2019).
 
     References
     ----------
-    .. [1] Lugauer, Kainz, Gaderer (2021), Energies 14, 425, doi:10.3390/en14020425.
-    .. [2] Morabito, Hendrick (2019), Applied Energy 241, 567–579, eq. 6.
+    - Lugauer, Kainz, Gaderer (2021), Energies 14, 425, doi:10.3390/en14020425.
+    - Morabito, Hendrick (2019), Applied Energy 241, 567–579, eq. 6.
 
     Examples
     --------
@@ -101,7 +98,9 @@ class Plant:
         self._spec = parse(PumpStoreSpec, keys, "Plant")
         self._hydraulics = build_hydraulics(self._spec)
         self.assumptions: tuple[str, ...] = tuple(self._hydraulics.facts()["assumptions"])
+        """The values that had to be assumed or predicted, as texts. `print(plant)` shows them."""
         self.warnings = self._hydraulics.warnings
+        """Warnings about this plant. Each DataFrame has these and `assumptions` in its `attrs`."""
 
     def operating_point(
         self, power_kw: float, *, static_head_m: float | None = None, rounding: int | None = None
@@ -111,35 +110,35 @@ class Plant:
         Parameters
         ----------
         power_kw : float
-            Power at the terminals. Positive pumps and negative generates, with the separate
-            ``turbine`` if there is one. ``math.inf`` and ``-math.inf`` ask for the most. 0 gives
-            the mode "standby", in which all is zero: ``sequence.standby_kw`` is left out. [kW]
+            Electric power in kW: positive to pump, negative to generate (with the separate
+            `turbine`, if there is one). `math.inf` and `-math.inf` select the maximum power. 0
+            gives the mode "standby" with all powers zero, since `sequence.standby_kw` is left out.
         static_head_m : float, optional
-            Difference between the water levels, where they move. By default the middle of the
-            site's range. [m]
-        rounding : {AT_MOST, NEAREST, AT_LEAST}, optional
-            What to do with a power that the plant cannot run at: take the next smaller, the
-            nearest or the next larger one, as a strategy's ``Command`` does. Beyond the band all
-            give its end, and under it the smaller one is standby. By default such a power is
-            refused.
+            Difference between the water levels in m, for reservoirs whose levels vary. By default
+            the middle of the site's range.
+        rounding : int, optional
+            How to round an infeasible power, as in a strategy's `Command`: `AT_MOST` takes the
+            next smaller feasible power (or standby), `NEAREST` the nearest and `AT_LEAST` the next
+            larger. Above the power band, all three give the maximum. By default an infeasible
+            power is an error.
 
         Returns
         -------
         OperatingPoint
-            ``flow_m3h`` (negative when generating), ``speed_rpm``, ``efficiency``,
-            ``loss_pipe_kw``, ``loss_valve_kw``, ``loss_machine_kw``, ``loss_drive_kw`` and more.
+            `flow_m3h` (negative when generating), `speed_rpm`, `efficiency`,
+            `loss_pipe_kw`, `loss_valve_kw`, `loss_machine_kw`, `loss_drive_kw` and more.
 
         Raises
         ------
         InputError
-            If the plant cannot run at this power and no ``rounding`` is given. The message names
-            the powers that it can run at, to six digits, which is near enough to ask for them.
+            If the plant cannot run at this power and no `rounding` is given. The message lists
+            the feasible powers to six digits, which is precise enough to pass them back in.
 
         Notes
         -----
-        Under ``regulation="throttle"`` a valve takes the head that is left over. Under "fixed"
-        there is one power for each head and number of units, so ask for ``math.inf`` or give a
-        ``rounding``. Of several units, as many run as make most of the water.
+        With `regulation="throttle"`, a valve dissipates the excess head. With "fixed", there is
+        only one power for each head and number of units, so pass `math.inf` or a `rounding`. A
+        plant with several units runs the number of units that is most efficient.
         """
         is_endless = isinstance(power_kw, Real) and power_kw in (math.inf, -math.inf)
         if not (is_endless or is_within(power_kw, 1e100)):
@@ -157,9 +156,9 @@ class Plant:
         # A band's end may be copied from the message, which gives six digits.
         is_met = math.isclose(point.power_kw, power_kw, rel_tol=5e-6, abs_tol=LEAST_REQUEST_KW)
         if rounding is None and not (is_met or is_the_most):
-            self._bands(head_m)  # Without any band, no power is the remedy.
+            self._bands(head_m)  # If there is no power band at all, report that instead.
             raise InputError(
-                f"power_kw = {power_kw:g}: {self._bands_text(head_m, 6)}. Ask for such a power "
+                f"power_kw = {power_kw:g}: {self._bands_text(head_m, 6)}. Choose such a power "
                 "(negative to generate), or pass rounding=mosaik_pumpstore.NEAREST"
             )
         return point
@@ -176,16 +175,18 @@ class Plant:
         Parameters
         ----------
         power_kw : array-like, optional
-            By default both bands, from the most generated to the most pumped. A Series passes
-            on its index. [kW]
-        static_head_m, rounding : optional
+            Electric powers in kW, negative for generating. By default both power bands, from
+            maximum generation to maximum pumping. The index of a pandas Series is kept.
+        static_head_m : float, optional
+            As for `operating_point`.
+        rounding : int, optional
             As for `operating_point`.
 
         Returns
         -------
         pandas.DataFrame
-            A column for each attribute of an `OperatingPoint`. Each unbroken band has 50 evenly
-            spaced powers, its ends among them; a fixed operating point has one row.
+            A column for each attribute of an `OperatingPoint`. By default each power band has 50
+            evenly spaced rows, including its ends, and a fixed operating point has one row.
         """
         require("tables")
         import pandas as pd
@@ -207,15 +208,15 @@ class Plant:
         Parameters
         ----------
         speed_rpm : float, optional
-            By default, each mode's speed at its best efficiency point in the machine's data. [rpm]
+            Speed in rpm. By default, the speed of each mode's best efficiency point.
 
         Returns
         -------
         pandas.DataFrame
-            101 rows for each ``mode``, "pump" and "turbine", over the flows that runs may use.
-            As in a data sheet all are positive: ``speed_rpm``, ``flow_m3h``, ``head_m``,
-            ``shaft_kw``, ``efficiency`` between shaft and water, and a centrifugal pump's required
-            ``npsh_m``. ``predicted`` marks a turbine that is predicted from the pump's data.
+            101 rows for each `mode`, "pump" and "turbine", over the flows that runs may use.
+            As in a data sheet, all values are positive: `speed_rpm`, `flow_m3h`, `head_m`,
+            `shaft_kw`, `efficiency` between shaft and water, and a centrifugal pump's required
+            `npsh_m`. `predicted` marks a turbine that is predicted from the pump's data.
 
         Warns
         -----
@@ -224,9 +225,9 @@ class Plant:
 
         Notes
         -----
-        Without a ``pump_curve`` or ``turbine_curve`` file, only the best efficiency point is data
-        and the shape is assumed. A Pelton turbine's curve follows its needle, at the head that
-        suits the speed. A displacement pump has one flow at all heads.
+        Without a `pump_curve` or `turbine_curve` file, only the best efficiency point is data
+        and the shape is assumed. A Pelton turbine's curve varies the needle opening, at the head
+        that suits the speed. A displacement pump has the same flow at all heads.
         """
         if speed_rpm is not None and not (is_within(speed_rpm, _FASTEST_RPM) and speed_rpm >= 1):
             raise InputError(
@@ -253,7 +254,7 @@ class Plant:
         return self._frame(rows)
 
     def checks(self) -> "pd.DataFrame":
-        """Return the design checks of ``pumpstore check``.
+        """Return the design checks of `pumpstore check`.
 
         They are first estimates of cavitation, runaway speed, the highest ("water hammer") and
         lowest pressure along the pipe, the valve's closing time, the air in any vessel, flow
@@ -263,8 +264,8 @@ class Plant:
         Returns
         -------
         pandas.DataFrame
-            A row for each check: ``name``, ``value``, ``limit``, ``unit``, ``ok`` (NA where it
-            cannot be judged), and a ``note`` with the keys that change it.
+            A row for each check: `name`, `value`, `limit`, `unit`, `ok` (NA where it
+            cannot be judged), and a `note` with the keys that change it.
         """
         checks = self._hydraulics.design_checks(self._spec.sequence.most_starts_per_hour)
         return self._frame(checks).astype({"ok": "boolean"})
@@ -303,7 +304,7 @@ class Plant:
         return float(static_head_m)
 
     def _bands(self, head_m: float) -> list[tuple[float, float]]:
-        """Return the signed ends of each band, or refuse a head without any."""
+        """Return the signed ends of each power band, or reject a head that has none."""
         bands = [
             (duty.sign * least_kw, duty.sign * most_kw)
             for duty in self._hydraulics.duties

@@ -1,4 +1,4 @@
-"""`predict_turbine`: what a pump does when it runs backwards."""
+"""`predict_turbine`: the best efficiency point of a pump as turbine (PAT)."""
 
 import warnings
 from dataclasses import dataclass
@@ -14,38 +14,29 @@ from mosaik_pumpstore.spec import parse
 
 @dataclass(frozen=True)
 class TurbinePrediction:
-    """A turbine's predicted best efficiency point, and how far to trust it.
-
-    Attributes
-    ----------
-    flow_m3h : float
-        Flow. [m³/h]
-    head_m : float
-        Net head over all stages. [m]
-    efficiency : float
-        Shaft power over the water's power. [fraction]
-    speed_rpm : float
-        Speed, which is the pump's. [rpm]
-    specific_speed : float
-        The turbine's n_q of one stage. [rpm, m³/s, m]
-    method : str
-        The method that predicted it.
-    error : dict
-        The method's relative errors on the few ``machines`` whose turbine data are known: the
-        root mean square and the worst, as ``flow_rms`` and ``flow_worst``, and how many of them
-        test the flow, as ``flow_machines``; likewise for ``head`` and ``efficiency``. [fraction]
-    warnings : tuple of str
-        The ways in which this pump is unlike those that the method holds for.
-    """
+    """A turbine's predicted best efficiency point, with the prediction's accuracy."""
 
     flow_m3h: float
+    """Flow in m³/h; positive."""
     head_m: float
+    """Net head over all stages in m."""
     efficiency: float
+    """Shaft power divided by hydraulic power, from 0 to 1."""
     speed_rpm: float
+    """Speed in rpm, the same as the pump's."""
     specific_speed: float
+    """The turbine's specific speed n_q of one stage, from rpm, m³/s and m."""
     method: str
+    """The name of the prediction method."""
     error: dict[str, float]
+    """The method's relative errors, as fractions, on the few machines with known turbine data.
+
+    `machines` is their number. `flow_rms` is the root mean square error of the flow, `flow_worst`
+    the worst error (positive if the prediction is too high), and `flow_machines` the number of
+    machines that test the flow. `head` and `efficiency` have the same three keys.
+    """
     warnings: tuple[str, ...]
+    """The ways in which this pump is outside the method's range of validity."""
 
 
 def predict_turbine(
@@ -59,30 +50,31 @@ def predict_turbine(
 ) -> TurbinePrediction:
     """Predict a pump's best efficiency point as a turbine, at the same speed.
 
-    A plant whose ``machine`` is this data sheet generates with this turbine.
+    A plant that has this data sheet as its `machine` uses the same prediction.
 
     Parameters
     ----------
     flow_m3h : float
-        Flow at the pump's best efficiency point. [m³/h]
+        Flow at the pump's best efficiency point, in m³/h.
     head_m : float
-        Head there, over all stages. [m]
+        Head at that point, over all stages, in m.
     efficiency : float
-        The water's power over the shaft power there. [fraction]
+        Hydraulic power divided by shaft power at that point, from 0 to 1.
     speed_rpm : float
-        Speed there. [rpm]
+        Speed at that point, in rpm.
     method : {"blend", "gulich", "yang", "morabito"}, default "blend"
-        Gülich's first variant [1]_, Yang's flow and head with Novara's efficiency [2]_, or the
-        formulas of Morabito and Hendrick [3]_. "blend" takes the mean of Gülich's and Yang's flow
-        and head. It is the default because it was least off on four machines with known
-        turbine data. On six others, "yang" is a little closer in flow and head.
+        "gulich" is Gülich's first variant (Lugauer 2024), "yang" is Yang's flow and head with
+        Novara's efficiency (Kosmopoulos et al. 2024), and "morabito" follows Morabito and Hendrick
+        (2019). "blend" takes the mean of Gülich's and Yang's flow and head. It is the default
+        because it had the smallest error on four machines with known turbine data. On six others,
+        "yang" is slightly closer in flow and head.
     stages : int, default 1
         Impellers in series.
 
     Returns
     -------
     TurbinePrediction
-        ``flow_m3h``, ``head_m``, ``efficiency`` and ``speed_rpm``, with the method's ``error``.
+        `flow_m3h`, `head_m`, `efficiency` and `speed_rpm`, with the method's `error`.
         Expect the head to be 15 to 20 % off.
 
     Raises
@@ -97,9 +89,9 @@ def predict_turbine(
 
     References
     ----------
-    .. [1] Lugauer (2024), dissertation, Technical University of Munich, eq. 4.8, 4.9 and 4.20.
-    .. [2] Kosmopoulos, Bideris-Davos, Vovos (2024), doi:10.59400/esc.v2i3.1515, table 1.
-    .. [3] Morabito, Hendrick (2019), Applied Energy 241, 567–579, eq. 2.
+    - Lugauer (2024), dissertation, Technical University of Munich, eq. 4.8, 4.9 and 4.20.
+    - Kosmopoulos, Bideris-Davos, Vovos (2024), doi:10.59400/esc.v2i3.1515, table 1.
+    - Morabito, Hendrick (2019), Applied Energy 241, 567–579, eq. 2.
 
     Examples
     --------

@@ -1,7 +1,7 @@
-"""How far a plant's round trip and net present value may be off, estimated on the run's flows.
+"""The uncertainty range of a plant's round-trip efficiency and NPV, estimated from the run.
 
-A turbine's error scales the output and a pump's the input. The same water is taken to move, unless
-the turbine would stand at some heads or loads.
+A turbine's error scales the output, and a pump's error the input. The same volume of water is
+assumed to move, unless the turbine could not run at some heads or loads.
 """
 
 import math
@@ -22,7 +22,7 @@ from mosaik_pumpstore.results.store_figures import ratio
 
 
 class _End(NamedTuple):
-    """What a cause does at one end of its band: factors on both efficiencies and on the water."""
+    """Factors on both efficiencies and on the water moved, at one end of an error's range."""
 
     pump: float = 1.0
     turbine: float = 1.0
@@ -32,10 +32,10 @@ class _End(NamedTuple):
 def band_figures(
     figures: Mapping[str, Any], facts: Mapping[str, Any], store: Investment, terms: EconomicsSpec
 ) -> dict[str, float | bool | None]:
-    """Return the keys of a plant's band; none for the log of an earlier release."""
+    """Return the keys of a plant's uncertainty range; none for the log of an earlier release."""
     if (known := plant_uncertainty(facts)) is None:
         return {}
-    # What it sells is taken to be generated at full power, and the rest to follow a load.
+    # Exports are assumed to be generated at full power, and the rest to follow a load.
     sold = min(ratio(store.effect.sold_more_kwh, store.out_kwh) or 0.0, 1.0)
     causes = _causes(known, _drive_shares(figures, facts))
     flow, head = (_turbine_ends(facts["turbine_responses"][k], sold) for k in ("flow", "head"))
@@ -45,9 +45,9 @@ def band_figures(
 
     change_eur = _valuation(figures, store, terms)
     less_eur, more_eur = _combined(map(change_eur, ends) for ends in causes)
-    # Running less leads to the plant that never runs, and no sum of causes leads past it. Only
-    # running at a loss does. Perfect foresight avoids that, and at a fixed speed a wrong head
-    # causes it only in a narrow range, beyond which the turbine stands.
+    # Errors that reduce running can at most give the NPV of a plant that never runs. Only running
+    # at a loss is worse. Perfect foresight avoids that. At a fixed speed, a wrong head causes it
+    # only in a narrow range, beyond which the turbine cannot run.
     idle_eur = change_eur(_End(water=0.0))
     running = [
         [change_eur(end._replace(water=max(end.water, 1.0))) for end in ends if end.water]
@@ -66,7 +66,7 @@ def band_figures(
 def _valuation(
     figures: Mapping[str, Any], store: Investment, terms: EconomicsSpec
 ) -> Callable[[_End], float]:
-    """Return how an end changes the net present value."""
+    """Return a function from an `_End` to the change in net present value."""
 
     def present_eur(each_year_eur: float, once_eur: float, shares: Floats) -> float:
         amounts_eur = each_year_eur * shares
@@ -76,11 +76,11 @@ def _valuation(
     effect, once, years = store.effect, store.once, terms.years
     proceeds_eur = present_eur(effect.proceeds_eur, once.proceeds_eur, store.output_shares(years))
     charging_eur = present_eur(effect.charging_eur, once.charging_eur, store.input_shares(years))
-    # What shifted lift earns depends on the pump alone, which would do that lifting anyway.
+    # The gain from shifting the pumping for withdrawals depends only on the pump.
     shifted_kwh = figures["shifted_lift_kwh"]
     lift_eur = proceeds_eur * (ratio(shifted_kwh, shifted_kwh + figures["out_kwh"]) or 0.0)
     output_eur = proceeds_eur - lift_eur
-    # Standby and that lift go on when the turbine stands. The pumping for the turbine does not.
+    # If the turbine cannot run, standby and pumping for withdrawals go on, but charging stops.
     cycled_kwh = figures["in_kwh"] - figures["losses_kwh"]["standby"] - figures["lift_kwh"]
     charged_kwh = figures["in_kwh"] - figures["lift_kwh"] + shifted_kwh
     cycled_eur = charging_eur * (ratio(max(cycled_kwh, 0.0), charged_kwh) or 0.0)
@@ -96,7 +96,7 @@ def _valuation(
 
 
 def system_band(npv_eur: float, stores: Iterable[Mapping[str, Any]]) -> dict[str, float | bool]:
-    """Return the band of a site's whole system. Its plants are taken to be off alike."""
+    """Return the NPV range of a site's whole system, assuming fully correlated plant errors."""
     plants = [store for store in stores if "npv_low_eur" in store]
     less_eur, more_eur = (
         sum(plant[f"npv_{end}_eur"] - plant["npv_eur"] for plant in plants)
@@ -137,7 +137,7 @@ def _causes(known: Uncertainty, drive_shares: tuple[float, float]) -> list[list[
 
 
 def _turbine_ends(responses: list[list[float]], sold: float) -> list[_End]:
-    """The sums do not tell whether the basin or the load limits the water, so both count."""
+    """Include both cases, since the sums do not show whether volume or load limits the water."""
     ends = []
     for reach, full, load, load_water in map(Response._make, responses):
         efficiency = sold * full + (1 - sold) * load
@@ -147,7 +147,7 @@ def _turbine_ends(responses: list[list[float]], sold: float) -> list[_End]:
 
 
 def _combined(changes_by_cause: Iterable[Iterable[float]]) -> tuple[float, float]:
-    """Add independent causes in squares, each side on its own."""
+    """Combine independent errors as a root sum of squares, separately for each side."""
     sides = ([0.0, *changes] for changes in changes_by_cause)
     lows, highs = zip(*((min(ends), max(ends)) for ends in sides), strict=True)
     return -math.hypot(*lows), math.hypot(*highs)

@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a summary: its `warnings`."""
+"""The summary's `warnings`: what a reader must know before trusting its figures."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -21,9 +21,10 @@ from mosaik_pumpstore.time.clock import HOUR_S, utc_text
 _MOST_NAMES = 4
 _MOST_EUR_PER_KWH = 3.0
 _TRACE_KW = 1e-3
-_NEAR_PEAK_SHARE = 0.3  # from here on, re-runs lose twice what the band says, or more
+_NEAR_PEAK_SHARE = 0.3  # above this, re-runs lose twice the estimated range or more
 _OPEN_WATER_HAMMER = {
-    True: "an earlier release estimated its water hammer, which can be far higher: run it again.",
+    True: "an earlier release estimated its water hammer, which can be far higher: run the "
+    "scenario again.",
     False: "the peak of its water hammer is not known, and may burst the pipe. The design checks "
     "say why and what helps, such as an air vessel (penstock.air_vessel_m3).",
 }
@@ -80,8 +81,9 @@ def _of_run(totals: Totals, summary: Mapping[str, Any]) -> Iterator[str]:
         site = column.partition("with_storage.P_curtailed[MW].")[2]
         if site and site not in totals.sites:
             yield (
-                f"An Inverter has the site {site!r}, which is not in the log, so what it curtails "
-                "is in no figure and no bill: give it its Meter's site, and log that."
+                f"An Inverter has the site {site!r}, which is not in the log, so its curtailment "
+                "is missing from all figures and bills: give it the same site as its Meter, and "
+                "log that Meter."
             )
     years = summary["years"]
     if 0 < years < 1:
@@ -107,11 +109,11 @@ def _of_site(
     ]
     highest = max((abs(price) for price in prices if isinstance(price, float)), default=0.0)
     if highest > _MOST_EUR_PER_KWH and scenario.economics.currency in ("EUR", "USD", "CHF", "GBP"):
-        yield name, f"a price of {highest:g} for a kWh looks like cents, or like one for a MWh."
+        yield name, f"a price of {highest:g} for a kWh looks like cents, or like a price per MWh."
     step_s = min(totals.longest_step_s, scenario.time.step_s)
     if step_s > HOUR_S and site["load_kwh"] and site["generation_kwh"]:
-        effect = "so self-sufficiency is too high, and a store finds too little to do"
-        yield name, f"steps of over an hour net generation against load, {effect}."
+        effect = "so self-sufficiency is too high, and storage is used too little"
+        yield name, f"steps of over an hour average out surplus and deficit, {effect}."
     terrain = scenario.sites[name].terrain
     if terrain and (terrain.withdrawal_m3_per_day or terrain.reserve_m3 or terrain.inflow_m3h):
         yield name, "only assess reads the terrain's water; for a run, give it in pumpstore.upper."
@@ -135,7 +137,10 @@ def _of_site(
         yield name, "steps longer than 15 minutes hide peaks, so the demand charge may be too low."
     if stores and site["unserved_without_storage_kwh"] > 1e-6 and not tariff.unserved_eur_per_kwh:
         remedy = "set tariff.unserved_eur_per_kwh"
-        yield name, f"unserved energy has no price, so storage earns nothing for it; {remedy}."
+        yield (
+            name,
+            f"unserved energy has no price, so storage earns nothing for avoiding it; {remedy}.",
+        )
     for store, flows in stores.items():
         about = totals.devices[flows.prefix]
         for check in design_checks(flows, about["facts"]):
@@ -149,8 +154,9 @@ def _of_site(
         if _band_is_too_narrow(site, site[store], about["facts"]):
             yield (
                 flows.prefix,
-                "its turbine's least power is high for the site's load, so a slightly different "
-                "one may hardly run. The band of its value misses that; pumpstore risk does not.",
+                "its turbine's minimum power is high for the site's load, so a slightly different "
+                "turbine may hardly run. The uncertainty range of the NPV omits this risk; "
+                "pumpstore risk includes it.",
             )
         for remark in strategy_cautions(scenario.sites[name].store(store), tariff, about["facts"]):
             yield flows.prefix, remark
@@ -163,7 +169,7 @@ def _of_site(
 def _band_is_too_narrow(
     site: Mapping[str, Any], store: Mapping[str, Any], facts: Mapping[str, Any]
 ) -> bool:
-    """Behind a converter the band assumes a load of the turbine's own size."""
+    """With a converter, the uncertainty range assumes a load of the turbine's own size."""
     if "npv_low_eur" not in store or facts["turbine_synchronous_rpm"] or not site["load_kwh"]:
         return False
     return facts["turbine_min_kw"] > _NEAR_PEAK_SHARE * site["peak_import_without_storage_kw"]
@@ -181,8 +187,8 @@ def _of_import_limit(totals: Totals, name: str, site: Mapping[str, Any]) -> Iter
     held_kwh = site.get("over_limit_without_storage_kwh", 0.0) - site.get("over_limit_kwh", 0.0)
     if held_kwh > _TRACE_KW * totals.duration_s / HOUR_S:
         yield (
-            f"storage keeps {number(held_kwh)} kWh within the import limit. That comes before the "
-            "bill, and the saving puts no price on it."
+            f"storage keeps {number(held_kwh)} kWh within the import limit. The limit takes "
+            "priority over the bill, and the saving does not include this benefit."
         )
     facts = totals.devices[sums.limit.meter]["facts"] if sums.limit.meter else {}
     change_s = facts.get("limit_changes_in_step_s")
@@ -207,7 +213,7 @@ def _of_own_reactive_power(scenario: Scenario, totals: Totals, name: str) -> Ite
 
 
 def ends_fuller(store: Mapping[str, Any]) -> bool:
-    """Whether a store kept much of what it took in, and lost none of that to other flows."""
+    """Whether a store ends with much of its charged energy, and had no spill or other outflow."""
     flows = (store.get(f"{name}_m3") for name in ("evaporation", "leakage", "spill", "withdrawn"))
     return store["stored_kwh"] > (1 + BORROWED_SHARE) * store["released_kwh"] and not any(flows)
 
@@ -215,13 +221,16 @@ def ends_fuller(store: Mapping[str, Any]) -> bool:
 def _of_store(store: Mapping[str, Any], facts: Mapping[str, Any]) -> Iterator[str]:
     yield from facts.get("warnings", ())
     if store["out_kwh"] <= 0:
-        yield "it gave out no energy."
+        yield "it never discharged."
     elif store["round_trip_efficiency"] is None:
         source = "from natural inflow or " if store.get("inflow_m3") else ""
         yield (
-            f"some of its output came {source}from what it held at the start, so it has no round "
-            "trip efficiency."
+            f"some of its output came {source}from its initial charge, so it has no round-trip "
+            "efficiency."
         )
     elif ends_fuller(store):
         saving = "" if store["first_filling_eur"] else " and its saving"
-        yield f"it ends fuller than it began, which lowers its round trip efficiency{saving}."
+        yield (
+            "it ends at a higher state of charge than it began, which lowers its round-trip "
+            f"efficiency{saving}."
+        )

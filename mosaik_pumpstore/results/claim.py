@@ -1,4 +1,4 @@
-"""The right to write into a folder, which one writer has at a time."""
+"""An exclusive lock for writing into a results folder."""
 
 import errno
 import os
@@ -63,7 +63,7 @@ class Claim:
         return inner
 
     def leftovers(self, is_unfinished: Callable[[Path], bool]) -> list[str]:
-        """Name the sub-folders of such work that nobody is at, also if it has no file yet."""
+        """List the unfinished sub-folders that no process has locked, including empty ones."""
         found = []
         for place in swap.unfinished_folders(self.path):
             with suppress(InputError):
@@ -75,7 +75,7 @@ class Claim:
         return found
 
     def release_when(self, give_up: Callable[[], None]) -> None:
-        """Have a method called whenever this process wants the folder again. It may release it."""
+        """Register a method that may release the folder when this process claims it again."""
         _GIVING_UP[self.path] = WeakMethod(give_up)
         self._held.callback(_GIVING_UP.pop, self.path, None)
 

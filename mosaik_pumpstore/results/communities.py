@@ -78,7 +78,7 @@ def _remarks(
 ) -> Iterator[str]:
     spec, currency = totals.communities[name], scenario.economics.currency
     if not figures["shared_kwh"]:
-        yield "nothing was shared, as no member fed in while another drew."
+        yield "nothing was shared, as no member exported while another imported."
         return
     losses = [
         f"{member} ({number(-own['saving_eur'])} {currency})"
@@ -94,21 +94,27 @@ def _remarks(
     ]
     if unknown := [member for member in serving if _bill_alone_eur(totals, member) is None]:
         yield (
-            f"for {listed(unknown)}, the bill without the community keeps the stores' flows as "
-            "they were. A store that served its own site would do better, so the community's "
+            f"for {listed(unknown)}, the bill without the community assumes unchanged charging and "
+            "discharging. A store that served its own site would do better, so the community's "
             "saving may be overstated."
         )
     stores = [store for member in serving for _, store in scenario.sites[member].stores()]
     if any(store.strategy in _SERVING and not store.control.grid_export for store in stores):
-        yield "a store with control.grid_export = false gives nothing to the other members."
+        yield "a store with control.grid_export = false never discharges to the other members."
     if any(store.strategy in _SERVING and not store.control.grid_charging for store in stores):
-        yield "a store with control.grid_charging = false takes nothing from the other members."
+        yield "a store with control.grid_charging = false never charges from the other members."
     if serving and spec.shares is not None:
         yield (
-            "the stores serve the members' sum and do not know the fixed shares, so some of what "
-            "they give is fed in and not shared."
+            "the stores follow the members' total and ignore the fixed shares, so some of their "
+            "discharge is fed in and not shared."
         )
     if not spec.fee_eur_per_kwh:
-        yield "shared energy bears no network fee or levy; if it does, set fee_eur_per_kwh."
+        yield (
+            "no network fee or levy is charged on shared energy; if one applies, set "
+            "fee_eur_per_kwh."
+        )
     if totals.longest_step_s > QUARTER_HOUR_S:
-        yield "energy is shared within steps of over 15 minutes; by quarter hours it would be less."
+        yield (
+            "energy is shared within steps of over 15 minutes; with 15-minute billing, less would "
+            "be shared."
+        )

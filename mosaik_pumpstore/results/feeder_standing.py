@@ -1,4 +1,4 @@
-"""How the worst value of each bus and branch stands to its own limit."""
+"""The worst value of each bus and branch, compared with its own limit."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class Standing:
     values: Floats
     limits: Floats
     room: Floats
-    """What the limit allows: itself, or half of a voltage band."""
+    """The reference for `used`: the limit itself, or half the width of a voltage band."""
     binds: Bools
     by_phase: Sequence[Sequence[float] | None] | None
 
@@ -45,11 +45,11 @@ class Standing:
 
     @property
     def used(self) -> Floats:
-        """The share of the room that is taken, which is above 1 beyond the limit."""
+        """The utilisation of the limit, which is above 1 if the limit is violated."""
         return 1 + self.excess / self.room
 
     def beyond(self, binding: bool = True) -> list[int]:
-        """Return the places of the elements beyond a limit, or else a mere rule, worst first."""
+        """Return the indices of elements beyond a binding (or a non-binding) limit, worst first."""
         places = np.flatnonzero((self.excess > 0) & (self.binds == binding))
         places = places[np.argsort(-self.used[places], kind="stable")]
         # A transformer with three windings is two branches.
@@ -76,7 +76,7 @@ class Standing:
 
 
 def most_used(limits: Sequence[Standing], count: int, only_binding: bool = False) -> Floats:
-    """Return the largest share that each of `count` elements takes of any of the limits."""
+    """Return each of `count` elements' highest utilisation of any limit."""
     used = (np.where(limit.binds | (not only_binding), limit.used, np.nan) for limit in limits)
     return np.fmax.reduce([np.full(count, np.nan), *used])
 

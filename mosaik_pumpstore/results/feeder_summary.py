@@ -95,7 +95,7 @@ def _phases(sums: CaseTotals) -> dict[str, Any]:
 
 
 def _breaches(sums: CaseTotals, limits: Mapping[str, Standing]) -> dict[str, Any]:
-    """List the worst, and among them the worst of each limit however many others there are."""
+    """List the worst violations, always including the worst one of each limit."""
     found, count = [], 0
     for limit in limits.values():
         places, used = limit.beyond(), limit.used
@@ -110,7 +110,7 @@ def _breaches(sums: CaseTotals, limits: Mapping[str, Standing]) -> dict[str, Any
 
 
 def _time(sums: CaseTotals, limit: Standing, place: int) -> str | None:
-    """The log has only each step's worst element, so it tells the time if this one set a record."""
+    """Return the time of a violation if it is the run's worst. The log has no other times."""
     own = limit.values[place], limit.excess[place]
     for column, value in zip(COLUMNS[limit.key], own, strict=True):
         record, time_s = sums.worst(column)
@@ -120,7 +120,7 @@ def _time(sums: CaseTotals, limit: Standing, place: int) -> str | None:
 
 
 def grid_warnings(feeder: FeederTotals, facts: Facts) -> Iterator[str]:
-    """Yield the feeder's doubts, and say if the voltage rises beyond a rule that is no limit."""
+    """Yield the feeder's warnings, and warn if the voltage rise exceeds a non-binding rule."""
     yield from map(sentence, facts.get("warnings", ()))
     for case in feeder.cases:
         rise = standings(facts, feeder.spec, case).get(RISE)

@@ -41,7 +41,7 @@ class CaseTotals:
         self.hours: dict[str, float] = defaultdict(float)
         self.peak_import_kw = self.peak_export_kw = self.losses_kwh = self.curtailed_kwh = 0.0
         self.off_band_s = [np.empty(0)]
-        """In turn the start and the end of each time in which a bus was outside its band."""
+        """Alternating starts and ends of the periods with a bus outside its voltage band."""
 
     def worst(self, column: str) -> tuple[float, float]:
         """Return a column's worst value and when it first came, or NaN for both."""

@@ -1,7 +1,8 @@
-"""Tells what a store does every year from what it does once, as it ends emptier or fuller.
+"""Separates a store's recurring effect from the one-off effect of its initial charge.
 
-The year that repeats ends as it began: it gives out less by what was drawn from the first filling,
-or takes in less by what was left. That part is valued at the run's mean, and counted once.
+A recurring year must end at the state of charge at which it began. Its output therefore excludes
+energy from the initial charge, and its input excludes energy left at the end. That part is valued
+at the run's mean prices and counted once.
 """
 
 from collections.abc import Mapping
@@ -59,15 +60,15 @@ def once_shares(figures: Mapping[str, Any]) -> Once:
         return Once(min(-gain / used, 1.0) if used else 0.0, 0.0)
     if not (put_in and figures["in_kwh"]):
         return Once(0.0, 0.0)
-    # Standby is drawn in every year, however full the store is.
+    # Standby is drawn in every year, whatever the state of charge.
     running = 1 - figures["losses_kwh"].get("standby", 0.0) / figures["in_kwh"]
     return Once(0.0, min(gain / put_in, 1.0) * running)
 
 
 def _beyond_the_lift_m3(figures: Mapping[str, Any]) -> tuple[float, float, float]:
-    """Return a plant's gain, and the water that it puts in and uses, against the case without it.
+    """Return a plant's net gain, and the water it stores and uses, relative to the baseline.
 
-    That case may end fuller or emptier too, which counts as far as it would change its lift.
+    The baseline's volume may change too. That counts only as far as it changes its pumping.
     """
     pumping_kwh = figures["in_kwh"] - figures["losses_kwh"].get("standby", 0.0)
     m3_per_kwh = figures["pumped_m3"] / pumping_kwh if pumping_kwh > 0 else 0.0

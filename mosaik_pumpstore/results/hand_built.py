@@ -1,4 +1,4 @@
-"""A scenario for the log of a world that was wired by hand, from what its devices said."""
+"""A scenario for the log of a world that was wired by hand, from its devices' descriptions."""
 
 from collections.abc import Iterable
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Books at a site's meter what the feeder found its inverters to do.
+"""Adds the inverters' curtailment and reactive power from the power flow to the site's meter.
 
 The feeder solves them with the voltages, after the meter has had its step.
 """

@@ -48,7 +48,7 @@ def contributions(
     pairs = pairwise(sums.ledger.cases[sums.with_load_alone :])
     for (store, flows), cases in zip(sums.stores.items(), pairs, strict=False):
         facts = totals.devices[flows.prefix]["facts"]
-        # Pumping that a plant spares its site counts like energy that it gives out.
+        # Pumping that the plant shifts to other times counts as discharged energy.
         given_kwh = flows.kwh["out"] + flows.use.shifted_kwh
         run = Contribution(effect(*cases, tariff), given_kwh, flows.kwh["released"])
         if REPEATED in facts:
@@ -56,7 +56,7 @@ def contributions(
             continue
         shares = once_shares(store_figures(flows, facts))
         if scenario.economics.cost_basis == costs.DATED:
-            # Published and saved figures hold if nothing was drawn from a first filling.
+            # Keeps published and saved figures unchanged unless the initial charge was used.
             shares = shares._replace(of_input=0.0)
         found[store] = run, shares.repeating(run)
     return found

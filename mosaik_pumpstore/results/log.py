@@ -56,7 +56,7 @@ class LogWriter:
         if isinstance(folder, RunFolder):
             self._folder = folder
         else:
-            # Not held yet: a world that is built and never run would block the folder.
+            # Not locked yet: a world that is built and never run would block the folder.
             with RunFolder(folder, overwrite) as self._folder:
                 pass
         self.devices: dict[str, Description] = {}

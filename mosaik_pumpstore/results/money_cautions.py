@@ -14,7 +14,7 @@ from mosaik_pumpstore.results.totals import Totals
 from mosaik_pumpstore.results.wording import number
 from mosaik_pumpstore.scenario.schema import Scenario
 
-# Of what a store takes in or gives out. Less is left by starts and by the least running times.
+# Of a store's input or output. Starts and minimum run times alone can cause smaller shares.
 _LEAST_SHARE = 0.05
 
 
@@ -56,14 +56,14 @@ def money_cautions(
     is_steered = weighs_wear(spec.strategy, scenario.sites[site])
     if is_steered and not wears_as_in_run(store, facts):
         yield (
-            f"the strategy {spec.strategy!r} was steered by the old price of wear. These are the "
-            "old flows at the new costs; run again to let it react to them."
+            f"the strategy {spec.strategy!r} planned with the old cost of wear. These are the old "
+            "flows at the new costs; run again to let it react to them."
         )
     has_cycle_life = spec.cycle_life or terms.cost_basis != DATED
     if has_cycle_life and spec.costs.only_items and not store["wear_eur_per_kwh"]:
         yield (
-            "its cycles shorten the life of none of costs.items, so wear costs nothing; call the "
-            'item that wears "battery", and give it life_years.'
+            "none of costs.items wears with cycling, so wear costs nothing; name the item that "
+            'wears "battery", and give it life_years.'
         )
 
 
@@ -87,9 +87,9 @@ def _of_a_ponds_filling(store: Mapping[str, Any], facts: Mapping[str, Any]) -> I
     drawn_m3 = min(-store.get("volume_change_without_storage_m3", 0.0), withdrawn_m3)
     if REPEATED not in facts and drawn_m3 > _LEAST_SHARE * withdrawn_m3:
         yield (
-            f"the case without storage takes {number(drawn_m3)} m³ from the first filling, which "
-            "it would lift in later years, so the yearly saving is too low; start the run with "
-            "less water, or let it span several years."
+            f"the baseline without storage takes {number(drawn_m3)} m³ from the initial charge, "
+            "which it would have to pump in later years, so the yearly saving is too low; start "
+            "the run with less water, or let it span several years."
         )
 
 
@@ -107,7 +107,7 @@ def _of_grid_energy(tariff: TariffSpec, store: Mapping[str, Any]) -> Iterator[st
         return
     tables: list[TariffSpec | TariffPeriod] = [tariff, *tariff.periods]
     has_fees = any((table.surcharge_eur_per_kwh or 0.0) > 0 for table in tables)
-    # Prices that are the same both ways stand for a market.
+    # Equal buying and feed-in prices indicate a market tariff.
     is_market = all(table.buy_eur_per_kwh == table.sell_eur_per_kwh for table in tables)
     if (is_market or tariff.buy_eur_per_kwh == "spot") and not has_fees:
         yield (

@@ -43,7 +43,7 @@ class MonthlyBills:
                 at_site = {p: d for p, d in own.items() if d["site"] == name}
                 self._island_meters[name] = first_of_kind(at_site, "meter")
         self.columns = summed_columns(own)
-        """Those that it reads."""
+        """The columns that it reads."""
         self._prefixes = tuple(f"{prefix}." for prefix in own)
         self.has_straddling_steps = False
         """Whether a step reaches from one month into the next."""
@@ -72,7 +72,7 @@ class MonthlyBills:
             first = last
 
     def _shortfalls_by_step(self, chunk: Chunk) -> dict[str, Floats]:
-        """A lean log keeps only the mean of an island's backup, which would level the months."""
+        """A lean log keeps only the mean of an island's backup, which would flatten the months."""
         found = {}
         for name, meter in self._island_meters.items():
             if meter and not np.ndim(chunk[f"{meter}.P_backup[MW]"]):

@@ -58,8 +58,8 @@ def steering_warnings(ran: Scenario, wanted: Scenario) -> list[str]:
 def _steered(ran: Scenario, wanted: Scenario, name: str) -> Iterator[tuple[str, str]]:
     def text(what: str, by: str) -> str:
         return (
-            f"{what} was steered by the old {by}. These are the old flows at the new {by}; run "
-            "again to let it react to them."
+            f"{what} was based on the old {by}. These are the old flows at the new {by}; run again "
+            "to let it react to them."
         )
 
     site = ran.sites[name]

@@ -18,7 +18,7 @@ class RunFolder(Claim):
         super().__init__(folder)
         self._overwrite = overwrite
         self.log_claim: Claim = self
-        """The folder that takes the log: this one, or a new sub-folder if this one is taken."""
+        """The folder that takes the log: this one, or a new sub-folder if there are results."""
         try:
             self._is_taken = self._check()
         except BaseException:

@@ -12,7 +12,7 @@ from mosaik_pumpstore.grid.connection import Power, Settlement
 from mosaik_pumpstore.results.files import Chunk, Devices
 
 MOST_PLOTTED_SITES = 8
-NO_POWERS = "the log has no power of it: connect its Meter's record to the FlowLog"
+NO_POWERS = "its power is not in the log: connect its Meter's record to the FlowLog"
 _SETTLED = ("P_load", "P_gen", "P_curtailed", "P_unserved", "P_backup")
 
 
@@ -71,7 +71,7 @@ class SiteColumns:
         return np.subtract(chunk[f"{prefix}.P_load[MW]"], chunk[f"{prefix}.P_gen[MW]"])
 
     def lift_mw(self, chunk: Chunk, prefix: str) -> Power:
-        """Return what the site would draw without a store, for the water that this delivers."""
+        """Return the power that the baseline without storage needs to pump this store's water."""
         return chunk.get(f"{prefix}.P_lift[MW]", 0.0)
 
     def stopped(self, chunk: Chunk) -> Power:
@@ -79,7 +79,7 @@ class SiteColumns:
         return chunk.get(f"{self._meter}.{STOPPED_COLUMN}", 0.0)
 
     def unexplained_mw(self, chunk: Chunk) -> Floats | None:
-        """Return what a hand-wired meter took from stores, less what those in the log did."""
+        """Return the store power at a hand-wired meter, minus that of the logged stores."""
         if self.has_unlogged is None or (flows := self.metered(chunk)) is None:
             return None
         net_mw = flows.imported + flows.unserved + flows.backup - flows.exported - flows.curtailed

@@ -8,7 +8,7 @@ from mosaik_pumpstore.hydraulics.drive import STARTS
 from mosaik_pumpstore.hydraulics.machines.spec import DriveSpec
 from mosaik_pumpstore.results.store_totals import StoreTotals
 
-# Output and input are compared only while no more than this share was not put in during the run.
+# Round-trip efficiency is reported only if the output exceeds the input by at most this share.
 BORROWED_SHARE = 0.05
 
 
@@ -26,7 +26,7 @@ def _gain_m3(store: StoreTotals) -> float:
 def cycled_share(store: StoreTotals) -> float:
     """Return the share of the pumped water that was not withdrawn.
 
-    Inflow, and what the basin lost of its first filling, count as withdrawn first.
+    Inflow, and what the reservoir lost of its initial charge, count as withdrawn first.
     """
     free_m3 = store.m3["inflow"] - store.m3["spill"] + max(-_gain_m3(store), 0.0)
     pumped_for_use_m3 = store.use.upper_m3 - max(free_m3, 0.0)
@@ -78,7 +78,7 @@ def store_figures(store: StoreTotals, facts: Mapping[str, Any]) -> dict[str, Any
 
 
 def _on_the_brim(volume_m3: float, facts: Mapping[str, Any], moved_m3: float) -> float:
-    """Take the rounding of a long sum off a basin that ends full or empty."""
+    """Snap a final volume to full or empty if it differs only by rounding."""
     for limit_m3 in (0.0, facts["volume_m3"]):
         if abs(volume_m3 - limit_m3) <= 1e-11 * max(moved_m3, facts["volume_m3"]):
             return float(limit_m3)
@@ -93,7 +93,7 @@ def design_checks(store: StoreTotals, facts: Mapping[str, Any]) -> list[Mapping[
             note = "an estimate by an earlier release, which can be far too low: run it again"
             check = {**check, "ok": check["ok"] and None, "note": note}
         if check["name"] == "starts per hour" and most is not None:
-            note = f"the most in any hour of this run; {check['note']}"
+            note = f"the maximum in any hour of this run; {check['note']}"
             check = {**check, "value": most, "ok": most <= check["limit"], "note": note}
         checks.append(check)
     return checks

@@ -79,7 +79,7 @@ def wears_as_in_run(figures: Mapping[str, Any], facts: Mapping[str, Any]) -> boo
 
 
 def _grid_energy(store: Investment, figures: Mapping[str, Any], years: float) -> dict[str, float]:
-    """What it feeds in is taken to be from the grid in the same share as what it charged."""
+    """Assume that the grid's share of a store's export equals its share of the charging."""
     bought_kwh = store.effect.bought_more_kwh * years + store.once.bought_more_kwh
     sold_kwh = store.effect.sold_more_kwh * years + store.once.sold_more_kwh
     standby_kwh = figures["losses_kwh"].get("standby", 0.0)

@@ -24,9 +24,9 @@ class WaterUse:
         self._prefix = prefix
         self.upper_m3 = self.lower_m3 = self.lift_kwh = self._unserved_m3 = 0.0
         self.shifted_kwh = 0.0
-        """The part of the lift without storage that the plant did not draw in the same step."""
+        """The baseline's pumping energy that the plant did not consume in the same step."""
         self.unstored_gain_m3 = 0.0
-        """What the upper basin gained in the case without storage."""
+        """What the upper reservoir gained in the baseline without storage."""
         self.first_unserved_s: float | None = None
         self.last_unserved_s: float | None = None
         self.most_lacking_m3 = self.lacking_hours = 0.0
@@ -64,7 +64,7 @@ class WaterUse:
                 self.last_lacking_s = float(times_s[rows[-1]] + durations_s[rows[-1]])
 
     def _add_unserved(self, times_s: Floats, durations_s: Floats, flows_m3s: Floats) -> None:
-        """What waited for the pump's run-up and was made up does not count."""
+        """Withdrawal that was deferred during the pump's run-up and then served does not count."""
         sums_m3 = np.cumsum(np.append(self._unserved_m3, flows_m3s * durations_s))
         self._unserved_m3 = float(sums_m3[-1])
         lasting_m3 = np.minimum.accumulate(sums_m3[::-1])[::-1]
@@ -80,7 +80,7 @@ class WaterUse:
 
 
 class StoreTotals:
-    """One store's energies in kWh, and a pumped store's water in m³, hours and starts."""
+    """One store's energies in kWh, and a pumped-storage plant's water in m³, hours and starts."""
 
     def __init__(self, prefix: str, kind: str) -> None:
         self.prefix, self.kind = prefix, STORE_KINDS[kind]
@@ -96,7 +96,7 @@ class StoreTotals:
 
     @property
     def drew_on_filling(self) -> bool:
-        """Whether the case without storage served withdrawals from the first filling."""
+        """Whether the baseline without storage served withdrawals from the initial charge."""
         return min(self.use.upper_m3, -self.use.unstored_gain_m3) > _TRACE_M3
 
     def add(self, chunk: Chunk) -> None:

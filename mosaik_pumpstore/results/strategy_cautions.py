@@ -21,11 +21,11 @@ def strategy_cautions(
             'for what a real controller can reach, set control.foresight = "day-ahead".'
         )
     if spec.strategy == "price-threshold" and tariff.demand_charge_eur_per_kw:
-        yield 'the strategy "price-threshold" does not heed the demand charge, and may raise it.'
+        yield 'the strategy "price-threshold" ignores the demand charge, and may raise it.'
     if not (planned := facts.get(PLANNED_TARIFF)):
         return
     if keys := [key for key, billed in tariff_terms(tariff).items() if planned.get(key) != billed]:
         yield (
-            f"it planned with another tariff than the one that is billed, in {', '.join(keys)}; "
-            "give its outlook the tariff of the site's Price."
+            f"its planning tariff differs from the billed tariff in {', '.join(keys)}; give its "
+            "outlook the tariff of the site's Price."
         )

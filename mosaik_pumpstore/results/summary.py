@@ -22,7 +22,7 @@ from mosaik_pumpstore.time.clock import utc_text
 Summary: TypeAlias = Mapping[str, Any]
 """The JSON of summary.json or study.json, or a table within it."""
 KnownSites: TypeAlias = dict[str, tuple[object, Summary]]
-"""What each site's last summary rests on, and that summary."""
+"""The inputs of each site's last summary, and that summary."""
 
 
 def summarise(
@@ -37,7 +37,7 @@ def summarise_totals(
 ) -> dict[str, Any]:
     """Return the summary at the scenario's costs and prices, for which `totals.can_price`.
 
-    A caller whose totals no longer change may keep `known`, to spare the sites that are as before.
+    A caller whose totals no longer change may keep `known`, to skip unchanged sites.
     """
     if not totals.can_price(scenario):
         raise ValueError("these totals were summed for other prices: tally the flows again")
@@ -70,7 +70,7 @@ def summarise_totals(
         span_s = start_s, start_s + totals.duration_s
         summary["grid"] = strict(grid_summary(totals.feeder, facts, summary["sites"], span_s, zone))
         of_grid += grid_warnings(totals.feeder, facts)
-    # Pages and the terminal show the first few, so only an early end goes before the network's.
+    # Only the first few are shown, so the network's come first, after that of an incomplete run.
     others, first = cautions(scenario, totals, summary), int(not complete)
     on_curtailment = [
         (name, text)

@@ -34,7 +34,7 @@ def current(folder: Path, name: str) -> Path:
 
 
 class Edition:
-    """Notes which file is there now, so that a result that loads it later never takes another's."""
+    """Records a file's identity, so that a result that loads it later detects a replacement."""
 
     def __init__(self, folder: Path | None, name: str) -> None:
         self._name = name

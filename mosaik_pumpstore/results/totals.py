@@ -100,7 +100,7 @@ class SiteTotals:
         self.aside.add(*times, [storeless, cases[-1]], prices, shared)
 
     def _cases(self, chunk: Chunk, demand: Floats, generation: Floats) -> list[Settlement]:
-        """`demand` includes the lift of water, which each plant then takes over."""
+        """`demand` includes the baseline's pumping, which each plant's own power then replaces."""
         cases = [settle(self._meter, demand, 0.0, 0.0)] if self.with_load_alone else []
         net_demand = demand - generation
         if (unexplained := self.columns.unexplained_mw(chunk)) is not None:

@@ -1,4 +1,4 @@
-"""What a reader must know of a plant whose water has other uses."""
+"""Warnings for a plant whose water has other uses."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -8,25 +8,27 @@ from mosaik_pumpstore.results.wording import number
 from mosaik_pumpstore.time.clock import local_time
 
 _BOTTLENECKS = {
-    "pump": "the pump cannot lift the water as fast as it is wanted, and the basin does not bridge "
-    "that: choose a larger machine, more units or a larger basin",
-    "turbine": "the turbine cannot bring the water down as fast as it is wanted: choose a larger "
-    "machine, more units or a larger lower basin",
-    "maintenance": "the basin does not last through the maintenance: move or shorten that, or "
-    "choose a larger basin",
+    "pump": "the pump cannot keep up with the water demand, and the reservoir is too small to "
+    "cover the gap: choose a larger machine, more units or a larger reservoir",
+    "turbine": "the turbine cannot keep up with the lower reservoir's water demand: choose a "
+    "larger machine, more units or a larger lower reservoir",
+    "maintenance": "the reservoir does not last through the maintenance: move or shorten it, or "
+    "choose a larger reservoir",
     "power": "the island or the import limit leaves the pump too little power: add generation, "
-    "raise meter.backup_kw or meter.import_limit_kw, or choose a smaller pump or a larger basin",
-    "water": "the two basins together hold too little water: add an inflow, or raise water_m3",
-    "pump_start": "it starts with too little water: raise initial_soc, or start the run earlier",
-    "turbine_start": "the lower basin starts with too little water: lower initial_soc, or raise "
-    "water_m3",
+    "raise meter.backup_kw or meter.import_limit_kw, or choose a smaller pump or a larger "
+    "reservoir",
+    "water": "the two reservoirs together hold too little water: add an inflow, or raise water_m3",
+    "pump_start": "the upper reservoir starts with too little water: raise initial_soc, or start "
+    "the run earlier",
+    "turbine_start": "the lower reservoir starts with too little water: lower initial_soc, or "
+    "raise water_m3",
 }
 
 
 def _causes(
     store: StoreTotals, about: Mapping[str, Any], first_s: float | None, last_s: float | None
 ) -> list[str]:
-    """Return what the plant foresaw for the time of a shortfall, and else what it cannot see."""
+    """Return the predicted causes of a shortfall, or else the possible unpredicted ones."""
     spec, start_s = about["spec"], store.use.start_s or 0.0
     causes = [
         _BOTTLENECKS[cause]
@@ -39,16 +41,16 @@ def _causes(
         causes.append("trips are not foreseen: give a reserve_m3 that lasts through a repair")
     if causes:
         return causes
-    suspects = ["what other stores draw below an import limit or on an island"]
+    suspects = ["what other stores consume under an import limit or on an island"]
     if "lower" in spec:
-        suspects.append("rules that keep the turbine from filling the lower basin")
+        suspects.append("rules that keep the turbine from filling the lower reservoir")
     if "timezone" in about["facts"]:  # Only a hand-built world notes it.
         suspects.append("whether an input asks for more than the pump lifts, or asks suddenly")
     return [f"the plant did not foresee it: check {', and '.join(suspects)}"]
 
 
 def water_cautions(store: StoreTotals, about: Mapping[str, Any], timezone: str) -> Iterator[str]:
-    """Yield each shortfall, and what the case without storage is taken to do."""
+    """Yield each shortfall, and the assumptions of the baseline without storage."""
     use, spec = store.use, about["spec"]
 
     def when(first_s: float | None, last_s: float | None) -> str:
@@ -76,15 +78,15 @@ def water_cautions(store: StoreTotals, about: Mapping[str, Any], timezone: str) 
         )
     if use.lift_kwh:
         yield (
-            f"the case without storage draws {number(use.lift_kwh)} kWh to lift the same water. It "
-            "is taken to have the same basin, first filling, pump and pipe, and to pump as late as "
-            "it can, at its best efficiency and without starts or standby. The plant is charged "
-            "for its machine and its pipe all the same, unless costs.existing names them."
+            f"the baseline without storage consumes {number(use.lift_kwh)} kWh to pump the same "
+            "water. It is assumed to have the same reservoir, initial charge, pump and pipe, and "
+            "to pump as late as it can, at its best efficiency and without starts or standby. The "
+            "plant's costs still include its machine and pipe, unless costs.existing names them."
         )
     elif use.upper_m3:
         yield (
-            "inflow and the first filling cover the withdrawal, so the case without storage lifts "
-            "no water."
+            "inflow and the initial charge cover the withdrawal, so the baseline without storage "
+            "pumps no water."
         )
     if (use.upper_m3 or use.lift_kwh) and spec.get("control", {}).get("grid_charging") is False:
         yield "it pumps from the grid where water is needed, though grid_charging is false."

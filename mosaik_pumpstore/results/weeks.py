@@ -16,7 +16,7 @@ _SLACK_S = 1e-3
 def weekly_shares(
     off_band_s: Floats, span_s: tuple[float, float], timezone: str
 ) -> list[dict[str, Any]]:
-    """Return each week from Monday in `timezone`. `off_band_s` holds starts and ends in turn."""
+    """Return each week from Monday in `timezone`. `off_band_s` alternates starts and ends."""
     start_s, end_s = span_s
     first = local_time(start_s, timezone)
     mondays = [datetime.combine(first - timedelta(first.weekday()), time(), first.tzinfo)]

@@ -169,8 +169,10 @@ def test_a_saved_run_is_priced_on_other_terms(sites, tmp_path):
     dearer = priced("price_eur_per_kwh", 0.4)
     assert dearer["communities"] == summary(sites, members, price_eur_per_kwh=0.4)["communities"]
     assert any("higher with the community" in warning for warning in dearer["warnings"])
-    assert not any("steered" in warning for warning in dearer["warnings"])
-    assert any("steered" in warning for warning in priced("members", ["farm", "mill"])["warnings"])
+    assert not any("on the old" in warning for warning in dearer["warnings"])
+    assert any(
+        "on the old" in warning for warning in priced("members", ["farm", "mill"])["warnings"]
+    )
 
 
 @pytest.mark.parametrize(

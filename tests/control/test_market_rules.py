@@ -85,7 +85,7 @@ def test_other_prices_for_a_saved_run_say_that_curtailment_stays(sites, tmp_path
     mps.run(sites.scenario(site, 1), tmp_path / "run", engine="direct")
     changes = {"sites.s.tariff.sell_fee_eur_per_kwh": 0.1}
     summary = mps.report(tmp_path / "run", set=changes, out=tmp_path / "other").summary
-    assert any("the curtailment was steered" in warning for warning in summary["warnings"])
+    assert any("the curtailment was based on the old" in warning for warning in summary["warnings"])
 
 
 @pytest.mark.parametrize("knows_the_meter", [True, False])
@@ -143,5 +143,5 @@ def test_a_world_says_when_a_store_planned_with_another_tariff(sites, tmp_path, 
         for device in (load, battery, price):
             world.connect(device, log, "record")
         world.run(until=3600, print_progress=False)
-    said = [text for text in mps.report(tmp_path).summary["warnings"] if "another tariff" in text]
+    said = [text for text in mps.report(tmp_path).summary["warnings"] if "tariff differs" in text]
     assert ["demand_charge_eur_per_kw" in text for text in said] == [True] * (not charge_eur_per_kw)

@@ -213,8 +213,8 @@ def test_what_it_cannot_plan_for_is_said_in_the_summary(sites):
     assert "two at a time" in (text := said(sites, farm | three)) and "counts no starts" in text
     basins = {"upper": {"withdrawal_m3_per_day": 20}, "lower": {"volume_m3": 400}}
     pond = sites.plant("optimal", {"grid_charging": False}, **basins)
-    assert "only when it is due" in (text := said(sites, farm | {"pumpstore": pond}))
-    assert "the lower one runs dry" in text
+    assert "only when the water is due" in (text := said(sites, farm | {"pumpstore": pond}))
+    assert "the lower reservoir runs dry" in text
 
 
 @pytest.mark.parametrize("control", [{}, ROLLING])

@@ -159,7 +159,7 @@ def test_many_cycling_plants_remember_the_buffer_of_their_own_step(engine):
 @pytest.mark.parametrize("battery", [{}, {"battery": BATTERY}])
 def test_a_plant_is_no_buffer(battery):
     site = {"pumpstore": [PLANT | {"strategy": "buffer-cycling"}, PLANT]} | battery
-    with pytest.raises(mps.InputError, match=r"pumpstore\.0: .*just before a battery"):
+    with pytest.raises(mps.InputError, match=r"pumpstore\.0: .*directly followed by a battery"):
         run({"farm": site}, "direct")
 
 

@@ -267,12 +267,12 @@ def test_a_pump_that_is_too_small_leaves_a_shortfall_that_is_reported(pump):
 
 
 CAUSES = {
-    "pump": "the pump cannot lift",
-    "turbine": "the turbine cannot bring",
+    "pump": "the pump cannot keep up",
+    "turbine": "the turbine cannot keep up",
     "power": "too little power",
     "maintenance": "through the maintenance",
     "trips": "trips are not foreseen",
-    "water": "two basins together",
+    "water": "two reservoirs together",
     "start": "raise initial_soc",
     "below": "lower initial_soc",
 }
@@ -365,7 +365,10 @@ def test_a_lean_log_keeps_the_water_for_pricing_again(tmp_path):
         ({"upper": {"withdrawal_m3_per_day": -1}}, "withdrawal_m3_per_day"),
         ({"upper": {"withdrawal_m3_per_day": [1, 2]}}, "twelve"),
         ({"upper": {"withdrawal_m3_per_day": "water.csv"}}, "file = "),
-        ({"upper": {"reserve_m3": in_june(500)}}, "500 m3 in June, but the basin holds only 460"),
+        (
+            {"upper": {"reserve_m3": in_june(500)}},
+            "500 m3 in June, but the reservoir holds only 460",
+        ),
         ({"upper": {"reserve_m3": 300}, "lower": {"reserve_m3": 300}}, "only 460 m3 of water"),
         ({"upper": {"inflow_m3h": hourly(-1, "l/s")}}, r"upper\.inflow_m3h.*never negative"),
         ({"upper": {"inflow_m3h": hourly(1, "kW")}}, r"upper\.inflow_m3h.*m3/h"),

@@ -117,6 +117,6 @@ def test_feeding_in_beyond_the_export_limit_gets_a_warning(strategy, warns):
     assert any("beyond the export limit" in warning for warning in summary["warnings"]) == warns
 
 
-@pytest.mark.parametrize(("share", "words"), [(1.005, "reaches"), (2.1, "no bound")])
+@pytest.mark.parametrize(("share", "words"), [(1.005, "reaches"), (2.1, "not an upper bound")])
 def test_a_beaten_plan_is_not_called_a_bound(share, words):
     assert words in comparison_text({"share_of_optimal": share, "optimal_grid_error": 0.002}, "EUR")

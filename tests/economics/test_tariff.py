@@ -114,7 +114,7 @@ def test_demand_of_a_whole_year(period, billed_kw):
             {"buy_eur_per_kwh": 1, "sell_eur_per_kwh": 0, "spot": {"file": "a"}},
             "unused",
         ),
-        (TariffSpec, {"periods": [{"start": "25:00", "buy_eur_per_kwh": 1}]}, "no time of day"),
+        (TariffSpec, {"periods": [{"start": "25:00", "buy_eur_per_kwh": 1}]}, "not a time of day"),
         (TariffSpec, {"periods": [{"start": "6:00"}]}, "needs buy_eur_per_kwh"),
     ],
 )

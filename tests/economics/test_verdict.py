@@ -75,7 +75,9 @@ def test_a_first_filling_is_sold_once(basis):
     )
     assert (full["first_filling_eur"], full["yearly_saving_eur"]) == pytest.approx((3, 0))
     assert full["npv_eur"] - empty["npv_eur"] == pytest.approx(3)
-    assert "the 3 EUR that the difference earns count once" in verdict.assumed_text(full, "EUR")
+    assert "the 3 EUR that the difference earns are counted once" in verdict.assumed_text(
+        full, "EUR"
+    )
 
 
 def test_what_is_left_at_the_end_is_bought_once():
@@ -86,7 +88,7 @@ def test_what_is_left_at_the_end_is_bought_once():
     assert store["yearly_saving_eur"] == pytest.approx(3 * 2 * 365 / 3.25)
     dated = summary_of(shop(), **keys, format=1)
     assert store_of(dated)["yearly_saving_eur"] == pytest.approx(5 * 365 / 3.25)
-    assert said(dated, "lowers its round trip efficiency and its saving")
+    assert said(dated, "lowers its round-trip efficiency and its saving")
 
 
 @pytest.mark.parametrize("engine", ["direct", "mosaik"])
@@ -233,7 +235,7 @@ def test_the_format_sets_the_basis_and_the_terminal_names_it(
     print_results(summary, tmp_path, as_json=False)
     printed = " ".join(capsys.readouterr().out.split())
     assert f"cost basis {basis}" in printed and "VAT" in printed
-    assert "A lake as the lower basin is taken to exist" in printed
+    assert "A lake as the lower basin is assumed to exist" in printed
 
 
 def test_a_members_store_breaks_even_on_the_price_between_members():

@@ -67,8 +67,8 @@ def test_natural_flows_by_month():
         ({"volume_m3": 600, "lower": {"area_m2": 50}}, "must be above 12 m"),
         ({"volume_m3": 9, "upper": {"evaporation_mm_per_day": 2}}, "needs area_m2"),
         ({"volume_m3": 9, "upper": {"inflow_m3h": [1, 2]}}, "inflow_m3h: needs one number, or"),
-        ({"volume_m3": 9, "lower": {}, "water_m3": 18}, "no room"),
-        ({"volume_m3": 9, "water_m3": 5}, "needs a lower basin"),
+        ({"volume_m3": 9, "lower": {}, "water_m3": 18}, "no free volume"),
+        ({"volume_m3": 9, "water_m3": 5}, "needs a lower reservoir"),
     ],
 )
 def test_impossible_basins_are_refused(keys, message):

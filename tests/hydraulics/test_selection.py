@@ -32,7 +32,7 @@ def test_the_machine_built_at_froyennes_passes_and_others_say_why_not():
     assert built["machine"] == "ensival-moret-296"
     assert 0.3 < built["round_trip_efficiency"] < 0.727 * 0.71
     assert 700 < built["turbine_speed_rpm"] < 850
-    assert "no real product" in reasons(result)["generic-85kw"]
+    assert "not a real product" in reasons(result)["generic-85kw"]
     assert "too large" in reasons(result)["large"]
     assert "too small" in reasons(result)["herborner-fl080-210"]
     assert "cannot generate at 7 m" in reasons(result)["andritz-hpt-4910-5"]

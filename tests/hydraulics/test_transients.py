@@ -272,7 +272,9 @@ def test_a_parted_column_passes_nothing_and_shows_no_impossible_pressure():
     found = checks(penstock={"pressure_rating_bar": 25})
     lowest, highest = found["lowest pressure"], found["water hammer"]
     assert lowest["ok"] is False and lowest["value"] == pytest.approx(0.0234 - 1.013, abs=1e-3)
-    assert "column parts after a pump trip" in lowest["note"] and "air_vessel_m3" in lowest["note"]
+    assert (
+        "column separates after a pump trip" in lowest["note"] and "air_vessel_m3" in lowest["note"]
+    )
     assert highest["ok"] is None and highest["value"] < 25
 
 

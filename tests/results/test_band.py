@@ -229,8 +229,8 @@ def test_the_verdict_speaks_only_where_it_would_flip(run, tmp_path, capsys):
         page = (folder / "report.html").read_text(encoding="utf-8")
         for text in (" ".join(capsys.readouterr().out.split()), page):
             assert "40 % (" in text and "8 in 10" in text
-            assert ("could flip" in text) == bool(words)
-            assert not words or f", {words}: within their band" in text
+            assert ("but this is uncertain" in text) == bool(words)
+            assert not words or f", {words}: the uncertainty range of" in text
 
 
 def test_a_system_and_a_count_of_stores_tell_of_their_plants(run):
@@ -249,9 +249,9 @@ def test_a_system_and_a_count_of_stores_tell_of_their_plants(run):
     )
     assert plant["verdict_may_flip"] and not system["verdict_may_flip"]
     stores = list(verdict.stores_of(summary))
-    assert "for 1 the verdict could flip" in verdict.count_text(stores, "stores")
+    assert "for 1 the verdict is uncertain" in verdict.count_text(stores, "stores")
     table = store_table(stores, "EUR", "")
-    flipping = [row[:2] for row in table.rows if row[table.header.index("Could flip")]]
+    flipping = [row[:2] for row in table.rows if row[table.header.index("Verdict uncertain")]]
     assert flipping == [["farm", "pumped store"]]
 
 
@@ -266,4 +266,4 @@ def test_a_band_that_the_load_makes_too_narrow_is_said_to_be(load_kw, is_said):
     site = {"load": {"constant_kw": load_kw}, "pumpstore": PLANT}
     time = {"start": "2019-06-01", "end": "2019-06-02"}
     summary = direct_summary(parse(Scenario, {"time": time, "sites": {"farm": site}}, ""))
-    assert any("The band of its value misses" in text for text in summary["warnings"]) == is_said
+    assert any("range of the NPV omits" in text for text in summary["warnings"]) == is_said

@@ -32,7 +32,7 @@ def values(packed):
 
 def test_elements_are_ranked_and_coloured_by_their_own_limits(tmp_path, make_run, add_network):
     page, figures = page_of(add_network(make_run(), buses=8), tmp_path)
-    assert "The network is beyond its limits for 4 hours" in page
+    assert "The network violates its limits for 4 hours" in page
     worst, second, *_ = rows_after("Buses, worst first", page)
     assert worst == ["0", "0", "", "high voltage", "0.9800", "1.0600", "0.95 to 1.05", "1.00", "2"]
     assert second[:6] == ["<i>1</i>", "1", "farm", "", "0.9800", "1.0800"]
@@ -75,7 +75,7 @@ def test_many_sites_get_one_table_and_few_cards(tmp_path, make_run, add_network)
     rows = rows_after("Over the run", page)
     assert [row[0] for row in rows] == names
     assert rows[0][1:5] == ["<i>1</i>", "0.9800", "1.0800", "5.00"]
-    assert page.index(">Feeder</h2>") < page.index(">Sites</h2>") < page.index("level</h2>")
+    assert page.index(">Feeder</h2>") < page.index(">Sites</h2>") < page.index("charge</h2>")
 
 
 def test_warnings_that_differ_in_numbers_alone_are_shown_once():

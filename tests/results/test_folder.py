@@ -174,7 +174,7 @@ def test_logged_spot_prices_are_used_without_their_file(tmp_path, make_run):
     assert write_report(run.save(tmp_path))["sites"]["farm"]["bill_eur"] == pytest.approx(8.4)
     taxed = write_report(tmp_path, {"sites.farm.tariff.vat": 0.5})
     assert taxed["sites"]["farm"]["bill_eur"] == pytest.approx(12.6)
-    assert "steered by the old prices" in taxed["warnings"][-1]
+    assert "based on the old prices" in taxed["warnings"][-1]
 
 
 def test_a_hand_built_world_without_a_meter_gives_the_same_figures(tmp_path, make_run, add_feeder):

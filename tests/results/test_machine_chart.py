@@ -41,6 +41,6 @@ def test_a_name_stays_text():
 
 def test_machines_without_a_map_show_their_point_and_range():
     figures = machine_figures(chart(machine="andritz-hpt-4910-5", head_m=85, turbine="pelton-22kw"))
-    assert len(traces(figures, "Working range")) == 2
+    assert len(traces(figures, "Operating range")) == 2
     (alone,) = machine_figures(machine_chart(load_machine("pelton-22kw")))
     assert [trace.name for trace in alone.data] == ["Rated best point"]

@@ -154,7 +154,7 @@ def test_water_from_the_start_gives_no_round_trip(make_run):
     run.chunk["farm.pumpstore.P_released[MW]"] *= 1.5
     summary = summary_of(run)
     assert summary["sites"]["farm"]["pumpstore"]["round_trip_efficiency"] is None
-    assert any("held at the start" in text for text in summary["warnings"])
+    assert any("from its initial charge" in text for text in summary["warnings"])
 
 
 def test_an_idle_store_gives_strict_json(make_run):

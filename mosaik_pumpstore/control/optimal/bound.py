@@ -1,4 +1,4 @@
-"""The bound that perfect foresight sets on a store's saving, less its wear."""
+"""The perfect-foresight baseline: an upper bound on a store's saving, net of wear."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,14 +15,14 @@ from mosaik_pumpstore.control.site_series import SiteSeries
 from mosaik_pumpstore.control.strategy import ControlledStore
 
 Draw = Callable[[Floats], Floats]
-"""From the edges of steps to the mean power drawn in each, in kW."""
+"""Maps step edges to the mean power consumed in each step, in kW."""
 
 
 class Bound(NamedTuple):
-    """What perfect foresight saves on the bill, less the wear, worked out in three ways."""
+    """The saving with perfect foresight, net of wear, computed in three ways."""
 
     played_eur: float
-    """The plan, run on the store's kernel. This can be had, so the optimum is no less."""
+    """The plan simulated on the store's kernel. It is achievable, so the optimum is no lower."""
     planned_eur: float
     coarse_eur: float
     """The plan on a coarser grid of levels and powers."""
@@ -45,15 +45,15 @@ def perfect_bound(
 ) -> Bound:
     """Return the bound for a store that has not run yet.
 
-    `others_kw` is the draw of the stores that act before it, and `lift_kw` what the site would
-    draw for the store's water without it. It keeps the rules of an import limit as every store
-    does, but saves nothing up for it.
+    `others_kw` is the power of the stores of higher priority, and `lift_kw` the pumping power of
+    the baseline without storage. Like every store, the plan respects an import limit, but it
+    reserves no energy for that limit.
     """
     terms = _billed(outlook, store)
     schedule = _schedule(store, outlook, terms, step_s, others_kw)
     played_eur = schedule.cost_eur(terms, schedule.notes)
     if schedule.periods:
-        # A plan's own figure mixes the bill with its price on passing a peak.
+        # The planned cost includes the penalty for exceeding a peak, so use simulated costs.
         costs_eur = played_eur, played_eur, schedule.cost_eur(terms, schedule.runner_up)
     else:
         costs_eur = played_eur, schedule.planned_eur, schedule.coarse_plan().cost_from_rest_eur()
@@ -69,11 +69,11 @@ def holding_bound(
     lift_kw: Draw | None,
     own_kw: Draw,
 ) -> Bound:
-    """Return the bound for a store that holds an import limit as well as it did with `own_kw`.
+    """Return the bound for a store that keeps an import limit as well as it did with `own_kw`.
 
-    It is the saving of the plan that puts the limit first, plus that plan's price for what the
-    store left over the limit and the plan did not. A plan's own figure mixes that price with the
-    bill, so both grids are played.
+    The bound is the saving of the plan that puts the limit first, plus the penalty for the excess
+    import that the store left and the plan avoided. The planned cost mixes that penalty with the
+    bill, so the plans on both grids are simulated.
     """
     terms, billed = site_terms(outlook, store), _billed(outlook, store)
     schedule = _schedule(store, outlook, terms, step_s, others_kw)
@@ -108,7 +108,7 @@ def _schedule(
 
 
 def _drawing(schedule: Schedule, draw_kw: Draw | None) -> Floats:
-    """Return the notes of a store that draws this, and does not wear."""
+    """Return the notes of a store that consumes `draw_kw` and has no wear."""
     notes = np.zeros_like(schedule.notes)
     notes[0, :, PLAYED_KW] = draw_kw(schedule.edges_s) if draw_kw else 0.0
     return notes

@@ -1,4 +1,4 @@
-"""The best setpoints from a cost to go, tried on the stores' kernels from their true states."""
+"""Chooses setpoints from a cost to go, by trying them on the kernels from the actual states."""
 
 from typing import Any
 
@@ -35,7 +35,8 @@ Limits = tuple[float, ...]
 Player = tuple[Any, Floats, int, Limits, Floats]
 """A store's `When`, its levels, how many powers it tries each way, its terms and its series."""
 
-# What is noted of a step that is played: the level at its start, and its end in a cost to go.
+# The "notes" of a simulated step. LEVEL is the level at its start, and PLACE the position of its
+# end state in a cost to go.
 NOTES = 5
 PLAYED_SETPOINT_KW, PLAYED_KW, PLAYED_WEAR_EUR, PLAYED_LEVEL, PLAYED_PLACE = range(NOTES)
 
@@ -49,7 +50,7 @@ _AIMS = 3
 def _ruled(
     plant: Any, when: Any, duration_s: float, terms: Terms, step: Step, setpoint_kw: float
 ) -> Setpoint:
-    """Return the setpoint that the store is given. Water is pumped only with what is supplied."""
+    """Apply the water guard to a setpoint, and limit its pumping to the available power."""
     power_kw, rounding, soc_min, soc_max = guarded(when[3], plant, when[0], duration_s, setpoint_kw)
     if power_kw > max(setpoint_kw, 0.0):
         supply_kw = step.import_limit_kw - step.deficit_kw if terms.spare_kw else step.room_kw
@@ -70,7 +71,7 @@ def _list_options(
     must_hold: bool,
     options: Floats,
 ) -> int:
-    """Fill in what the rules leave a store to do, and return how many. Rest comes first."""
+    """Fill in a store's permitted options, with rest first, and return their number."""
     (levels, choices), work = grid, options[-1]
     bands, kinks = signed_bands_kw(plant, battery), kinks_kw(step)
     highest = highest_kw(step, bands[1][1]) if must_hold else NO_LIMIT
@@ -90,7 +91,7 @@ def _list_options(
         is_barred = setpoint_kw > highest or own_eur(step, setpoint_kw, 0.0, 0.0) >= NO_LIMIT
         if choice >= 0 and (setpoint_kw == 0.0 or is_barred):
             continue
-        # The peak is that of the mean, so the setpoint makes up for a turbine's run-up.
+        # The peak applies to the mean power, so the setpoint compensates for the run-up.
         aimed_kw, aims = setpoint_kw, _AIMS if choice == _KINKS - 1 and setpoint_kw < 0 else 1
         while True:
             setpoint = _ruled(plant, when, duration_s, terms, step, setpoint_kw)
@@ -101,10 +102,10 @@ def _list_options(
             if aims == 0 or not aimed_kw + 1e-9 < mean_kw < 0.5 * aimed_kw:
                 break
             setpoint_kw = max(setpoint_kw * aimed_kw / mean_kw, bands[1][1])
-        # To rest is to leave water that is due to its guard, whatever the rule on charging.
+        # Rest lets the water guard pump what is due, even if grid charging is forbidden.
         cost = wear_eur if choice < 0 else own_eur(step, setpoint_kw, mean_kw, wear_eur)
         if cost < NO_LIMIT / 2 and (choice < 0 or setpoint[0] == setpoint_kw):
-            # It rests only if every other setpoint is barred.
+            # A store that must run rests only if every other setpoint is forbidden.
             cost += NO_LIMIT / 2 if choice < 0 and (highest < 0 or follows) else 0.0
             option = options[count]
             option[_SETPOINT_KW], option[_MEAN_KW] = setpoint_kw, mean_kw
@@ -118,13 +119,13 @@ def _list_options(
 
 @compiled
 def _room_for_options(choices: int) -> Floats:
-    """Return a list of options, whose last row is for the kernel to work in."""
+    """Allocate a list of options. Its last row is scratch space for the kernel."""
     return np.empty((2 * choices + _KINKS + 2, ROW_LENGTH))
 
 
 @inlined
 def _cheapest(options: Floats, count: int, step: Step, to_go: Floats) -> tuple[float, float]:
-    """Return the best option's setpoint, and its cost now and to come."""
+    """Return the best option's setpoint, and its present plus future cost."""
     best_kw, best = 0.0, np.inf
     for option in options[:count]:
         cost = bill_eur(step, option[_MEAN_KW]) + option[_OWN_EUR]
@@ -174,7 +175,7 @@ def _later(when: Any, by_s: float) -> Any:
 
 @compiled
 def play(plant: Any, battery: Any, player: Player, step_s: float, table: Floats) -> Floats:
-    """Commit the best setpoint of each step, and return what is noted of each."""
+    """Commit the best setpoint of each step, and return the steps' notes."""
     when, levels, choices, limits, series = player
     played = np.empty((len(series), NOTES))
     for index in range(len(series)):
@@ -200,7 +201,7 @@ def play_pair(
     table: Floats,
     inner_states: int,
 ) -> Floats:
-    """Do as `play` for two stores, and return the notes of the outer and of the inner one."""
+    """Like `play`, for two stores. Return the notes of the outer and of the inner one."""
     terms, inner_terms = Terms(*outer[3]), Terms(*inner[3])
     options, answers = _room_for_options(outer[2]), _room_for_options(inner[2])
     played, line = np.empty((2, len(outer[4]), NOTES)), np.empty(inner_states)

@@ -1,7 +1,8 @@
 """The dynamic program: the cost to go backwards in time, for one store or a pair. Compiled.
 
-A store's cost to go is a flat array in EUR, with the nodes of each mode in a row. That of a pair
-holds such an array of the inner store for each mode and node of the outer one.
+The cost to go is the minimum future cost in EUR from each state. For one store it is a flat array,
+ordered by mode and then by node (a level on the lattice). For a pair, it contains such an array of
+the inner store for each mode and node of the outer store.
 """
 
 import math
@@ -40,7 +41,7 @@ from mosaik_pumpstore.control.optimal.transitions import (
 Indices = NDArray[np.uint32]
 Landings = tuple[Indices, Floats]
 Move = tuple[float, float, float, float]
-"""A setpoint, the mean power, the wear in EUR, and where it ends in a cost to go."""
+"""A setpoint, the mean power, the wear in EUR, and the end state's position in a cost to go."""
 
 
 @vectorised
@@ -51,7 +52,7 @@ def to_go_eur(to_go: Floats, flat_place: float) -> float:
 
 @vectorised
 def _landings(transitions: Floats, stride: int) -> Landings:
-    """Return where each tried transition ends in a cost to go: an index, and a share beyond it."""
+    """Return where each tried transition ends in a cost to go: an index and a fraction."""
     modes, _, power_levels, _, nodes = transitions.shape
     shape = modes, 2, (power_levels - 1) // stride + 1, nodes
     below, share = np.empty(shape, np.uint32), np.empty(shape)
@@ -74,7 +75,7 @@ def _move(transition: Floats, node: int) -> Move:
 def _move_between(band: Floats, node: int, kw: float, is_mean: bool) -> Move:
     """Return the move at a power between the power levels; its setpoint is 0 outside the band.
 
-    With `is_mean`, the setpoint makes up for a run-up, so that `kw` is the step's mean.
+    With `is_mean`, the setpoint compensates for a run-up, so that `kw` is the step's mean.
     """
     cells, nodes = len(band) - 1, band.shape[2]
     most_kw, least_kw = band[0, SETPOINT_KW, node], band[cells, SETPOINT_KW, node]
@@ -112,7 +113,7 @@ def _cost_eur(step: Step, move: Move, to_go: Floats) -> float:
 
 @vectorised
 def _look_ahead(ahead: Floats, to_go: Floats, below: Indices, share: Floats) -> None:
-    """Fill in the cost to go after a move. Its scattered reads would slow down the other loop."""
+    """Fill in the cost to go after a move. A separate loop, since scattered reads are slow."""
     for node in range(len(ahead)):
         low = to_go[below[node]]
         ahead[node] = low + share[node] * (to_go[below[node] + np.uint32(1)] - low)
@@ -130,7 +131,7 @@ def _offer_power_level(best: Floats, transition: Floats, ahead: Floats, step: St
 def _choose(
     best: Floats, moves: Floats, landings: Landings, step: Step, to_go: Floats, ahead: Floats
 ) -> None:
-    """Lower `best` by the strided power levels of a mode, and by the powers at the kinks."""
+    """Minimise `best` over the sampled power levels of a mode and the powers at the kinks."""
     below, share = landings
     power_levels, highest = moves.shape[1], highest_kw(step, -NO_LIMIT)
     stride = (power_levels - 1) // max(below.shape[1] - 1, 1)
@@ -158,7 +159,7 @@ def _choose(
 
 @vectorised
 def _follow(best: Floats, moves: Floats, step: Step, to_go: Floats) -> None:
-    """Fill in the cost of the one power that a store's rule asks for, where it can run at it."""
+    """Fill in the cost of a rule-based store's setpoint, at the nodes where it is feasible."""
     kw = min(max(min(step.followed_kw, step.room_kw), step.least_kw), step.most_kw)
     band = moves[CHARGE if kw > 0 else DISCHARGE]
     for node in range(len(best)):
@@ -203,7 +204,7 @@ def _before_water(
 ) -> None:
     """Fill in the cost to go before a step's gain or loss of water. A node has `width` values.
 
-    What then lacks is pumped in the same step, as the guard of the water would have it.
+    A resulting shortfall is pumped in the same step, as the water guard would do.
     """
     nodes, idle_eur = len(levels), bill_eur(step, 0.0)
     for node in range(nodes):
@@ -265,7 +266,7 @@ def inner_to_go(line: Floats, to_go: Floats, outer_place: float) -> None:
 def step_pair_back(
     outer: Side, inner: Side, outer_is_first: bool, step_s: float, last: Floats
 ) -> Floats:
-    """Do as `step_back` for two stores: the inner one answers each move of the outer one."""
+    """Like `step_back`, for two stores: the inner store responds to each move of the outer."""
     transitions, stride, levels, terms, series = outer
     landings, steps = _landings(inner[0], inner[1]), len(series)
     table, width = _new_table(steps, last), len(inner[0]) * len(inner[2])
@@ -301,7 +302,7 @@ def _offer_outer_moves(
     to_go: Floats,
     work: tuple[Floats, Floats, Floats],
 ) -> None:
-    """Fill `best` for one mode and node of the outer store. It rests last, or if it must."""
+    """Fill `best` for one mode and node of the outer store. Rest is the last option tried."""
     (moves, node, stride, step), (transitions, landings, terms, step_s) = outer, inner
     (line, found, ahead), kinks = work, kinks_kw(step)
     tried = (moves.shape[1] - 1) // stride + 1

@@ -1,4 +1,4 @@
-"""A demand charge: the search for the peak that each of its periods should keep to."""
+"""Finds the cheapest peak import for each billing period of a demand charge."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
@@ -31,7 +31,7 @@ from mosaik_pumpstore.economics.demand import QUARTER_HOUR_S
 from mosaik_pumpstore.time.calendar import month_number, month_start_s
 from mosaik_pumpstore.time.clock import HOUR_S
 
-# A pump's least power can give the cost several hollows, so the range is scanned first.
+# A pump's minimum power can give the cost several local minima, so scan the range first.
 _SCANNED = 6
 # Shares of the range of peaks.
 TOLERANCE, ROUGH_TOLERANCE = 2e-4, 3e-2
@@ -130,8 +130,8 @@ def peak_range_kw(lattices: Sequence[Lattice], deficit_kw: Floats) -> tuple[floa
 class PeakSearch:
     """Finds the peaks for the stores of one or two lattices, with perfect foresight.
 
-    A plan for a given peak pays for each kWh beyond it. That cost and the charge on the peak are
-    together least at the best peak. Each try is played, so the peaks found can be kept to.
+    A plan for a given peak pays a penalty for each kWh above it. The best peak minimises that cost
+    plus the demand charge. Each candidate is simulated, so the peaks found are achievable.
     """
 
     def __init__(
@@ -142,7 +142,7 @@ class PeakSearch:
         self._deficit_kw = rows[0][:, DEFICIT_KW] + rows[0][:, LATER_KW]
 
     def play(self, periods: Sequence[Period]) -> Floats:
-        """Return what `Plan.play` does, for the best peak of each period in turn."""
+        """Return the notes of `Plan.play`, with the best peak of each period in turn."""
         periods = [
             period for period in periods if len(self._deficit_kw[period.steps(self._edges_s)])
         ]

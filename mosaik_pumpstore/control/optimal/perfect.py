@@ -18,7 +18,7 @@ _INPUTS = [column.DEFICIT_KW, column.BUY, column.SELL, column.SHARED_KW]
 
 
 class Alone:
-    """For a store that has its site to itself, and no demand charge. Its memory stays flat."""
+    """Plans for a site's only store if there is no demand charge, in constant memory."""
 
     def __init__(
         self, outlook: SiteSeries, member: Member, present: Present, step_s: float, start_s: float
@@ -38,7 +38,7 @@ class Alone:
 
 
 class Scheduled:
-    """Follows a schedule while all is as foreseen, and else plans beside the others' schedules."""
+    """Follows a schedule while the inputs match it, and otherwise replans for this store alone."""
 
     def __init__(self, schedule: Schedule, place: int, member: Member, present: Present) -> None:
         self.schedule, self._place, self._member, self._present = schedule, place, member, present

@@ -1,4 +1,4 @@
-"""A plan for one store or a pair, over any span in flat memory."""
+"""A plan for one store or a pair, over any span in constant memory."""
 
 import math
 from bisect import bisect_right
@@ -16,14 +16,14 @@ from mosaik_pumpstore.kernel.records import COMMITTED
 from mosaik_pumpstore.time.clock import HOUR_S
 
 _BLOCK_STEPS = 512
-# A plan that is to be played keeps its tables if they have no more values than this.
+# A plan that is to be simulated keeps its tables if they have no more values than this.
 _MOST_KEPT_VALUES = 5_000_000
 # A step at full power should cross several cells, or interpolation smears the levels.
 _CELLS_PER_MOVE, _LEAST_CELLS, _MOST_CELLS = 6, 96, 384
 _POWER_LEVELS_PER_CHOICE = 6
 
 Series = Callable[[Floats], Sequence[Floats]]
-"""From the edges of steps to each store's rows."""
+"""Maps step edges to each store's rows."""
 
 
 class Member(NamedTuple):
@@ -35,12 +35,12 @@ class Member(NamedTuple):
 
 
 class Lattice:
-    """The levels and powers that plans for a store try, and their tables of transitions."""
+    """The discrete levels and powers of a store's plan, with their transition tables."""
 
     def __init__(
         self, model: StoreModel, terms: Terms, step_s: float, cells: int = 0, thinning: int = 1
     ) -> None:
-        """The plan tries one in `thinning` of the powers that a step is decided among."""
+        """The plan tries every `thinning`-th of the powers that `decide` chooses among."""
         self.model, self.terms, self.step_s = model, terms, step_s
         self.levels = np.linspace(
             model.lowest, model.highest, (cells or usual_cells(model, step_s)) + 1
@@ -78,7 +78,7 @@ def step_edges_s(start_s: float, end_s: float, step_s: float) -> Floats:
 
 
 def listed(rows: Sequence[Floats], start_s: float, step_s: float) -> Series:
-    """Return the series that is cut from rows which are all known."""
+    """Return a `Series` that slices precomputed rows."""
 
     def series(edges_s: Floats) -> list[Floats]:
         first = round((edges_s[0] - start_s) / step_s)
@@ -90,7 +90,7 @@ def listed(rows: Sequence[Floats], start_s: float, step_s: float) -> Series:
 class Plan:
     """The cost to go at every step up to `end_s`, for the stores of one or two lattices in order.
 
-    It is kept only at the ends of blocks, and worked out again for the block that is asked for.
+    Only the values at the ends of blocks are stored. A block is recomputed on demand.
     """
 
     def __init__(
@@ -102,7 +102,7 @@ class Plan:
         state_s: float | None = None,
         keeps: bool = False,
     ) -> None:
-        """`last` is the cost to go at the end, by default nothing.
+        """`last` is the cost to go at the end, by default zero.
 
         The stores' states are those of `state_s`, by default the start.
         """
@@ -181,7 +181,7 @@ def play(
     series: Sequence[Floats],
     table: Floats,
 ) -> Floats:
-    """Do as `Plan.play` for some steps. `span_s` holds the arguments of `StoreModel.when`."""
+    """Like `Plan.play`, for some steps. `span_s` holds the arguments of `StoreModel.when`."""
     order, players = _outer_first(lattices), []
     for place in order:
         each, (plant, battery) = lattices[place], kernels[place]
@@ -201,7 +201,7 @@ def second_to_go(lattices: Sequence[Lattice], to_go: Floats, first_place: float)
 
 
 def _outer_first(lattices: Sequence[Lattice]) -> list[int]:
-    """The inner store of a pair answers to the kW, which a battery does best and a rule must."""
+    """Order a pair. The inner store needs exact powers, so prefer a battery or a rule for it."""
     if len(lattices) == 1:
         return [0]
     first, second = lattices
@@ -219,7 +219,7 @@ def at_rest_eur(lattices: Sequence[Lattice], to_go: Floats, levels: Sequence[flo
 
 
 def copied(kernel: Kernel) -> Kernel:
-    """Return a kernel with states of its own, to play on."""
+    """Return a kernel with copied states, for a trial simulation."""
     plant, battery = kernel
     return plant and (*plant[:2], plant[2].copy()), battery and (battery[0], battery[1].copy())
 

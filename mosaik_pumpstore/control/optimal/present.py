@@ -1,4 +1,4 @@
-"""The present step as a row of `step_cost.py`, from what a store's inputs say."""
+"""The present step as a row of `step_cost.py`, built from a store's inputs."""
 
 import math
 from functools import lru_cache
@@ -33,7 +33,7 @@ class Present:
         self._premiums = lru_cache(maxsize=1)(self._premiums_of)
 
     def read(self, now: Situation, end_s: float) -> tuple[float, ...]:
-        """Return all that was read, by which a step that is asked for again is known."""
+        """Fill `row`, and return the inputs as a key that identifies a repeated call."""
         row, outlook, limit_kw = self.row, self._outlook, math.inf
         deficit_kw, buy, sell = now.load_kw - now.generation_kw, *now[4:6]
         if self._backup_price is not None:
@@ -52,7 +52,7 @@ class Present:
         return end_s, deficit_kw, buy, sell, limit_kw, now.community_kw
 
     def keep_peak(self, time_s: float, planned_kw: float, step_s: float) -> None:
-        """Enter the planned peak, or the one that is paid for already."""
+        """Enter the planned peak, or the period's peak so far if that is higher."""
         assert self.peak is not None
         period, seen_kw = self.peak.at(time_s)
         period.enter(self.row, max(planned_kw, seen_kw), step_s)

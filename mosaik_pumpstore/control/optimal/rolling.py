@@ -1,4 +1,4 @@
-"""Decisions from what would be known at the time, with a new plan at each publication of prices."""
+"""Rolling-horizon decisions from forecasts, with a new plan at each publication of prices."""
 
 import math
 from collections.abc import Sequence
@@ -46,15 +46,15 @@ _MOST_GUESSED_DAYS = 7
 _DOUBT_PER_DAY, _MOST_DOUBT = 0.1, 0.5  # assumed
 # A pair's cells for each store, in the plan and in the search for a peak.
 _PAIR_CELLS, _PAIR_SEARCH_CELLS = 16, 6
-# A peak that passes the plan's by less than this share is no reason to plan anew.
+# Replan only if the peak exceeds the planned peak by more than this share.
 _PEAK_SLACK = 0.01
-# It keeps in hand what a deficit so much above the worst day's would need. Such a peak may not
-# come, so it counts only in part beside one that is there.
+# The plan reserves energy for a deficit this much above the worst day's. Such a peak may not occur,
+# so its penalty is weighted lower than that of an actual peak.
 _FEARED_RISE, _FEARED_WEIGHT = 0.25, 0.5  # assumed
 
 
 class Rolling:
-    """Plans for a store, or for it and the next one, which is then a `Second`."""
+    """Plans for one store, or for a pair whose second store uses a `Second`."""
 
     def __init__(
         self,
@@ -79,7 +79,8 @@ class Rolling:
         ]
         """The second store's last two states, each with the time from which it holds.
 
-        The store itself is no source, as the engines commit its step only after this one's next.
+        They cannot be read from that store: the engines commit its step only after the first store
+        has decided the next step.
         """
         self.second_to_go = np.zeros(self.lattices[-1].states)
 
@@ -120,7 +121,7 @@ class Rolling:
         published_s, self._stale_s = publication(now.time_s, hour, outlook.timezone)
         if not self._history.has_a_day:
             self._stale_s = min(self._stale_s, (now.time_s // HOUR_S + 1) * HOUR_S)
-        # Guessed days after the known ones give a worth to the water that is left.
+        # Estimated days after the published prices give a value to the remaining water.
         cycle_days = (
             max(each.cycle.charge.hours + each.cycle.discharge.hours for each in models) / 24
         )
@@ -141,7 +142,8 @@ class Rolling:
         )
         if outlook.community:
             others_kw = repeated_deficit_kw(self._others.day_kw(_of_others(now)), edges_s)
-            # The other members' prices are expected to differ from the site's as a day before.
+            # The other members' prices are expected to differ from the site's as they did a day
+            # before.
             day_s = edges_s[: max(round(DAY_S / self._step_s), 1) + 1]
             is_first_day = day_s[0] - DAY_S < self.lattices[0].model.start_s
             premiums = sharing_premiums(outlook, day_s if is_first_day else day_s - DAY_S)
@@ -181,7 +183,7 @@ class Rolling:
 
 
 class Second:
-    """The second store of a pair. It answers what the first one really does."""
+    """The second store of a pair. It responds to the first store's actual power."""
 
     def __init__(self, first: Rolling, present: Present) -> None:
         self._first, self._row = first, present.row
@@ -202,9 +204,10 @@ def _of_others(now: Situation) -> Situation:
 
 
 def _doubted(rows: Floats, days_ahead: Floats) -> Floats:
-    """Narrow the gap between the two prices, which only a deficit or surplus that comes can earn.
+    """Narrow the spread between buying and feed-in price the further ahead a step lies.
 
-    Without this, a plan is as glad of tomorrow's forecast surplus as of today's real one.
+    The spread is earned only if the forecast deficit or surplus occurs. Without this, a plan would
+    value tomorrow's forecast surplus as highly as today's actual surplus.
     """
     doubt = np.minimum(_DOUBT_PER_DAY * days_ahead, _MOST_DOUBT)
     shift = doubt * (rows[:, column.BUY] - rows[:, column.SELL]) / 2

@@ -1,4 +1,4 @@
-"""A whole run worked out ahead: for a demand charge, and for a site's stores together."""
+"""A schedule for the whole run, needed for a demand charge or for several stores at a site."""
 
 from collections.abc import Callable, Sequence
 
@@ -35,7 +35,7 @@ from mosaik_pumpstore.time.clock import HOUR_S
 # A month of quarter hours. Up to this, a run can afford finer lattices.
 _SHORT_RUN_STEPS = 3000
 _FINEST_CELLS = 768
-# It also decides each step among so many times more powers.
+# A short run also chooses among this many times more powers in each step.
 _SHORT_RUN_CHOICES = 4
 # A pair's cells for each store, in the search for peaks and in the plan: short runs, long runs.
 _PAIR_CELLS = ((24, 48), (8, 20))
@@ -44,8 +44,8 @@ _PAIR_CELLS = ((24, 48), (8, 20))
 class Schedule:
     """What each store does in each step, as `notes[store, step]` of `decisions.py`.
 
-    It goes through the stores in their order, and plans one or two at a time beside the others'
-    last schedules. Of several such rounds, the one with the lowest bill and wear stands.
+    The stores are planned in order, one or two at a time, with the others' schedules fixed. Of
+    several such rounds, the one with the lowest bill plus wear is kept.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Schedule:
         step_s: float,
         before_kw: Callable[[Floats], Floats] | None = None,
     ) -> None:
-        """`before_kw` is the draw of stores that act before all of these."""
+        """`before_kw` is the power of the stores of higher priority than all of these."""
         self._outlook, self._members, self.step_s = outlook, members, step_s
         self.edges_s = step_edges_s(members[0].model.start_s, outlook.end_s, step_s)
         self.site = true_rows(outlook, self.edges_s)
@@ -65,16 +65,17 @@ class Schedule:
         self._is_short = len(self.site) <= _SHORT_RUN_STEPS
         self._terms = next(member.terms for member in members if member.is_planned)
         self.runner_up = self.notes
-        """Of the last search for peaks and the finer plan after it, the notes that cost more."""
+        """The notes of the last peak search or of the finer plan after it, whichever cost more."""
         self.planned_eur = np.nan
-        """What the last plan expected to pay, but for the demand charge."""
+        """The last plan's expected cost, excluding the demand charge."""
 
     def optimise(self) -> None:
         count, planned = len(self._members), [member.is_planned for member in self._members]
         rounds = [self._groups(0)]
         if count > 2:
             rounds += [self._groups(1), self._groups(0)]
-        # Alone, a store has a finer lattice, and it meets what those after it made of its plan.
+        # A last round plans each store singly, on a finer lattice, given the later stores'
+        # response.
         if count > 1 and planned.index(True) < count - 1:
             rounds.append([[place] for place in range(count)])
         best_eur, best = np.inf, self.notes
@@ -92,7 +93,7 @@ class Schedule:
         self.notes = best
 
     def cost_eur(self, terms: Terms, notes: Floats) -> float:
-        """Return the bill and the wear if the stores do as noted."""
+        """Return the bill and the wear for these notes."""
         stores_kw = notes[..., PLAYED_KW].sum(axis=0)
         peaks = zip(self.periods, self.peaks_kw(notes), strict=True)
         demand_eur = sum(period.eur_per_kw * peak_kw for period, peak_kw in peaks)
@@ -108,7 +109,7 @@ class Schedule:
         ]
 
     def rows_between(self, place: int, peaks_kw: Sequence[float], edges_s: Floats) -> list[Floats]:
-        """Return a store's rows beside the others' schedules, for any steps."""
+        """Return a store's rows given the other stores' schedules, for any steps."""
         rows = store_rows(
             true_rows(self._outlook, edges_s), self._members[place].model, edges_s, True
         )
@@ -124,7 +125,7 @@ class Schedule:
         return [rows]
 
     def _groups(self, first: int) -> list[list[int]]:
-        """Pair each planned store from `first` on with the next, if a plan can hold that one."""
+        """Pair each planned store from `first` on with the next, if a plan can model it."""
         groups: list[list[int]] = []
         for place, member in enumerate(self._members):
             can_join = member.is_planned or member.terms.follows_kw < NO_LIMIT
@@ -182,7 +183,7 @@ class Schedule:
             return pair_lattices(members, step_s, _PAIR_CELLS[not self._is_short][not is_coarse])
         ((model, terms, _),) = members
         cells = usual_cells(model, step_s)
-        # The price beyond a peak is so steep that a coarse lattice would keep too much in hand.
+        # The penalty above a peak is so steep that a coarse lattice would reserve too much.
         finer = 1 if not self.periods else 4 if self._is_short else 2
         if is_coarse and finer < 4:
             return [Lattice(model, terms, step_s, cells // 4, thinning=2)]
@@ -191,7 +192,7 @@ class Schedule:
         ]
 
     def _rehearse(self, place: int) -> None:
-        """Note what a store does on its own strategy, after those before it."""
+        """Simulate a store on its own strategy, after the stores of higher priority."""
         edges_s, community = self.edges_s, self._outlook.community
         generation_kw, load_kw = self._outlook.powers_kw(edges_s)
         before_kw = self.notes[:place, :, PLAYED_KW]

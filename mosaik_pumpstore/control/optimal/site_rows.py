@@ -13,12 +13,12 @@ from mosaik_pumpstore.control.strategy import ControlledStore
 
 # Far above any price of energy, so that an import limit or a peak comes first.
 FIRST_EUR_PER_KWH = 100.0
-# Water that is left to the last moment takes a start each time, and in an outage it does not come.
+# Penalties on pumping at the last moment: it needs a start each time, and fails in an outage.
 _LATE_FACTOR, _DOWN_FACTOR = 1.05, 10.0  # assumed
 
 
 def site_terms(outlook: SiteSeries, store: ControlledStore) -> Terms:
-    """Return the bill, the rules and the wear, but with an import limit before all else."""
+    """Return a store's `Terms`, with a penalty that puts an import limit before the bill."""
     meter, tariff, control = outlook.spec.meter, outlook.spec.tariff, store.spec.control
     terms = Terms(
         import_limit_kw=NO_LIMIT,
@@ -70,7 +70,7 @@ def sharing_premiums(outlook: SiteSeries, edges_s: Floats) -> Floats:
 
 
 def share(rows: Floats, others_kw: Any, premiums: Floats) -> None:
-    """Enter what the other members draw, into many rows or into one."""
+    """Enter the other members' net consumption into one or many rows."""
     rows[..., column.SHARED_KW] = -np.minimum(others_kw, rows[..., column.EXPORT_LIMIT_KW])
     rows[..., column.SHARED_PRICE] = np.where(others_kw > 0, *premiums)
 
@@ -89,7 +89,7 @@ def store_rows(site: Floats, model: StoreModel, edges_s: Floats, knows_trips: bo
 
 
 def means_between(known_edges_s: Floats, values: Floats, edges_s: Floats) -> Floats:
-    """Return the means between other edges of values that hold between known ones."""
+    """Resample piecewise constant values to their means between other edges."""
     first, last = known_edges_s.searchsorted(edges_s[[0, -1]])
     first = max(first - 1, 0)
     known_edges_s, values = known_edges_s[first : last + 1], values[first:last]

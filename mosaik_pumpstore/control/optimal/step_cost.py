@@ -1,4 +1,4 @@
-"""What a store's power costs in one step, and which powers the rules leave it. Compiled.
+"""The cost of a store's power in one step, and the powers that the rules allow. Compiled.
 
 A series has a row for each step, with the columns below. Prices are in EUR/kWh.
 """
@@ -13,7 +13,7 @@ from mosaik_pumpstore.time.clock import HOUR_S
 COLUMNS = 14
 (
     DEFICIT_KW,  # load less generation, with the stores that act before this one
-    LATER_KW,  # the draw of the stores that act after it
+    LATER_KW,  # the power of the stores that act after it
     BUY,
     SELL,
     IMPORT_LIMIT_KW,
@@ -23,9 +23,9 @@ COLUMNS = 14
     SHARED_KW,  # the site's net demand that balances its community
     SHARED_PRICE,  # added to the price of the net demand between 0 and that
     IS_DOWN,
-    GAIN,  # the level that comes or goes in the step, beyond what the transitions hold
-    FLOOR,  # the least level at the step's end
-    LATE_KWH,  # what it takes to make up each unit of level below it
+    GAIN,  # the change of level in the step that the transitions leave out
+    FLOOR,  # the minimum level at the step's end
+    LATE_KWH,  # the energy to pump each unit of level that is missing below FLOOR
 ) = range(COLUMNS)
 
 # Stands for infinity, which the fast loops must not meet.
@@ -36,10 +36,10 @@ _TRACE_KW = 1e-9
 
 
 class Terms(NamedTuple):
-    """What holds for a store in every step."""
+    """The limits and prices of a store that are the same in every step."""
 
     import_limit_kw: float
-    """It never charges beyond it, and demand beyond it costs `excess_price` more."""
+    """The store never charges beyond this import. Demand above it costs `excess_price` more."""
     excess_price: float
     spare_kw: float
     """How far it may discharge beyond the export limit: an island can dump power."""
@@ -51,11 +51,11 @@ class Terms(NamedTuple):
     gives_to_kw: float = NO_LIMIT
     """The site's export up to which it may discharge."""
     follows_kw: float = NO_LIMIT
-    """For a store on a rule, which is not planned: the net demand that it keeps the site to."""
+    """For an unplanned, rule-based store: the site's net demand that it aims for."""
 
 
 class Step(NamedTuple):
-    """A row and the terms, as a store meets them."""
+    """A row combined with a store's terms."""
 
     deficit_kw: float
     buy: float
@@ -72,7 +72,7 @@ class Step(NamedTuple):
     least_kw: float
     most_kw: float
     room_kw: float
-    """What the meter's import limit leaves. The store must cover a lack, even if waiting pays."""
+    """Headroom below the import limit. If it is negative, the store must discharge at once."""
     followed_kw: float
     standby_kw: float
     hours: float
@@ -80,11 +80,11 @@ class Step(NamedTuple):
 
 @vectorised
 def step_of(terms: Terms, row: Floats, step_s: float, before_kw: float, after_kw: float) -> Step:
-    """Return a step in which other stores draw so much more than the row says."""
+    """Return a step in which other stores consume `before_kw` and `after_kw` more than in `row`."""
     seen_kw, later_kw = row[DEFICIT_KW] + before_kw, row[LATER_KW] + after_kw
     limit_kw = min(terms.import_limit_kw, row[IMPORT_LIMIT_KW])
     export_kw = min(row[EXPORT_LIMIT_KW] + terms.spare_kw, terms.gives_to_kw)
-    # The rules bind it on what it sees, and it leaves later stores the room that they count on.
+    # The rules apply to the deficit that the store sees, and later stores keep their headroom.
     return Step(
         seen_kw + later_kw,
         row[BUY],
@@ -108,7 +108,7 @@ def step_of(terms: Terms, row: Floats, step_s: float, before_kw: float, after_kw
 
 @vectorised
 def highest_kw(step: Step, full_discharge_kw: float) -> float:
-    """Return the highest setpoint that the duty to hold the import limit leaves."""
+    """Return the highest setpoint allowed while the store must keep the import limit."""
     if step.room_kw < -TRACE_KW:
         return max(step.room_kw, full_discharge_kw) + _TRACE_KW
     return NO_LIMIT
@@ -131,7 +131,7 @@ def bill_eur(step: Step, store_kw: float) -> float:
 
 @vectorised
 def own_eur(step: Step, setpoint_kw: float, mean_kw: float, wear_eur: float) -> float:
-    """Return what running costs beside the bill, which is prohibitive if it breaks a rule."""
+    """Return the cost of running apart from the bill. It is prohibitive if a rule is broken."""
     breaks = (max(setpoint_kw, mean_kw - step.standby_kw) > step.most_kw + _TRACE_KW) | (
         min(setpoint_kw, mean_kw) < step.least_kw - _TRACE_KW
     )

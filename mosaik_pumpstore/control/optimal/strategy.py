@@ -21,7 +21,7 @@ Planner = Alone | Scheduled | Rolling | Second
 
 
 class Optimal(Strategy):
-    """A plan gives the worth of each level and mode; each step is decided from the true state."""
+    """A plan values each level and mode, and each step is decided from the actual state."""
 
     needs = frozenset({"prices", "calendar"})
     period_s = SLOT_S
@@ -39,7 +39,7 @@ class Optimal(Strategy):
 
     @cached_property
     def warnings(self) -> Sequence[str]:  # type: ignore[override]
-        """They are known only once all of the site's stores are built."""
+        """The warnings are known only once all of the site's stores are built."""
         return [_SAID + text for text in blind_spots(self.context.store, self._outlook)]
 
     def remember(self, then: Situation, delivered_kw: float, relief: float) -> None:
@@ -50,10 +50,10 @@ class Optimal(Strategy):
     def command(self, now: Situation) -> Command:
         end_s = now.time_s + now.duration_s
         if self._rolls and now.duration_s < SLOT_S:
-            # Inputs are taken to last to the quarter hour, or no start would pay within a step.
+            # Assume that inputs last to the quarter hour, or no start would pay within a step.
             end_s = math.ceil(end_s / SLOT_S) * SLOT_S
         inputs = self._present.read(now, end_s)
-        # A store on events also asks after its own run-up, which is no reason to think again.
+        # An event-driven store also calls this after its run-up, which needs no new decision.
         if self._decided[0] != inputs:
             planner = self._planner or self._start(_step_s(now.time_s, end_s), end_s)
             self._decided = inputs, Command(planner.setpoint_kw(now, end_s), NEAREST)

@@ -12,7 +12,7 @@ _OUTSIDE_INPUTS = frozenset({"buffer", "relief", "setpoint"})
 
 
 def team_of(store: ControlledStore, outlook: SiteSeries) -> list[ControlledStore]:
-    """Return the stores that a plan for this one holds, in their order."""
+    """Return the stores that are planned together with this one, in order of priority."""
     stores = outlook.stores
     if store not in stores:
         return [store]
@@ -37,7 +37,7 @@ def _can_be_foreseen(store: ControlledStore) -> bool:
 
 
 def member(store: ControlledStore, outlook: SiteSeries, planner: ControlledStore) -> Member:
-    """Return a store as the plan for `planner` holds it."""
+    """Return a store as the plan for `planner` models it."""
     control, tariff = store.spec.control, outlook.spec.tariff
     model, terms = store.planning_model(outlook.end_s), site_terms(outlook, store)
     if outlook.spec.meter.island and not tariff.unserved_eur_per_kwh:
@@ -59,7 +59,7 @@ def blind_spots(store: ControlledStore, outlook: SiteSeries) -> Iterator[str]:
     control, team = store.spec.control, team_of(store, outlook)
     others = outlook.stores if store in outlook.stores else []
     if control.foresight == "day-ahead" and others:
-        # It learns the habits of the stores before it, as load.
+        # The stores of higher priority are already part of its load forecast.
         others = others[others.index(store) :]
     if absent := [each.name for each in others if each not in team]:
         yield f"plans as if the site had no {' and no '.join(absent)}."
@@ -67,7 +67,7 @@ def blind_spots(store: ControlledStore, outlook: SiteSeries) -> Iterator[str]:
     if len(planned) > 2:
         yield "plans more than two stores two at a time, which can miss the best schedule."
     if planned and planned[0].spec.control.peak_kw != control.peak_kw:
-        yield f"keeps to the control.peak_kw of the {planned[0].name}, which plans for both."
+        yield f"uses the control.peak_kw of the {planned[0].name}, which plans for both."
     if any(each.spec.volt_watt for each in team):
         yield "does not foresee when volt_watt will overrule a store."
     if store.device == "battery" and control.start_cost_eur:

@@ -1,4 +1,4 @@
-"""What one step does to a store, asked of the store's own kernel. Compiled.
+"""The effect of one step on a store, computed by the store's own kernel. Compiled.
 
 Of `plant` and `battery`, which `store_model.py` describes, one is None.
 """
@@ -82,7 +82,7 @@ def attempt(
 def guarded(
     guard: WaterGuard | None, plant: Any, time_s: float, duration_s: float, setpoint_kw: float
 ) -> Setpoint:
-    """Return what becomes of a setpoint once withdrawals and reserves have had their say."""
+    """Return a setpoint as modified by the water guard for withdrawals and reserves."""
     if guard is None:
         return setpoint_kw, command.NEAREST, 0.0, 1.0
     users, needs, setpoints, work = guard
@@ -111,7 +111,7 @@ def commit(plant: PlantKernel | None, battery: BatteryKernel | None) -> float:
 def signed_bands_kw(
     plant: PlantKernel | None, battery: BatteryKernel | None
 ) -> tuple[tuple[float, float], tuple[float, float]]:
-    """Return the least and the most charging power, then the same for discharging, negative."""
+    """Return the minimum and maximum charging power, then both for discharging, negative."""
     bands = (0.0, 0.0, 0.0, 0.0)
     if plant is not None:
         record, state = plant[0][0], plant[2][COMMITTED]
@@ -179,7 +179,7 @@ def tabulate(
 
 @compiled
 def place_of(levels: Floats, level: float) -> float:
-    """Return where a level lies on even nodes; just short of the last, so that one lies above."""
+    """Return a level's fractional node index, kept below the last node for interpolation."""
     cells = len(levels) - 1
     place = (level - levels[0]) / (levels[cells] - levels[0]) * cells
     return min(max(place, 0.0), cells - 1e-9)

@@ -27,7 +27,7 @@ class Entry(NamedTuple):
     drive_price_origin: Origin | None = None
     """If it differs from the machine's."""
     is_product: bool = True
-    """One that is made up is not ranked."""
+    """False for a hypothetical machine, which is not ranked."""
 
 
 def _pump(*best_point: float, prefix: str = "") -> dict[str, float | str]:

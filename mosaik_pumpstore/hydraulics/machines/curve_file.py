@@ -12,7 +12,7 @@ from mosaik_pumpstore.hydraulics.machines.columns import Column, Sheet
 from mosaik_pumpstore.hydraulics.machines.spec import CurveSpec
 from mosaik_pumpstore.hydraulics.table import TURBINE
 
-# Each with the power of the speed ratio that it goes with.
+# The exponent of the speed ratio for each quantity.
 AFFINITY = {"head": 2, "power": 3, "efficiency": 0, "npsh": 2}
 _EXAMPLE = "Q [m3/h], H [m], P [kW], efficiency [%], NPSH [m], speed [rpm]"
 
@@ -93,7 +93,9 @@ def _from_digitiser(
     chosen = [(name, at) for name, at in sets if not spec.curve or _mentions(name, spec.curve)]
     offered = ", ".join(name for name, _ in sets)
     if not chosen:
-        raise InputError(f"{spec.file}: no data set's name holds {spec.curve!r}. It has: {offered}")
+        raise InputError(
+            f"{spec.file}: no data set's name contains {spec.curve!r}. It has: {offered}"
+        )
     curves: Curves = {}
     for name, at in chosen:
         quantity = _digitised_quantity(name)
@@ -109,7 +111,7 @@ def _from_digitiser(
         if quantity in curves.setdefault(speed, {}):
             raise InputError(
                 f"{spec.file}: has several {quantity} curves at one speed: set `curve` to a text "
-                f"that only one machine's names hold. It has: {offered}"
+                f"that occurs in only one machine's names. It has: {offered}"
             )
         flow_unit = columns.unit_in(name, "flow")
         flow_label = name if flow_unit in columns.UNITS["flow"] else f"X of {name.split('[')[0]}"

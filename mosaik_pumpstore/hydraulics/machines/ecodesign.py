@@ -19,12 +19,12 @@ _MOST_SPECIFIC_SPEED = 110  # where the turbine's prediction ends
 _GEARED_SPECIFIC_SPEED = 70
 _MOST_STAGES = (60, 12)  # at 2 and 4 poles; slower pumps have one
 _MULTI_STAGE_SPECIFIC_SPEED = 33  # from here on, no further stage is added
-_GAIN_PER_STAGE = 0.005  # a stage's price is not known, so it must earn this much round trip
+_GAIN_PER_STAGE = 0.005  # a stage's price is not known, so it must add this much efficiency
 _SPEEDS_PER_HZ = (58.0, 29.0, 19.4, 14.6, 11.7, 9.7)  # induction motors of 2 to 12 poles
 
 
 def ecodesign_efficiency(pump: BestPoint) -> float:
-    """Return the least efficiency with which a pump of this flow, head and speed may be sold."""
+    """Return the minimum efficiency with which a pump of this flow, head and speed may be sold."""
     low_m3h, high_m3h = _FORMULA_FLOWS_M3H
     x = math.log(max(pump.specific_speed, _SCOPE_SPECIFIC_SPEEDS[0]))
     y = math.log(min(max(3600 * pump.flow_m3s, low_m3h), high_m3h))

@@ -77,7 +77,7 @@ class Machine:
             return self
         if (most := 1 / self.best(TURBINE).efficiency) < efficiency:
             raise InputError(
-                f"turbine_efficiency_factor = {efficiency:g} lifts the turbine's efficiency above "
+                f"turbine_efficiency_factor = {efficiency:g} raises the turbine's efficiency above "
                 f"1: it can be {most:.3f} at most"
             )
         if self.turbine:
@@ -124,7 +124,7 @@ def _load(choice: str | MachineSpec, _stamps: object) -> Machine:
         pump = replace(pump, npshs_m=shapes.npsh_m(pump.best, pump.unit_flows_m3s, spec.npsh_m))
     flow_factor, head_factor = spec.scale**3 * spec.flow_scale, spec.scale**2
     if (spec.scale, spec.flow_scale) != (1, 1):
-        assumptions.append("the machine is scaled: no such product need exist")
+        assumptions.append("the machine is scaled: such a product may not exist")
         pump, turbine = (_scaled(curves, flow_factor, head_factor) for curves in (pump, turbine))
 
     curves = pump or turbine
@@ -262,14 +262,14 @@ def _friction_nm(
     if spec.friction_torque_nm is None:
         assumptions.append(
             f"bearings and seals are assumed to take {min(usual_nm, most_nm):.2g} Nm at any speed, "
-            "which lowers the efficiency at low speed: it is fitted to one tested machine, and "
-            "two others lose less (machine.friction_torque_nm)"
+            "which lowers the efficiency at low speed: the torque is fitted to one tested machine, "
+            "and two others lose less (machine.friction_torque_nm)"
         )
         return min(usual_nm, most_nm)
     if spec.friction_torque_nm > most_nm:
         raise InputError(
-            f"friction_torque_nm = {spec.friction_torque_nm:g} is over half of all that the "
-            f"machine loses at its best point: keep it below {most_nm:.3g}"
+            f"friction_torque_nm = {spec.friction_torque_nm:g} is over half of the machine's "
+            f"losses at its best point: keep it below {most_nm:.3g}"
         )
     return spec.friction_torque_nm
 

@@ -30,7 +30,7 @@ def _from_toml(path: Path) -> dict[str, dict[str, object]]:
     except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
         raise InputError(f"{path}: cannot be read as TOML in UTF-8: {error}") from None
     if loose := [key for key, value in tables.items() if not isinstance(value, dict)]:
-        raise InputError(f"{path}: '{loose[0]}' should stand under a machine's [name]")
+        raise InputError(f"{path}: '{loose[0]}' should be under a machine's [name]")
     return tables
 
 
@@ -49,7 +49,7 @@ def _from_sheet(path: Path) -> dict[str, dict[str, object]]:
     known = list(MachineSpec.model_fields)
     for key in filter(None, header):
         if key not in known or header.count(key) > 1:
-            problem = "comes twice" if key in known else f"is unknown; {nearest_key(key, known)}"
+            problem = "appears twice" if key in known else f"is unknown; {nearest_key(key, known)}"
             raise InputError(f"{path}, line {start}: the column '{key}' {problem}")
 
     numeric = [at for at, key in enumerate(header) if key and key not in _TEXT_KEYS]

@@ -74,7 +74,7 @@ class Map:
 
     @cached_property
     def most_friction_nm(self) -> float:
-        """More would leave the impeller too little of the losses at the curves' own speed."""
+        """The maximum friction torque. More would leave too little loss for the impeller itself."""
         best = self.best
         water_kw = KW_PER_M3S_AND_M * best.flow_m3s * best.head_m
         lost_kw = (

@@ -201,7 +201,7 @@ def _smooth(
             "smooth curve through the other points"
         )
         if gaps[worst] > MAX_OUTLIER:
-            raise InputError(f"{message}: correct it, or tell apart curves by speed or `curve`")
+            raise InputError(f"{message}: correct it, or separate the curves by speed or `curve`")
         warnings.append(message)
     return spline
 

@@ -109,7 +109,7 @@ def predict(pump: BestPoint, method: str = DEFAULT_METHOD) -> BestPoint:
         low, high = SPECIFIC_SPEEDS[method]
         raise InputError(
             f"the method '{method}' gives a turbine efficiency of {turbine.efficiency:.2f} for a "
-            f"pump of specific speed {pump.specific_speed:.3g} (it holds from {low} to {high}): "
+            f"pump of specific speed {pump.specific_speed:.3g} (it is valid from {low} to {high}): "
             "check that the flow is in m3/h and the number of stages, or use another method"
         )
     return turbine

@@ -69,9 +69,9 @@ class MachineSpec(Spec):
     """A pump or turbine, from its data sheet, from curve files, or changed from the catalogue."""
 
     name: str | None = None
-    """What results call the machine."""
+    """The machine's name in the results."""
     base: CatalogueName | None = None
-    """The catalogue's machine that fills in every key left out."""
+    """A catalogue machine that supplies every missing key."""
     kind: Kind | None = None
     """"centrifugal" (the default) runs both ways, "displacement" only pumps, "pelton" only
     generates."""
@@ -89,14 +89,14 @@ class MachineSpec(Spec):
     """The pump's head at zero flow. Default: 1.3 times `head_m` for a radial pump, and more
     above a specific speed of 25."""
     friction_torque_nm: float | None = Field(None, ge=0, le=1e6)
-    """Torque that bearings and seals take at any speed. It is part of the given efficiencies, and
+    """Friction torque of bearings and seals at any speed. It is part of the given efficiencies, and
     lowers them at lower speeds. Default: scaled from one tested machine (assumed)."""
     npsh_m: float | None = Field(None, gt=0, le=100)
     """NPSH that the pump requires at its BEP. Default: assumed from speed and flow."""
     min_flow_m3h: Flow | None = None
-    """The pump's least flow at `speed_rpm`. Default: 0.3 of the BEP's (assumed)."""
+    """The pump's minimum flow at `speed_rpm`. Default: 0.3 of the BEP's (assumed)."""
     max_flow_m3h: Flow | None = None
-    """The pump's greatest flow at `speed_rpm`. Default: the end of its curve file, or 1.4 of the
+    """The pump's maximum flow at `speed_rpm`. Default: the end of its curve file, or 1.4 of the
     BEP's (assumed)."""
     turbine_flow_m3h: Flow | None = None
     """Flow at the turbine's BEP. Default: predicted."""
@@ -114,16 +114,16 @@ class MachineSpec(Spec):
     turbine_curve: CurveSpec | None = None
     """The turbine's curves, in place of its BEP."""
     min_speed_rpm: Speed | None = None
-    """Least speed under a converter. Default: 0.3 of the rated speed (assumed)."""
+    """Minimum speed with a converter. Default: 0.3 of the rated speed (assumed)."""
     max_speed_rpm: Speed | None = None
-    """Greatest speed. Default: 1.2 of the rated speed (assumed)."""
+    """Maximum speed. Default: 1.2 of the rated speed (assumed)."""
     motor_kw: float | None = Field(None, gt=0, le=1e5)
     """Shaft rating of the motor that it is sold with. Default: the next standard size above 1.1
     times the power at the BEP (assumed)."""
     scale: float = Field(1.0, ge=0.1, le=10)
-    """Factor on all lengths, at the same speed: flow goes with its cube, head with its square."""
+    """Factor on all lengths, at the same speed: flow scales with its cube, head with its square."""
     flow_scale: float = Field(1.0, ge=0.01, le=100)
-    """Factor on flow and power alone, for a made-up machine of another size (Lugauer 2024)."""
+    """Factor on flow and power alone, for a hypothetical machine of another size (Lugauer 2024)."""
     price_eur: float | None = Field(None, ge=0)
     """Price of one machine without its drive. Default: a cost formula."""
     drive_price_eur: float | None = Field(None, ge=0)
@@ -178,13 +178,13 @@ class DriveSpec(Spec):
     motor: Literal["synchronous", "induction"] | None = None
     """Default: synchronous behind a converter, induction on the grid."""
     efficiency_class: Literal["IE2", "IE3", "IE4", "IE5"] | None = None
-    """The motor has the least efficiency of this class for its rating and pole count. Default
+    """The motor has the minimum efficiency of this class for its rating and pole count. Default
     (assumed): IE3 for an induction motor, IE4 for a synchronous one."""
     efficiency: Efficiency | None = None
-    """Efficiency between terminals and shaft at rated load, converter included. It goes before
-    the class. Default: from the class and a measured converter."""
+    """Efficiency between terminals and shaft at rated load, converter included. It overrides the
+    class. Default: from the class and a measured converter."""
     constant_efficiency: bool = False
-    """Keep that efficiency at every load, as simple studies do. It flatters part load."""
+    """Keep that efficiency at every load, as simple studies do. It understates part-load losses."""
     efficiency_map: TableFileSpec | None = None
     """A file of the efficiency over load, and over speed and mode if known."""
     frequency_hz: float = Field(50.0, ge=10, le=400)
@@ -201,7 +201,8 @@ class DriveSpec(Spec):
     converter_kva: float | None = Field(None, gt=0)
     """The converter's rating. Default: 1.1 times the power drawn at rated load (assumed)."""
     start_current_ratio: float | None = Field(None, gt=0, le=15)
-    """Starting over rated current. Default (assumed): 7 on the grid, 1 behind a converter."""
+    """Ratio of starting to rated current. Default (assumed): 7 on the grid, 1 behind a
+    converter."""
     max_starts_per_hour: float | None = Field(None, gt=0)
     """For the design check. Default (assumed): 10 on the grid, 20 behind a converter."""
 

@@ -73,7 +73,7 @@ def worst_cases(
 
 
 def _events(spec: HydraulicSpec, duty: Duty) -> list[tuple[str, float]]:
-    """Return each event with the rotor's run-down time, which is endless while the drive holds."""
+    """Return each event with the rotor's run-down time, which is infinite while it is driven."""
     if duty.direction == PUMP:
         trip = [(TRIP, run_down_s(duty, spec.inertia_kg_m2))]
         # No valve may shut against a displacement pump.
@@ -89,7 +89,7 @@ def _worst_points(duty: Duty, points: Floats) -> Iterator[tuple[int, int, int, b
     """Yield stage, head and node, and whether every event or only the first is to start there.
 
     The greatest flow is the worst, at the lowest or the highest head. But a throttle or a needle
-    that is partly shut has less far to go, and may shut just as the flow swings highest. And a
+    that is partly shut has a shorter stroke, and may shut just as the flow swings highest. And a
     pump that trips at a low flow, or alone, lets the water turn back sooner.
     """
     flows_m3s = points[..., FLOW_M3S]

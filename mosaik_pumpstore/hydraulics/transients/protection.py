@@ -35,7 +35,7 @@ _SIZES_M3 = (0.0, *AIR_VESSELS_M3)
 _ALIKE_BAR, _ALIKE_AIR_SHARE = 0.02, 0.002
 # Faster valves are alike for another reason: all of them meet the full surge.
 _SLOW_REFLECTIONS = 5
-# These only set the order of the tries.
+# These only set the order of the trials.
 _USUAL_SIZES, _LIKELY_SURGE = 4, 1.5
 
 
@@ -74,7 +74,7 @@ def cheapest_protection(
 ) -> dict[str, float] | None:
     """Return the safe keys with the lowest `price` of class and vessel, if any are safe.
 
-    A class that is likely to do goes first, so that little else is cheap enough to be tried.
+    A class that is likely to suffice is tried first, so its price rules out most others.
     """
     likely_bar = _LIKELY_SURGE * plant.site.head_max_m * BAR_PER_M
     ratings = sorted(
@@ -98,7 +98,7 @@ def _cases(plant: Plant) -> list[Case]:
 
 
 class _Trials:
-    """Tries of one pressure class."""
+    """The trials for one pressure class."""
 
     def __init__(self, plant: Plant, rating_bar: float, cases: list[Case]) -> None:
         keys = plant.spec.penstock.model_copy(update={"pressure_rating_bar": rating_bar})
@@ -112,7 +112,7 @@ class _Trials:
         """Return the place of the smallest vessel that works, among the first `count` sizes."""
         if not _is_safe(self.setting, at_rest(self.setting), True):
             return None
-        # A small vessel can be worse than none, so none is tried by itself.
+        # A small vessel can be worse than none, so first try without one.
         if self.works(0.0):
             return 0
         ends = sorted({0, min(_USUAL_SIZES, count - 1), count - 1})

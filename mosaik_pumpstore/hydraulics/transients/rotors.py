@@ -45,7 +45,7 @@ _TORQUES = (
 def suter_curves(machine: Machine) -> tuple[Floats, Floats]:
     """Return head and torque at `ANGLES`: the machine's own maps, and Suter's around them.
 
-    What a map differs by holds on to zero flow, and fades out towards the rotor at rest.
+    A map's offset from Suter's curve is kept down to zero flow, and fades out towards zero speed.
     """
     rated = machine.rated
     weights = [np.interp(rated.specific_speed, _SPECIFIC_SPEEDS, unit) for unit in np.eye(3)]

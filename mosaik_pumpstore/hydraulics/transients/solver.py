@@ -1,9 +1,9 @@
-"""The method of characteristics, for a pipe between one end with machines and a basin.
+"""The method of characteristics, for a pipe between one end with machines and a reservoir.
 
-Node 0 is at the machines. Heads are measured from their level, and flows count towards the basin.
-Waves are followed for some round trips after the start and around the moment when the flow is shut
-off. In a long, slow stretch between, the water moves as a rigid column in growing steps, which
-bounds the work.
+Node 0 is at the machines. Heads are measured from their level, and flows count towards the
+reservoir. Waves are followed for some round trips after the start and around the moment when the
+flow is shut off. In a long, slow stretch between, the water moves as a rigid column in growing
+steps, which bounds the work.
 """
 
 import math
@@ -134,7 +134,7 @@ def simulate(
         growth = step_s / before_s
         carry, span_s = growth**2 / (1 + 2 * growth), step_s * (1 + growth) / (1 + 2 * growth)
 
-        # The pipe asks for a head of pipe_m + pipe_slope × its flow.
+        # The pipe requires a head of pipe_m + pipe_slope × its flow.
         coasting = column + carry * (column - column_before)
         if has_waves:
             pipe_m, pipe_slope = _advance(grid, heads, flows)

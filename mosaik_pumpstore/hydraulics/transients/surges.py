@@ -29,7 +29,7 @@ class Setting(NamedTuple):
 
     keys: PenstockSpec
     line: Line
-    full_m: float  # the upper basin's highest level above the machines
+    full_m: float  # the upper reservoir's highest level above the machines
     atmosphere_m: float
 
     @property
@@ -49,7 +49,7 @@ class Setting(NamedTuple):
 
     @property
     def reflection_s(self) -> float:
-        """The time that a pressure wave takes to the basin and back."""
+        """The time that a pressure wave takes to the reservoir and back."""
         return sum(2 * pipe.length_m / pipe.wave_speed_m_s for pipe in self.line.penstock.pipes)
 
 
@@ -75,7 +75,7 @@ def all_surges(setting: Setting, cases: tuple[Case, ...]) -> tuple[Surge, ...]:
 
 
 def at_rest(setting: Setting) -> Surge:
-    """The plant may be unable to run with its upper basin full."""
+    """The plant may be unable to run with its upper reservoir full."""
     still_bar = (setting.full_m - setting.line.heights_m) * BAR_PER_M
     return _surge(setting, AT_REST, still_bar, still_bar, 0.0, True)
 
@@ -84,7 +84,7 @@ def surge(setting: Setting, case: Case) -> Surge:
     """Simulate a case on as many reaches as its fastest event needs.
 
     A coarse grid misses some of a low pressure near the top. So a case is run again if it has
-    suction, or if the last node before the basin loses half its pressure.
+    suction, or if the last node before the reservoir loses half its pressure.
     """
     count = _count(setting, case)
     first = surge_on(setting, case, count)
@@ -161,7 +161,8 @@ def _count(setting: Setting, case: Case) -> int:
     """Resolve the steepest front, whose low pressure comes nearest to the top of the pipe."""
     line, vessel = setting.line, setting.vessel
     rotor_s = case.run_down_s * case.machine.rated.speed_rpm / abs(case.speed_rpm)
-    # A vessel smooths a front over its give times the pipe's impedance, and less when squeezed.
+    # A vessel smooths a front over its compliance times the pipe's impedance, and less when
+    # squeezed.
     give = vessel.air_m4 / (solver.POLYTROPIC_EXPONENT * (case.basin_m + vessel.atmosphere_m) ** 2)
     smoothed_s = give * line.inertias[-1] / line.crossing_s / 3
     fastest_s = min(rotor_s, _stroke(setting, case).times_s[-1] / 5) + smoothed_s

@@ -12,9 +12,9 @@ from mosaik_pumpstore.hydraulics.transients.solver import Stroke
 
 @lru_cache(maxsize=256)
 def valve_stroke(losses: ValveLosses, closing_s: float, area_m2: float, throttled: float) -> Stroke:
-    """Return the way to shut, from where the valve adds the resistance `throttled`.
+    """Return the closing stroke, starting where the valve adds the resistance `throttled`.
 
-    The flow that passes at a given head is straight between the table's rows, and to 0 when shut.
+    The flow that passes at a given head is linear between the table's rows, and to 0 when shut.
     """
     per_root = area_m2 * math.sqrt(2 * GRAVITY_M_S2)
     openings = [0.0, *(opening for opening, _ in losses)]
@@ -30,5 +30,5 @@ def valve_stroke(losses: ValveLosses, closing_s: float, area_m2: float, throttle
 
 
 def needle_stroke(closing_s: float, resistance: float) -> Stroke:
-    """Return the way of a needle whose jet narrows evenly (assumed)."""
+    """Return the stroke of a needle whose jet narrows evenly (assumed)."""
     return Stroke(np.array([0.0, closing_s]), np.array([resistance**-0.5, 0.0]), resistance)

@@ -11,7 +11,7 @@ from mosaik_pumpstore.hydraulics.transients.surges import AT_REST, Setting, Surg
 
 
 def on_highest(setting: Setting, surges: Sequence[Surge], worst: Surge, station: int) -> str:
-    note = f"at most: {_place(setting, station)} {worst.event}, with {_valve(setting.keys)}"
+    note = f"the maximum: {_place(setting, station)} {worst.event}, with {_valve(setting.keys)}"
     if end := _early_end(setting, surges):
         note += f"; the true peak is not known and may be far higher, as {end}"
     remedies = _stronger_pipe(setting, station)
@@ -21,7 +21,7 @@ def on_highest(setting: Setting, surges: Sequence[Surge], worst: Surge, station:
 
 
 def on_lowest(setting: Setting, surges: Sequence[Surge], worst: Surge, station: int) -> str:
-    note = f"at least (gauge): {_place(setting, station)} {worst.event}"
+    note = f"the minimum (gauge): {_place(setting, station)} {worst.event}"
     note += "" if setting.keys.profile else ", on an even slope (assumed: give penstock.profile)"
     if end := _early_end(setting, surges):
         note += f"; {end}"
@@ -67,14 +67,14 @@ def _stronger_pipe(setting: Setting, station: int) -> str:
         if pipe.pressure_rating_bar == limit_bar
     )
     if limit_bar < spec.pressure_rating_bar:
-        return f"{stem}.wall_mm bears less than the rating, so a thicker wall allows more"
+        return f"{stem}.wall_mm is too thin for the rating, so a thicker wall allows more"
     return f"a higher {stem}.pressure_rating_bar allows more"
 
 
 def _place(setting: Setting, station: int) -> str:
     distances_m = setting.line.distances_m
     if station == len(distances_m) - 1:
-        return "at the upper basin"
+        return "at the upper reservoir"
     distance_m = distances_m[station]
     return f"{distance_m:.0f} m from the machine" if distance_m > 0.5 else "at the machine"
 
@@ -88,9 +88,9 @@ def _valve(keys: PenstockSpec) -> str:
 def _early_end(setting: Setting, surges: Sequence[Surge]) -> str | None:
     for surge in surges:
         if not surge.holds:
-            what = "the swings outlast the work allowed"
+            what = "the oscillations outlast the solver's step limit"
             if surge.lowest_bar.min() <= setting.vapour_bar:
-                what = "the water column parts"
+                what = "the water column separates"
             elif surge.air_share >= 1:
                 what = "the air vessel runs empty"
             return f"{what} {surge.event}, where the simulation ends"
