@@ -101,7 +101,7 @@ def test_select_ranks_no_pump_that_cannot_be_bought(machine):
     result = json.loads(machine("select --head-m 12 --power-kw 15 --json").out)
     assert result["ranked"]
     assert not [row for row in result["ranked"] if row["machine"].startswith("generic")]
-    assert "generic-85kw: no real product" in " ".join(machine("select --head-m 20").out.split())
+    assert "generic-85kw: not a real product" in " ".join(machine("select --head-m 20").out.split())
 
 
 def test_specify_prints_a_machine_that_a_scenario_takes(machine):

@@ -189,7 +189,7 @@ def test_the_page_and_its_overrides(weak):
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "The cheapest remedy that meets the limits is" in page
     assert "<b>Farm" not in page and "StromNEV" in page and "assumed stiff" in page
-    assert "with reinforcement: cables like" in page
+    assert "with reinforcement: parallel cables of the same type" in page
     assert list(pd.read_csv(out / "table.csv", encoding="utf-8-sig")["name"]) == NAMES
     for name in NAMES[-2:]:
         overrides = parse_overrides(shlex.split(rows[name]["arguments"])[1::2])
