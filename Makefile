@@ -5,7 +5,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt
 LOWEST = $(VENV)-lowest
 PYTEST = -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile --ignore tests/browser
 
-.PHONY: demo test test-slow test-browser test-lowest lint docs
+.PHONY: demo test test-slow test-browser test-lowest lint docs site
 
 # Each run gets a folder of its own, so that no earlier result is replaced.
 demo: $(VENV)/.installed
@@ -16,10 +16,10 @@ demo: $(VENV)/.installed
 test: $(VENV)/.test
 	$(BIN)/python $(PYTEST) -m "not slow"
 
-test-slow: $(VENV)/.test
+test-slow: $(VENV)/.test $(VENV)/.docs
 	$(BIN)/python $(PYTEST) -m slow
 
-test-browser: $(VENV)/.test $(VENV)/.browser
+test-browser: $(VENV)/.test $(VENV)/.browser site
 	$(BIN)/python -m pytest --quiet --numprocesses 2 tests/browser
 
 test-lowest: $(LOWEST)/.installed
@@ -32,9 +32,18 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 	$(BIN)/python scripts/make_reference.py --check
 
-docs: $(VENV)/.installed
+# Rewrites all in docs/ that is made from the code.
+docs: $(VENV)/.docs
 	$(BIN)/python scripts/make_reference.py
 	$(BIN)/python scripts/validate.py
+	$(BIN)/python scripts/make_pictures.py
+	$(BIN)/jupyter-nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False \
+		docs/tutorials/explore.ipynb
+
+# With the venv on the PATH, mkdocstrings finds ruff to wrap long signatures.
+site: $(VENV)/.docs
+	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 mkdocs build
+	@echo "Open site/index.html"
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11 ...")'
@@ -42,7 +51,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	$(INSTALL) --editable .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.browser: $(VENV)/.%: $(VENV)/.installed
+$(VENV)/.test $(VENV)/.lint $(VENV)/.browser $(VENV)/.docs: $(VENV)/.%: $(VENV)/.installed
 	$(INSTALL) --editable ".[$*]"
 	@touch $@
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 # The extras for working on the project. They keep their versions from constraints.txt.
-TOOLS = ("test", "lint", "browser")
+TOOLS = ("test", "lint", "browser", "docs")
 # pandapower's floor excludes the older ones. .ci/core tests them, with an older pandapower.
 RAISED = {"pandas": "2.3"}
 

@@ -1,0 +1,88 @@
+"""The page of simulators and attributes, from the models' declarations."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from operator import attrgetter
+
+import mosaik_pumpstore
+from mosaik_pumpstore.devices.kind import Model
+from mosaik_pumpstore.spec import Spec
+
+from .markup import anchor, table
+from .scenario_keys import key_rows, key_tables
+
+Rows = list[list[str]]
+PARAMETERS, ATTRIBUTES = ["Parameter", "Meaning"], ["Attribute", "Role", "Meaning"]
+ROLES = {"in": "in", "out": "out", "event": "out, event"}
+# What the first models of these simulators have in common is listed once.
+FAMILIES = {
+    "Every store": ("PumpStore", "Battery"),
+    "Every load and generator": ("PV", "Wind", "Load"),
+}
+SIMULATORS = {
+    name: getattr(mosaik_pumpstore, f"{name}Simulator") for name in mosaik_pumpstore.SIM_CONFIG
+}
+
+
+def parameter_rows(model: Model, paths: dict[type[Spec], str]) -> Rows:
+    rows = [[f"`{name}`", meaning] for name, meaning in model.more_params.items()]
+    if model.spec in paths:
+        path = paths[model.spec]
+        rows.insert(0, ["", f"The keys of [`{path}`](scenario-keys.md#{anchor(path)})."])
+    elif model.spec:
+        rows += [[f"`{key}`", f.description or ""] for key, f in model.spec.model_fields.items()]
+    return rows
+
+
+def attribute_rows(model: Model) -> Rows:
+    return [
+        [", ".join(f"`{a.name}`" for a in alike), ROLES[role], meaning]
+        for (role, meaning), alike in groupby(model.attributes, attrgetter("role", "meaning"))
+    ]
+
+
+def tables(rows: Rows) -> Iterator[str]:
+    for header in (PARAMETERS, ATTRIBUTES):
+        if own := [row for row in rows if len(row) == len(header)]:
+            yield table(header, own)
+
+
+def page() -> list[str]:
+    paths = key_tables()
+
+    def rows_of(model: Model) -> Rows:
+        return parameter_rows(model, paths) + attribute_rows(model)
+
+    shared = {}
+    for family, names in FAMILIES.items():
+        first, *others = (rows_of(SIMULATORS[name].MODELS[0]) for name in names)
+        shared[family] = [row for row in first if all(row in other for other in others)]
+
+    parts = [
+        "# Simulators and attributes",
+        "This page lists the simulators of `mosaik_pumpstore.SIM_CONFIG`. The [guide to mosaik "
+        "worlds](../how-to/mosaik.md) shows how to connect them. A power or flow at time t is the "
+        "mean until the next step, and a state is the value at t. "
+        "[Signs](../model/plant.md#signs) gives the directions.",
+    ]
+    first_with: dict[type[Spec], str] = {}
+    for name, simulator in SIMULATORS.items():
+        parts += [f"## {name}", " ".join(simulator.__doc__.split())]
+        like = first_with.setdefault(simulator.SETTINGS, name)
+        if like == name:
+            rows = [[row[0], row[1], row[3]] for row in key_rows(simulator.SETTINGS, paths)]
+            parts.append(table(["`world.start` takes", "Default", "Meaning"], rows))
+        else:
+            parts[-1] += f" It is started like [{like}](#{anchor(like)})."
+        for model in simulator.MODELS:
+            parts += [f"### Model `{model.name}`", model.meaning]
+            rows = rows_of(model)
+            for family, names in FAMILIES.items():
+                if name in names and model is simulator.MODELS[0]:
+                    rows = [row for row in rows if row not in shared[family]]
+                    link = f"[{family.lower()}](#{anchor(family)})"
+                    parts[-1] += f" It also has the parameters and attributes of {link}."
+            parts += tables(rows)
+    for family, rows in shared.items():
+        parts += [f"## {family}", *tables(rows)]
+    return parts
