@@ -150,7 +150,7 @@ def feeder_year() -> None:
         f"The three-farms year with its feeder and log: {direct_s:.1f} s, through mosaik "
         f"{mosaik_s:.1f} s: {mosaik_s / direct_s:.1f} times faster (target: 5)\n"
         f"pandapower's time series, scaled up from {PANDAPOWER_STEPS} steps: {pandapower_s:.0f} s "
-        f"for one case, where ours solves two: {pandapower_s / direct_s:.0f} times (target: 50)"
+        f"for one case, where ours solves three: {pandapower_s / direct_s:.0f} times (target: 50)"
     )
 
 

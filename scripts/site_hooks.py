@@ -53,7 +53,7 @@ def listing(source: Path) -> str:
     return (
         "---\nsearch: {exclude: true}\nhide: [toc]\n---\n"
         f"# `{source.name}`\n\nThis is the file `{source.relative_to(ROOT).as_posix()}`.\n\n"
-        f"````{language}\n{source.read_text(encoding='utf-8')}````\n"
+        f"````{language}\n{source.read_text(encoding='utf-8').rstrip()}\n````\n"
     )
 
 
@@ -62,8 +62,8 @@ def notebook_page(source: Path, files: Files, config: MkDocsConfig) -> str:
     markdown, resources = MarkdownExporter().from_filename(str(source))
     for name, picture in resources["outputs"].items():
         files.append(File.generated(config, uri(source.with_name(name)), content=picture))
-    title, _, body = relinked(source, markdown, []).partition("\n")
-    return f"{title}\n\n[Download this notebook]({source.name}) to run it yourself.\n{body}"
+    title, _, body = markdown.partition("\n")
+    return f"{title}\n\n<a href='{source.name}' download>Download this notebook</a> to run it yourself.\n{body}"
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -78,7 +78,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
             markdown = relinked(source, source.read_text(encoding="utf-8"), waiting)
             markdown = DIRECTIVES.sub(r"\1", markdown)
         elif source.suffix == ".ipynb":
-            markdown = notebook_page(source, files, config)
+            markdown = relinked(source, notebook_page(source, files, config), waiting)
         elif source.is_relative_to(DOCS):
             continue
         else:

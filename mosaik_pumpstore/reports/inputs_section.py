@@ -93,7 +93,8 @@ def _store_assumptions(
     yield from about["facts"].get("assumptions", ())
     if known := plant_uncertainty(about["facts"]):
         yield known.text()
-    yield from (f"{noun} is assumed to exist" for noun in kind.taken_to_exist(spec, basis))
+    if existing := taken_text(kind.taken_to_exist(spec, basis)):
+        yield existing.removesuffix(".")
     defaults = [(part.name, part.source or kind.default_costs) for part in parts]
     for names, source in grouped([pair for pair in defaults if pair[1] != GIVEN]):
         yield f"prices of the {kind.noun} ({names}): {source}"

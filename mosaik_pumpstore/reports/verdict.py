@@ -164,6 +164,7 @@ def taken_text(nouns: Sequence[str]) -> str:
     if not nouns:
         return ""
     named = " and ".join(filter(None, (", ".join(nouns[:-1]), nouns[-1])))
+    named = named.replace("basin", "reservoir")  # summary.json keeps its released values
     verb = "are" if nouns[1:] else "is"
     return f"{capital(named)} {verb} assumed to exist, at no cost."
 

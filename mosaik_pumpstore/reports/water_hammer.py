@@ -13,8 +13,8 @@ from mosaik_pumpstore.reports.colours import BLUE, GREY, INK, LOSS, ORANGE
 from mosaik_pumpstore.reports.page import Table
 
 _CUT_SHORT = (
-    "The simulation stopped early, because the water column separated or the air vessel ran empty. "
-    "The true pressures may lie far beyond these lines."
+    "The simulation stopped early, because the water column separated, the air vessel ran empty "
+    "or the solver reached its step limit. The true pressures may lie far beyond these lines."
 )
 _KEYS = ("pressure_rating_bar", "valve_closing_s", "air_vessel_m3")
 

@@ -32,6 +32,6 @@ class CurtailmentTotals:
         if self._fed_in_kwh > _TRACE_KWH:
             yield (
                 f"a store feeds in {number(self._fed_in_kwh)} kWh while the price is below "
-                "meter.curtail_below_eur_per_kwh. To stop that, pass the meter in the store's "
-                "outlook and connect the prices."
+                "meter.curtail_below_eur_per_kwh. In a hand-built world, pass the meter in the "
+                "store's outlook and connect the prices."
             )

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from mosaik_pumpstore import Result
 from mosaik_pumpstore.reports.colours import BLUE, GAIN, GREY, LOSS, ORANGE, SERIES
+from pictures.runs import OUTDATED
 from pictures.style import legend, number, panels
 
 
@@ -85,6 +86,7 @@ def irrigation_pond(result: Result) -> tuple[Figure, str]:
         bars[site] = {"Air vessel and other": sum(prices.values())} | groups
     notes = [f"annuity {number(plant['annuity_eur'], '+,.0f')} €" for plant in plants.values()]
     pond, _, alone = plants.values()
+    assert pond["annuity_eur"] > 0 > alone["annuity_eur"], OUTDATED
     return _stacked(bars, "Investment with VAT (€)", notes, (GREY, *SERIES)), (
         f"**The plant pays because pond and pipe exist: it costs {pond['investment_eur']:,.0f} € "
         f"instead of {alone['investment_eur']:,.0f} €, and pays back in "
@@ -108,6 +110,7 @@ def dairy_farm(result: Result) -> tuple[Figure, str]:
     bars["battery"]["Other losses"] += bars["battery"].pop("Drive loss")  # It has no drive.
     notes = [f"{100 * store['round_trip_efficiency']:.0f} % returned" for store in stores.values()]
     speed, throttle, _, battery = stores.values()
+    assert battery["in_kwh"] < min(speed["in_kwh"], throttle["in_kwh"]), OUTDATED
     return _stacked(bars, "Energy charged (kWh a year)", notes, (GAIN, *SERIES[:3], GREY)), (
         f"**The plant discharges {speed['out_kwh']:,.0f} kWh a year with speed regulation and "
         f"{throttle['out_kwh']:,.0f} kWh with throttling, but the battery discharges "
@@ -157,6 +160,7 @@ def greek_hotel(result: Result) -> tuple[Figure, str]:
     pv_only = plants.pop("25kw-pv-only")["yearly_saving_eur"]
     table = pd.DataFrame({int(site.removesuffix("kw")): plant for site, plant in plants.items()}).T
     savings = table.yearly_saving_eur.astype(float)
+    assert (table.annuity_eur < 0).all(), OUTDATED
     figure, axes = panels()
     axes.plot(savings - table.annuity_eur, "o-", c=LOSS, label="Cost of the plant")
     axes.plot(savings, "s-", c=GAIN, label="Saving")

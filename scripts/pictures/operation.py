@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from mosaik_pumpstore import Result
 from mosaik_pumpstore.reports.colours import BLUE, GREY, INK, PURPLE
-from pictures.runs import read_run
+from pictures.runs import OUTDATED, read_run
 from pictures.style import GENERATING, PUMPING, legend, number, panels, tint
 
 
@@ -63,6 +63,10 @@ def snow_pond(result: Result) -> tuple[Figure, str]:
     plain, best = (
         result.summary["sites"][site]["pumpstore"] for site in ("self-consumption", "optimal")
     )
+    shortfalls_m3 = [
+        each[f"{kind}_shortfall_m3"] for each in (plain, best) for kind in ("water", "reserve")
+    ]
+    assert best["annuity_eur"] > 0 > plain["annuity_eur"] and max(shortfalls_m3) < 0.5, OUTDATED
     return figure, (
         "**Both strategies meet every reserve and withdrawal, but only `optimal` pays: "
         f"its annuity is {number(best['annuity_eur'])} €, "

@@ -6,6 +6,8 @@ from typing import Any
 
 from mosaik_pumpstore import Result, run
 
+OUTDATED = "the run contradicts the wording of this finding"
+
 
 def result_of(name: str, runs: Path) -> Result:
     """Run an example, unless `runs` holds its finished results."""

@@ -56,6 +56,7 @@ def test_the_search_finds_a_key(tab):
 def test_the_api_page_has_every_public_name(tab):
     tab.goto((SITE / "reference/api.html").as_uri())
     tab.wait_for_function("window.__index")
-    text = tab.locator("article").inner_text()
-    assert [name for name in mosaik_pumpstore.__all__ if name not in text] == []
-    assert "operating_points" in text  # a method, so the docstrings were read
+    # The simulators and their SIM_CONFIG have a page of their own.
+    names = [name for name in mosaik_pumpstore.__all__ if "sim" not in name.lower()]
+    wanted = {f"mosaik_pumpstore.{name}" for name in (*names, "Plant.operating_points")}
+    assert wanted <= set(tab.evaluate(MEASURE)["ids"])

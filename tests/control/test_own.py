@@ -68,7 +68,7 @@ def test_neither_validation_nor_a_report_runs_the_file(tmp_path):
         ("", "no_such_package.rules:Mine", "No module named 'no_such_package'"),
         ("def broken(:", "mine.py:Mine", r"SyntaxError.*mine\.py, line 1"),
         ("\n1 / 0", "mine.py:Mine", r"ZeroDivisionError.*mine\.py, line 2"),
-        (COMMAND + "pass", "mine.py:Mien", "has no Mien; it holds Mine"),
+        (COMMAND + "pass", "mine.py:Mien", "has no Mien; it defines Mine"),
         ("class Mine: pass", "mine.py:Mine", "must be a subclass"),
         (HEAD + "    pass", "mine.py:Mine", "with a method command"),
         (COMMAND + "pass\n    needs = {'weather'}", "mine.py:Mine", "needs must be a set out of"),

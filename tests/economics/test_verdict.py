@@ -235,7 +235,7 @@ def test_the_format_sets_the_basis_and_the_terminal_names_it(
     print_results(summary, tmp_path, as_json=False)
     printed = " ".join(capsys.readouterr().out.split())
     assert f"cost basis {basis}" in printed and "VAT" in printed
-    assert "A lake as the lower basin is assumed to exist" in printed
+    assert "A lake as the lower reservoir is assumed to exist" in printed
 
 
 def test_a_members_store_breaks_even_on_the_price_between_members():

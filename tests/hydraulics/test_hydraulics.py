@@ -136,7 +136,7 @@ def test_a_plant_under_the_default_efficiency_runs_with_a_warning_and_a_given_on
     assert_sound(plant)
     assert 0.2 < best_efficiencies(plant, TURBINE) < 0.3
     assert plant.duties[PUMP].min_efficiency == 0.3
-    with pytest.raises(InputError, match=r"under min_efficiency = 0\.29"):
+    with pytest.raises(InputError, match=r"below min_efficiency = 0\.29"):
         build(head_m=7.5, min_efficiency=0.29)
 
 

@@ -15,4 +15,4 @@ def test_a_pandas_object_stands_for_a_file_or_for_its_table(load, tmp_path):
     assert result.sites.loc["farm", "load_kwh"] == pytest.approx(48)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert ">kWh<" in page
-    assert "stamped at its start" in page
+    assert "timestamps at the start" in page
