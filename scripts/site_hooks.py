@@ -63,7 +63,8 @@ def notebook_page(source: Path, files: Files, config: MkDocsConfig) -> str:
     for name, picture in resources["outputs"].items():
         files.append(File.generated(config, uri(source.with_name(name)), content=picture))
     title, _, body = markdown.partition("\n")
-    return f"{title}\n\n<a href='{source.name}' download>Download this notebook</a> to run it yourself.\n{body}"
+    link = f"<a href='{source.name}' download>Download this notebook</a>"
+    return f"{title}\n\n{link} to run it yourself.\n{body}"
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:

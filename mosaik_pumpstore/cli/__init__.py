@@ -1,6 +1,7 @@
 """The `pumpstore` command. Each command imports its libraries only when it runs."""
 
 import atexit
+import codecs
 import gc
 import io
 import os
@@ -22,11 +23,19 @@ _NEEDS = {
 }
 
 
+def _substitute(error: UnicodeError) -> tuple[str, int]:
+    """Replace what a legacy code page lacks, as when output is redirected on Windows."""
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join({"→": ">", "−": "-", "–": "-"}.get(each, "?") for each in lacking), error.end
+
+
 def main() -> None:
     """Run a command: exit 2 on bad input and 1 on a failed run, without a traceback."""
+    codecs.register_error("pumpstore", _substitute)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a legacy code page has no arrows
+            stream.reconfigure(errors="pumpstore")
     atexit.register(gc.freeze)  # Saves up to a second of garbage collection at exit.
     command, *arguments = sys.argv[1:] or [""]
     show = print_plain

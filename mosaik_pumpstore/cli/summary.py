@@ -126,8 +126,8 @@ def _print_feeder(grid: Mapping[str, Any]) -> None:
     for name, case in cases.items():
         if breaches := case["breaches"]:
             count = len(breaches) + case["more_breaches"]
-            among = f" of {count:,}" * (count > 1)
-            stdout.print(f"{name}, the worst violation{among}: {breach_text(breaches[0])}.")
+            lead = f"the worst of {count:,} violations" if count > 1 else "the only violation"
+            stdout.print(f"{name}, {lead}: {breach_text(breaches[0])}.")
 
 
 def _print_first(cells_by_title: Iterable[dict[str, str]]) -> None:

@@ -146,7 +146,7 @@ class Strategy:
 
     def command(self, now: Situation) -> Command:
         """Return the setpoint for the step that `now` describes. It may be called again for the
-        same step with new inputs, so keep any state in `remember`."""
+        same step with new inputs, so change the strategy's state only in `remember`."""
         raise NotImplementedError
 
     def remember(self, then: Situation, delivered_kw: float, relief: float) -> None:

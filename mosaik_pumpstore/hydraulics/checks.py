@@ -119,7 +119,7 @@ def _cavitation(spec: HydraulicSpec, site: Site, pump: Duty, points: Floats) -> 
     origin = "" if pump.machine.npsh_known else " (estimated: give machine.npsh_m)"
     note = (
         f"the minimum: NPSH of {available_m:.1f} m available minus {required_m:.1f} m "
-        f"required{origin}; a greater submergence_m raises it"
+        f"required{origin}; a submergence_m above {spec.submergence_m:g} m raises it"
     )
     return _check(name, available_m - required_m, MIN_NPSH_MARGIN_M, "m", note, least=True)
 
@@ -175,8 +175,8 @@ def _water_hammer(setting: Setting, surges: tuple[Surge, ...]) -> list[Check]:
             check["ok"] = None if check["ok"] else False
 
     note = (
-        "must reach the limit: a valve that shuts before the pressure wave returns causes the full "
-        "surge; raise penstock.valve_closing_s"
+        "the limit is a minimum: a valve that shuts before the pressure wave returns causes the "
+        "full surge; raise penstock.valve_closing_s"
     )
     closing = _check(
         "valve closing time", keys.valve_closing_s, setting.reflection_s, "s", note, least=True

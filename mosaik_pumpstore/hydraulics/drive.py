@@ -72,7 +72,7 @@ class Drive:
         drive = f"the {self.rated_kw:g} kW drive"
         if self.spec.efficiency:
             return f"{drive}'s part-load losses are assumed (efficiency {efficiency} at rated load)"
-        converter = ", and a converter with the losses of two measured bridges" * self.has_converter
+        converter = ", and a converter whose losses follow a measured one" * self.has_converter
         return (
             f"{drive} is assumed to have a {self.poles}-pole {self.motor} motor at the limit of "
             f"{self.efficiency_class} (drive.efficiency_class){converter}: efficiency {efficiency} "

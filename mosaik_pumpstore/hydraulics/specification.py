@@ -185,7 +185,7 @@ def pump_notes() -> list[str]:
         "the pump is a specification, not a product: it has the minimum efficiency that EU "
         "regulation 547/2012 allows (MEI 0.4), and good ones have 3 to 7 points more",
         "the prices of pump and drive come from cost formulas that ignore the number of stages; "
-        f"the two pumps with list prices cost {low:.1f} and {high:.1f} times the formulas' price, "
+        f"two real pumps have list prices of {low:.1f} and {high:.1f} times the formulas' price, "
         "so get an offer",
     ]
 

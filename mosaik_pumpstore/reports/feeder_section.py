@@ -127,8 +127,8 @@ def _figures(grid: Summary, timezone: str) -> Iterator[Block]:
 def _elements(facts: Facts, cases: Cases) -> Iterator[Block]:
     yield Heading("Worst value of each bus and branch")
     yield (
-        "Colours show how close each element comes to its limit; a voltage is measured from the "
-        "middle of its voltage band. Squares are buses with a site, and rings are transformers. "
+        "Colours show how close each element comes to its limit, which is 100 %. For a voltage, "
+        "0 % is the middle of its band. Squares are buses with a site, and rings are transformers. "
         "Names that would overlap are shown only in the table."
         + " Without coordinates, the network is drawn as a tree."
         * (facts.get("has_coordinates") is False)

@@ -191,7 +191,7 @@ def _section(
     lower += [f"{number(from_below_m3)} m³ withdrawn"] * bool(from_below_m3)
     canvas.text(377, 226, lower, "end")
 
-    canvas.path("M14 82V186M10 88l4-6 4 6M10 180l4 6 4-6", GREY, width=1)
+    canvas.path("M14 50V186M10 56l4-6 4 6M10 180l4 6 4-6", GREY, width=1)
     canvas.path("M8 186H180", GREY, width=1).set("stroke-dasharray", "3 4")
     heads = dict.fromkeys(number(facts.get(f"head_{end}_m", spec.head_m)) for end in ("min", "max"))
     canvas.text(22, 140, ["Head", f"{' to '.join(heads)} m"])

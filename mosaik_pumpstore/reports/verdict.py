@@ -145,13 +145,15 @@ def card_text(store: Mapping[str, Any], currency: str, review_years: int) -> str
 
 
 def money_text(figures: Mapping[str, Any], currency: str) -> str:
-    """Say what an investment costs, what it saves, and what is left, at first-year prices."""
+    """Say what an investment costs, what it saves, and what is left each year."""
     saving, gain = figures["yearly_saving_eur"], figures["yearly_gain_eur"]
     return (
-        f"At first-year prices, it costs {fixed(figures['investment_eur'], 0, currency)} and "
+        f"It costs {fixed(figures['investment_eur'], 0, currency)}. At first-year prices it "
         f"{'lowers' if saving >= 0 else 'raises'} the bill by {fixed(abs(saving), 0, currency)} "
-        f"a year. After interest, upkeep and replacements it "
-        f"{'gains' if gain > 0 else 'loses'} {fixed(abs(gain), 0, currency)} a year."
+        f"a year, and after interest, upkeep and replacements it "
+        f"{'gains' if gain > 0 else 'loses'} {fixed(abs(gain), 0, currency)} a year. Averaged over "
+        f"all years and their prices, that is an annuity of "
+        f"{fixed(figures['annuity_eur'], 0, currency)}."
     )
 
 
@@ -216,7 +218,7 @@ def comparison_text(store: Mapping[str, Any], currency: str) -> str:
     # With a water shortfall, the plan may deliver another amount and is not a fair baseline.
     falls_short = store.get("water_shortfall_m3") or store.get("reserve_shortfall_m3")
     if store.get("share_of_optimal") is not None and not falls_short and (error or 0) < _MOST_ERROR:
-        within = f", a bound known to within {percent(error, 1)}" if error else ""
+        within = f" (which is calculated to within {percent(error, 1)})" if error else ""
         share = store["share_of_optimal"]
         worn = " after wear" if store.get("wear_eur") else ""
         reach = (

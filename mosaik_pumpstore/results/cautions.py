@@ -15,6 +15,7 @@ from mosaik_pumpstore.results.strategy_cautions import strategy_cautions
 from mosaik_pumpstore.results.totals import Totals
 from mosaik_pumpstore.results.water_cautions import water_cautions
 from mosaik_pumpstore.results.wording import number, span
+from mosaik_pumpstore.scenario.loader import LOGGED_PART_NAME
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.time.clock import HOUR_S, utc_text
 
@@ -70,6 +71,12 @@ def _of_run(totals: Totals, summary: Mapping[str, Any]) -> Iterator[str]:
     grid = summary.get("grid")
     stores = [store for site in totals.sites.values() for store in site.stores.values()]
     is_wired_by_hand = any("timezone" in about["facts"] for about in totals.devices.values())
+    if summary["name"] == LOGGED_PART_NAME:
+        yield (
+            "This scenario was saved from the log of a hand-built world. It lacks any loads, "
+            "generators and controllers of other packages, so its figures may be far from that "
+            "world's. Add them to scenario.toml, and change its name to end this warning."
+        )
     is_unchanged = grid and grid["with_storage"] == grid["without_storage"]
     if is_wired_by_hand and is_unchanged and any(store.kwh["out"] for store in stores):
         yield (

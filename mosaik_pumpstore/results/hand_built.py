@@ -6,6 +6,7 @@ from pathlib import Path
 from mosaik_pumpstore.devices.registry import SERIES_KINDS, STORE_KINDS
 from mosaik_pumpstore.results.files import FORMAT, Chunk, Devices
 from mosaik_pumpstore.results.site_columns import by_site, first_of_kind, of_kind
+from mosaik_pumpstore.scenario.loader import WORLD_NAME
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import parse
 from mosaik_pumpstore.time.clock import utc_text
@@ -23,7 +24,7 @@ def assemble_scenario(
     communities = (about["facts"].get("communities") for about in devices.values())
     values = {
         "format": log_format,
-        "name": "A mosaik world",
+        "name": WORLD_NAME,
         "time": {**_span(chunks), "timezone": next(filter(None, zones), "UTC")},
         "grid": devices[feeder]["spec"] if feeder else None,
         "communities": next(filter(None, communities), None),

@@ -72,8 +72,8 @@ def _of_vat(tariff: TariffSpec, store: Mapping[str, Any]) -> Iterator[str]:
     is_default = tariff.buy_eur_per_kwh == TariffSpec().buy_eur_per_kwh
     if vat := tariff.vat or GERMAN_VAT * is_default:
         yield (
-            "its savings include VAT and its default costs do not, which favours it; set "
-            f"costs.vat = {vat:g}, or 0 if it is bought free of VAT."
+            "its savings include VAT and its default costs do not, which favours it; in the "
+            f"store's table, set costs.vat = {vat:g}, or 0 if it is bought free of VAT."
         )
     elif 0 < store["npv_eur"] < GERMAN_VAT * store["present_cost_eur"]:
         yield (

@@ -23,6 +23,11 @@ from mosaik_pumpstore.spec import FILE_KEYS, parse
 Completion: TypeAlias = Callable[[dict[str, Any]], dict[str, Any]]
 """Fills in, before validation, the scenario's values that a study lets its user omit."""
 
+# A hand-built world's log saves a scenario of only our devices. Loading renames that scenario, and
+# its results then carry a warning.
+WORLD_NAME = "A mosaik world"
+LOGGED_PART_NAME = "The logged devices of a mosaik world"
+
 
 def scenario_path(name: str | os.PathLike[str]) -> Path:
     """Return the file that a path or an example's name stands for."""
@@ -46,6 +51,8 @@ def load_scenario(
     """Read and validate a scenario. Paths in `overrides` are relative to the working folder."""
     path = scenario_path(name)
     values = overridden(without_filled_prices(read_toml(path)), overrides or {})
+    if values.get("name") == WORLD_NAME and os.path.lexists(path.with_name("run.json")):
+        values["name"] = LOGGED_PART_NAME
     return parse(Scenario, complete(values), str(name), path.absolute().parent)
 
 

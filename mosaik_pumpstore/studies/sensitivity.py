@@ -59,6 +59,8 @@ def sensitivity(
 ) -> StudyResult:
     """Vary one input at a time, and find the electricity price at which each store pays.
 
+    The parameters that are not listed here are those of ``size``.
+
     Parameters
     ----------
     vary : dict, optional
@@ -67,12 +69,10 @@ def sensitivity(
     change : float, default 0.2
         Fraction by which each default input is raised and lowered, between 0 and 1.
     prices : (float, float) or str, optional
-        Range of the mean buying price, as a pair or "LOW:HIGH". By default it reaches 2 to 10 times
-        the current price, depending on the break-even price. [currency/kWh]
+        Range of the mean buying price, as a pair or "LOW:HIGH". The default range ends at 2 to 10
+        times the current price, depending on the break-even price. [currency/kWh]
     objective : {"annuity", "lcoe", "payback", "self-sufficiency"}, default "annuity"
         The figure in the tornado chart. The price curves always show the annuity.
-    scenario, out, store, set, workers, scheduler, overwrite, progress
-        See ``size``.
 
     Returns
     -------

@@ -38,13 +38,13 @@ def sweep(
 ) -> StudyResult:
     """Simulate every combination of the given values of scenario keys.
 
+    The parameters that are not listed here are those of ``size``.
+
     Parameters
     ----------
     vary : dict
         A list of values for each key, by dotted path, or "LOW:HIGH:COUNT" for evenly spaced values.
         Keys joined by "+" are set to the same value. At most 100,000 combinations.
-    scenario, out, set, workers, scheduler, overwrite, progress
-        See ``size``.
 
     Returns
     -------

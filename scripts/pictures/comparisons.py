@@ -92,8 +92,9 @@ def irrigation_pond(result: Result) -> tuple[Figure, str]:
         f"instead of {alone['investment_eur']:,.0f} €, and pays back in "
         f"{pond['payback_years']:.0f} years.** Lifting the "
         f"{pond['withdrawn_m3']:,.0f} m³ for the fields needs "
-        f"{pond['lift_kwh']:,.0f} kWh. The plant shifts {pond['shifted_lift_kwh']:,.0f} kWh of "
-        f"that, which adds {pond['yearly_saving_eur'] - alone['yearly_saving_eur']:,.0f} € to its "
+        f"{pond['lift_kwh']:,.0f} kWh. The plant moves {pond['shifted_lift_kwh']:,.0f} kWh of "
+        "that pumping to other hours, "
+        f"which adds {pond['yearly_saving_eur'] - alone['yearly_saving_eur']:,.0f} € to its "
         f"yearly saving. The water shortfall is {pond['water_shortfall_m3']:,.0f} m³."
     )
 

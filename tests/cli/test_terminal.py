@@ -1,5 +1,6 @@
 """Names reach the terminal without their control characters, and `~` is the home folder."""
 
+import io
 import json
 import re
 from pathlib import Path
@@ -133,3 +134,10 @@ def test_init_writes_through_no_link(cli, tmp_path, name):
     Path("copy", name).symlink_to(tmp_path / ("mine" if name == "profiles" else "mine/new"))
     assert cli("init", "dairy-farm", "copy")[0] == 2
     assert not list(Path("mine").iterdir())
+
+
+def test_output_that_windows_redirects_to_a_file_stays_readable(cli, monkeypatch):
+    file = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)
+    monkeypatch.setattr("sys.stdout", file)
+    assert cli("run", "s.toml", "--out", "out", "--engine", "direct")[0] == 0
+    assert b"(without > with)" in file.buffer.getvalue()

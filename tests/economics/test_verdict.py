@@ -183,7 +183,8 @@ def test_the_gain_is_in_the_same_money_as_the_saving():
     assert store["annuity_eur"] > store["yearly_saving_eur"] == pytest.approx(730)
     # Each year's 1 EUR of today is worth 1 / 1.05 now.
     assert store["yearly_gain_eur"] == pytest.approx(730 - 3000 * 1.05 / 30, abs=0.01)
-    assert re.findall(r"([\d,]+) EUR", verdict.money_text(store, "EUR")) == ["3,000", "730", "625"]
+    quoted = re.findall(r"([\d,]+) EUR", verdict.money_text(store, "EUR"))
+    assert quoted == ["3,000", "730", "625", f"{store['annuity_eur']:,.0f}"]
 
 
 def test_charging_without_fees_is_said(spot):

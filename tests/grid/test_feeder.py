@@ -117,6 +117,7 @@ def test_about_is_plain_json(feeder):
         len(facts["worst"]["with_storage"]["loading_max_percent"]) == len(facts["branches"]) == 14
     )
     assert sorted(series["unit"] for series in facts["inputs"]) == ["kW"] * 8 + ["kvar"] * 5
+    assert all(series["file_unit"] == series["unit"] for series in facts["inputs"])
 
 
 def test_a_network_without_geodata_is_drawn_as_a_tree(feeder_of, village):

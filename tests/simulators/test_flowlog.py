@@ -148,3 +148,13 @@ def test_an_input_that_never_came_is_in_the_results(bench, tmp_path, order):
         world.run(3600)
     said = "".join(mosaik_pumpstore.report(tmp_path).summary["warnings"])
     assert ("never got P_set[MW]" in said) == (order is None)
+
+
+def test_the_saved_scenario_warns_that_it_lacks_other_simulators(world, tmp_path):
+    logged_plant(world, tmp_path, 1800)
+    world.run(1800)
+    logged = mosaik_pumpstore.report(tmp_path).summary
+    again = mosaik_pumpstore.run(tmp_path, engine="direct", set={"yardsticks": False}).summary
+    assert again["sites"]["site"]["pumpstore"]["stored_kwh"] == 0  # The surplus was not ours.
+    said = ["of other packages" in " ".join(each["warnings"]) for each in (logged, again)]
+    assert said == [False, True]

@@ -100,7 +100,7 @@ def test_the_page_opens_with_the_recommendation(result):
     page = (result.folder / "report.html").read_text(encoding="utf-8")
     titles = re.findall("<h2[^>]*>(.*?)</h2>", page.split("<body>")[1].split("</main>")[0])
     assert [title.split()[0] for title in titles[:5]] == [
-        *("Recommendation", "The", "What", "Specification", "Costs")
+        *("Recommendation", "Probability", "What", "Specification", "Costs")
     ]
     assert "Buy a battery" in page
 

@@ -1,3 +1,5 @@
+import html
+
 import pandapower
 import pytest
 from hypothesis import given
@@ -161,9 +163,15 @@ def test_a_violation_that_the_pv_does_not_worsen_is_named_and_no_bound(farm, ove
     sagging = hosting(farm, tmp_path / "out", set=overrides | {"grid.vm_min_pu": 0.999}).summary
     assert sagging["without_storage"]["factor"] == alone["without_storage"]["factor"]
     assert sagging["without_storage"]["untouched"][0]["limit"] == "vm_min_pu"
-    page = (tmp_path / "out/report.html").read_text("utf-8")
+    page = html.unescape((tmp_path / "out/report.html").read_text("utf-8"))
     assert "lowest voltage at bus 2 (end)" in " ".join(sagging["warnings"])
     assert all(note in page for note in sagging["network_notes"]) and "stiff" in page
+    assert "though it already violates other limits" in page
+
+
+def test_the_worst_violation_that_is_no_bound_is_named_first(farm, overrides):
+    warnings = hosting(farm, set=overrides | {"grid.vm_min_pu": 0.9999}).summary["warnings"]
+    assert "first: lowest voltage at bus 2 (end), lowest voltage at bus 1" in " ".join(warnings)
 
 
 @given(limit=st.floats(0.01, 900), power=st.floats(0.2, 3), is_flat=st.booleans())

@@ -99,7 +99,7 @@ class Background:
             names = sorted({e.profile or e.name for e in self.elements.values()})
             raise InputError(
                 f"grid.profiles: no column is named after an element of the network or after "
-                f"its profile; {hint('', names)}"
+                f"its profile, so correct or remove this key; {hint('', names)}"
             )
         if self._scaled:
             notes.note(f"the saved scaling multiplies the profile of {some(self._scaled)}")

@@ -51,6 +51,8 @@ def describe_profile(source: Source) -> dict[str, Any]:
     notes = [note for note in described["notes"] if not re.search("(?i)file says [km]?var,", note)]
     if notes != described["notes"]:
         described |= {"unit": "kvar", "notes": notes}
+        if file_unit := described.get("file_unit"):
+            described["file_unit"] = file_unit.replace("W", "var")
         described.pop("energy_kwh", None)
     return described
 

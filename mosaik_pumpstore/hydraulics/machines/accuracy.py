@@ -73,8 +73,8 @@ def error_summary(method: str, machines: Sequence[str] = KNOWN_MACHINES) -> dict
 def error_sentence(method: str) -> str:
     errors = error_summary(method)
     parts = ", ".join(
-        f"{quantity} {errors[f'{quantity}_rms']:.0%} (worst {errors[f'{quantity}_worst']:+.0%} "
-        f"of {errors[f'{quantity}_machines']})"
+        f"{quantity} {errors[f'{quantity}_rms']:.0%} (worst of {errors[f'{quantity}_machines']} "
+        f"machines: {errors[f'{quantity}_worst']:+.0%})"
         for quantity in QUANTITIES
     )
     return (

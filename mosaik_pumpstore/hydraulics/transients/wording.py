@@ -52,7 +52,7 @@ def assumptions(spec: HydraulicSpec, sets: Sequence[Duty]) -> list[str]:
     if keys.air_vessel_m3:
         assumed.append(f"a vessel with {100 * keys.air_vessel_air_share:g} % of air at rest")
     if any(duty.map for duty in sets):
-        assumed.append("Suter's curves beyond the machine's maps")
+        assumed.append("published curves of other pumps outside the machine's normal range")
     return [f"water hammer assumes {'; '.join(assumed)}"] if assumed else []
 
 

@@ -64,18 +64,19 @@ def _cost(to_win: Summary, currency: str) -> str:
     motor_kw = design["machine"].get("motor_kw") if isinstance(design["machine"], dict) else None
     size = f" has {number(design.get('units', 1) * motor_kw)} kW and" if motor_kw else ""
     text = (
-        f"The plant that comes nearest to winning{size} costs "
+        f"Of all plants tried, the one that is nearest to being the best option{size} costs "
         f"{fixed(to_win['investment_eur'], 0, currency)}."
     )
     if cut is not None and cut < 1:
         text += (
-            f" It would win if this cost, with upkeep and replacements, were {percent(cut)} lower"
+            " It would be the best if this cost, with upkeep and replacements, were "
+            f"{percent(cut)} lower."
         )
     else:
-        text += " It would not win even if it cost nothing"
+        text += " It would not be the best even if it cost nothing."
     if to_win["rival_annuity_eur"] and 0 < (to_pay := to_win["cost_cut_to_pay"] or 0) < 1:
-        text += f"; it would pay at {percent(to_pay)} less"
-    return f"{text}."
+        text += f" It would break even if it cost {percent(to_pay)} less."
+    return text
 
 
 def _price(to_win: Summary, currency: str) -> str:

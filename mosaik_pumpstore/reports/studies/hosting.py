@@ -180,4 +180,7 @@ def verdict(each: Summary) -> str:
     if each["status"] == "none":
         return "already violates a limit, and any of this PV makes that worse"
     amount = fixed(abs(each["added_kw"]), 1, "kW")
-    return f"can host {amount} more PV" if each["added_kw"] >= 0 else f"has {amount} too much PV"
+    if each["added_kw"] < 0:
+        return f"has {amount} too much PV"
+    beside = ", though it already violates other limits" * bool(each.get("untouched"))
+    return f"can host {amount} more PV{beside}"

@@ -75,7 +75,7 @@ def site_warnings(designs: Designs, options: Mapping[str, Option], best: Option)
         more_eur = (high - 1) * sum(part["price_eur"] for part in parts)
         yield (
             "Get an offer for pump and drive before you decide. Their price is from cost formulas, "
-            f"and the two pumps with list prices cost {low:.1f} and {high:.1f} times as much. Here "
+            f"and two real pumps have list prices of {low:.1f} and {high:.1f} times as much. Here "
             f"that would be up to {fixed(more_eur, 0, brief.scenario.economics.currency)} more."
         )
 

@@ -40,6 +40,8 @@ def assess(
 ) -> StudyResult:
     """Design a pumped store for a site, and compare it with a battery, both, and no storage.
 
+    The parameters that are not listed here are those of ``size``.
+
     Parameters
     ----------
     scenario : str, path or dict
@@ -47,8 +49,6 @@ def assess(
         ``time.end``, the site's input files set the period.
     site : str, optional
         The site to assess. Needed only if several sites have a terrain.
-    out, set, overwrite, progress
-        See ``size``.
 
     Returns
     -------

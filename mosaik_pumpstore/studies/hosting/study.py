@@ -25,6 +25,7 @@ from mosaik_pumpstore.studies.hosting.capacity import (
     peak_kw_of,
     rank,
 )
+from mosaik_pumpstore.studies.hosting.check import Breach
 from mosaik_pumpstore.studies.hosting.draws import without_storage
 from mosaik_pumpstore.studies.hosting.limit import MOST_FACTOR, TOLERANCE, hosting_limit
 from mosaik_pumpstore.studies.result import StudyResult
@@ -54,6 +55,8 @@ def hosting(
 
     The PV is scaled up by one common factor until a limit is violated in some step.
 
+    The parameters that are not listed here are those of ``size``.
+
     Parameters
     ----------
     pv_sites : sequence of str, optional
@@ -64,8 +67,6 @@ def hosting(
     store : str, optional
         The site whose storage is tested at ``buses``. By default the only site with a pumped store,
         or else the only site with a battery.
-    scenario, out, set, workers, scheduler, overwrite, progress
-        See ``size``.
 
     Returns
     -------
@@ -243,9 +244,10 @@ def _doubts(scenario: Scenario, result: Summary, has_storage: bool) -> list[str]
             "The capacity ends where the power flow fails and not at a limit, so it is uncertain."
         )
     untouched = [each for case in CASES for each in result[case]["untouched"]]
+    untouched.sort(key=lambda each: Breach(**each).excess, reverse=True)
     if named := list(dict.fromkeys(map(breach_text, untouched))):
         doubts.append(
             "Some limits are violated even without this PV. The PV does not worsen them, so they "
-            f"do not restrict the hosting capacity: {some(named)}."
+            f"do not restrict the hosting capacity. Worst first: {some(named)}."
         )
     return doubts

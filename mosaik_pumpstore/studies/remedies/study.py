@@ -39,13 +39,13 @@ def remedies(
     The alternatives are Q(U), a cap on PV export, a regulated transformer and reinforcement. The
     study finds the annual cost and the PV hosting capacity of each.
 
+    The parameters that are not listed here are those of ``size``.
+
     Parameters
     ----------
     pv_sites : sequence of str, optional
         The sites whose PV is scaled to find the hosting capacity. By default all sites on the
         feeder that have PV.
-    scenario, out, set, workers, scheduler, overwrite, progress
-        See ``size``.
 
     Returns
     -------

@@ -28,6 +28,8 @@ def risk(
 ) -> StudyResult:
     """Estimate P10, P50, P90 and the probability that each store pays, by Monte Carlo.
 
+    The parameters that are not listed here are those of ``size``.
+
     Parameters
     ----------
     vary : dict, optional
@@ -43,8 +45,6 @@ def risk(
     store : str, optional
         The store to evaluate, as "SITE.DEVICE", or "SITE" for all stores of a site. By default all
         stores.
-    scenario, out, set, workers, scheduler, overwrite, progress
-        See ``size``.
 
     Returns
     -------
