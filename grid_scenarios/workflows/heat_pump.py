@@ -76,11 +76,11 @@ def kwh(powers_kw):
 
 if __name__ == "__main__":
     without, with_plant = simulate(), simulate(PLANT)
-    print(f"The heat pump drew {kwh(step['P_heat_pump[W]'] / 1000 for step in without):.3f} kWh")
+    print(f"The heat pump used {kwh(step['P_heat_pump[W]'] / 1000 for step in without):.3f} kWh")
     for label, steps in (("Without the plant", without), ("With the plant", with_plant)):
         grid_kw = [step["P_grid[kW]"] for step in steps]
         bought_kwh = kwh(max(kw, 0) for kw in grid_kw)
         print(f"{label}: {kwh(grid_kw):.3f} kWh net from the grid, {bought_kwh:.3f} kWh bought")
     drawn_kwh = kwh(1000 * step["P_load[MW]"] for step in with_plant)
     given_kwh = kwh(1000 * step["P_gen[MW]"] for step in with_plant)
-    print(f"The plant drew {drawn_kwh:.3f} kWh and gave {given_kwh:.3f} kWh")
+    print(f"The plant consumed {drawn_kwh:.3f} kWh and generated {given_kwh:.3f} kWh")

@@ -88,4 +88,4 @@ if __name__ == "__main__":
     print(f"Without the plant: {kwh(without, 'P[kW]'):.3f} kWh net from the grid")
     print(f"With the plant: {kwh(with_plant, 'P[kW]'):.3f} kWh net from the grid")
     drawn_kwh, given_kwh = (kwh(with_plant, name, 1000) for name in ("P_load[MW]", "P_gen[MW]"))
-    print(f"The plant drew {drawn_kwh:.3f} kWh and gave {given_kwh:.3f} kWh")
+    print(f"The plant consumed {drawn_kwh:.3f} kWh and generated {given_kwh:.3f} kWh")

@@ -97,4 +97,4 @@ if __name__ == "__main__":
         grid_kwh, loss_kwh = kwh(steps, "P_grid[W]"), kwh(steps, "P_from", "P_to")
         print(f"{label}: {grid_kwh:.3f} kWh from the grid, {loss_kwh:.3f} kWh lost in it")
     drawn_kwh, given_kwh = (kwh(with_plant, n, w_per_unit=1e6) for n in ("P_load[MW]", "P_gen[MW]"))
-    print(f"The plant drew {drawn_kwh:.3f} kWh and gave {given_kwh:.3f} kWh")
+    print(f"The plant consumed {drawn_kwh:.3f} kWh and generated {given_kwh:.3f} kWh")

@@ -121,4 +121,4 @@ if __name__ == "__main__":
         print(f"{label}: {kwh(-step['p_grid'] for step in steps):.3f} kWh net from the grid")
     plant = [step["dispatch_states"]["plant"] for step in with_plant]
     drawn_kwh, given_kwh = (kwh(step[name] for step in plant) for name in ("drawn_w", "given_w"))
-    print(f"The plant drew {drawn_kwh:.3f} kWh and gave {given_kwh:.3f} kWh")
+    print(f"The plant consumed {drawn_kwh:.3f} kWh and generated {given_kwh:.3f} kWh")

@@ -72,7 +72,7 @@ def machine_checks(
 def velocity_check(penstock: Penstock, points: Floats) -> Check:
     flow_m3s = float(points[..., FLOW_M3S].max())
     narrowest = min(penstock.pipes, key=lambda pipe: pipe.diameter_m)
-    note = f"the maximum, in the pipe of {narrowest.diameter_m:g} m; a wider penstock lowers it"
+    note = f"it is highest in the pipe of {narrowest.diameter_m:g} m; a wider penstock lowers it"
     return _check("flow velocity", flow_m3s / narrowest.area_m2, MAX_VELOCITY_M_S, "m/s", note)
 
 
@@ -85,7 +85,7 @@ def _valve_velocity(spec: HydraulicSpec, duties: Duties, points: Floats) -> list
         for running, stage in zip(duty.stages, points[duty.direction], strict=False)
     )
     velocity_m_s = flow_m3s / (np.pi * diameter_m**2 / 4)
-    note = "the maximum, in the open valve; a greater penstock.valve_diameter_m lowers it"
+    note = "it is highest in the open valve; a greater penstock.valve_diameter_m lowers it"
     return [_check("valve velocity", velocity_m_s, MAX_VALVE_VELOCITY_M_S, "m/s", note)]
 
 
@@ -118,7 +118,7 @@ def _cavitation(spec: HydraulicSpec, site: Site, pump: Duty, points: Floats) -> 
     available_m = air_head_m(spec.altitude_m) - VAPOUR_HEAD_M + cover_m - SUCTION_LOSS_M
     origin = "" if pump.machine.npsh_known else " (estimated: give machine.npsh_m)"
     note = (
-        f"the minimum: NPSH of {available_m:.1f} m available minus {required_m:.1f} m "
+        f"at worst, an NPSH of {available_m:.1f} m available minus {required_m:.1f} m "
         f"required{origin}; a submergence_m above {spec.submergence_m:g} m raises it"
     )
     return _check(name, available_m - required_m, MIN_NPSH_MARGIN_M, "m", note, least=True)
@@ -142,7 +142,7 @@ def runaway_rpm(turbine: Duty, penstock: Penstock, static_m: float) -> float | N
 def _runaway(turbine: Duty, penstock: Penstock, static_m: float) -> Check:
     speed_rpm = runaway_rpm(turbine, penstock, static_m)
     note = (
-        f"the maximum, after losing the load at {static_m:.3g} m; the limit is assumed at "
+        f"it is highest after losing the load at {static_m:.3g} m; the limit is assumed at "
         f"{OVERSPEED:g} times max_speed_rpm: ask the makers of machine and motor"
         if speed_rpm
         else "the turbine's curve ends too far from zero power to tell"
@@ -185,7 +185,7 @@ def _water_hammer(setting: Setting, surges: tuple[Surge, ...]) -> list[Check]:
         return [highest, lowest, closing]
     emptiest = max(surges, key=lambda surge: surge.air_share)
     note = (
-        f"the maximum, {emptiest.event}; above the limit, air enters the pipe: raise "
+        f"it is highest {emptiest.event}; above the limit, air enters the pipe: raise "
         "penstock.air_vessel_m3"
     )
     air = _check("air in the vessel", 100 * emptiest.air_share, 100 * MOST_AIR_SHARE, "%", note)

@@ -102,8 +102,8 @@ class PenstockSpec(PipeSpec):
     valve_closing_s: float = Field(10.0, gt=0)
     """Time of the valve's full stroke, at constant speed, for water hammer (assumed)."""
     valve: ValveKind | None = None
-    """Kind of the valve at each machine. Default: "gate", the least favourable (assumed). Once a
-    kind, table or bore is given, the open valve's loss is added to the pipe's."""
+    """Kind of the valve at each machine. Default: "gate", usually the least favourable (assumed).
+    Once a kind, table or bore is given, the open valve's loss is added to the pipe's."""
     valve_losses: tuple[tuple[float, float], ...] | None = None
     """The valve's own table, in place of `valve`: pairs of opening, rising from above 0 to 1, and
     loss coefficient. The valve is shut at 0."""

@@ -26,6 +26,8 @@ def choices(annotation: Any) -> Iterator[Any]:
 def as_toml(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(as_toml, value))}]"
+    if isinstance(value, float):
+        value = float(f"{value:.7g}")
     return tomli_w.dumps({"v": value}).partition("=")[2].strip()
 
 

@@ -15,10 +15,7 @@ Rows = list[list[str]]
 PARAMETERS, ATTRIBUTES = ["Parameter", "Meaning"], ["Attribute", "Role", "Meaning"]
 ROLES = {"in": "in", "out": "out", "event": "out, event"}
 # What the first models of these simulators have in common is listed once.
-FAMILIES = {
-    "Every store": ("PumpStore", "Battery"),
-    "Every load and generator": ("PV", "Wind", "Load"),
-}
+STORES = ("PumpStore", "Battery")
 SIMULATORS = {
     name: getattr(mosaik_pumpstore, f"{name}Simulator") for name in mosaik_pumpstore.SIM_CONFIG
 }
@@ -26,10 +23,7 @@ SIMULATORS = {
 
 def parameter_rows(model: Model, paths: dict[type[Spec], str]) -> Rows:
     rows = [[f"`{name}`", meaning] for name, meaning in model.more_params.items()]
-    if model.spec in paths:
-        path = paths[model.spec]
-        rows.insert(0, ["", f"The keys of [`{path}`](scenario-keys.md#{anchor(path)})."])
-    elif model.spec:
+    if model.spec and model.spec not in paths:
         rows += [[f"`{key}`", f.description or ""] for key, f in model.spec.model_fields.items()]
     return rows
 
@@ -53,17 +47,17 @@ def page() -> list[str]:
     def rows_of(model: Model) -> Rows:
         return parameter_rows(model, paths) + attribute_rows(model)
 
-    shared = {}
-    for family, names in FAMILIES.items():
-        first, *others = (rows_of(SIMULATORS[name].MODELS[0]) for name in names)
-        shared[family] = [row for row in first if all(row in other for other in others)]
-
+    first, *others = (rows_of(SIMULATORS[name].MODELS[0]) for name in STORES)
+    shared = [row for row in first if all(row in other for other in others)]
     parts = [
         "# Simulators and attributes",
         "This page lists the simulators of `mosaik_pumpstore.SIM_CONFIG`. The [guide to mosaik "
         "worlds](../how-to/mosaik.md) shows how to connect them. A power or flow at time t is the "
         "mean until the next step, and a state is the value at t. "
         "[Signs](../model/plant.md#signs) gives the directions.",
+        "## Every store",
+        "The models `PumpStore` and `Battery` both have these parameters and attributes.",
+        *tables(shared),
     ]
     first_with: dict[type[Spec], str] = {}
     for name, simulator in SIMULATORS.items():
@@ -77,12 +71,11 @@ def page() -> list[str]:
         for model in simulator.MODELS:
             parts += [f"### Model `{model.name}`", model.meaning]
             rows = rows_of(model)
-            for family, names in FAMILIES.items():
-                if name in names and model is simulator.MODELS[0]:
-                    rows = [row for row in rows if row not in shared[family]]
-                    link = f"[{family.lower()}](#{anchor(family)})"
-                    parts[-1] += f" It also has the parameters and attributes of {link}."
+            if model.spec in paths:
+                link = f"[`{paths[model.spec]}`](scenario-keys.md#{anchor(paths[model.spec])})"
+                parts[-1] += f" It takes the keys of {link} as parameters."
+            if name in STORES and model is simulator.MODELS[0]:
+                rows = [row for row in rows if row not in shared]
+                parts[-1] += " See also [every store](#every-store)."
             parts += tables(rows)
-    for family, rows in shared.items():
-        parts += [f"## {family}", *tables(rows)]
     return parts

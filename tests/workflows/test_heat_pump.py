@@ -34,4 +34,4 @@ def test_the_meter_books_the_heat_pump_and_the_plant(script, check_grid, heat_pu
 
 def test_the_script_runs_as_it_is(script, run_script):
     given_kwh = 250 * column(script.simulate(script.PLANT), "P_gen[MW]").sum()
-    assert f"gave {given_kwh:.3f} kWh" in run_script("heat_pump")
+    assert f"generated {given_kwh:.3f} kWh" in run_script("heat_pump")

@@ -54,7 +54,7 @@ def test_the_bus_gets_the_site_and_the_plant(python, workflow_scripts, check_gri
 
 @pytest.mark.parametrize("python", OLD_PYTHONS[:1])
 def test_the_script_runs_as_it_is(python, run_script):
-    assert "The plant drew" in run_script("old_python", sys.executable, python=python)
+    assert "The plant consumed" in run_script("old_python", sys.executable, python=python)
 
 
 @pytest.mark.skipif(not MOSAIK_2_PYTHON, reason="PUMPSTORE_MOSAIK_2_PYTHON is not set")

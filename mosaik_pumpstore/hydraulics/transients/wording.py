@@ -11,7 +11,8 @@ from mosaik_pumpstore.hydraulics.transients.surges import AT_REST, Setting, Surg
 
 
 def on_highest(setting: Setting, surges: Sequence[Surge], worst: Surge, station: int) -> str:
-    note = f"the maximum: {_place(setting, station)} {worst.event}, with {_valve(setting.keys)}"
+    note = f"the highest pressure occurs {_place(setting, station)} {worst.event}"
+    note += f", with {_valve(setting.keys)}"
     if end := _early_end(setting, surges):
         note += f"; the true peak is not known and may be far higher, as {end}"
     remedies = _stronger_pipe(setting, station)
@@ -21,7 +22,7 @@ def on_highest(setting: Setting, surges: Sequence[Surge], worst: Surge, station:
 
 
 def on_lowest(setting: Setting, surges: Sequence[Surge], worst: Surge, station: int) -> str:
-    note = f"the minimum (gauge): {_place(setting, station)} {worst.event}"
+    note = f"the lowest gauge pressure occurs {_place(setting, station)} {worst.event}"
     note += "" if setting.keys.profile else ", on an even slope (assumed: give penstock.profile)"
     if end := _early_end(setting, surges):
         note += f"; {end}"
@@ -39,7 +40,7 @@ def on_lowest(setting: Setting, surges: Sequence[Surge], worst: Surge, station: 
 def assumptions(spec: HydraulicSpec, sets: Sequence[Duty]) -> list[str]:
     keys, assumed = spec.penstock, []
     if not (keys.valve or keys.valve_losses):
-        assumed.append(f"a {UNFAVOURABLE_VALVE} valve, the least favourable kind")
+        assumed.append(f"a {UNFAVOURABLE_VALVE} valve, usually the least favourable kind")
     if not keys.profile:
         assumed.append("an even slope")
     if keys.has_own_pipe:
