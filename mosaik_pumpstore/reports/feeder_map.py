@@ -38,7 +38,7 @@ def feeder_map(
     facts: Facts, cases: Mapping[str, Mapping[str, Standing]], keys: Collection[str]
 ) -> go.Figure:
     """Draw the limits that `keys` names, with a button for each case."""
-    points, is_in_metres = _places(facts)
+    points, is_in_metres = bus_places(facts)
     views = {}
     for case, limits in cases.items():
         shown = [limit for key, limit in limits.items() if key in keys]
@@ -75,7 +75,7 @@ def feeder_map(
     )
 
 
-def _places(facts: Facts) -> tuple[Floats, bool]:
+def bus_places(facts: Facts) -> tuple[Floats, bool]:
     """Return each bus's x and y, and whether they are degrees that were turned into metres."""
     points = np.array([(bus["x"], bus["y"]) for bus in facts["buses"]], float)
     could_be_degrees = (abs(points) <= (180, 85)).all() and np.ptp(points, 0).max() < _MOST_DEGREES

@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from mosaik_pumpstore import Result
 from mosaik_pumpstore.reports.colours import BLUE, CASE_COLOURS, GREY, INK, LOSS, ORANGE
-from pictures.runs import read_run
+from mosaik_pumpstore.reports.feeder_map import bus_places
+from mosaik_pumpstore.results.run_file import read_run
+from mosaik_pumpstore.results.wording import CASE_NAMES
 from pictures.style import legend, panels
-
-_METRES_PER_DEGREE = 111_200
 
 
 def weak_feeder(result: Result) -> tuple[Figure, str]:
@@ -16,7 +16,7 @@ def weak_feeder(result: Result) -> tuple[Figure, str]:
     hours = np.arange(1600) / 4
     for case, colour in CASE_COLOURS.items():
         loading = result.flows[f"grid.feeder.{case}.trafo_loading_max[%]"].nlargest(len(hours))
-        axes.plot(hours, loading, c=colour, lw=2.5, label=case.replace("_", " ").capitalize())
+        axes.plot(hours, loading, c=colour, lw=2.5, label=CASE_NAMES[case].capitalize())
     axes.axhline(100, c=LOSS, lw=1.2, ls="--", label="Rating")
     axes.set(
         xlabel="Time per year above this loading (h)",
@@ -29,12 +29,10 @@ def weak_feeder(result: Result) -> tuple[Figure, str]:
 
 
 def solar_suburb(result: Result) -> tuple[Figure, str]:
-    (facts,) = (
-        each["facts"] for each in read_run(result)["devices"].values() if each["device"] == "feeder"
-    )
-    degrees = np.array([(bus["x"], bus["y"]) for bus in facts["buses"]])
-    shrink = np.cos(np.radians(degrees[:, 1].mean()))
-    places_m = (degrees - degrees.min(axis=0)) * (shrink, 1) * _METRES_PER_DEGREE
+    assert result.folder is not None
+    devices = read_run(result.folder)["devices"].values()
+    (facts,) = (each["facts"] for each in devices if each["device"] == "feeder")
+    places_m, _ = bus_places(facts)
     by_index = dict(zip((bus["index"] for bus in facts["buses"]), places_m, strict=True))
     gap = (np.nan, np.nan)
     lines = np.vstack(
@@ -55,7 +53,7 @@ def solar_suburb(result: Result) -> tuple[Figure, str]:
         ):
             axes.plot(*places_m[chosen].T, "o", c=colour, ms=size, mew=0, label=name)
         axes.plot(*station, "s", c=INK, ms=9, label="Station")
-        axes.set(title=case.replace("_", " ").capitalize(), xlabel="East (m)", aspect="equal")
+        axes.set(title=CASE_NAMES[case].capitalize(), xlabel="East (m)", aspect="equal")
         shares.append(100 * rises.mean())
     row[0].set_ylabel("North (m)")
     legend(figure)

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from mosaik_pumpstore import Result
 from mosaik_pumpstore.reports.colours import BLUE, GREY, INK, PURPLE
-from pictures.runs import OUTDATED, read_run
+from mosaik_pumpstore.results.run_file import read_run
+from pictures.runs import OUTDATED
 from pictures.style import GENERATING, PUMPING, legend, number, panels, tint
 
 
@@ -49,7 +50,8 @@ def three_farms(result: Result) -> tuple[Figure, str]:
 
 def snow_pond(result: Result) -> tuple[Figure, str]:
     figure, axes = panels()
-    run = read_run(result)
+    assert result.folder is not None
+    run = read_run(result.folder)
     reserves_m3 = run["scenario"]["sites"]["optimal"]["pumpstore"]["upper"]["reserve_m3"]
     months = pd.date_range("2016-01-01", periods=13, freq="MS")
     axes.fill_between(months, [*reserves_m3, 0], step="post", fc=tint(GREY, 0.35), label="Reserve")

@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from mosaik_pumpstore import Result, run
 
@@ -15,9 +14,3 @@ def result_of(name: str, runs: Path) -> Result:
     if file.exists() and (summary := json.loads(file.read_text(encoding="utf-8")))["complete"]:
         return Result(summary, file.parent)
     return run(name, file.parent, engine="direct", overwrite=True)
-
-
-def read_run(result: Result) -> Any:
-    """Return run.json, which has the scenario and the facts of each device."""
-    assert result.folder is not None
-    return json.loads((result.folder / "run.json").read_text(encoding="utf-8"))

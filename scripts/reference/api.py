@@ -2,11 +2,12 @@
 
 import inspect
 
+from markup import table
+
 import mosaik_pumpstore
 from mosaik_pumpstore.physics.operating_point import OperatingPoint
 from mosaik_pumpstore.physics.turbine import TurbinePrediction
 
-from .markup import table
 from .simulators import SIMULATORS
 
 SECTIONS = {

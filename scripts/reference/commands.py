@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import typer
+from markup import anchor, table
 
 from mosaik_pumpstore.cli import serve
 from mosaik_pumpstore.cli.commands import app
-
-from .markup import anchor, table
 
 HEADER = ["Argument or option", "Meaning"]
 # An option that at least this many commands have is explained only once.

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
 
 import tomli_w
+from markup import anchor, table
 from pydantic.fields import FieldInfo
 
 from mosaik_pumpstore.bounds import LARGEST, SMALLEST, SMALLEST_POSITIVE, largest_for
 from mosaik_pumpstore.scenario.schema import Scenario
 from mosaik_pumpstore.spec import Spec, specs_in
-
-from .markup import anchor, table
 
 BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from itertools import groupby
 from operator import attrgetter
 
+from markup import anchor, table
+
 import mosaik_pumpstore
 from mosaik_pumpstore.devices.kind import Model
 from mosaik_pumpstore.spec import Spec
 
-from .markup import anchor, table
 from .scenario_keys import key_rows, key_tables
 
 Rows = list[list[str]]

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from markup import table
+
 
 class Kind(StrEnum):
     """How far our figure is independent of the published one."""
@@ -112,11 +114,6 @@ class Claim:
         return self.holds if self.is_target else None
 
 
-def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
-
-
 def _verdict(met: bool | None) -> str:
     return {True: "met", False: "**missed**", None: ""}[met]
 
@@ -148,7 +145,7 @@ class Rows:
             for row in header, *rows:
                 del row[-2]
         width = len(header) - (not any(row[-1] for row in rows))
-        return markdown(header[:width], [row[:width] for row in rows])
+        return table(header[:width], [row[:width] for row in rows])
 
 
 @dataclass(frozen=True)
@@ -175,7 +172,7 @@ class Matrix:
             [row, *(_cell(cells[name]) if name in cells else "–" for name in first)]
             for row, cells in self.figures.items()
         ]
-        return markdown([self.corner, *header], rows)
+        return table([self.corner, *header], rows)
 
 
 def _cell(figure: Figure) -> str:
@@ -201,7 +198,7 @@ class Claims:
         ]
         header = ["Published finding", f"Ours ({Kind.QUALITATIVE})", "Holds", "Target"]
         width = len(header) - (not any(row[-1] for row in rows))
-        return markdown(header[:width], [row[:width] for row in rows])
+        return table(header[:width], [row[:width] for row in rows])
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """Gathers the sections and writes them as one Markdown page."""
 
-import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
+from markup import anchor, table
+
 from validation import dairy, hotel, machine_data, negundo, specified, thesis_sites, village
-from validation.figures import MEANINGS, Kind, Part, Section, markdown
+from validation.figures import MEANINGS, Kind, Part, Section
 
 # Review this summary when the list of misses in tests/examples/test_validation.py changes.
 _SUMMARY = (
@@ -59,7 +60,7 @@ def page(sections: Sequence[Section]) -> str:
             "An arrow means published → ours (difference). Each figure is of one kind, and only "
             "predictions can confirm the physics."
         ),
-        markdown(
+        table(
             ["Kind", "Meaning", "Targets met"],
             [[kind, meaning, tally(sections, kind)] for kind, meaning in MEANINGS.items()],
         ),
@@ -97,12 +98,11 @@ def _targets(sections: Sequence[Section]) -> Iterator[str]:
     ]
     if rows:
         yield "These sections contain all missed targets:"
-        yield markdown(["Section", "Kind", "Targets met"], rows)
+        yield table(["Section", "Kind", "Targets met"], rows)
 
 
 def _link(section: Section) -> str:
-    anchor = re.sub(r"[^\w -]", "", section.title.lower()).replace(" ", "-")
-    return f"[{section.title}](#{anchor})"
+    return f"[{section.title}](#{anchor(section.title)})"
 
 
 def _wrapped(paragraph: str) -> str:

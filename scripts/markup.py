@@ -1,7 +1,9 @@
-"""Markdown that all reference pages use."""
+"""Markdown that the generated pages use."""
+
+from collections.abc import Iterable, Sequence
 
 
-def table(header: list[str], rows: list[list[str]]) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     cells = ([" ".join(cell.split()).replace("|", "\\|") for cell in line] for line in lines)
     return "\n".join(f"| {' | '.join(line)} |" for line in cells)
